@@ -1,0 +1,88 @@
+//! How much input is accepted. `docs/trust.md` lists the same figures for users.
+
+use super::Error;
+
+const MIB: u64 = 1 << 20;
+
+/// Nesting of Lisp lists, folders and submodules. It protects the stack, so it cannot be raised.
+pub const MAX_DEPTH: usize = 200;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub file: Limit,
+    pub index: Limit,
+    pub download: Limit,
+    unpacked: Limit,
+    pub entries: Limit,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limit {
+    pub most: u64,
+    variable: &'static str,
+    unit: &'static str,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        let bytes = |most, variable| Limit { most, variable, unit: "bytes" };
+        Self {
+            file: bytes(4 * MIB, "QLOT_MAX_FILE_SIZE"),
+            index: bytes(32 * MIB, "QLOT_MAX_INDEX_SIZE"),
+            download: bytes(2048 * MIB, "QLOT_MAX_DOWNLOAD_SIZE"),
+            unpacked: bytes(512 * MIB, "QLOT_MAX_UNPACKED_SIZE"),
+            entries: Limit { most: 100_000, variable: "QLOT_MAX_ARCHIVE_ENTRIES", unit: "entries" },
+        }
+    }
+}
+
+impl Limits {
+    /// The defaults, replaced by what `lookup` gives for each limit's variable.
+    pub fn configured(lookup: impl Fn(&str) -> Option<String>) -> Result<Self, Error> {
+        let mut limits = Self::default();
+        let Self { file, index, download, unpacked, entries } = &mut limits;
+        for limit in [file, index, download, unpacked, entries] {
+            if let Some(text) = lookup(limit.variable) {
+                limit.most = parse_amount(&text).ok_or_else(|| {
+                    let message = format!("`{}` is `{text}`, which is not an amount", limit.variable);
+                    Error::new(message, "write a number, alone or with `K`, `M` or `G`, as in `64M`")
+                })?;
+            }
+        }
+        Ok(limits)
+    }
+
+    /// What an archive may unpack to: a big one may be in proportion to its size.
+    pub fn unpacked(&self, archive_size: u64) -> Limit {
+        Limit { most: self.unpacked.most.max(archive_size.saturating_mul(20)), ..self.unpacked }
+    }
+}
+
+impl Limit {
+    pub fn check(&self, amount: u64, subject: impl FnOnce() -> String) -> Result<(), Error> {
+        if amount <= self.most {
+            return Ok(());
+        }
+        let most = match self.unit {
+            "bytes" if self.most >= MIB && self.most.is_multiple_of(MIB) => format!("{} MiB", self.most / MIB),
+            unit => format!("{} {unit}", self.most),
+        };
+        Err(Error::new(
+            format!("{} is over the limit of {most}", subject()),
+            format!("if that is as it should be, raise the limit with `{}`", self.variable),
+        ))
+    }
+}
+
+fn parse_amount(text: &str) -> Option<u64> {
+    let text = text.trim().to_ascii_lowercase();
+    let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let shift = match unit.trim().trim_end_matches('b').trim_end_matches('i') {
+        "" => 0,
+        "k" => 10,
+        "m" => 20,
+        "g" => 30,
+        _ => return None,
+    };
+    digits.parse::<u64>().ok()?.checked_mul(1 << shift)
+}

@@ -1,0 +1,16 @@
+//! Small pieces that every other module uses.
+
+pub mod digest;
+pub mod error;
+pub mod files;
+pub mod gate;
+pub mod limits;
+pub mod platform;
+pub mod redact;
+pub mod reporter;
+#[cfg(test)]
+pub mod seeded;
+pub mod suggest;
+pub mod text;
+
+pub use error::{Error, Kind, Place, Result};

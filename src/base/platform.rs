@@ -1,0 +1,102 @@
+//! Everything that is specific to Unix. A port replaces this file.
+
+use std::borrow::Cow;
+use std::ffi::OsStr;
+use std::fs::{Metadata, Permissions};
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use fs_err::os::unix::fs::OpenOptionsExt;
+use fs_err::{File, OpenOptions};
+
+/// What ASDF puts between the folders of `CL_SOURCE_REGISTRY`.
+pub const LIST_SEPARATOR: char = ':';
+pub const NULL_DEVICE: &str = "/dev/null";
+
+pub fn path_from_bytes(bytes: &[u8]) -> PathBuf {
+    OsStr::from_bytes(bytes).into()
+}
+
+pub fn path_bytes(path: &Path) -> Cow<'_, [u8]> {
+    path.as_os_str().as_bytes().into()
+}
+
+/// Creates a file that must not exist yet, so that no link is ever written through.
+pub fn create_new(path: &Path, executable: bool) -> io::Result<File> {
+    OpenOptions::new().write(true).create_new(true).mode(if executable { 0o777 } else { 0o666 }).open(path)
+}
+
+pub fn is_executable(metadata: &Metadata) -> bool {
+    metadata.mode() & 0o100 != 0
+}
+
+/// Lets the owner list and change a folder.
+pub fn open_up_folder(path: &Path) -> io::Result<()> {
+    fs_err::set_permissions(path, Permissions::from_mode(0o755))
+}
+
+pub fn symlink(target: &Path, link: &Path) -> io::Result<()> {
+    fs_err::os::unix::fs::symlink(target, link)
+}
+
+/// Swaps two paths in one step, where the file system can.
+pub fn exchange(one: &Path, other: &Path) -> io::Result<()> {
+    #[cfg(any(target_os = "linux", target_os = "macos"))]
+    {
+        use rustix::fs::{CWD, RenameFlags, renameat_with};
+        Ok(renameat_with(CWD, one, CWD, other, RenameFlags::EXCHANGE)?)
+    }
+    #[cfg(not(any(target_os = "linux", target_os = "macos")))]
+    {
+        let _ = (one, other);
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}
+
+/// A handle that can be locked, and synced to make a rename durable.
+pub fn open_folder(path: &Path) -> io::Result<File> {
+    File::open(path)
+}
+
+/// The same for two paths exactly when they lead to one file.
+pub fn identity(metadata: &Metadata) -> (u64, u64) {
+    (metadata.dev(), metadata.ino())
+}
+
+/// Changes whenever the file or folder does, even if its modification time is put back.
+pub fn change_marks(metadata: &Metadata) -> [i64; 5] {
+    [metadata.size().cast_signed(), metadata.mtime(), metadata.mtime_nsec(), metadata.ctime(), metadata.ctime_nsec()]
+}
+
+/// Differs after every restart of the machine. Empty where the system has no such thing.
+pub fn boot_id() -> String {
+    std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default()
+}
+
+/// Becomes `command`, so that signals and the exit status need no forwarding. Returns only on failure.
+pub fn become_command(command: &mut Command) -> io::Error {
+    command.exec()
+}
+
+/// A script in the store's `bin/` that runs `script`, a path relative to the store.
+pub fn launcher(marker: &str, script: &str, runs_itself: bool) -> String {
+    let script = script.replace('\'', r"'\''");
+    let shell = if runs_itself { "" } else { "/bin/sh " };
+    format!(
+        r#"#!/bin/sh
+# {marker}
+self=$0
+while [ -L "$self" ]; do
+  link=$(readlink -- "$self")
+  case $link in /*) self=$link ;; *) self=$(dirname -- "$self")/$link ;; esac
+done
+QUICKLISP_HOME=$(CDPATH='' cd -- "$(dirname -- "$self")/.." && pwd)/
+export QUICKLISP_HOME
+exec {shell}"$QUICKLISP_HOME"'{script}' "$@"
+"#
+    )
+}

@@ -1,0 +1,397 @@
+//! Every command and option. Help, completions and man pages are all made from these.
+
+use std::ffi::OsString;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum};
+
+use crate::base::digest::Md5;
+use crate::project::settings::{Flags, LinkMode, LockMode};
+
+macro_rules! examples {
+    ($($line:literal),+ $(,)?) => { concat!("Examples:", $("\n  ", $line),+) };
+}
+
+/// A project-local dependency installer for Common Lisp
+#[derive(Parser)]
+#[command(name = "qlot", version, max_term_width = 100)]
+#[command(after_help = examples!("qlot init", "qlot add alexandria", "qlot exec sbcl"))]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub global: Global,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+pub struct Global {
+    /// Run as if started in DIR
+    #[arg(long, global = true, value_name = "DIR")]
+    pub dir: Option<PathBuf>,
+    /// Print the report as JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Make no request; use only the cache and mirror folders
+    #[arg(long, global = true)]
+    pub offline: bool,
+    /// Print only data, warnings and errors
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
+    /// Also print each request and git command
+    #[arg(long, global = true)]
+    pub debug: bool,
+    /// When to use colour
+    #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
+    pub color: ColorChoice,
+    /// The same as `--color never`
+    #[arg(long, global = true)]
+    pub no_color: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Create a qlfile in the current folder
+    #[command(after_help = examples!("qlot init", "qlot init --dist ultralisp"))]
+    Init {
+        /// Also use this dist: `ultralisp`, or a URL
+        #[arg(long)]
+        dist: Option<String>,
+    },
+    /// Pin the qlfile's entries, and install all that the project needs
+    #[command(after_help = examples!("qlot install", "qlot install --locked", "qlot install path/to/qlfile"))]
+    Install {
+        /// A project's folder, or its qlfile
+        path: Option<PathBuf>,
+        /// Install the entries alone, without what they or the project need
+        #[arg(long)]
+        no_deps: bool,
+        /// Also replace libraries whose files have been changed
+        #[arg(long)]
+        reinstall: bool,
+        #[command(flatten)]
+        options: Installing,
+    },
+    /// Move pins to the newest versions that their lines allow
+    #[command(after_help = examples!("qlot update", "qlot update mito sxql", "qlot update --dry-run"))]
+    Update {
+        /// The entries to move; without any, all
+        #[arg(value_name = "NAME")]
+        names: Vec<String>,
+        /// The same as NAME, repeatable or with commas
+        #[arg(long, value_name = "NAME", value_delimiter = ',')]
+        project: Vec<String>,
+        /// Install the entries alone, without what they or the project need
+        #[arg(long)]
+        no_deps: bool,
+        /// Show what would move, and change nothing
+        #[arg(long)]
+        dry_run: bool,
+        #[command(flatten)]
+        options: Installing,
+    },
+    /// Add a line to the qlfile, or replace the one of the same name, and install
+    #[command(after_help = examples!(
+        "qlot add alexandria",
+        "qlot add fukamachi/mito --branch master",
+        "qlot add git mylib https://example.org/mylib.git --tag v1.0",
+    ))]
+    Add {
+        #[command(flatten)]
+        line: Line,
+        /// Only edit the qlfile
+        #[arg(long)]
+        no_install: bool,
+        #[command(flatten)]
+        options: Installing,
+    },
+    /// Remove lines from the qlfile, and install
+    #[command(after_help = examples!("qlot remove mito sxql"))]
+    Remove {
+        /// The entries to remove
+        #[arg(value_name = "NAME", required = true)]
+        names: Vec<String>,
+        /// Only edit the qlfile
+        #[arg(long)]
+        no_install: bool,
+        #[command(flatten)]
+        options: Installing,
+    },
+    /// Run a command that sees exactly the project's libraries
+    #[command(after_help = examples!("qlot exec sbcl", "qlot exec sbcl --script build.lisp", "qlot exec make test"))]
+    Exec {
+        /// The program and its arguments
+        #[arg(required = true, trailing_var_arg = true, value_hint = clap::ValueHint::CommandWithArguments)]
+        command: Vec<OsString>,
+    },
+    /// Start a REPL: Roswell's, or else SBCL's
+    #[command(after_help = examples!("qlot run", "qlot run --eval '(ql:quickload :myapp)'"))]
+    Run {
+        /// Passed on to `ros run` or `sbcl`
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        arguments: Vec<OsString>,
+    },
+    /// Write the project's libraries to a folder that needs no qlot and no network
+    #[command(after_help = examples!("qlot bundle", "qlot bundle --output vendor --exclude '*/tests'"))]
+    Bundle {
+        /// The folder to write, `.bundle-libs` by default
+        #[arg(long, value_name = "DIR")]
+        output: Option<PathBuf>,
+        /// Leave out a system, and what only it needs; repeatable, with `*` as a wildcard
+        #[arg(long, value_name = "SYSTEM")]
+        exclude: Vec<String>,
+        #[command(flatten)]
+        options: Installing,
+    },
+    /// Show the qlfile's entries and their pins
+    #[command(after_help = examples!("qlot list", "qlot list --json"))]
+    List,
+    /// Show which library needs which
+    #[command(after_help = examples!("qlot tree --depth 1", "qlot tree alexandria --invert", "qlot tree --format dot | dot -Tsvg"))]
+    Tree {
+        /// Start at this library or system
+        name: Option<String>,
+        /// Show at most this many levels below the start
+        #[arg(long, value_name = "N")]
+        depth: Option<usize>,
+        /// Show what needs each library
+        #[arg(long)]
+        invert: bool,
+        /// How to print the graph
+        #[arg(long, default_value = "text")]
+        format: TreeFormat,
+    },
+    /// Show how the project comes to need a library, and which line provides it
+    #[command(after_help = examples!("qlot why alexandria"))]
+    Why {
+        /// A library or a system
+        name: String,
+    },
+    /// Find projects and systems in the locked dists
+    #[command(after_help = examples!("qlot search json"))]
+    Search {
+        /// A part of a name
+        text: String,
+    },
+    /// Fail if the qlfile, the lock and the store disagree
+    #[command(after_help = examples!("qlot check"))]
+    Check,
+    /// Fail if a file in the store differs from what was installed
+    #[command(after_help = examples!("qlot verify || qlot install --reinstall"))]
+    Verify,
+    /// Fail if `update` would move a pin
+    #[command(after_help = examples!("qlot outdated", "qlot outdated mito"))]
+    Outdated {
+        /// The entries to look at; without any, all
+        #[arg(value_name = "NAME")]
+        names: Vec<String>,
+        #[command(flatten)]
+        options: Downloading,
+    },
+    /// Show how `update` would change a library's source
+    #[command(after_help = examples!("qlot diff mito", "qlot diff quicklisp"))]
+    Diff {
+        /// An entry, or a library from a dist
+        name: String,
+        #[command(flatten)]
+        options: Downloading,
+    },
+    /// Show each library's licence
+    #[command(after_help = examples!("qlot licenses", "qlot licenses --json"))]
+    Licenses,
+    /// Print a bill of materials as CycloneDX JSON
+    #[command(after_help = examples!("qlot sbom > bom.json"))]
+    Sbom,
+    /// Look at the cache, or empty it
+    #[command(after_help = examples!("qlot cache size", "qlot cache prune"))]
+    Cache {
+        #[command(subcommand)]
+        command: CacheCommand,
+        /// The cache's folder
+        #[arg(long, global = true, value_name = "DIR")]
+        cache: Option<PathBuf>,
+    },
+    /// Print a script that lets a shell complete qlot's arguments
+    #[command(after_help = examples!("qlot completions bash > ~/.local/share/bash-completion/completions/qlot"))]
+    Completions {
+        /// The shell to write it for
+        shell: clap_complete::Shell,
+    },
+    /// Write the man pages to a folder
+    #[command(after_help = examples!("qlot man ~/.local/share/man/man1"))]
+    Man {
+        /// Where the pages go
+        folder: PathBuf,
+    },
+    /// What the Lisp loader asks of qlot
+    #[command(hide = true)]
+    Loader {
+        #[command(subcommand)]
+        command: LoaderCommand,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum CacheCommand {
+    /// Print the cache's folder
+    #[command(after_help = examples!("qlot cache dir"))]
+    Dir,
+    /// Print how much the cache holds
+    #[command(after_help = examples!("qlot cache size --json"))]
+    Size,
+    /// Remove everything from the cache
+    #[command(after_help = examples!("qlot cache clean"))]
+    Clean,
+    /// Remove old downloads, and shared trees that no project links to
+    #[command(after_help = examples!("qlot cache prune --days 7"))]
+    Prune {
+        /// Keep what was used within this many days
+        #[arg(long, value_name = "N", default_value_t = 30)]
+        days: u32,
+    },
+}
+
+/// Stores that earlier versions wrote call these too, so they only ever grow.
+#[derive(Subcommand)]
+pub enum LoaderCommand {
+    Fetch {
+        #[arg(long)]
+        store: PathBuf,
+        #[arg(long)]
+        system: Vec<String>,
+        #[arg(long, requires = "release")]
+        dist: Option<String>,
+        #[arg(long, requires = "dist")]
+        release: Option<String>,
+    },
+    Download {
+        url: String,
+        file: PathBuf,
+        #[arg(long)]
+        md5: Option<Md5>,
+    },
+    Gunzip {
+        from: PathBuf,
+        to: PathBuf,
+    },
+    Unpack {
+        archive: PathBuf,
+        folder: PathBuf,
+    },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum TreeFormat {
+    Text,
+    Json,
+    Dot,
+}
+
+#[derive(Args)]
+pub struct Line {
+    /// A qlfile line. Its first word may be left out: `github` is assumed before OWNER/REPO, else `ql`
+    #[arg(value_name = "WORD", required = true)]
+    words: Vec<String>,
+    /// Follow this branch
+    #[arg(long, conflicts_with = "tag")]
+    branch: Option<String>,
+    /// Use this tag
+    #[arg(long)]
+    tag: Option<String>,
+    /// Use this commit
+    #[arg(long = "ref", value_name = "REF")]
+    reference: Option<String>,
+    /// Use the repository that Quicklisp takes the project from
+    #[arg(long, conflicts_with = "latest")]
+    upstream: bool,
+    /// Use the latest dist
+    #[arg(long)]
+    latest: bool,
+    /// Pin the whole dist, as in `qlot add ql --all 2024-10-12`
+    #[arg(long, hide = true)]
+    all: bool,
+}
+
+impl Line {
+    pub fn words(mut self) -> Vec<String> {
+        if self.all {
+            let after_kind =
+                usize::from(self.words.first().is_some_and(|word| ["ql", "ultralisp"].contains(&word.as_str())));
+            self.words.insert(after_kind, ":all".to_owned());
+        }
+        let flags = [(":upstream", self.upstream), (":latest", self.latest)].into_iter().filter(|(_, is_set)| *is_set);
+        let options = [(":ref", self.reference), (":branch", self.branch), (":tag", self.tag)];
+        let options = options.into_iter().filter_map(|(keyword, value)| Some([keyword.to_owned(), value?])).flatten();
+        self.words.into_iter().chain(flags.map(|(keyword, _)| keyword.to_owned())).chain(options).collect()
+    }
+}
+
+#[derive(Args)]
+pub struct Installing {
+    /// Fail if `qlfile.lock` would change
+    #[arg(long, conflicts_with = "frozen")]
+    locked: bool,
+    /// Install from `qlfile.lock` as it stands, and write neither it nor `qlfile.sum`
+    #[arg(long)]
+    frozen: bool,
+    /// Copy libraries into the store, or link to trees that all projects share
+    #[arg(long, value_name = "MODE", value_parser = PossibleValuesParser::new(["copy", "shared"]).try_map(|mode| mode.parse::<LinkMode>()))]
+    link_mode: Option<LinkMode>,
+    #[command(flatten)]
+    downloading: Downloading,
+}
+
+#[derive(Args)]
+pub struct Downloading {
+    /// How many downloads run at once
+    #[arg(long, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+    /// The cache's folder
+    #[arg(long, value_name = "DIR")]
+    cache: Option<PathBuf>,
+    /// Neither read nor fill the cache
+    #[arg(long)]
+    no_cache: bool,
+}
+
+impl Cli {
+    pub fn flags(&self) -> Flags {
+        let mut flags = Flags { offline: self.global.offline, ..Flags::default() };
+        let downloading = match &self.command {
+            Command::Install { options, .. }
+            | Command::Update { options, .. }
+            | Command::Add { options, .. }
+            | Command::Remove { options, .. }
+            | Command::Bundle { options, .. } => {
+                flags.link_mode = options.link_mode;
+                flags.lock_mode =
+                    options.frozen.then_some(LockMode::Frozen).or(options.locked.then_some(LockMode::Locked));
+                &options.downloading
+            }
+            Command::Outdated { options, .. } | Command::Diff { options, .. } => options,
+            Command::Cache { cache, .. } => return Flags { cache: cache.clone(), ..flags },
+            _ => return flags,
+        };
+        Flags {
+            jobs: downloading.jobs.map(usize::from),
+            cache: downloading.cache.clone(),
+            no_cache: downloading.no_cache,
+            ..flags
+        }
+    }
+}
+
+/// Help and usage errors come before the options are known, so those about colour are looked for by hand.
+pub fn color_for_help() -> ColorChoice {
+    let words: Vec<_> = std::env::args_os().map(|word| word.to_string_lossy().into_owned()).collect();
+    let says = |when: &str| {
+        words.contains(&format!("--color={when}")) || words.windows(2).any(|pair| pair == ["--color", when])
+    };
+    match (says("never") || words.iter().any(|word| word == "--no-color"), says("always")) {
+        (true, _) => ColorChoice::Never,
+        (false, true) => ColorChoice::Always,
+        (false, false) => ColorChoice::Auto,
+    }
+}

@@ -1,0 +1,124 @@
+//! The command line: arguments in, reports and errors out.
+
+mod args;
+mod manual;
+mod output;
+mod render;
+mod terminal;
+
+use std::path::Path;
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use clap::{CommandFactory, FromArgMatches};
+
+use self::args::{CacheCommand, Cli, Command, LoaderCommand, TreeFormat};
+use self::output::Output;
+use self::terminal::Terminal;
+use crate::base::{Error, Result};
+use crate::commands::{self, Context};
+use crate::resolve::ReleaseId;
+
+const WRONG_USAGE: u8 = 2;
+
+/// Runs the `qlot` command on this process's arguments, and returns its exit status.
+pub fn run() -> ExitCode {
+    let cli = match Cli::command()
+        .color(args::color_for_help())
+        .try_get_matches()
+        .and_then(|matches| Cli::from_arg_matches(&matches))
+    {
+        Ok(cli) => cli,
+        Err(error) => {
+            terminal::print_usage(&error);
+            return ExitCode::from(if error.use_stderr() { WRONG_USAGE } else { 0 });
+        }
+    };
+    let terminal = Arc::new(Terminal::new(&cli.global));
+    let output = Output::new(&terminal, cli.global.json);
+    let context = Context { flags: cli.flags(), reporter: terminal.clone() };
+    match enter(cli.global.dir.as_deref()).and_then(|()| dispatch(cli.command, &context, &output)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            terminal.error(&error);
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn enter(folder: Option<&Path>) -> Result<()> {
+    let Some(folder) = folder else { return Ok(()) };
+    std::env::set_current_dir(folder).map_err(|error| {
+        Error::new(format!("could not enter `{}`: {error}", folder.display()), "give `--dir` a folder that exists")
+    })
+}
+
+fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> {
+    match command {
+        Command::Init { dist } => commands::init::run(context, dist.as_deref()),
+        Command::Install { path, no_deps, reinstall, .. } => {
+            output.show(&commands::install::run(context, path.as_deref(), no_deps, reinstall)?)
+        }
+        Command::Update { names, project, no_deps, dry_run, .. } => {
+            let names = names.into_iter().chain(project.into_iter().filter(|name| !name.is_empty())).collect();
+            output.show(&commands::update::run(context, names, no_deps, dry_run)?)
+        }
+        Command::Add { line, no_install, .. } => output.show(&commands::add::run(context, &line.words(), !no_install)?),
+        Command::Remove { names, no_install, .. } => output.show(&commands::remove::run(context, &names, !no_install)?),
+        Command::Exec { command } => {
+            let (program, arguments) =
+                command.split_first().map_or((Path::new(""), &[][..]), |(program, rest)| (Path::new(program), rest));
+            match commands::exec::run(context, program, arguments)? {}
+        }
+        Command::Run { arguments } => match commands::exec::repl(context, &arguments)? {},
+        Command::Bundle { output: folder, exclude, .. } => {
+            output.show(&commands::bundle::run(context, folder.as_deref(), &exclude)?)
+        }
+        Command::List => output.show(&commands::list::run(context)?),
+        Command::Check => output.show(&commands::check::run(context)?),
+        Command::Outdated { names, .. } => output.show(&commands::outdated::run(context, &names)?),
+        Command::Tree { name, depth, invert, format } => {
+            let tree = commands::tree::run(context, name.as_deref(), depth, invert)?;
+            match format {
+                TreeFormat::Text => output.show(&render::TreeText { tree: &tree, depth, is_whole: name.is_none() }),
+                TreeFormat::Json => output.json(&tree),
+                TreeFormat::Dot => output.write(&render::dot(&tree)),
+            }
+        }
+        Command::Why { name } => output.show(&commands::why::run(context, &name)?),
+        Command::Verify => output.show(&commands::verify::run(context)?),
+        Command::Licenses => output.show(&commands::licenses::run(context)?),
+        Command::Sbom => output.json(&commands::sbom::run(context)?),
+        Command::Search { text } => output.show(&commands::search::run(context, &text)?),
+        Command::Diff { name, .. } => output.show(&commands::diff::run(context, &name)?),
+        Command::Cache { command, .. } => match command {
+            CacheCommand::Dir => output.show(&commands::cache::dir(context)?),
+            CacheCommand::Size => output.show(&commands::cache::size(context)?),
+            CacheCommand::Clean => output.show(&commands::cache::clean(context)?),
+            CacheCommand::Prune { days } => output.show(&commands::cache::prune(context, days)?),
+        },
+        Command::Completions { shell } => output.write(&manual::completions(shell)),
+        Command::Man { folder } => manual::write_pages(&folder),
+        Command::Loader { command } => serve_loader(command, context, output),
+    }
+}
+
+fn serve_loader(command: LoaderCommand, context: &Context, output: &Output) -> Result<()> {
+    match command {
+        LoaderCommand::Fetch { store, system, dist, release } => commands::loader::fetch(
+            context,
+            &store,
+            system,
+            dist.zip(release).map(|(entry, name)| ReleaseId { entry, name }),
+        ),
+        LoaderCommand::Download { url, file, md5 } => {
+            commands::loader::download(context, &url, &file, md5).or_else(|error| {
+                // The loader turns this into Quicklisp's own condition.
+                error.http_status().map_or(Ok(()), |status| output.write(&format!("{status}\n")))?;
+                Err(error)
+            })
+        }
+        LoaderCommand::Gunzip { from, to } => commands::loader::gunzip(&from, &to),
+        LoaderCommand::Unpack { archive, folder } => commands::loader::unpack(context, &archive, &folder),
+    }
+}

@@ -1,0 +1,67 @@
+//! `qlot check`
+
+use serde::Serialize;
+
+use super::Context;
+use super::pipeline::plan;
+use crate::base::Result;
+use crate::store::Store;
+use crate::store::state::Installed;
+
+#[derive(Serialize)]
+pub struct Disagreement {
+    pub name: String,
+    pub problem: &'static str,
+}
+
+/// Where the qlfile, the lock and the store disagree.
+pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
+    let project = context.project()?;
+    let (qlfile, lock, store) = (project.required_qlfile()?, project.lock()?, Store::of(&project));
+    let slots = plan::slots(&qlfile, lock.as_ref(), None)?;
+    let state = store.state().filter(|_| store.setup_file().exists()).unwrap_or_default();
+    let mut found = Vec::new();
+    let mut note = |name: &str, problem| found.push(Disagreement { name: name.to_owned(), problem });
+    for slot in &slots {
+        let name = &slot.entry.name;
+        let is_named_in_lock = lock.iter().flat_map(|lock| &lock.entries).any(|locked| locked.name == *name);
+        match (slot.store_form(), state.entry(name)) {
+            (None, _) if is_named_in_lock => note(name, "its line has changed since it was locked"),
+            (None, _) => note(name, "it is not in the lock"),
+            (Some(_), None) => note(name, "it is not installed"),
+            (Some(form), Some(installed)) if form != installed.form => {
+                note(name, "it is installed at another version than the lock's")
+            }
+            (Some(_), Some(installed))
+                if installed.local.as_ref().is_some_and(|local| !project.folder(&local.path).is_dir()) =>
+            {
+                note(name, "its folder is gone");
+            }
+            _ => {}
+        }
+    }
+    let left_over = plan::left_over(&slots, lock.as_ref());
+    left_over.iter().for_each(|name| note(name, "it is in the lock but not in the qlfile"));
+    for entry in state.entries.iter().filter(|entry| !left_over.contains(&&*entry.name)) {
+        if !slots.iter().any(|slot| slot.entry.name == entry.name) {
+            note(&entry.name, "it is installed but not in the qlfile");
+        }
+    }
+    let is_whole = |release: &&Installed| {
+        store.manifest(release).is_some_and(|files| files.is_present_in(&store.folder_of(release)))
+    };
+    state
+        .declared()
+        .filter(|release| !is_whole(release))
+        .for_each(|release| note(&release.id.name, "some of its files are gone"));
+    if let Some((slot, _)) = slots
+        .iter()
+        .zip(&state.entries)
+        .find(|(slot, entry)| slot.entry.name != entry.name)
+        .filter(|_| found.is_empty())
+    {
+        found
+            .push(Disagreement { name: slot.entry.name.clone(), problem: "its line has moved since it was installed" });
+    }
+    Ok(found)
+}

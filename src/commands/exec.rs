@@ -1,0 +1,109 @@
+//! `qlot exec` and `qlot run`
+
+use std::convert::Infallible;
+use std::ffi::OsString;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use super::pipeline::{Installer, plan};
+use super::{Context, lisp_arguments};
+use crate::base::{Error, Result, platform};
+use crate::project::{LOCK, Project};
+use crate::store::Store;
+use crate::store::registry::Libraries;
+use crate::store::state::fingerprint;
+
+const REGISTRY: &str = "CL_SOURCE_REGISTRY";
+/// What we set [`REGISTRY`] to, and what it was before. With both, a nested `exec` or the loader can take ours out again.
+const OUR_REGISTRY: &str = "QLOT_SOURCE_REGISTRY";
+const USERS_REGISTRY: &str = "QLOT_USER_SOURCE_REGISTRY";
+const HOME: &str = "QUICKLISP_HOME";
+
+/// Becomes `program`, and so returns only on failure.
+pub fn run(context: &Context, program: &Path, arguments: &[OsString]) -> Result<Infallible> {
+    let project = context.project()?;
+    let store = Store::of(&project);
+    if store.has_unfinished_commit() {
+        Installer::begin(&project, &context.reporter)?;
+    }
+    if !store.setup_file().exists() {
+        return Err(Error::new(
+            format!("nothing is installed in `{}`", store.path.display()),
+            "run `qlot install` first",
+        ));
+    }
+    let libraries = Libraries::read(&store);
+    if let Err(warning) = check_store(&project, &libraries) {
+        context.reporter.warn(&warning);
+    }
+    let users = users_registry();
+    let registry = libraries.source_registry(&project, &store, &users)?;
+    let mut command = Command::new(program);
+    command.args(lisp_arguments::with_setup(program, arguments, &store.setup_file()));
+    command.env(HOME, store.path.join("")).env("PATH", search_path(&store));
+    command.env(REGISTRY, &registry).env(OUR_REGISTRY, &registry).env(USERS_REGISTRY, users);
+    command.envs(std::env::current_exe().map(|path| ("QLOT_EXECUTABLE", path)));
+    let error = platform::become_command(&mut command);
+    let hint = if error.kind() == ErrorKind::NotFound {
+        "install it, or check its spelling and `PATH`"
+    } else {
+        "check that it is executable"
+    };
+    Err(Error::new(format!("could not run `{}`: {error}", program.display()), hint))
+}
+
+/// Starts Roswell's REPL, or SBCL's where there is no Roswell.
+pub fn repl(context: &Context, arguments: &[OsString]) -> Result<Infallible> {
+    let path = search_path(&Store::of(&context.project()?));
+    if std::env::split_paths(&path).any(|folder| folder.join("ros").is_file()) {
+        run(context, Path::new("ros"), &[&["run".into()], arguments].concat())
+    } else {
+        run(context, Path::new("sbcl"), arguments)
+    }
+}
+
+/// Fails with a warning if the store is not what an install would leave.
+pub(super) fn check_store(project: &Project, libraries: &Libraries) -> Result<()> {
+    let behind = |message: &str| Err(Error::new(message, "run `qlot install`"));
+    let Some(installed) = libraries.pins else {
+        return behind("the store was not made by this qlot, and may be behind the qlfile");
+    };
+    if libraries.lacks_a_library() {
+        return behind("a library is missing from the store");
+    }
+    let Some(qlfile) = project.qlfile()? else { return Ok(()) };
+    let Some(lock) = project.lock()? else {
+        return behind(&format!("there is no `{LOCK}`, so the store may be behind the qlfile"));
+    };
+    let forms = plan::slots(&qlfile, Some(&lock), None)?.iter().map(plan::Slot::store_form).collect::<Option<Vec<_>>>();
+    if forms.map(fingerprint) == Some(installed) {
+        Ok(())
+    } else {
+        behind("the store is behind the qlfile or its lock")
+    }
+}
+
+fn users_registry() -> String {
+    let variable = |name| std::env::var(name).unwrap_or_default();
+    match variable(OUR_REGISTRY) {
+        ours if ours.is_empty() => variable(REGISTRY),
+        ours => variable(REGISTRY).replacen(&ours, &variable(USERS_REGISTRY), 1),
+    }
+}
+
+/// Roswell's folder goes last, because it may hold the Lisp Qlot.
+fn search_path(store: &Store) -> OsString {
+    let inherited = std::env::var_os("PATH").unwrap_or_else(|| "/usr/local/bin:/usr/bin:/bin".into());
+    let outer_store =
+        std::env::var_os(OUR_REGISTRY).and(std::env::var_os(HOME)).map(|home| Path::new(&home).join("bin"));
+    let roswell =
+        std::env::var_os("ROSWELL_HOME").map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".roswell")));
+    let mut folders: Vec<_> =
+        std::env::split_paths(&inherited).filter(|folder| Some(folder) != outer_store.as_ref()).collect();
+    folders.insert(0, store.bin());
+    folders.extend(roswell.map(|home| home.join("bin")).filter(|bin| !folders.contains(bin)));
+    // A folder whose name holds the separator cannot be on the path at all.
+    folders.retain(|folder| std::env::join_paths([folder]).is_ok());
+    std::env::join_paths(folders).unwrap_or(inherited)
+}

@@ -1,0 +1,77 @@
+//! `qlot loader`: what the Lisp loader asks of the binary.
+
+use std::io::Seek;
+use std::path::Path;
+
+use fs_err::{self as fs, File};
+
+use super::Context;
+use super::pipeline::{Installer, Request, Scope};
+use crate::archive;
+use crate::base::digest::{Md5, Measuring};
+use crate::base::{Error, Result, files, platform};
+use crate::net::{self, Net};
+use crate::project::Project;
+use crate::project::settings::Flags;
+use crate::resolve::ReleaseId;
+
+/// Adds systems or a release from the locked dists to `store`, and leaves the lock and the sums alone.
+pub fn fetch(context: &Context, store: &Path, systems: Vec<String>, release: Option<ReleaseId>) -> Result<()> {
+    let here = files::true_path(Path::new("."));
+    // The store's true name is the right one unless it is reached through a link.
+    let store_dir =
+        store.file_name().filter(|_| store.parent() == Some(&here)).map(|name| name.to_string_lossy().into_owned());
+    let project = Project::at(&here, &Flags { store_dir, ..context.flags.clone() })?;
+    let scope = Scope::OnDemand { systems, releases: Vec::from_iter(release) };
+    Installer::begin(&project, &context.reporter)?.run(&Request { scope, ..Request::default() }).map(drop)
+}
+
+pub fn download(context: &Context, url: &str, target: &Path, md5: Option<Md5>) -> Result<()> {
+    let project = context.project()?;
+    let net = Net::new(project.settings.network.clone(), context.reporter.clone());
+    let url = net.options.routes.secure(url);
+    replacing(target, |file| {
+        let digests = net.fetch(&net::Request::get(&url, project.settings.limits.download), |body| {
+            file.set_len(0).and_then(|()| file.rewind())?;
+            let mut measuring = Measuring::new(&mut *file);
+            std::io::copy(body, &mut measuring)?;
+            Ok(measuring.finish().1)
+        })?;
+        match md5.filter(|md5| *md5 != digests.md5) {
+            Some(md5) => Err(Error::new(format!("`{url}` has the MD5 {}, not {md5}", digests.md5), "try again later")),
+            None => Ok(()),
+        }
+    })
+}
+
+pub fn gunzip(source: &Path, target: &Path) -> Result<()> {
+    replacing(target, |file| archive::gunzip(File::open(source)?, file))
+}
+
+/// Unpacks an archive, top folder and all, over what `folder` holds.
+pub fn unpack(context: &Context, source: &Path, folder: &Path) -> Result<()> {
+    fs::create_dir_all(folder)?;
+    let scratch = tempfile::TempDir::with_prefix_in(".qlot-", folder)?;
+    let unpacked = scratch.path().join("unpacked");
+    archive::unpack(File::open(source)?, &unpacked, &context.project()?.settings.limits)?;
+    merge(&unpacked, folder)
+}
+
+fn merge(from: &Path, to: &Path) -> Result<()> {
+    for path in files::children(from) {
+        let place = to.join(path.file_name().unwrap_or_default());
+        let is_folder = |path: &Path| path.is_dir() && !path.is_symlink();
+        if is_folder(&path) && is_folder(&place) {
+            merge(&path, &place)?;
+        } else {
+            fs::rename(&path, &place)?;
+        }
+    }
+    Ok(())
+}
+
+fn replacing(target: &Path, write: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
+    let staged = target.with_file_name(format!(".qlot-{:016x}", fastrand::u64(..)));
+    let written = write(&mut platform::create_new(&staged, false)?).and_then(|()| Ok(fs::rename(&staged, target)?));
+    written.inspect_err(|_| drop(files::remove(&staged)))
+}

@@ -1,0 +1,46 @@
+//! One file a command. Each returns a report, and prints nothing.
+
+pub mod add;
+pub mod bundle;
+pub mod cache;
+pub mod check;
+pub mod diff;
+pub mod exec;
+pub mod init;
+pub mod install;
+pub mod licenses;
+mod lisp_arguments;
+pub mod list;
+pub mod loader;
+pub mod outdated;
+mod overview;
+mod pipeline;
+pub mod remove;
+pub mod sbom;
+pub mod search;
+pub mod tree;
+pub mod update;
+pub mod verify;
+pub mod why;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub use self::overview::Library;
+pub use self::pipeline::{Move, Summary};
+use crate::base::Result;
+use crate::base::reporter::Reporter;
+use crate::project::Project;
+use crate::project::settings::Flags;
+
+/// What every command is given.
+pub struct Context {
+    pub flags: Flags,
+    pub reporter: Arc<dyn Reporter>,
+}
+
+impl Context {
+    fn project(&self) -> Result<Project> {
+        Project::around(Path::new("."), &self.flags)
+    }
+}

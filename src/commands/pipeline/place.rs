@@ -1,0 +1,94 @@
+//! Decides how each release gets into the next store: moved in, kept, or linked to the cache.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::gather::Gathered;
+use super::obtain::Supplier;
+use super::{Installer, Scope};
+use crate::archive::Difference;
+use crate::base::digest::Sha256;
+use crate::base::gate::{map_in_parallel, processors};
+use crate::base::{Result, files};
+use crate::resolve::{self, Group, Provider, Root, is_auxiliary};
+use crate::store::commit::Placement;
+use crate::store::shared;
+use crate::store::state::{Installed, State};
+
+/// Returns a placement for each of the state's releases, and records in them which trees they share.
+pub fn place(
+    supplier: &Supplier,
+    gathered: &Gathered,
+    state: &mut State,
+    is_shared: bool,
+    installer: &Installer,
+) -> Result<Vec<Placement>> {
+    let is_on_demand = matches!(supplier.request.scope, Scope::OnDemand { .. });
+    let wanted_key = |release: &Installed| match is_on_demand || release.on_demand {
+        // A Lisp may be running on these, or their dependencies are not all known.
+        true => release.shared,
+        false => is_shared.then(|| tree_key(supplier, gathered, state, release)),
+    };
+    let place_one = |release: &Installed| -> Result<(Option<Sha256>, Placement)> {
+        let (tree, key) = (&gathered.trees[&release.id], wanted_key(release));
+        let is_in_place = supplier.installed(&release.id).is_some_and(|old| old.prefix == release.prefix);
+        if !tree.is_fresh && key == release.shared && is_in_place {
+            return Ok((key, Placement::Keep(tree.root.clone())));
+        }
+        let mut unpacked = tree.root.clone();
+        if let Some(old) = supplier.installed(&release.id).filter(|_| !tree.is_fresh) {
+            unpacked = (supplier.room)()?;
+            installer.copy_pristine(old, &unpacked)?;
+        }
+        let Some(key) = key else { return Ok((None, Placement::Move(unpacked))) };
+        let is_good = |shared: &Path| {
+            let is_harmless =
+                |(_, difference): &(_, Difference)| *difference == Difference::Added && !supplier.request.reinstall;
+            release.differences(&tree.manifest, shared).iter().all(is_harmless)
+        };
+        Ok((
+            Some(key),
+            Placement::Link(shared::publish(supplier.sources.cache()?, key, &release.prefix, &unpacked, is_good)?),
+        ))
+    };
+    let threads = if is_shared { processors() } else { 1 };
+    let (keys, placements): (Vec<_>, _) =
+        map_in_parallel(&state.releases, threads, place_one).into_iter().collect::<Result<_>>()?;
+    state.releases.iter_mut().zip(keys).for_each(|(release, key)| release.shared = key);
+    if is_shared {
+        supplier.sources.cache()?.register_store(&supplier.store.path)?;
+    }
+    Ok(placements)
+}
+
+/// Covers the release's content and that of all it can depend on, so that whoever gets this tree may load its compiled files.
+/// Systems that the project does not need count too: it may load them all the same.
+fn tree_key(supplier: &Supplier, gathered: &Gathered, state: &State, release: &Installed) -> Sha256 {
+    let systems = gathered.trees[&release.id].definitions.systems.iter();
+    let loadable = systems.filter(|(name, system)| {
+        state.graph.systems.contains_key(*name)
+            || (release.asd_files.contains_key(&system.asd) && !is_auxiliary(name) && !system.inferred)
+    });
+    let roots = loadable.map(|(name, _)| Root { system: name.clone(), group: Group::Requested }).collect();
+    let providers: BTreeSet<_> =
+        resolve::resolve(&gathered.catalog, roots).graph.systems.into_values().map(|node| node.provider).collect();
+    let folder = |path: &str| files::true_path(&supplier.project.folder(path)).display().to_string();
+    let identify = |provider: &Provider| match provider {
+        Provider::Project => Some(folder("")),
+        Provider::Local(name) => Some(folder(&state.entry(name)?.local.as_ref()?.path)),
+        Provider::Release(id) => Some(match state.release(id).filter(|installed| !installed.on_demand) {
+            Some(installed) => installed.tree_hash.to_string(),
+            None => {
+                let position = state.entries.iter().position(|entry| entry.name == id.entry)?;
+                supplier
+                    .sources
+                    .release_in(&gathered.offers[position], &id.name, &gathered.pins[position])?
+                    .origin
+                    .identity()
+                    .to_string()
+            }
+        }),
+    };
+    let dependencies: BTreeSet<_> = providers.iter().filter_map(identify).collect();
+    Sha256::of_parts([release.tree_hash.to_string()].into_iter().chain(dependencies))
+}

@@ -1,0 +1,264 @@
+//! Which entries there are, which pins they keep, and how the project's files change in the end.
+
+use std::collections::HashSet;
+
+use super::{Repin, Request, Scope};
+use crate::base::suggest::quoted;
+use crate::base::text::Text;
+use crate::base::{Error, Result};
+use crate::project::entry::{Entry, Source, check_name};
+use crate::project::lock::{Lock, Locked, Pin, write_form};
+use crate::project::qlfile::{self, Qlfile};
+use crate::project::settings::LockMode;
+use crate::project::sums::Sums;
+use crate::project::{LOCK, Project, QLFILE, SUMS};
+use crate::sources::Sources;
+use crate::store::commit::FileChange;
+use crate::store::state::{State, form_of};
+
+/// An entry, with the form in the lock that pins it.
+pub struct Slot {
+    pub entry: Entry,
+    pub locked: Option<Locked>,
+}
+
+#[derive(Default)]
+pub struct Plan {
+    pub slots: Vec<Slot>,
+    /// Each entry, with its pin if that is to be kept.
+    pub kept: Vec<(Entry, Option<Pin>)>,
+    /// Entries and releases whose content may differ from the sums, because the user named them.
+    pub accepted: Vec<String>,
+    pub sums: Sums,
+    pub lock: Option<Lock>,
+    qlfile: Option<Qlfile>,
+    new_qlfile: Option<Qlfile>,
+    sums_text: Option<Text>,
+    writes_files: bool,
+}
+
+/// Pairs a qlfile's entries with the lock. A dist without a name takes the lock's, or else its own if `sources` is given.
+pub fn slots(qlfile: &Qlfile, lock: Option<&Lock>, sources: Option<&Sources>) -> Result<Vec<Slot>> {
+    let no_lock = Lock::default();
+    let lock = lock.unwrap_or(&no_lock);
+    let mut entries = qlfile.entries()?;
+    let locked_names: Vec<_> =
+        lock.matches(&entries).iter().map(|locked| locked.map(|locked| locked.name.clone())).collect();
+    for (entry, locked_name) in entries.iter_mut().zip(locked_names).filter(|(entry, _)| !entry.is_named()) {
+        match (locked_name, sources) {
+            (Some(name), _) => entry.name = name,
+            (None, Some(sources)) => entry.name = own_name(entry, sources)?,
+            (None, None) => {}
+        }
+    }
+    let entries = qlfile::settle(entries.into_iter().filter(|entry| entry.place.is_some()).collect())?;
+    let matches: Vec<_> = lock.matches(&entries).into_iter().map(Option::<&Locked>::cloned).collect();
+    Ok(entries.into_iter().zip(matches).map(|(entry, locked)| Slot { entry, locked }).collect())
+}
+
+/// The name that a dist gives itself.
+pub fn own_name(entry: &Entry, sources: &Sources) -> Result<String> {
+    let Source::Dist { url, version } = &entry.source else { return Ok(entry.name.clone()) };
+    let name = sources.dist_name(url, version).map_err(|error| entry.blame("read the dist", error))?;
+    check_name(&name, &entry.source)
+        .map_err(|error| error.with_hint("give it another, as in `dist NAME URL`").at(entry.place.clone()))?;
+    Ok(name)
+}
+
+/// The names in the lock that no entry has.
+pub fn left_over<'a>(slots: &[Slot], lock: Option<&'a Lock>) -> Vec<&'a str> {
+    let names: HashSet<_> = slots.iter().map(|slot| slot.entry.name.as_str()).collect();
+    lock.iter()
+        .flat_map(|lock| &lock.entries)
+        .map(|locked| locked.name.as_str())
+        .filter(|name| !names.contains(name))
+        .collect()
+}
+
+pub fn with_locked_pins(slots: &[Slot]) -> Vec<(Entry, Option<Pin>)> {
+    slots.iter().map(|slot| (slot.entry.clone(), slot.locked.as_ref().map(|locked| locked.pin.clone()))).collect()
+}
+
+impl Slot {
+    /// What the store's record says when it holds this entry at its locked pin.
+    pub fn store_form(&self) -> Option<String> {
+        self.locked.as_ref().map(|locked| form_of(&self.entry, &locked.pin))
+    }
+}
+
+impl Plan {
+    pub fn new(project: &Project, sources: &Sources, request: &Request, previous: Option<&State>) -> Result<Self> {
+        if let Scope::OnDemand { .. } = request.scope {
+            let state = previous.ok_or_else(|| crate::store::Store::of(project).not_installed())?;
+            return Self::of_store(project, state);
+        }
+        let (qlfile, lock) = (project.qlfile()?, project.lock()?);
+        let (sums, sums_text) = project.sums()?.map_or_else(Default::default, |(sums, text)| (sums, Some(text)));
+        let mut plan = Self { qlfile, lock, sums, sums_text, ..Self::default() };
+        if project.settings.lock_mode == LockMode::Frozen {
+            plan.slots = plan.frozen_slots(request)?;
+        } else {
+            plan.writes_files = true;
+            plan.new_qlfile = request.edited.clone().or_else(|| plan.qlfile.is_none().then(Qlfile::default));
+            plan.refuse_to_empty_the_lock()?;
+            let qlfile = plan.new_qlfile.as_ref().or(plan.qlfile.as_ref()).cloned().unwrap_or_default();
+            let is_free = project.settings.lock_mode == LockMode::Free;
+            plan.slots = slots(&qlfile, plan.lock.as_ref(), is_free.then_some(sources))?;
+            if !is_free {
+                plan.require_unchanged_lock(&plan.locked_pins())?;
+            }
+        }
+        plan.kept = with_locked_pins(&plan.slots);
+        plan.release_pins(&request.repin)?;
+        Ok(plan)
+    }
+
+    /// The entries and pins that the store was installed with.
+    pub fn of_store(project: &Project, state: &State) -> Result<Self> {
+        let forms: String = state.entries.iter().flat_map(|entry| [&entry.form, "\n"]).collect();
+        let recorded = Lock::parse(Text::decode(forms.into_bytes()))?;
+        // The project's own files have the credentials that the store's record leaves out.
+        let (qlfile, lock) = (project.qlfile().ok().flatten(), project.lock().ok().flatten());
+        let current = qlfile.and_then(|qlfile| slots(&qlfile, lock.as_ref(), None).ok()).unwrap_or_default();
+        let mut current: Vec<_> = current.into_iter().map(|slot| (slot.store_form(), slot)).collect();
+        let slot = |locked: Locked| match current.iter().position(|(form, _)| form.as_ref() == Some(&locked.form)) {
+            Some(position) => Ok(current.swap_remove(position).1),
+            None => Ok(Slot { entry: Entry { place: None, ..locked.entry()? }, locked: Some(locked) }),
+        };
+        let slots = recorded.entries.into_iter().map(slot).collect::<Result<Vec<_>>>()?;
+        let sums = project.sums()?.map(|(sums, _)| sums).unwrap_or_default();
+        Ok(Self { kept: with_locked_pins(&slots), slots, sums, ..Self::default() })
+    }
+
+    fn frozen_slots(&self, request: &Request) -> Result<Vec<Slot>> {
+        let hint = "run the command without `--frozen` or `QLOT_FROZEN`";
+        if request.repin != Repin::None || request.edited.is_some() {
+            return Err(Error::new(format!("this command changes `{LOCK}`, which is frozen"), hint));
+        }
+        let lock =
+            self.lock.as_ref().ok_or_else(|| Error::new(format!("there is no `{LOCK}` to install from"), hint))?;
+        // Where the qlfile agrees, its spelling and its order count, as they do without `--frozen`.
+        let mut agreeing =
+            self.qlfile.as_ref().map(|qlfile| slots(qlfile, Some(lock), None)).transpose()?.unwrap_or_default();
+        if !agreeing.is_empty()
+            && agreeing.iter().all(|slot| slot.locked.is_some())
+            && left_over(&agreeing, Some(lock)).is_empty()
+        {
+            return Ok(agreeing);
+        }
+        let mut frozen: Vec<Slot> = Vec::new();
+        for locked in &lock.entries {
+            let agrees = |slot: &Slot| {
+                slot.entry.name == locked.name && slot.locked.as_ref().is_some_and(|own| own.form == locked.form)
+            };
+            let slot = match agreeing.iter().position(agrees) {
+                Some(position) => agreeing.swap_remove(position),
+                None => Slot { entry: locked.entry()?, locked: Some(locked.clone()) },
+            };
+            frozen.retain(|earlier| earlier.entry.name != locked.name);
+            frozen.push(slot);
+        }
+        Ok(frozen)
+    }
+
+    fn refuse_to_empty_the_lock(&self) -> Result<()> {
+        if self.qlfile.is_none() && self.lock.as_ref().is_some_and(|lock| lock.entries.len() > 1) {
+            let hint = "restore the qlfile, or pass `--frozen` to install from the lock alone";
+            return Err(Error::new(format!("there is a `{LOCK}` but no qlfile"), hint));
+        }
+        Ok(())
+    }
+
+    fn release_pins(&mut self, repin: &Repin) -> Result<()> {
+        let words = match repin {
+            Repin::None => return Ok(()),
+            Repin::All => {
+                self.kept.iter_mut().for_each(|(_, pin)| *pin = None);
+                return Ok(());
+            }
+            Repin::Named(words) => words,
+        };
+        for word in words {
+            let is_summed = self.sums.entries.values().any(|sums| sums.releases.contains_key(word));
+            let name = match qlfile::find(word, self.slots.iter().map(|slot| &slot.entry)) {
+                Ok(entry) => entry.name.clone(),
+                Err(_) if is_summed => word.clone(),
+                Err(error) => return Err(error),
+            };
+            self.kept.iter_mut().filter(|(entry, _)| entry.name == name).for_each(|(_, pin)| *pin = None);
+            self.accepted.push(name);
+        }
+        Ok(())
+    }
+
+    fn locked_pins(&self) -> Vec<Pin> {
+        self.slots
+            .iter()
+            .map(|slot| slot.locked.as_ref().map(|locked| locked.pin.clone()).unwrap_or_default())
+            .collect()
+    }
+
+    /// The form that already says what `pin` does.
+    fn standing_form<'a>(slot: &'a Slot, pin: &Pin) -> Option<&'a str> {
+        slot.locked
+            .as_ref()
+            .filter(|locked| locked.pin == *pin && locked.name == slot.entry.name)
+            .map(|locked| &*locked.form)
+    }
+
+    fn changed_entries<'a>(&'a self, pins: &[Pin]) -> Vec<&'a Entry> {
+        self.slots
+            .iter()
+            .zip(pins)
+            .filter(|(slot, pin)| Self::standing_form(slot, pin).is_none())
+            .map(|(slot, _)| &slot.entry)
+            .collect()
+    }
+
+    fn require_unchanged_lock(&self, pins: &[Pin]) -> Result<()> {
+        let (changed, left_over) = (self.changed_entries(pins), left_over(&self.slots, self.lock.as_ref()));
+        let names = changed.iter().map(|entry| entry.name.as_str()).chain(left_over.iter().copied());
+        let message = match self.lock {
+            None => format!("there is no `{LOCK}`, and `--locked` forbids making one"),
+            Some(_) if changed.is_empty() && left_over.is_empty() => return Ok(()),
+            Some(_) => format!("`{LOCK}` would change for {}, which `--locked` forbids", quoted(names, ", ")),
+        };
+        let hint = format!("run the command without `--locked` or `QLOT_LOCKED`, and commit `{LOCK}`");
+        Err(Error::new(message, hint).at(changed.iter().find_map(|entry| entry.place.clone())))
+    }
+
+    /// The project's files that must be written, given every entry's pin and the new sums.
+    pub fn changes(&self, project: &Project, pins: &[Pin], sums: &Sums) -> Result<Vec<FileChange>> {
+        if !self.writes_files {
+            return Ok(Vec::new());
+        }
+        if project.settings.lock_mode == LockMode::Locked {
+            self.require_unchanged_lock(pins)?;
+        }
+        let lock_holds = self.changed_entries(pins).is_empty() && left_over(&self.slots, self.lock.as_ref()).is_empty();
+        let new_lock = (!lock_holds).then(|| {
+            let form = |(slot, pin)| {
+                Self::standing_form(slot, pin).map_or_else(|| write_form(&slot.entry, pin), str::to_owned)
+            };
+            let forms: Vec<_> = self.slots.iter().zip(pins).map(form).collect();
+            self.lock.clone().unwrap_or_default().encode(forms.iter().map(String::as_str))
+        });
+        let new_sums = match &self.sums_text {
+            Some(_) if *sums == self.sums => None,
+            text => Some(text.clone().unwrap_or_default().encode_alike(&sums.to_toml()?)),
+        };
+        let new = [(QLFILE, self.new_qlfile.as_ref().map(Qlfile::bytes)), (LOCK, new_lock), (SUMS, new_sums)];
+        let changes =
+            new.into_iter().filter_map(|(name, new)| Some(FileChange { name, old: self.original(name), new: new? }));
+        Ok(changes.filter(|change| change.old.as_ref() != Some(&change.new)).collect())
+    }
+
+    /// The bytes that one of the project's files had when it was read.
+    pub fn original(&self, name: &str) -> Option<Vec<u8>> {
+        match name {
+            QLFILE => self.qlfile.as_ref().map(Qlfile::bytes),
+            LOCK => self.lock.as_ref().map(Lock::bytes),
+            _ => self.sums_text.as_ref().map(Text::encode),
+        }
+    }
+}

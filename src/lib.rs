@@ -1,0 +1,24 @@
+//! A project-local dependency installer for Common Lisp.
+//!
+//! The product is the `qlot` command. Each module may use only those listed after it:
+//! `cli`, `commands`, `store`, `resolve`, `sources`, `project`, `lisp`, `cache`, `archive`, `net`, `base`.
+
+#![deny(clippy::print_stdout, clippy::print_stderr)]
+#![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+
+mod archive;
+mod base;
+mod cache;
+mod cli;
+mod commands;
+mod lisp;
+mod net;
+mod project;
+mod resolve;
+mod sources;
+mod store;
+
+#[cfg(fuzzing)]
+pub mod fuzzing;
+
+pub use cli::run;

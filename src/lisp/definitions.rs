@@ -1,0 +1,187 @@
+//! The systems that a tree of files defines.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+use std::path::{Component, Path, PathBuf};
+
+use super::asd::{AsdFile, Class};
+use super::package::{PackageForm, first_package_form};
+use super::{About, Need, Reader};
+use crate::base::limits::Limit;
+use crate::base::text::Text;
+use crate::base::{Error, Place};
+
+const UNREADABLE: &str = "the rest was read; name in the qlfile whatever this file needs and the store lacks";
+/// Nearly every package form lies within this many bytes of its file's start.
+const FIRST_READ: u64 = 16 * 1024;
+
+#[derive(Clone, Debug, Default)]
+pub struct System {
+    pub needs: Vec<Need>,
+    pub about: About,
+    /// The name of the `.asd` file, without its type.
+    pub asd: String,
+    /// One file of a package-inferred system.
+    pub inferred: bool,
+    /// A file that is a system only if something asks for it by name.
+    pub incidental: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Definitions {
+    pub systems: BTreeMap<String, System>,
+    /// The files through which ASDF can find a system, by name. It finds none through `a.asd` that defines only `b`.
+    pub asd_files: BTreeMap<String, PathBuf>,
+    pub packages: BTreeMap<String, String>,
+    pub output_files: Vec<PathBuf>,
+    pub has_inferred_systems: bool,
+    /// Each with the name of the file that it is about.
+    pub warnings: Vec<(String, Error)>,
+}
+
+pub fn is_system_file(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "asd")
+}
+
+pub fn is_lisp_source(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "lisp")
+}
+
+/// `a` for `a/b`.
+pub fn primary_name(system: &str) -> &str {
+    system.split('/').next().unwrap_or(system)
+}
+
+impl Definitions {
+    /// Reads the systems among `files`, which are relative to `root`. Warnings show paths below `shown_root`.
+    pub fn read(root: &Path, shown_root: &Path, files: &[&Path], limit: Limit) -> Self {
+        let mut system_files: Vec<_> = files.iter().copied().filter(|path| is_system_file(path)).collect();
+        // Of two files with one name, the shallower wins.
+        system_files.sort_by_key(|path| (path.components().count(), *path));
+        let mut definitions = Self::default();
+        for path in system_files {
+            let name = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
+            if definitions.asd_files.contains_key(&name) {
+                continue;
+            }
+            let (file, problem) = read_asd(&root.join(path), &shown_root.join(path).to_string_lossy(), limit);
+            // A macro may define the systems, or the part that could not be read.
+            let is_unknown = file.systems.is_empty() || problem.is_some();
+            definitions.warnings.extend(problem.map(|problem| (name.clone(), problem)));
+            definitions.add_file(&name, path, &file, is_unknown);
+            if let Some(primary) = file.systems.iter().find(|system| system.name == name) {
+                let class = file.class_of(primary);
+                if class != Class::Plain {
+                    let folder = join_within(path.parent().unwrap_or(root), primary.pathname.as_deref().unwrap_or(""));
+                    definitions.add_inferred(&name, class, &file, (root, &folder), files, limit);
+                }
+            }
+        }
+        definitions
+    }
+
+    /// The system of that name, if ASDF can find it here.
+    pub fn findable(&self, name: &str) -> Option<&System> {
+        self.systems.get(name).filter(|system| self.asd_files.contains_key(&system.asd))
+    }
+
+    fn add_file(&mut self, name: &str, path: &Path, file: &AsdFile, is_unknown: bool) {
+        let blank = || System { needs: file.needs.clone(), asd: name.to_owned(), ..System::default() };
+        let mut own = BTreeMap::new();
+        if is_unknown {
+            own.insert(name.to_owned(), blank());
+        }
+        for defined in &file.systems {
+            let system = own.entry(defined.name.clone()).or_insert_with(blank);
+            system.needs.extend(defined.needs.iter().cloned());
+            system.about = file.about(defined);
+        }
+        for (name, need) in &file.added_needs {
+            own.entry(name.clone()).and_modify(|system| system.needs.push(need.clone()));
+        }
+        if own.keys().any(|system| primary_name(system) == name) {
+            self.asd_files.insert(name.to_owned(), path.to_owned());
+        }
+        for (system_name, system) in own {
+            if primary_name(&system_name) == name || !self.systems.contains_key(&system_name) {
+                self.systems.insert(system_name, system);
+            }
+        }
+        self.packages.extend(file.packages.iter().cloned());
+        self.output_files.extend(file.output_files.iter().map(|output| path.with_file_name(output)));
+    }
+
+    fn add_inferred(
+        &mut self,
+        primary: &str,
+        class: Class,
+        file: &AsdFile,
+        at: (&Path, &Path),
+        files: &[&Path],
+        limit: Limit,
+    ) {
+        let (root, folder) = at;
+        self.has_inferred_systems = true;
+        for path in files.iter().filter(|path| is_lisp_source(path)) {
+            let Ok(relative) = path.strip_prefix(folder) else { continue };
+            let name = format!("{primary}/{}", relative.with_extension("").to_string_lossy().to_lowercase());
+            if self.systems.contains_key(&name) {
+                continue;
+            }
+            let Some(PackageForm { names, mut needs }) = read_package_form(&root.join(path), limit) else { continue };
+            let is_named_for_its_place = names.contains(&name);
+            // A script that merely lies in the tree should not draw warnings.
+            needs.iter_mut().for_each(|need| need.optional |= !is_named_for_its_place);
+            needs.extend(file.needs.iter().cloned());
+            let incidental = class == Class::Foreign && !is_named_for_its_place;
+            self.systems.insert(
+                name,
+                System { needs, asd: primary.to_owned(), inferred: true, incidental, ..System::default() },
+            );
+        }
+    }
+}
+
+fn read_asd(path: &Path, shown: &str, limit: Limit) -> (AsdFile, Option<Error>) {
+    let mut file = AsdFile::default();
+    let text = match Text::read(path, limit) {
+        Ok(text) => text.unwrap_or_default().content,
+        Err(error) => return (file, Some(error.context(format!("could not read `{shown}`")))),
+    };
+    for form in Reader::new(&text) {
+        match form {
+            Ok((form, _)) => file.add(&form),
+            Err(error) => {
+                let warning = Error::new(error.problem, UNREADABLE).context(format!("could not read all of `{shown}`"));
+                return (file, Some(warning.at(Place::at(shown, &text, error.offset))));
+            }
+        }
+    }
+    (file, None)
+}
+
+fn read_package_form(path: &Path, limit: Limit) -> Option<PackageForm> {
+    let mut file = std::fs::File::open(path).ok()?;
+    let mut bytes = Vec::with_capacity(FIRST_READ as usize);
+    for most in [FIRST_READ, limit.most.saturating_sub(FIRST_READ)] {
+        let count = file.by_ref().take(most).read_to_end(&mut bytes).ok()?;
+        let found = first_package_form(&Text::decode(bytes.clone()).content);
+        if found.is_some() || (count as u64) < most {
+            return found;
+        }
+    }
+    None
+}
+
+/// `folder` joined with `relative`, with dots resolved by name.
+fn join_within(folder: &Path, relative: &str) -> PathBuf {
+    let mut joined = folder.to_owned();
+    for component in Path::new(relative).components() {
+        match component {
+            Component::CurDir => {}
+            Component::ParentDir if joined.pop() => {}
+            other => joined.push(other),
+        }
+    }
+    joined
+}

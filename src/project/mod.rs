@@ -1,0 +1,108 @@
+//! A project's folder and the files in it that are ours to read and write.
+
+pub mod entry;
+mod line;
+pub mod lock;
+pub mod qlfile;
+pub mod scan;
+pub mod settings;
+pub mod sums;
+
+use std::path::{Path, PathBuf};
+
+use self::lock::Lock;
+use self::qlfile::Qlfile;
+use self::settings::{Flags, Settings};
+use self::sums::Sums;
+use crate::base::text::Text;
+use crate::base::{Error, Result, files};
+
+pub const QLFILE: &str = "qlfile";
+pub const LOCK: &str = "qlfile.lock";
+pub const SUMS: &str = "qlfile.sum";
+pub const CONFIG: &str = "qlot.toml";
+
+pub struct Project {
+    /// Absolute, with links resolved.
+    pub root: PathBuf,
+    pub settings: Settings,
+}
+
+impl Project {
+    pub fn at(root: &Path, flags: &Flags) -> Result<Self> {
+        let root = root.canonicalize().ok().filter(|root| root.is_dir()).ok_or_else(|| {
+            Error::new(format!("there is no folder `{}`", root.display()), "name a project's folder, or its qlfile")
+        })?;
+        Ok(Self { settings: Settings::load(&root, flags)?, root })
+    }
+
+    /// The project that `start` lies in: the nearest folder upward with a qlfile.
+    /// If a repository's root or the home folder comes first, that root, or else `start` itself.
+    pub fn around(start: &Path, flags: &Flags) -> Result<Self> {
+        let start = files::true_path(start);
+        let home = std::env::home_dir().map(|home| files::true_path(&home));
+        for folder in start.ancestors().take_while(|_| start.is_dir()) {
+            let holds = |names: &[&str]| names.iter().any(|name| folder.join(name).exists());
+            let is_home = Some(folder) == home.as_deref();
+            // Qlot's installer makes `~/.qlot`, and people keep their home in git, so these say nothing there.
+            if holds(&[QLFILE]) || (!is_home && holds(&[".git", ".hg", ".bzr", LOCK, ".qlot"])) {
+                return Self::at(folder, flags);
+            }
+            if is_home {
+                break;
+            }
+        }
+        Self::at(&start, flags)
+    }
+
+    pub fn read(&self, name: &str) -> Result<Option<Text>> {
+        Text::read(&self.root.join(name), self.settings.limits.file)
+    }
+
+    pub fn qlfile(&self) -> Result<Option<Qlfile>> {
+        self.read(QLFILE)?.map(Qlfile::parse).transpose()
+    }
+
+    pub fn required_qlfile(&self) -> Result<Qlfile> {
+        self.qlfile()?.ok_or_else(|| {
+            let message = format!("there is no qlfile in `{}` or above it", self.root.display());
+            Error::new(message, "run `qlot init` to make one, or name the project with `--dir`")
+        })
+    }
+
+    pub fn lock(&self) -> Result<Option<Lock>> {
+        self.read(LOCK)?.map(Lock::parse).transpose()
+    }
+
+    pub fn sums(&self) -> Result<Option<(Sums, Text)>> {
+        self.read(SUMS)?.map(|text| Ok((Sums::parse(&text)?, text))).transpose()
+    }
+
+    /// The folder that a `local` line, or a setting, means by `path`.
+    pub fn folder(&self, path: &str) -> PathBuf {
+        expand(&self.root, path)
+    }
+}
+
+fn expand(base: &Path, path: &str) -> PathBuf {
+    match (path.strip_prefix("~/"), std::env::home_dir()) {
+        (Some(rest), Some(home)) => home.join(rest),
+        _ => base.join(path),
+    }
+}
+
+/// Parses TOML from a file as people save it. `hint` is given the problem.
+fn parse_toml<T: serde::de::DeserializeOwned>(file: &str, text: &Text, hint: impl Fn(&str) -> String) -> Result<T> {
+    let content = text.normalized();
+    crate::base::text::refuse_conflict_markers(file, &content, &hint(""))?;
+    // A no-break space may be meant inside a string, so it is replaced only if TOML objects.
+    let tidied = || content.replace(|c: char| !c.is_ascii() && crate::base::text::is_blank(c), " ");
+    toml::from_str(&content).or_else(|_| {
+        let content = tidied();
+        toml::from_str(&content).map_err(|error: toml::de::Error| {
+            let place = error.span().map(|span| crate::base::Place::at(file, &content, span.start));
+            let problem = error.message().split(", expected one of").next().unwrap_or_default();
+            Error::new(problem, hint(problem)).context(format!("could not read `{file}`")).at(place)
+        })
+    })
+}

@@ -1,0 +1,208 @@
+//! Settings, from the strongest source to the weakest: flags, variables, the project's `qlot.toml`, the user's.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+use std::time::Duration;
+
+use etcetera::BaseStrategy;
+use serde::Deserialize;
+
+use super::{CONFIG, expand, parse_toml};
+use crate::base::limits::Limits;
+use crate::base::text::Text;
+use crate::base::{Error, Result, files, suggest};
+use crate::net::{self, Location, Routes};
+
+pub const DEFAULT_STORE: &str = ".qlot";
+const KEYS: [&str; 5] = ["link-mode", "store-dir", "bundle-dir", "allow-http", "mirrors"];
+const DEFAULT_JOBS: usize = 16;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LinkMode {
+    #[default]
+    Copy,
+    Shared,
+}
+
+impl FromStr for LinkMode {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
+        match text {
+            "copy" => Ok(Self::Copy),
+            "shared" => Ok(Self::Shared),
+            _ => Err("expected `copy` or `shared`"),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LockMode {
+    /// The lock follows the qlfile.
+    Free,
+    /// A lock that would have to change is an error.
+    Locked,
+    /// The lock is used as it stands, and nothing is written beside it.
+    Frozen,
+}
+
+/// What the command line said.
+#[derive(Clone, Debug, Default)]
+pub struct Flags {
+    pub link_mode: Option<LinkMode>,
+    pub lock_mode: Option<LockMode>,
+    pub store_dir: Option<String>,
+    pub cache: Option<PathBuf>,
+    pub no_cache: bool,
+    pub offline: bool,
+    pub jobs: Option<usize>,
+}
+
+pub struct Settings {
+    pub link_mode: LinkMode,
+    pub lock_mode: LockMode,
+    /// A plain folder name.
+    pub store_dir: String,
+    pub bundle_dir: Option<BundleDir>,
+    /// `None` when no cache is to be used.
+    pub cache: Option<PathBuf>,
+    pub network: net::Options,
+    pub limits: Limits,
+}
+
+pub struct BundleDir {
+    pub path: String,
+    /// A cloned project may say anything, so its choice must stay inside it.
+    pub set_by_project: bool,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+struct ConfigFile {
+    link_mode: Option<LinkMode>,
+    store_dir: Option<String>,
+    bundle_dir: Option<String>,
+    allow_http: Vec<String>,
+    mirrors: BTreeMap<String, String>,
+}
+
+impl Settings {
+    pub fn load(root: &Path, flags: &Flags) -> Result<Self> {
+        let limits = Limits::configured(variable)?;
+        let user_folder = etcetera::choose_base_strategy().map(|folders| folders.config_dir().join("qlot")).ok();
+        let user = match &user_folder {
+            Some(folder) => ConfigFile::read(folder, &folder.join(CONFIG).to_string_lossy(), limits)?,
+            None => ConfigFile::default(),
+        };
+        let project = ConfigFile::read(root, CONFIG, limits)?;
+        let mirrors = user.mirrors(user_folder.as_deref().unwrap_or(root)).chain(project.mirrors(root)).collect();
+        let allow_http = variable("QLOT_ALLOW_HTTP").map_or_else(
+            || [user.allow_http, project.allow_http].concat(),
+            |hosts| hosts.split(',').map(|host| host.trim().to_owned()).collect(),
+        );
+        let store_dir =
+            flags.store_dir.clone().or_else(|| variable("QLOT_STORE_DIR")).or(project.store_dir).or(user.store_dir);
+        let bundle_dirs = [(variable("QLOT_BUNDLE_DIR"), false), (project.bundle_dir, true), (user.bundle_dir, false)];
+        let link_mode = flags.link_mode.or(parsed("QLOT_LINK_MODE", "`copy` or `shared`")?);
+        let lock_mode = match flags.lock_mode {
+            Some(mode) => mode,
+            None if switch("QLOT_FROZEN") => LockMode::Frozen,
+            None if switch("QLOT_LOCKED") => LockMode::Locked,
+            None => LockMode::Free,
+        };
+        let uses_cache = !flags.no_cache && (flags.cache.is_some() || !switch("QLOT_NO_CACHE"));
+        Ok(Self {
+            link_mode: link_mode.or(project.link_mode).or(user.link_mode).unwrap_or_default(),
+            lock_mode,
+            store_dir: checked_store_dir(store_dir.as_deref().unwrap_or(DEFAULT_STORE))?,
+            bundle_dir: bundle_dirs
+                .into_iter()
+                .find_map(|(path, set_by_project)| Some(BundleDir { path: path?, set_by_project })),
+            cache: cache_folder(flags).filter(|_| uses_cache),
+            network: network_options(Routes { mirrors, allow_http }, flags)?,
+            limits,
+        })
+    }
+}
+
+pub fn cache_folder(flags: &Flags) -> Option<PathBuf> {
+    let chosen = flags.cache.clone().or_else(|| std::env::var_os("QLOT_CACHE_DIRECTORY").map(PathBuf::from));
+    match chosen.filter(|path| !path.as_os_str().is_empty()) {
+        Some(path) => std::path::absolute(path).ok().map(|path| path.components().collect()),
+        None => etcetera::choose_base_strategy().ok().map(|folders| folders.cache_dir().join("qlot")),
+    }
+}
+
+fn network_options(routes: Routes, flags: &Flags) -> Result<net::Options> {
+    let seconds =
+        |name: &str, least: f64, default: f64| match parsed::<f64>(name, "a number of seconds")?.unwrap_or(default) {
+            seconds if (least..=86_400.0).contains(&seconds) => Ok(Duration::from_secs_f64(seconds)),
+            _ => Err(bad_variable(name, &format!("a number of seconds from {least} to 86400"))),
+        };
+    let jobs = flags.jobs.or(parsed::<std::num::NonZeroUsize>("QLOT_JOBS", "a number above 0")?.map(usize::from));
+    Ok(net::Options {
+        routes,
+        offline: flags.offline || switch("QLOT_OFFLINE"),
+        jobs: jobs.unwrap_or(DEFAULT_JOBS).min(128),
+        stall_time: seconds("QLOT_HTTP_TIMEOUT", 0.1, 30.0)?,
+        retries: parsed("QLOT_HTTP_RETRIES", "a whole number")?.unwrap_or(4),
+        first_backoff: seconds("QLOT_HTTP_BACKOFF", 0.0, 0.4)?,
+        github_token: variable("GITHUB_TOKEN").map(|token| token.trim().to_owned()),
+    })
+}
+
+impl ConfigFile {
+    fn read(folder: &Path, shown: &str, limits: Limits) -> Result<Self> {
+        let Some(text) = Text::read(&folder.join(CONFIG), limits.file)? else { return Ok(Self::default()) };
+        parse_toml(shown, &text, |problem| {
+            match problem.strip_prefix("unknown field `").and_then(|rest| rest.split('`').next()) {
+                Some(key) => suggest::hint(key, KEYS, &format!("the keys are {}", suggest::quoted(KEYS, ", "))),
+                None => "correct that line; values are written as in `link-mode = \"copy\"`".to_owned(),
+            }
+        })
+    }
+
+    fn mirrors(&self, folder: &Path) -> impl Iterator<Item = (String, Location)> {
+        self.mirrors.iter().map(move |(prefix, target)| {
+            let location = match target.strip_prefix("file://") {
+                None if target.contains("://") || target.starts_with("git@") => Location::Url(target.clone()),
+                path => Location::Path(files::true_path(&expand(folder, path.unwrap_or(target)))),
+            };
+            (prefix.clone(), location)
+        })
+    }
+}
+
+fn checked_store_dir(name: &str) -> Result<String> {
+    let plain = name.trim_end_matches('/');
+    let is_reserved = ["", ".", "..", ".git", ".hg"].iter().any(|reserved| plain.eq_ignore_ascii_case(reserved));
+    if is_reserved || plain.contains(['/', '\\']) || plain.contains(char::is_control) || plain.starts_with('~') {
+        let hint = "set `store-dir` in `qlot.toml`, or `QLOT_STORE_DIR`, to a name such as `.qlot`";
+        return Err(Error::new(
+            format!("`store-dir` must be a plain folder name inside the project, not `{name}`"),
+            hint,
+        ));
+    }
+    Ok(plain.to_owned())
+}
+
+fn variable(name: &str) -> Option<String> {
+    std::env::var(name).ok().filter(|value| !value.is_empty())
+}
+
+fn switch(name: &str) -> bool {
+    variable(name).is_some_and(|value| !matches!(value.to_lowercase().as_str(), "0" | "false" | "no" | "off"))
+}
+
+fn parsed<T: FromStr>(name: &str, expected: &str) -> Result<Option<T>> {
+    variable(name).map(|value| value.trim().parse().map_err(|_| bad_variable(name, expected))).transpose()
+}
+
+fn bad_variable(name: &str, expected: &str) -> Error {
+    Error::new(
+        format!("`{name}` cannot be `{}`", variable(name).unwrap_or_default()),
+        format!("set it to {expected}, or unset it"),
+    )
+}

@@ -1,0 +1,195 @@
+//! All that is known so far about who provides which system.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+
+use super::{Provider, ReleaseId};
+use crate::lisp::{Definitions, Need, System, primary_name};
+use crate::sources::Index;
+
+#[derive(Default)]
+pub struct Catalog {
+    pub project: Arc<Definitions>,
+    /// One for each entry, in the qlfile's order: the last wins.
+    pub shelves: Vec<Shelf>,
+    /// What the fetched releases define.
+    pub contents: HashMap<ReleaseId, Arc<Definitions>>,
+    /// Assume that an entry which is still on its way provides only systems named like it.
+    pub guessing: bool,
+}
+
+pub struct Shelf {
+    pub entry: String,
+    /// The last part of its URL or repository, which hints at its systems.
+    pub likely_name: String,
+    pub role: Role,
+    pub listing: Listing,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Installed only as far as something needs it.
+    Dist,
+    /// One project: always installed, with what it needs.
+    Library,
+    /// Always there, and no root of its own making: `asdf` and `local`.
+    Fixture,
+}
+
+pub enum Listing {
+    Unknown,
+    Index(Arc<Index>),
+    /// One release with the entry's name, whose systems are in [`Catalog::contents`] once it is fetched.
+    Release,
+    Folder(Arc<Definitions>),
+}
+
+pub(super) enum Lookup {
+    Found {
+        provider: Provider,
+        needs: Vec<Need>,
+        inferred: bool,
+    },
+    /// An entry that could win has not arrived yet.
+    Undecided,
+    Absent,
+}
+
+impl Shelf {
+    /// The release that is installed whether or not a system needs it.
+    pub fn own_release(&self) -> Option<ReleaseId> {
+        match &self.listing {
+            Listing::Index(index) if self.role != Role::Dist => Some(self.release(index.releases().next()?.name)),
+            Listing::Release => Some(self.release(&self.entry)),
+            _ => None,
+        }
+    }
+
+    fn release(&self, name: &str) -> ReleaseId {
+        ReleaseId { entry: self.entry.clone(), name: name.to_owned() }
+    }
+}
+
+impl Catalog {
+    /// Whether every entry's systems are known.
+    pub fn is_settled(&self) -> bool {
+        self.shelves.iter().all(|shelf| match shelf.listing {
+            Listing::Unknown => false,
+            Listing::Release => self.contents.contains_key(&shelf.release(&shelf.entry)),
+            Listing::Index(_) | Listing::Folder(_) => true,
+        })
+    }
+
+    /// The strongest entry's answer for a system, leaving the project aside.
+    pub fn provider_among_entries(&self, system: &str) -> Option<Provider> {
+        match self.lookup_in_entries(system) {
+            Lookup::Found { provider, .. } => Some(provider),
+            Lookup::Undecided | Lookup::Absent => None,
+        }
+    }
+
+    /// Whether these definitions are likely to call for downloads that the index alone did not.
+    pub fn adds_to_index(&self, release: &ReleaseId, definitions: &Definitions) -> bool {
+        let listing = self.shelves.iter().find(|shelf| shelf.entry == release.entry).map(|shelf| &shelf.listing);
+        let Some(Listing::Index(index)) = listing else { return true };
+        let adds = |(name, system): (&String, &System)| {
+            let listed = index.system(name).map(|row| row.needs).unwrap_or_default();
+            system.needs.iter().any(|need| !need.optional && !listed.contains(&need.name.as_str()))
+        };
+        !definitions.packages.is_empty() || definitions.systems.iter().any(adds)
+    }
+
+    /// The systems of a single-project entry, as far as they are known.
+    pub(super) fn systems_on(&self, shelf: &Shelf) -> BTreeSet<String> {
+        match &shelf.listing {
+            Listing::Index(index) => index.systems().map(|row| row.name.to_lowercase()).collect(),
+            Listing::Release => self
+                .contents
+                .get(&shelf.release(&shelf.entry))
+                .iter()
+                .flat_map(|found| found.asd_files.keys().cloned())
+                .collect(),
+            Listing::Unknown | Listing::Folder(_) => BTreeSet::new(),
+        }
+    }
+
+    /// What the project, the `local` sources and `releases` say with `register-system-packages`.
+    pub(super) fn registered_packages(&self, releases: impl Iterator<Item = ReleaseId>) -> BTreeMap<&str, &str> {
+        let folders = self.shelves.iter().filter_map(|shelf| match &shelf.listing {
+            Listing::Folder(definitions) => Some(definitions),
+            _ => None,
+        });
+        let all = releases.filter_map(|release| self.contents.get(&release)).chain(folders).chain([&self.project]);
+        all.flat_map(|definitions| &definitions.packages)
+            .map(|(package, system)| (package.as_str(), system.as_str()))
+            .collect()
+    }
+
+    pub(super) fn lookup(&self, name: &str) -> Lookup {
+        // The project's own systems count even where ASDF would have to be told which file defines them.
+        let own = self.project.systems.get(name).map(|system| found(Provider::Project, system));
+        own.or_else(|| find_in(&self.project, name, || Provider::Project))
+            .unwrap_or_else(|| self.lookup_in_entries(name))
+    }
+
+    fn lookup_in_entries(&self, name: &str) -> Lookup {
+        let undecided = |shelf: &Shelf| {
+            let is_likely = |hint: &str| !hint.is_empty() && (name.contains(hint) || hint.contains(primary_name(name)));
+            let may_provide =
+                !self.guessing || shelf.role == Role::Dist || is_likely(&shelf.entry) || is_likely(&shelf.likely_name);
+            may_provide.then_some(Lookup::Undecided)
+        };
+        let answer = self.shelves.iter().rev().find_map(|shelf| match &shelf.listing {
+            Listing::Unknown => undecided(shelf),
+            Listing::Index(index) => self.find_in_index(shelf, index, name),
+            Listing::Folder(definitions) => find_in(definitions, name, || Provider::Local(shelf.entry.clone())),
+            Listing::Release => {
+                let release = shelf.release(&shelf.entry);
+                match self.contents.get(&release) {
+                    Some(definitions) => find_in(definitions, name, || Provider::Release(release.clone())),
+                    None => undecided(shelf),
+                }
+            }
+        });
+        answer.unwrap_or(Lookup::Absent)
+    }
+
+    /// The index's row, plus what the `.asd` needs without condition: indexes have holes.
+    fn find_in_index(&self, shelf: &Shelf, index: &Index, name: &str) -> Option<Lookup> {
+        let own_row = index.system(name);
+        let release_name =
+            own_row.as_ref().map(|row| row.release).or_else(|| Some(index.system(primary_name(name))?.release))?;
+        let release = shelf.release(index.release(release_name)?.name);
+        let contents = self.contents.get(&release);
+        let defined = contents.and_then(|definitions| definitions.systems.get(name));
+        let listed = own_row.iter().flat_map(|row| &row.needs).map(|needed| Need::system(needed.to_lowercase(), false));
+        let mut needs: Vec<_> = listed
+            .chain(defined.iter().flat_map(|system| &system.needs).filter(|need| !need.optional).cloned())
+            .collect();
+        // Until the release is here, nobody knows whether it defines the system.
+        if own_row.is_none() && defined.is_none() && contents.is_some() {
+            needs.push(Need::system(primary_name(name).to_owned(), false));
+        }
+        Some(Lookup::Found {
+            provider: Provider::Release(release),
+            needs,
+            inferred: defined.is_some_and(|system| system.inferred),
+        })
+    }
+}
+
+/// `a/b` falls back to `a`, whose file may define it in a way that only running it would show.
+fn find_in(definitions: &Definitions, name: &str, provider: impl Fn() -> Provider) -> Option<Lookup> {
+    definitions.findable(name).map(|system| found(provider(), system)).or_else(|| {
+        definitions.findable(primary_name(name))?;
+        Some(Lookup::Found {
+            provider: provider(),
+            needs: vec![Need::system(primary_name(name).to_owned(), false)],
+            inferred: false,
+        })
+    })
+}
+
+fn found(provider: Provider, system: &System) -> Lookup {
+    Lookup::Found { provider, needs: system.needs.clone(), inferred: system.inferred }
+}

@@ -1,0 +1,86 @@
+//! Which system needs which, and where each comes from.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct ReleaseId {
+    pub name: String,
+    pub entry: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Provider {
+    Project,
+    /// The `local` entry of this name.
+    Local(String),
+    Release(ReleaseId),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Node {
+    pub provider: Provider,
+    /// May name systems that nothing provides.
+    pub needs: BTreeSet<String>,
+    /// One file of a package-inferred system.
+    pub inferred: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Group {
+    Project,
+    Local,
+    Entry,
+    /// Asked for by `ql:quickload`.
+    Requested,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Root {
+    pub system: String,
+    pub group: Group,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Graph {
+    pub roots: Vec<Root>,
+    pub systems: BTreeMap<String, Node>,
+}
+
+impl Graph {
+    /// The systems reached from `starts`, without entering one that `is_excluded`.
+    pub fn reach<'a>(
+        &'a self,
+        starts: impl IntoIterator<Item = &'a str>,
+        is_excluded: impl Fn(&str, &Node) -> bool,
+    ) -> BTreeMap<&'a str, &'a Node> {
+        let mut reached = BTreeMap::new();
+        let mut unvisited: Vec<_> = starts.into_iter().collect();
+        while let Some(name) = unvisited.pop() {
+            if let Some(node) = self.systems.get(name).filter(|node| !is_excluded(name, node))
+                && reached.insert(name, node).is_none()
+            {
+                unvisited.extend(node.needs.iter().map(String::as_str));
+            }
+        }
+        reached
+    }
+
+    /// `systems`, and all that need one of them, however indirectly.
+    pub fn with_dependents<'a>(&'a self, systems: impl IntoIterator<Item = &'a str>) -> BTreeSet<&'a str> {
+        let mut dependents: HashMap<&str, Vec<&str>> = HashMap::new();
+        for (name, node) in &self.systems {
+            node.needs.iter().for_each(|needed| dependents.entry(needed).or_default().push(name));
+        }
+        let mut found = BTreeSet::new();
+        let mut unvisited: Vec<_> = systems.into_iter().collect();
+        while let Some(name) = unvisited.pop() {
+            found.insert(name);
+            unvisited.extend(dependents.remove(name).unwrap_or_default());
+        }
+        found
+    }
+}

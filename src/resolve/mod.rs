@@ -1,0 +1,151 @@
+//! From root systems to the releases that they need. Nothing here touches the network or the disk.
+//!
+//! It runs again each time more becomes known, and says what to fetch next. Only its answer
+//! for a complete [`Catalog`] counts, so the order in which things arrive cannot change the result.
+
+mod catalog;
+mod graph;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use self::catalog::Lookup;
+pub use self::catalog::{Catalog, Listing, Role, Shelf};
+pub use self::graph::{Graph, Group, Node, Provider, ReleaseId, Root};
+use crate::lisp::{Need, primary_name};
+
+/// Modules of Lisp implementations, besides SBCL's `sb-*`, that systems name as plain dependencies.
+const IMPLEMENTATION_MODULES: [&str; 17] = [
+    "asdf",
+    "uiop",
+    "abcl-contrib",
+    "abcl-asdf",
+    "jss",
+    "sockets",
+    "serve-event",
+    "cmp",
+    "bytecmp",
+    "ecl-cdb",
+    "comm",
+    "gray-streams",
+    "streamc",
+    "osi",
+    "acldns",
+    "defsystem",
+    "unix",
+];
+
+#[derive(Debug, Default)]
+pub struct Resolution {
+    pub graph: Graph,
+    pub releases: BTreeSet<ReleaseId>,
+    /// Systems that must be there and that nothing provides, each with who needs it.
+    pub missing: BTreeMap<String, BTreeSet<String>>,
+}
+
+/// The project's own systems, those of `local` sources, and what the entries stand for.
+pub fn roots(catalog: &Catalog) -> Vec<Root> {
+    let mut roots = Vec::new();
+    let local_folders = catalog.shelves.iter().filter_map(|shelf| match &shelf.listing {
+        Listing::Folder(definitions) => Some((Group::Local, &**definitions)),
+        _ => None,
+    });
+    for (group, definitions) in [(Group::Project, &*catalog.project)].into_iter().chain(local_folders) {
+        let systems = definitions.systems.iter().filter(|(_, system)| !system.incidental);
+        roots.extend(systems.map(|(name, _)| Root { system: name.clone(), group }));
+    }
+    for shelf in catalog.shelves.iter().filter(|shelf| shelf.role == Role::Library) {
+        let (name, systems) = (shelf.entry.to_lowercase(), catalog.systems_on(shelf));
+        let is_wanted = |system: &String| {
+            if systems.contains(&name) { *system == name } else { !system.contains('/') && !is_auxiliary(system) }
+        };
+        roots.extend(
+            systems
+                .iter()
+                .filter(|system| is_wanted(system))
+                .map(|system| Root { system: system.clone(), group: Group::Entry }),
+        );
+    }
+    roots
+}
+
+/// Whether a system's name says that it holds tests, documentation or examples.
+pub fn is_auxiliary(system: &str) -> bool {
+    const WORDS: [&str; 16] = [
+        "t",
+        "test",
+        "tests",
+        "testing",
+        "testsuite",
+        "doc",
+        "docs",
+        "documentation",
+        "manual",
+        "example",
+        "examples",
+        "demo",
+        "demos",
+        "bench",
+        "benchmark",
+        "benchmarks",
+    ];
+    let mut words = system.split(['-', '.', '/', '_']);
+    let first = words.next().unwrap_or_default();
+    words.any(|word| WORDS.contains(&word)) || matches!(first, "test" | "tests" | "example" | "examples")
+}
+
+pub fn resolve(catalog: &Catalog, roots: Vec<Root>) -> Resolution {
+    // Any library may register a system for a package, and which libraries are needed is itself the result.
+    let mut packages = catalog.registered_packages(catalog.shelves.iter().filter_map(Shelf::own_release));
+    loop {
+        let resolution = walk(catalog, &roots, &packages);
+        let known = packages.len();
+        for (package, system) in catalog.registered_packages(resolution.releases.iter().cloned()) {
+            packages.entry(package).or_insert(system);
+        }
+        if packages.len() == known {
+            return resolution;
+        }
+    }
+}
+
+fn walk(catalog: &Catalog, roots: &[Root], packages: &BTreeMap<&str, &str>) -> Resolution {
+    let mut resolution = Resolution::default();
+    let mut seen: BTreeSet<_> = roots.iter().map(|root| root.system.clone()).collect();
+    let mut unvisited: VecDeque<_> = seen.iter().cloned().collect();
+    let mut required_by: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
+    let mut absent = Vec::new();
+    while let Some(name) = unvisited.pop_front() {
+        let (provider, needs, inferred) = match catalog.lookup(&name) {
+            Lookup::Found { provider, needs, inferred } => (provider, needs, inferred),
+            Lookup::Undecided => continue,
+            Lookup::Absent => {
+                absent.push(name);
+                continue;
+            }
+        };
+        let mut node = Node { provider, needs: BTreeSet::new(), inferred };
+        for Need { name: needed, optional, is_package } in needs {
+            let needed =
+                packages.get(needed.as_str()).filter(|_| is_package).map_or(needed, |system| (*system).to_owned());
+            if !optional {
+                required_by.entry(needed.clone()).or_default().insert(name.clone());
+            }
+            if seen.insert(needed.clone()) {
+                unvisited.push_back(needed.clone());
+            }
+            node.needs.extend(Some(needed).filter(|needed| *needed != name));
+        }
+        if let Provider::Release(release) = &node.provider {
+            resolution.releases.insert(release.clone());
+        }
+        resolution.graph.systems.insert(name, node);
+    }
+    let is_built_in = |name: &str| name.starts_with("sb-") || IMPLEMENTATION_MODULES.contains(&primary_name(name));
+    resolution.missing =
+        absent.iter().filter(|name| !is_built_in(name)).filter_map(|name| required_by.remove_entry(name)).collect();
+    resolution.releases.extend(catalog.shelves.iter().filter_map(Shelf::own_release));
+    resolution.graph.roots = roots.to_vec();
+    resolution
+}

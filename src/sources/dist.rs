@@ -1,0 +1,229 @@
+//! Finds a dist's versions, descriptions and indexes. Each is fetched once, however many entries want it.
+
+use std::collections::HashMap;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+
+use super::{Distinfo, Index, Sources};
+use crate::archive::is_web_page;
+use crate::base::digest::Sha256;
+use crate::base::error::unless;
+use crate::base::{Error, Kind, Result};
+use crate::net::Request;
+use crate::project::entry::{QUICKLISP_URL, ULTRALISP_URL, Version, same_dist};
+
+#[derive(Default)]
+pub struct Memory {
+    distinfos: Once<Distinfo>,
+    versions: Once<Vec<(String, String)>>,
+    indexes: Once<Arc<Index>>,
+    /// Descriptions that this run has met, by dist and version.
+    met: Mutex<HashMap<String, Distinfo>>,
+    /// Those whose index came from the store or the cache, and so may be out of date.
+    kept: Mutex<Vec<Distinfo>>,
+}
+
+impl Memory {
+    pub fn note_kept(&self, distinfo: &Distinfo) {
+        self.kept.lock().push(distinfo.clone());
+    }
+}
+
+/// Computes each key's value once. Other threads that ask meanwhile wait for it.
+struct Once<T>(Mutex<HashMap<String, Slot<T>>>);
+type Slot<T> = Arc<OnceLock<Result<T>>>;
+
+impl<T> Default for Once<T> {
+    fn default() -> Self {
+        Self(Mutex::default())
+    }
+}
+
+impl<T: Clone> Once<T> {
+    fn get(&self, key: &str, compute: impl FnOnce() -> Result<T>) -> Result<T> {
+        let slot = Arc::clone(self.0.lock().entry(key.to_owned()).or_default());
+        slot.get_or_init(compute).clone()
+    }
+}
+
+/// A key for facts about the dist at `url`. A mirror can stand in for any part of a dist, so all mirrors count.
+pub fn key(sources: &Sources, url: &str) -> String {
+    let routes = &sources.net.options.routes;
+    let url = if same_dist(url, ULTRALISP_URL) { ULTRALISP_URL.to_owned() } else { routes.secure(url) };
+    format!("{} {:?}", url.trim_end_matches('/'), routes.mirrors)
+}
+
+pub fn distinfo(sources: &Sources, url: &str, version: &Version) -> Result<Distinfo> {
+    sources.net.share_credentials(&sources.net.options.routes.secure(url));
+    let (cache, dist) = (sources.cache()?, key(sources, url));
+    let met_key = |version: &str| format!("{dist} {version}");
+    let found = match version {
+        Version::Exact(version) => {
+            let met = sources.dists.met.lock().get(&met_key(version)).cloned();
+            if let Some(known) = met.or_else(|| cache.recall(&["distinfo", &dist, version])) {
+                return Ok(known);
+            }
+            find_version(sources, url, version)?
+        }
+        Version::Latest => match fetch_distinfo(sources, url) {
+            Err(error) if error.kind() == Kind::Offline && sources.accepts_last_seen.load(Ordering::Relaxed) => {
+                return cache.recall(&["latest", &dist]).ok_or(error);
+            }
+            other => other?,
+        },
+    };
+    let is_new = sources.dists.met.lock().insert(met_key(&found.version), found.clone()).is_none();
+    if is_new {
+        cache.remember(&["distinfo", &dist, &found.version], &found)?;
+        if *version == Version::Latest {
+            cache.remember(&["latest", &dist], &found)?;
+        }
+    }
+    Ok(found)
+}
+
+fn fetch_distinfo(sources: &Sources, url: &str) -> Result<Distinfo> {
+    let url = sources.net.options.routes.secure(url);
+    sources
+        .dists
+        .distinfos
+        .get(&url, || Distinfo::parse(sources.net.fetch_bytes(&Request::get(&url, sources.limits().file))?, &url))
+}
+
+/// Tries the dist's template, its list of versions, then Quicklisp's convention.
+fn find_version(sources: &Sources, url: &str, version: &str) -> Result<Distinfo> {
+    let try_url = |candidate: Option<String>| match candidate {
+        Some(candidate) => {
+            Ok(unless(Kind::Absent, fetch_distinfo(sources, &candidate))?.filter(|found| found.version == version))
+        }
+        None => Ok::<_, Error>(None),
+    };
+    let conventional = |url: &str| url.strip_suffix(".txt").map(|stem| format!("{stem}/{version}/distinfo.txt"));
+    // Quicklisp is known to keep to the convention, which saves a round trip.
+    if let Some(found) = try_url(conventional(url).filter(|_| same_dist(url, QUICKLISP_URL)))? {
+        return Ok(found);
+    }
+    let latest = match fetch_distinfo(sources, url) {
+        Ok(latest) if latest.version == version => return Ok(latest),
+        Err(error) if error.kind() == Kind::Absent => return try_url(conventional(url))?.ok_or(error),
+        other => other?,
+    };
+    if let Some(found) =
+        try_url(latest.get("distinfo-template-url").map(|template| template.replace("{{version}}", version)))?
+    {
+        return Ok(found);
+    }
+    let listed = versions(sources, url)?;
+    let candidates = [
+        listed.iter().find(|(listed, _)| listed == version).map(|(_, url)| url.clone()),
+        conventional(url),
+        latest.get(Distinfo::SUBSCRIPTION).and_then(conventional),
+        latest
+            .get(Distinfo::CANONICAL)
+            .map(|url| url.replace(&format!("/{}/", latest.version), &format!("/{version}/"))),
+    ];
+    for candidate in candidates {
+        if let Some(found) = try_url(candidate)? {
+            return Ok(found);
+        }
+    }
+    let later = listed.partition_point(|(listed, _)| listed.as_str() < version);
+    let hint = match listed.get(later.saturating_sub(1)..(later + 1).min(listed.len())).unwrap_or_default() {
+        [] => format!("its latest version is `{}`; name that in the qlfile, or run `qlot update`", latest.version),
+        nearest => {
+            format!("the nearest that it has: {}", crate::base::suggest::quoted(nearest.iter().map(|row| &row.0), ", "))
+        }
+    };
+    Err(Error::new(format!("the dist at `{url}` has no version `{version}`"), hint).with_kind(Kind::Absent))
+}
+
+/// Each version with the URL of its description, oldest first. A dist need not have such a list.
+pub fn versions(sources: &Sources, url: &str) -> Result<Vec<(String, String)>> {
+    let latest = fetch_distinfo(sources, url)?;
+    let derived =
+        || Some(format!("{}-versions.txt", latest.get(Distinfo::SUBSCRIPTION).unwrap_or(url).strip_suffix(".txt")?));
+    let Some(list_url) = latest.get("available-versions-url").map(str::to_owned).or_else(derived) else {
+        return Ok(Vec::new());
+    };
+    let list_url = sources.net.options.routes.secure(&list_url);
+    sources.dists.versions.get(&list_url, || {
+        let bytes = unless(Kind::Absent, sources.net.fetch_bytes(&Request::get(&list_url, sources.limits().index)))?;
+        let row = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
+            [version, url] if url.contains("://") => Some((version.to_owned(), url.to_owned())),
+            _ => None,
+        };
+        let mut rows: Vec<_> = String::from_utf8_lossy(&bytes.unwrap_or_default()).lines().filter_map(row).collect();
+        rows.sort();
+        Ok(rows)
+    })
+}
+
+pub fn index(sources: &Sources, distinfo: &Distinfo) -> Result<Arc<Index>> {
+    let [releases_url, systems_url] = index_urls(sources, distinfo);
+    sources.dists.indexes.get(&format!("{releases_url} {systems_url} {}", distinfo.version), || {
+        let (releases, systems) = std::thread::scope(|scope| {
+            let systems = scope.spawn(|| index_file(sources, distinfo, &systems_url, "systems"));
+            (index_file(sources, distinfo, &releases_url, "releases"), systems.join())
+        });
+        let systems = systems.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        Ok(Arc::new(Index::new(&releases?, &systems?)))
+    })
+}
+
+pub fn forget_kept_indexes(sources: &Sources) -> bool {
+    let kept = std::mem::take(&mut *sources.dists.kept.lock());
+    sources.dists.indexes.0.lock().clear();
+    for distinfo in &kept {
+        let addresses = index_urls(sources, distinfo).map(|url| sources.address(&url).unwrap_or_default());
+        sources.cache().iter().for_each(|cache| {
+            addresses.iter().for_each(|address| cache.forget(&["index", address, &distinfo.version]))
+        });
+    }
+    !kept.is_empty()
+}
+
+fn index_urls(sources: &Sources, distinfo: &Distinfo) -> [String; 2] {
+    [Distinfo::RELEASES, Distinfo::SYSTEMS]
+        .map(|key| sources.net.options.routes.secure(distinfo.get(key).unwrap_or_default()))
+}
+
+fn index_file(sources: &Sources, distinfo: &Distinfo, url: &str, what: &str) -> Result<String> {
+    let (cache, address) = (sources.cache()?, sources.address(url)?);
+    let key = ["index", &address, &distinfo.version];
+    let cached = cache.recall::<Sha256>(&key).and_then(|sha256| cache.blob_bytes(sha256));
+    if let Some(text) = cached.and_then(|bytes| String::from_utf8(bytes).ok()) {
+        sources.dists.note_kept(distinfo);
+        return Ok(text);
+    }
+    let label = format!("the {what} of {} {}", distinfo.name.as_deref().unwrap_or("a dist"), distinfo.version);
+    let text =
+        sources.net.fetch(&Request { label: Some(&label), ..Request::get(url, sources.limits().index) }, |body| {
+            let mut bytes = Vec::new();
+            body.read_to_end(&mut bytes)?;
+            index_text(bytes, url)
+        })?;
+    cache.remember(&key, &cache.keep_bytes(text.as_bytes())?)?;
+    Ok(text)
+}
+
+/// An index has no checksum, so this is all that keeps a spoiled one out of the cache.
+fn index_text(bytes: Vec<u8>, url: &str) -> Result<String> {
+    if is_web_page(&bytes) {
+        return Err(Error::new(
+            format!("`{url}` is an HTML page, not an index"),
+            "check that no sign-in page is in the way",
+        ));
+    }
+    String::from_utf8(bytes).or_else(|error| {
+        let text = String::from_utf8_lossy(error.as_bytes());
+        match text.lines().position(|line| !line.starts_with('#') && line.contains(char::REPLACEMENT_CHARACTER)) {
+            None => Ok(text.into_owned()),
+            Some(line) => {
+                Err(Error::new(format!("line {} of `{url}` is not UTF-8", line + 1), "tell the owner of the dist")
+                    .with_kind(Kind::Passing(None)))
+            }
+        }
+    })
+}

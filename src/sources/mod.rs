@@ -1,0 +1,251 @@
+//! Each kind of source answers three questions: what does its line mean now ([`Sources::pin`]),
+//! what does a pin offer ([`Sources::open`]), and what are a release's files ([`Sources::fetch`]).
+
+mod dist;
+mod distinfo;
+mod git;
+mod github;
+mod http;
+mod index;
+mod local;
+mod project;
+mod refs;
+mod release;
+mod upstream;
+
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+
+pub use self::distinfo::Distinfo;
+pub use self::index::Index;
+pub use self::local::Folder;
+pub use self::release::{Expected, Fetched, Origin, Release};
+use crate::archive;
+use crate::base::gate::{Gate, processors};
+use crate::base::limits::Limits;
+use crate::base::reporter::Reporter;
+use crate::base::{Error, Result};
+use crate::cache::Cache;
+use crate::net::Net;
+use crate::project::Project;
+use crate::project::entry::{Entry, Selector, Source, Version};
+use crate::project::lock::Pin;
+use crate::project::qlfile::dist_url;
+use crate::project::sums::Content;
+
+#[cfg(fuzzing)]
+pub use self::refs::Refs;
+
+const ASDF_REPOSITORY: &str = "https://gitlab.common-lisp.net/asdf/asdf.git";
+
+/// What a pinned entry has to give.
+#[derive(Clone)]
+pub enum Offer {
+    /// A whole dist, or the rows of one project in it.
+    Index(Distinfo, Arc<Index>),
+    /// One release, whose systems are known once it is fetched.
+    Release(Release),
+    /// The path as it is written.
+    Folder(String),
+}
+
+pub struct Pinned {
+    pub pin: Pin,
+    /// The version that an older lock would hold for the same commit: an annotated tag's own id.
+    pub synonym: Option<String>,
+}
+
+/// The other entries of the qlfile, each with its locked pin if that is being kept.
+pub type Neighbours<'a> = &'a [(Entry, Option<Pin>)];
+
+pub struct Sources<'a> {
+    project: &'a Project,
+    pub net: Net,
+    reporter: &'a dyn Reporter,
+    cache: OnceLock<Result<Cache>>,
+    dists: dist::Memory,
+    unpacking: Gate,
+    /// Offline, the version that a dist had when it was last seen may stand for its latest.
+    accepts_last_seen: AtomicBool,
+}
+
+impl<'a> Sources<'a> {
+    pub fn new(project: &'a Project, reporter: &'a Arc<dyn Reporter>) -> Self {
+        Self {
+            project,
+            net: Net::new(project.settings.network.clone(), Arc::clone(reporter)),
+            reporter: &**reporter,
+            cache: OnceLock::new(),
+            dists: dist::Memory::default(),
+            unpacking: Gate::new(processors()),
+            accepts_last_seen: AtomicBool::new(false),
+        }
+    }
+
+    pub fn accept_last_seen(&self, accept: bool) {
+        self.accepts_last_seen.store(accept, Ordering::Relaxed);
+    }
+
+    /// Opened on first use, so that a complete store needs no cache.
+    pub fn cache(&self) -> Result<&Cache> {
+        let open = || Cache::open(self.project.settings.cache.as_deref(), self.reporter);
+        self.cache.get_or_init(open).as_ref().map_err(Error::clone)
+    }
+
+    fn limits(&self) -> &Limits {
+        &self.project.settings.limits
+    }
+
+    /// Where `url` is really fetched from. Cached facts go under this, so that mirrors stay apart.
+    fn address(&self, url: &str) -> Result<String> {
+        Ok(self.net.options.routes.locate(url)?.to_string())
+    }
+
+    pub fn pin(&self, entry: &Entry, neighbours: Neighbours) -> Result<Pinned> {
+        let source = &entry.source;
+        let plain = |pin| Pinned { pin, synonym: None };
+        let at_commit = |found: refs::Found| Pinned {
+            pin: Pin::new(source, &found.commit),
+            synonym: found.tag_object.map(|id| Pin::new(source, &id).version),
+        };
+        Ok(match source {
+            Source::Dist { url, version } => plain(Pin::new(source, &dist::distinfo(self, url, version)?.version)),
+            Source::Project { dist, version } => {
+                let url = dist_url(dist, neighbours.iter().map(|(entry, _)| entry))?;
+                plain(project::pin(self, entry, &url, version, neighbours)?)
+            }
+            Source::Upstream => {
+                let url = upstream::repository(self, &entry.name)?;
+                let pin = at_commit(git::resolve(self, &url, None, git::Submodules::Included)?).pin;
+                plain(Pin { remote_url: Some(url), ..pin })
+            }
+            Source::Http { url, md5 } => plain(Pin::new(
+                source,
+                &http::pin(self, &entry.name, url, md5.as_ref().map(|md5| md5.value))?.to_string(),
+            )),
+            Source::Git { url, selectors } => {
+                at_commit(git::resolve(self, url, selectors.deciding(), git::Submodules::Included)?)
+            }
+            Source::Github { repository, selectors } => {
+                at_commit(github::resolve(self, repository, selectors.deciding())?)
+            }
+            Source::Local { .. } => plain(Pin::default()),
+            Source::Asdf { version } => {
+                git::resolve(self, ASDF_REPOSITORY, Some((Selector::Tag, version)), git::Submodules::Omitted)?;
+                plain(Pin::new(source, version))
+            }
+        })
+    }
+
+    pub fn open(&self, entry: &Entry, pin: &Pin, neighbours: Neighbours) -> Result<Offer> {
+        let identifier = pin.identifier(&entry.source).to_owned();
+        let release = |origin| Offer::Release(Release::of_entry(&entry.name, &identifier, origin));
+        let git = |url: &str, submodules| {
+            release(Origin::Git { url: url.to_owned(), revision: identifier.clone(), submodules })
+        };
+        Ok(match &entry.source {
+            Source::Dist { url, .. } => {
+                let distinfo = dist::distinfo(self, url, &Version::Exact(identifier))?;
+                Offer::Index(distinfo.clone(), dist::index(self, &distinfo)?)
+            }
+            Source::Project { dist, version } => {
+                let url = dist_url(dist, neighbours.iter().map(|(entry, _)| entry))?;
+                project::open(self, &entry.name, &url, version, &identifier, neighbours)?
+            }
+            Source::Upstream => {
+                let url = pin.remote_url.clone().map_or_else(|| upstream::repository(self, &entry.name), Ok)?;
+                git(&url, git::Submodules::Included)
+            }
+            Source::Http { url, md5 } => {
+                let md5 = identifier.parse().ok().or(md5.as_ref().map(|md5| md5.value)).ok_or_else(|| {
+                    let message = format!("the lock's version `{}` holds no MD5", pin.version);
+                    Error::new(message, format!("run `qlot update {}`", entry.name))
+                })?;
+                release(Origin::Archive { url: url.clone(), size: None, md5: Some(md5), edition: None })
+            }
+            Source::Git { url, .. } => git(url, git::Submodules::Included),
+            Source::Github { repository, .. } => {
+                release(Origin::Github { repository: repository.clone(), revision: identifier.clone() })
+            }
+            Source::Local { path } => Offer::Folder(local::check(self.project, path).map(|()| path.clone())?),
+            // ASDF's submodules are the libraries that its own tests use.
+            Source::Asdf { .. } => git(ASDF_REPOSITORY, git::Submodules::Omitted),
+        })
+    }
+
+    /// Gets a release from the cache or the network, verifies it, and unpacks it into the new folder `target`.
+    pub fn fetch(&self, release: &Release, expected: Option<&Expected>, target: &Path) -> Result<Fetched> {
+        let known_commit = expected.and_then(|expected| match &expected.content {
+            Content::Tree { commit, .. } if expected.is_binding => Some(commit.as_str()),
+            _ => None,
+        });
+        // An old lock may name a branch, and then only the sum file knows which commit that was.
+        let exact =
+            |revision: &str| known_commit.filter(|_| !refs::is_full_id(revision)).unwrap_or(revision).to_owned();
+        let (file, obtained) = match &release.origin {
+            Origin::Archive { .. } => {
+                let (file, digests) = http::obtain(self, release, expected)?;
+                (file, release::Obtained::Archive(digests))
+            }
+            Origin::Git { url, revision, submodules } => {
+                let snapshot = git::snapshot(self, &release.name, url, &exact(revision), *submodules)?;
+                (snapshot.file, release::Obtained::Commit { commit: snapshot.commit, note: snapshot.note })
+            }
+            Origin::Github { repository, revision } => {
+                let snapshot = github::snapshot(self, &release.name, repository, &exact(revision))?;
+                (snapshot.file, release::Obtained::Commit { commit: snapshot.commit, note: snapshot.note })
+            }
+        };
+        let unpacked = {
+            let _permit = self.unpacking.enter(file.metadata()?.len());
+            archive::unpack(file, target, self.limits())
+        };
+        let checked = unpacked
+            .map_err(|error| error.context(format!("could not unpack `{}`", release.origin.url())))
+            .and_then(|unpacked| Fetched::checked(release, unpacked, &obtained, expected));
+        if let (Err(_), release::Obtained::Commit { note, .. }) = (&checked, &obtained) {
+            self.cache()?.forget(&[note]);
+        }
+        checked
+    }
+
+    /// The release of this name in what an entry offers at `pin`.
+    pub fn release_in(&self, offer: &Offer, name: &str, pin: &Pin) -> Option<Release> {
+        match offer {
+            Offer::Index(_, index) => {
+                Some(Release::of_row(&index.release(name)?, &pin.version, &self.net.options.routes))
+            }
+            Offer::Release(release) => Some(release.clone()),
+            Offer::Folder(_) => None,
+        }
+    }
+
+    /// Takes note of an offer that the store had kept.
+    pub fn adopt(&self, offer: Offer) -> Offer {
+        if let Offer::Index(distinfo, _) = &offer {
+            self.dists.note_kept(distinfo);
+        }
+        offer
+    }
+
+    /// Has every index that came from the store or the cache fetched again. Returns whether there was one.
+    pub fn distrust_indexes(&self) -> bool {
+        !self.net.options.offline && dist::forget_kept_indexes(self)
+    }
+
+    /// Lets the credentials in a private dist's URL serve its archives too.
+    pub fn share_credentials(&self, entries: Neighbours) {
+        for (entry, _) in entries {
+            if let Source::Dist { url, .. } = &entry.source {
+                self.net.share_credentials(&self.net.options.routes.secure(url));
+            }
+        }
+    }
+
+    /// The name that the dist at `url` gives itself.
+    pub fn dist_name(&self, url: &str, version: &Version) -> Result<String> {
+        let name = dist::distinfo(self, url, version)?.name;
+        name.ok_or_else(|| Error::new(format!("the dist at `{url}` has no name"), "give it one, as in `dist NAME URL`"))
+    }
+}

@@ -1,0 +1,135 @@
+//! A repository's branches and tags, and which commit a qlfile line means among them.
+
+use std::collections::HashMap;
+
+use fs_err::File;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
+
+use super::Sources;
+use crate::base::digest::Sha256;
+use crate::base::{Error, Kind, Result};
+use crate::cache::Candidate;
+use crate::project::entry::Selector;
+
+pub const URL_SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'+');
+
+/// A branch, tag or ref, or `None` for the default branch.
+pub type Wanted<'a> = Option<(Selector, &'a str)>;
+
+#[derive(Default)]
+pub struct Refs(HashMap<String, String>);
+
+pub struct Found {
+    pub commit: String,
+    pub tag_object: Option<String>,
+}
+
+impl Found {
+    pub fn commit(id: &str) -> Self {
+        Self { commit: id.to_ascii_lowercase(), tag_object: None }
+    }
+}
+
+pub fn is_full_id(text: &str) -> bool {
+    text.len() == 40 && could_be_id(text)
+}
+
+pub fn could_be_id(text: &str) -> bool {
+    (4..=40).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+/// The full names that `wanted` may stand for, the likeliest first. As with `git clone --branch`, either kind will do.
+pub fn candidates(wanted: Wanted) -> Vec<String> {
+    let Some((selector, name)) = wanted else { return vec!["HEAD".to_owned()] };
+    let (branch, tag) = (format!("refs/heads/{name}"), format!("refs/tags/{name}"));
+    match selector {
+        Selector::Branch => vec![branch, tag],
+        Selector::Tag => vec![tag, branch],
+        Selector::Ref if name == "HEAD" || name.starts_with("refs/") => vec![name.to_owned()],
+        Selector::Ref => {
+            let remote_branch = name.strip_prefix("origin/").map(|branch| format!("refs/heads/{branch}"));
+            [tag, branch, format!("refs/{name}")].into_iter().chain(remote_branch).collect()
+        }
+    }
+}
+
+impl Refs {
+    /// Reads lines of an id and a name, as `git ls-remote` and both versions of git's protocol give them.
+    pub fn from_lines<'a>(lines: impl Iterator<Item = &'a str>) -> Self {
+        let mut refs = Self::default();
+        for line in lines {
+            let mut words = line.split('\0').next().unwrap_or(line).split_whitespace();
+            let (Some(id), Some(name)) = (words.next().filter(|id| is_full_id(id)), words.next()) else { continue };
+            refs.0.insert(name.to_owned(), id.to_owned());
+            if let Some(commit) = words.find_map(|word| word.strip_prefix("peeled:")).filter(|id| is_full_id(id)) {
+                refs.0.insert(format!("{name}^{{}}"), commit.to_owned());
+            }
+        }
+        refs
+    }
+
+    /// Reads git's packets, each of which begins with its length in four hexadecimal digits. `None` if it is something else.
+    pub fn from_packets(mut bytes: &[u8]) -> Option<Self> {
+        let mut lines = Vec::new();
+        while !bytes.is_empty() {
+            let length = usize::from_str_radix(str::from_utf8(bytes.get(..4)?).ok()?, 16).ok()?.max(4);
+            lines.extend(str::from_utf8(bytes.get(4..length)?));
+            bytes = &bytes[length..];
+        }
+        Some(Self::from_lines(lines.into_iter()))
+    }
+
+    pub fn find(&self, wanted: Wanted) -> Option<Found> {
+        candidates(wanted).iter().find_map(|name| {
+            let id = self.0.get(name)?;
+            Some(match self.0.get(&format!("{name}^{{}}")) {
+                Some(commit) => Found { tag_object: Some(id.clone()), ..Found::commit(commit) },
+                None => Found::commit(id),
+            })
+        })
+    }
+}
+
+pub fn not_found(repository: &str, wanted: Wanted) -> Error {
+    let (what, hint) = match wanted {
+        None => ("default branch".to_owned(), "name a branch with `:branch`"),
+        Some((Selector::Ref, name)) => (format!("commit, tag or branch `{name}`"), "correct the `:ref`"),
+        Some((selector, name)) => {
+            (format!("{} `{name}`", selector.word()), "correct the name; `git ls-remote URL` lists them all")
+        }
+    };
+    Error::new(format!("`{repository}` has no {what}"), hint)
+}
+
+/// For a pin that leads nowhere: rewritten history, or one of the odd versions in old locks.
+pub fn pin_not_found(name: &str, repository: &str, revision: &str) -> Error {
+    let hint = format!("run `qlot update {name}` to pin it afresh, after correcting any `:ref` in the qlfile");
+    let message = if is_full_id(revision) {
+        format!("`{repository}` does not have the commit {revision}")
+    } else {
+        format!("the pinned version `{revision}` names no commit of `{repository}`")
+    };
+    Error::new(message, hint).with_kind(Kind::Absent)
+}
+
+/// An archive of one commit's files, in the cache.
+pub struct Snapshot {
+    pub commit: String,
+    pub file: File,
+    /// The key that it is remembered under.
+    pub note: String,
+}
+
+impl Snapshot {
+    /// The snapshot remembered under `note`, or else the one that `make` gives.
+    pub fn cached(sources: &Sources, note: String, make: impl FnOnce() -> Result<(String, Candidate)>) -> Result<Self> {
+        let cache = sources.cache()?;
+        let known = cache.recall::<(String, Sha256)>(&[&note]);
+        if let Some((commit, file)) = known.and_then(|(commit, sha256)| Some((commit, cache.blob(sha256)?))) {
+            return Ok(Self { commit, file, note });
+        }
+        let (commit, candidate) = make()?;
+        cache.remember(&[&note], &(&commit, candidate.digests.sha256))?;
+        Ok(Self { commit, file: cache.keep(candidate)?, note })
+    }
+}

@@ -1,0 +1,106 @@
+//! Makes sure that nothing compiled against a library's old macros is loaded again.
+//!
+//! ASDF compiles a file again when it, or anything below it, is newer than its compiled file. That misses
+//! a change within the same second, and a change back to files that are old: a shared tree, a `local`
+//! source, or a release that was in the store but outranked. So what a change affects is found here.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use super::Store;
+use super::state::State;
+use crate::base::{Result, files};
+use crate::project::Project;
+use crate::resolve::{Provider, ReleaseId};
+
+/// Removes the compiled files that going from `old` to `new` outdates. `fresh` are the releases unpacked anew.
+pub fn invalidate(
+    project: &Project,
+    store: &Store,
+    old: Option<&State>,
+    new: &State,
+    fresh: &BTreeSet<&ReleaseId>,
+) -> Result<()> {
+    let is_changed = |system: &&str| match old {
+        Some(old) => is_known(old, system) && origin(old, system) != origin(new, system),
+        None => new.graph.systems.get(*system).is_some_and(|node| matches!(node.provider, Provider::Release(_))),
+    };
+    let known: BTreeSet<_> =
+        new.graph.systems.iter().flat_map(|(name, node)| node.needs.iter().chain([name])).map(String::as_str).collect();
+    let changed: Vec<_> = known.into_iter().filter(is_changed).collect();
+    let providers = |systems: &mut dyn Iterator<Item = &str>| -> BTreeSet<Provider> {
+        systems.filter_map(|system| Some(new.graph.systems.get(system)?.provider.clone())).collect()
+    };
+    let switched_to = providers(&mut changed.iter().copied());
+    let mut affected = providers(&mut new.graph.with_dependents(changed).into_iter());
+    affected.extend(fresh.iter().map(|id| Provider::Release((*id).clone())));
+    let outputs = output_folders();
+    for provider in &affected {
+        let folder = match provider {
+            Provider::Project => Some(project.root.clone()),
+            Provider::Local(name) => {
+                new.entry(name).and_then(|entry| Some(project.folder(&entry.local.as_ref()?.path)))
+            }
+            // A shared tree's key covers all that it depends on, so its compiled files are never stale.
+            Provider::Release(id) => new.release(id).filter(|release| release.shared.is_none()).map(|release| {
+                if switched_to.contains(provider) && !fresh.contains(id) {
+                    release.asd_files.values().for_each(|asd| touch(&store.folder_of(release).join(asd)));
+                }
+                files::true_path(&store.path).join(release.folder())
+            }),
+        };
+        if let Some(folder) = folder {
+            let folder = if matches!(provider, Provider::Release(_)) { folder } else { files::true_path(&folder) };
+            remove_outputs(&outputs, &folder, &project.settings.store_dir)?;
+        }
+    }
+    Ok(())
+}
+
+/// Removes the compiled files of all sources below `folder`.
+pub fn forget(folder: &Path) -> Result<()> {
+    remove_outputs(&output_folders(), &files::true_path(folder), "")
+}
+
+/// Whether anything could have been compiled against `system`, or against its absence.
+fn is_known(state: &State, system: &str) -> bool {
+    state.graph.systems.contains_key(system) || state.graph.systems.values().any(|node| node.needs.contains(system))
+}
+
+/// Differs between two states exactly when `system` comes from other files.
+fn origin(state: &State, system: &str) -> Option<String> {
+    Some(match &state.graph.systems.get(system)?.provider {
+        Provider::Project => String::new(),
+        Provider::Local(name) => state.entry(name)?.local.as_ref()?.path.clone(),
+        Provider::Release(id) => {
+            let release = state.release(id)?;
+            format!("{} {:?} {}", release.tree_hash, release.shared, release.folder().display())
+        }
+    })
+}
+
+/// Where ASDF puts compiled files unless told otherwise: one folder for each Lisp.
+fn output_folders() -> Vec<PathBuf> {
+    let configured = std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
+    let base = configured.or_else(|| Some(std::env::home_dir()?.join(".cache")));
+    base.map(|base| files::children(&base.join("common-lisp"))).unwrap_or_default()
+}
+
+/// Hidden folders and the store hold libraries, which are judged one by one.
+fn remove_outputs(outputs: &[PathBuf], sources: &Path, store_name: &str) -> Result<()> {
+    let relative: PathBuf = sources.components().skip(1).collect();
+    let is_own = |path: &PathBuf| {
+        path.file_name().is_some_and(|name| name != store_name && !name.as_encoded_bytes().starts_with(b"."))
+    };
+    for path in outputs.iter().flat_map(|output| files::children(&output.join(&relative))).filter(is_own) {
+        files::remove(&path)
+            .map_err(|error| crate::base::Error::from(error).context("could not remove outdated compiled files"))?;
+    }
+    Ok(())
+}
+
+/// For those who have moved ASDF's output elsewhere.
+fn touch(path: &Path) {
+    let _ = std::fs::File::open(path).and_then(|file| file.set_modified(SystemTime::now()));
+}

@@ -1,0 +1,111 @@
+//! The files that make a set of releases a store: Quicklisp's own, our records, the loader and the launchers.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::fmt::Write as _;
+use std::path::{Path, PathBuf};
+
+use super::state::{Installed, State, dist_folder, fingerprint};
+use super::{BIN, LIBRARIES, STATE, loader};
+use crate::archive::{FileKind, Manifest};
+use crate::base::{Result, platform};
+use crate::lisp::Definitions;
+use crate::project::sums::Content;
+use crate::sources::{Distinfo, Index};
+
+pub(super) const LAUNCHER_MARK: &str = "Written by qlot, and replaced by the next install.";
+
+/// Paths are relative to the store.
+#[derive(Default)]
+pub struct Layout<'a> {
+    /// Below `dists/`.
+    pub inner: BTreeMap<PathBuf, Cow<'a, str>>,
+    /// The rest. Those in `bin/` are executable.
+    pub outer: BTreeMap<PathBuf, Cow<'a, str>>,
+}
+
+pub(super) fn index_files(entry: &str) -> [PathBuf; 2] {
+    ["releases.txt", "systems.txt"].map(|name| dist_folder(entry).join(name))
+}
+
+impl<'a> Layout<'a> {
+    pub fn new(state: &State) -> Result<Self> {
+        let mut layout = Self::default();
+        layout.inner.insert(STATE.into(), serde_json::to_string(state)?.into());
+        layout.inner.insert(LIBRARIES.into(), libraries(state).into());
+        layout.outer.extend(loader::store_files().map(|(path, text)| (path, text.into())));
+        Ok(layout)
+    }
+
+    /// `preference` rises with the line's number.
+    pub fn add_dist(
+        &mut self,
+        entry: &str,
+        version: &str,
+        preference: usize,
+        distinfo: &Distinfo,
+        index: [Cow<'a, str>; 2],
+    ) {
+        let folder = dist_folder(entry);
+        self.inner.extend(index_files(entry).into_iter().zip(index));
+        self.inner.insert(folder.join("distinfo.txt"), distinfo.text_as(entry, version).into());
+        self.inner.insert(folder.join("enabled.txt"), "".into());
+        self.inner.insert(folder.join("preference.txt"), format!("{preference}\n").into());
+    }
+
+    pub fn add_release(&mut self, release: &Installed, manifest: &'a Manifest) {
+        let folder = release.folder();
+        self.inner.insert(release.manifest_file(), manifest.text().into());
+        self.inner.insert(release.marker_file("releases", &release.id.name), format!("{}/\n", folder.display()).into());
+        for (name, path) in &release.asd_files {
+            self.inner
+                .insert(release.marker_file("systems", name), format!("{}\n", folder.join(path).display()).into());
+        }
+    }
+
+    /// A launcher for each file in the release's `roswell/`. A later call replaces one of the same name.
+    pub fn add_launchers(&mut self, release: &Installed, manifest: &Manifest) {
+        for (path, record) in manifest.files().filter(|(path, _)| path.parent() == Some(Path::new("roswell"))) {
+            let Some(name) = path.file_name().and_then(|name| name.to_str()).filter(|name| !name.starts_with('.'))
+            else {
+                continue;
+            };
+            // Roswell scripts are shell scripts at heart, and often lack the executable bit.
+            let runs_itself = record.kind == FileKind::Executable && !name.ends_with(".ros");
+            let script = platform::launcher(LAUNCHER_MARK, &release.folder().join(path).to_string_lossy(), runs_itself);
+            self.outer.insert(Path::new(BIN).join(name.strip_suffix(".ros").unwrap_or(name)), script.into());
+        }
+    }
+}
+
+/// The index of a dist that holds just this release, for a source that comes with none.
+pub fn index_for(release: &Installed, definitions: &Definitions) -> [Cow<'static, str>; 2] {
+    let is_field = |text: &&str| !text.contains(|c: char| c.is_whitespace() || c.is_control());
+    let fields =
+        |texts: &mut dyn Iterator<Item = &str>| texts.filter(is_field).flat_map(|text| [" ", text]).collect::<String>();
+    let size = if let Content::Archive { size, .. } = release.content { size } else { 0 };
+    let files = fields(&mut release.asd_files.values().map(String::as_str));
+    let releases =
+        format!("{} {} {size} - - {}{files}\n", release.id.name, release.url.replace(' ', "%20"), release.prefix);
+    let mut systems = String::new();
+    for (name, system) in &definitions.systems {
+        if release.asd_files.contains_key(&system.asd) && is_field(&name.as_str()) && is_field(&system.asd.as_str()) {
+            let needs = fields(&mut system.needs.iter().filter(|need| !need.optional).map(|need| need.name.as_str()));
+            let _ = writeln!(systems, "{} {} {name}{needs}", release.id.name, system.asd);
+        }
+    }
+    Index::new(&releases, &systems).texts().map(|text| text.to_owned().into())
+}
+
+/// What `exec` and the loader need, in a form that takes neither any time to read.
+fn libraries(state: &State) -> String {
+    let mut text = format!("pins {}\n", fingerprint(state.entries.iter().map(|entry| &entry.form)));
+    for (_, local) in state.locals().rev() {
+        let _ = writeln!(text, "local {}", local.path);
+        text.extend(local.outranked.iter().map(|name| format!("outranked {name}\n")));
+    }
+    for release in state.by_strength() {
+        text.extend(release.winning_files().map(|path| format!("system {}\n", release.folder().join(path).display())));
+    }
+    text
+}

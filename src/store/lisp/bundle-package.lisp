@@ -1,0 +1,13 @@
+;;;; Load this file to make ASDF find the libraries in this folder. It needs no qlot, Quicklisp or network.
+;;;; Written by `qlot bundle`.
+
+(cl:in-package #:cl-user)
+
+(unless (find-package "ASDF")
+  (let ((*load-verbose* nil))
+    (require "asdf")))
+
+(defpackage #:qlot-bundle
+  (:use #:cl))
+
+(in-package #:qlot-bundle)

@@ -1,0 +1,176 @@
+;;;; The search order: the project, what the user configured, local sources, local-projects, the store.
+
+(defvar *home* nil "The store's folder.")
+(defvar *project* nil "The project's folder.")
+(defvar *activation-hook* nil "Set by the part that provides, or adopts, Quicklisp's packages.")
+(defvar *tables* (make-hash-table :test 'equal) "What has been read from the disk so far.")
+
+(defun forget-files ()
+  (clrhash *tables*)
+  nil)
+
+(defun remembered (key compute)
+  (multiple-value-bind (value found) (gethash key *tables*)
+    (if found value (setf (gethash key *tables*) (funcall compute)))))
+
+(defun library-records ()
+  "The lines of the store's list of libraries, each as (KEY . VALUE)."
+  (remembered :records
+              (lambda ()
+                (loop for line in (read-lines (uiop:subpathname *home* "dists/.state/libraries.txt"))
+                      for space = (position #\Space line)
+                      when space collect (cons (subseq line 0 space) (subseq line (1+ space)))))))
+
+(defun store-revision ()
+  "Changes when an install moves a pin."
+  (list *home* (cdr (assoc "pins" (library-records) :test #'string=))))
+
+(defun existing-file (name table)
+  (let ((file (gethash (asdf:primary-system-name name) table)))
+    (and file (probe-file file))))
+
+(defun find-below (folder name)
+  (existing-file name (remembered folder (lambda () (index-by-name (system-files-below folder))))))
+
+(defun local-folder (path)
+  (if (uiop:string-prefix-p "~/" path)
+      (uiop:subpathname (user-homedir-pathname) (subseq path 2) :type :directory)
+      (let ((folder (uiop:parse-unix-namestring path :type :directory :dot-dot :up)))
+        (merge-pathnames folder *project*))))
+
+(defun find-in-local-sources (name)
+  (loop for ((key . path) . later) on (library-records)
+        thereis (and (string= key "local")
+                     (loop for (key . outranked) in later
+                           while (string= key "outranked")
+                           never (string-equal outranked (asdf:primary-system-name name)))
+                     (find-below (local-folder path) name))))
+
+(defun find-in-local-projects (name)
+  (loop for folder in (symbol-value (find-symbol "*LOCAL-PROJECT-DIRECTORIES*" "QUICKLISP-CLIENT"))
+        thereis (find-below (uiop:ensure-directory-pathname folder) name)))
+
+(defun find-in-store (name)
+  (existing-file name (remembered :store
+                                  (lambda ()
+                                    (index-by-name (loop for (key . path) in (library-records)
+                                                         when (string= key "system")
+                                                           collect (uiop:subpathname *home* path)))))))
+
+(defun search-project (name)
+  (cond ((and (string= name "quicklisp") (get :qlot-loader :client))
+         ;; Registered this late because making a system object takes longer than the rest of the start.
+         (asdf:register-preloaded-system name)
+         (uiop:symbol-call '#:asdf '#:sysdef-preloaded-system-search name))
+        (t (find-below *project* name))))
+
+(defun search-libraries (name)
+  (flet ((look () (or (find-in-local-sources name) (find-in-local-projects name) (find-in-store name))))
+    (or (look)
+        ;; Something may have been added since the folders were read.
+        (unless (member name (list* "asdf" "uiop" (asdf:registered-systems)) :test #'string=)
+          (forget-files)
+          (or (find-below *project* name) (look))))))
+
+(defun install-searchers ()
+  (let* ((others (remove 'search-libraries asdf:*system-definition-search-functions*))
+         (registry (position "SYSDEF-SOURCE-REGISTRY-SEARCH" others
+                             :key (lambda (searcher) (and (symbolp searcher) (symbol-name searcher))) :test #'equal))
+         (split (if registry (1+ registry) (length others))))
+    (setf asdf:*system-definition-search-functions*
+          (append (subseq others 0 split) '(search-libraries) (subseq others split))))
+  (put-searchers-first 'search-project))
+
+(defun users-registry ()
+  "CL_SOURCE_REGISTRY without what `qlot exec` has put in it."
+  (let* ((value (or (uiop:getenv "CL_SOURCE_REGISTRY") ""))
+         (ours (uiop:getenvp "QLOT_SOURCE_REGISTRY"))
+         (start (and ours (search ours value))))
+    (if start
+        (concatenate 'string (subseq value 0 start) (uiop:getenv "QLOT_USER_SOURCE_REGISTRY")
+                     (subseq value (+ start (length ours))))
+        value)))
+
+(defun users-directives ()
+  (let ((value (string-left-trim " " (users-registry))))
+    (if (uiop:string-prefix-p "(" value)
+        (remove-if (lambda (directive) (member directive '(:inherit-configuration :ignore-inherited-configuration)))
+                   (rest (read-from-string value)))
+        (loop for element in (uiop:split-string value :separator (list (uiop:inter-directory-separator)))
+              for tree-p = (uiop:string-suffix-p element "//")
+              unless (string= element "")
+                collect (list (if tree-p :tree :directory)
+                              (uiop:parse-native-namestring (subseq element 0 (- (length element) (if tree-p 1 0)))
+                                                            :ensure-directory t))))))
+
+(defun reset-source-registry ()
+  "Leaves only what the user asked for by name. ASDF reads it at the first lookup."
+  (setf (symbol-value (uiop:find-symbol* '#:*source-registry-parameter* '#:asdf))
+        `(:source-registry ,@(users-directives) :ignore-inherited-configuration))
+  (asdf:clear-source-registry))
+
+(defun load-local-init ()
+  (let* ((folder (probe-file (uiop:subpathname *home* "local-init/")))
+         (files (and folder (append (uiop:directory-files folder "*.lisp") (uiop:directory-files folder "*.cl")))))
+    (dolist (file (sort files #'string< :key #'pathname-name))
+      (unless (or (hidden-name-p (pathname-name file)) (uiop:string-prefix-p "qlot-" (pathname-name file)))
+        (with-simple-restart (continue "Skip ~A." file)
+          (load file :verbose nil))))))
+
+(defun activate (setup-truename setup-pathname)
+  "Makes the store that holds this setup.lisp the current one."
+  (flet ((folder-above (file) (uiop:pathname-parent-directory-pathname (uiop:pathname-directory-pathname file))))
+    (setf *home* (uiop:pathname-directory-pathname setup-truename)
+          ;; The store may be a link to another disk.
+          *project* (let ((qlfile (probe-file (merge-pathnames "qlfile" (folder-above setup-truename)))))
+                      (or (and (not qlfile) (probe-file (folder-above (merge-pathnames setup-pathname))))
+                          (folder-above setup-truename)))))
+  (forget-files)
+  (uiop:register-image-dump-hook 'forget-files)
+  (setf (symbol-value (find-symbol "*QUICKLISP-HOME*" "QL-SETUP")) *home*
+        (symbol-value (find-symbol "*LOCAL-PROJECT-DIRECTORIES*" "QUICKLISP-CLIENT"))
+        (list (uiop:subpathname *home* "local-projects/")))
+  (let ((roswells (uiop:find-symbol* '#:*local-project-directories* '#:roswell nil)))
+    (when roswells (setf (symbol-value roswells) nil)))
+  (when *activation-hook* (funcall *activation-hook*))
+  (reset-source-registry)
+  (install-searchers)
+  (load-local-init)
+  (pushnew :quicklisp *features*)
+  (pushnew :qlot.project *features*)
+  t)
+
+;;;; Whatever takes the network or unpacks an archive is left to the qlot binary.
+
+(defun run-qlot (arguments &key on-failure)
+  "Runs `qlot loader ARGUMENTS`. If it fails, ON-FAILURE gets its output before an error is signalled."
+  (let* ((named (uiop:getenvp "QLOT_EXECUTABLE"))
+         (program (if (and named (probe-file (uiop:parse-native-namestring named))) named "qlot"))
+         (place (and (probe-file *project*) (list "--dir" (uiop:native-namestring *project*)))))
+    (multiple-value-bind (output messages status)
+        (handler-case (uiop:run-program `(,program ,@place "--quiet" "loader" ,@arguments)
+                                        :output :string :error-output :string :ignore-error-status t)
+          (error (condition) (values "" (princ-to-string condition) 127)))
+      (case status
+        (0 (write-string messages *error-output*))
+        ((126 127) (error "This needs qlot, which could not be run. Put it on PATH, or start the Lisp with `qlot exec`.~%~A"
+                          messages))
+        (t (when on-failure (funcall on-failure output))
+           (error "qlot failed:~%~A" messages))))))
+
+(defun fetch (&rest arguments)
+  (run-qlot `("fetch" "--store" ,(uiop:native-namestring *home*) ,@arguments))
+  (forget-files))
+
+(defun fetch-system (name)
+  "Installs the system NAME from the locked dists, with what it needs."
+  (fetch (format nil "--system=~A" name))
+  ;; Within one operation, ASDF remembers what it did not find.
+  (let ((forget (uiop:find-symbol* '#:unset-asdf-cache-entry '#:asdf nil)))
+    (when forget
+      (dolist (name (list name (asdf:primary-system-name name)))
+        (funcall forget (list 'asdf:find-system name))
+        (funcall forget (list 'asdf:locate-system name))))))
+
+(defun fetch-release (dist-name release-name)
+  (fetch (format nil "--dist=~A" dist-name) (format nil "--release=~A" release-name)))

@@ -1,0 +1,59 @@
+;;;; Finding .asd files in a tree. The same folders are skipped as when qlot itself looks.
+
+(defun libraries-folder-p (folder)
+  "True for a bundle, a store or a Quicklisp."
+  (flet ((has (name) (probe-file (merge-pathnames name folder))))
+    (and (or (has "setup.lisp") (has "bundle.lisp"))
+         (or (has "system-index.txt") (has "dists/")))))
+
+(defun hidden-name-p (name)
+  (or (not (stringp name)) (eql 0 (position #\. name))))
+
+(defun skipped-folder-p (folder)
+  (let ((name (first (last (pathname-directory folder)))))
+    (or (hidden-name-p name)
+        (member name '("CVS" "RCS" "SCCS" "_MTN" "_darcs" "_sgbak" "autom4te.cache" "cover_db" "node_modules"
+                       "_build" "debian")
+                :test #'string=)
+        (libraries-folder-p folder))))
+
+(defun system-files-below (root)
+  "The .asd files below ROOT, shallow ones first and then in alphabetical order."
+  (let ((visited (make-hash-table :test 'equal))
+        (true-root (ignore-errors (probe-file root))))
+    (flet ((sorted (pathnames) (sort pathnames #'string< :key #'namestring))
+           (first-visit-p (folder)
+             ;; A link may lead in a circle, or to a folder that holds the root.
+             (let ((key (pathname-directory (or (ignore-errors (probe-file folder)) folder))))
+               (unless (or (gethash key visited)
+                           (eql (mismatch key (pathname-directory true-root) :test #'equal) (length key)))
+                 (setf (gethash key visited) t)))))
+      (loop for level = (and true-root (remove-if-not #'first-visit-p (list root)))
+              then (loop for folder in level
+                         nconc (loop for child in (sorted (ignore-errors (uiop:subdirectories folder)))
+                                     when (and (not (skipped-folder-p child)) (first-visit-p child))
+                                       collect child))
+            while level
+            nconc (loop for folder in level
+                        nconc (remove-if #'hidden-name-p
+                                         (sorted (ignore-errors (uiop:directory-files folder "*.asd")))
+                                         :key #'pathname-name))))))
+
+(defun index-by-name (files)
+  "A table from system names to FILES, in which the first file of a name wins."
+  (let ((table (make-hash-table :test 'equalp)))
+    (dolist (file (reverse files) table)
+      (setf (gethash (pathname-name file) table) file))))
+
+(defun read-lines (file)
+  (with-open-file (in file :if-does-not-exist nil :external-format uiop:*utf-8-external-format*)
+    (and in (loop for line = (read-line in nil)
+                  while line
+                  collect (string-right-trim '(#\Return) line)))))
+
+(defun put-searchers-first (&rest searchers)
+  "ASDF's searcher for package-inferred systems stays ahead: a file named for the primary system is no answer for those."
+  (let ((first (cons (uiop:find-symbol* '#:sysdef-package-inferred-system-search '#:asdf) searchers)))
+    (setf asdf:*system-definition-search-functions*
+          (append first (remove-if (lambda (searcher) (member searcher first))
+                                   asdf:*system-definition-search-functions*)))))

@@ -1,0 +1,43 @@
+;;;; Load this file to use the libraries that qlot installed for this project.
+;;;; Written by qlot, and replaced by the next install. Put code of your own in local-init/.
+
+(cl:in-package #:cl-user)
+
+(unless (find-package "ASDF")
+  (let ((*load-verbose* nil))
+    (require "asdf")))
+
+;;; The parts in loader/ are compiled once for each Lisp, and shared by all projects.
+(let ((revision "@REVISION@")
+      (here *load-truename*)
+      (*load-verbose* nil)
+      (*load-print* nil)
+      (*readtable* (copy-readtable nil)))
+  (labels ((compile-to (source fasl)
+             (let ((temporary (make-pathname :name (format nil "~36R" (random (expt 36 12) (make-random-state t)))
+                                             :defaults fasl))
+                   (*standard-output* (make-broadcast-stream))
+                   (*error-output* (make-broadcast-stream)))
+               (compile-file source :output-file (ensure-directories-exist temporary))
+               (uiop:rename-file-overwriting-target temporary fasl)))
+           (load-compiled (source)
+             (let ((fasl (make-pathname
+                          :name (format nil "qlot-~A-~A-~A" (pathname-name source) revision
+                                        (substitute #\- #\. (asdf:asdf-version)))
+                          :type (pathname-type (compile-file-pathname source))
+                          :defaults uiop:*user-cache*)))
+               (or (ignore-errors (load fasl :if-does-not-exist nil))
+                   (ignore-errors (compile-to source fasl) (load fasl)))))
+           (load-part (name)
+             (let ((source (merge-pathnames (make-pathname :directory '(:relative "loader") :name name) here))
+                   (key (intern (string-upcase name) :keyword)))
+               (unless (equal (get :qlot-loader key) revision)
+                 (handler-bind ((warning #'muffle-warning))
+                   ;; The other Lisps load source faster than they could start a compiler.
+                   (or (and (intersection '(:sbcl :ccl :cmu) *features*) (load-compiled source))
+                       (load source)))
+                 (setf (get :qlot-loader key) revision)))))
+    (load-part "core")
+    (load-part (if (and (find-package "QUICKLISP-CLIENT") (not (get :qlot-loader :client))) "adopt" "client"))))
+
+(qlot-loader:activate *load-truename* *load-pathname*)

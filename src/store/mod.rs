@@ -1,0 +1,128 @@
+//! A project's store, normally `.qlot/`, and bundles made from it.
+//!
+//! Everything that depends on the lock lies under `dists/`, which is built aside and swapped in whole.
+
+pub mod bundle;
+pub mod commit;
+pub mod compiled;
+pub mod layout;
+mod loader;
+mod ownership;
+pub mod registry;
+pub mod shared;
+pub mod stamp;
+pub mod state;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use fs_err as fs;
+
+use self::state::{EntryState, Installed, State};
+use crate::archive::Manifest;
+use crate::base::digest::Sha256;
+use crate::base::{Error, Result, files};
+use crate::project::Project;
+use crate::sources::{Index, Offer};
+
+const DISTS: &str = "dists";
+const STATE: &str = "dists/.state/installed.json";
+const LIBRARIES: &str = "dists/.state/libraries.txt";
+const JOURNAL: &str = "dists/.state/journal.json";
+const SETUP: &str = "setup.lisp";
+const LOADER: &str = "loader";
+const BIN: &str = "bin";
+const LOCAL_PROJECTS: &str = "local-projects";
+const WORK: &str = ".qlot-work";
+
+pub struct Store {
+    pub path: PathBuf,
+}
+
+impl Store {
+    pub fn of(project: &Project) -> Self {
+        Self { path: project.root.join(&project.settings.store_dir) }
+    }
+
+    pub fn setup_file(&self) -> PathBuf {
+        self.path.join(SETUP)
+    }
+
+    pub fn bin(&self) -> PathBuf {
+        self.path.join(BIN)
+    }
+
+    pub fn local_projects(&self) -> PathBuf {
+        self.path.join(LOCAL_PROJECTS)
+    }
+
+    /// `None` if nothing is installed, or by another tool, or if the record is damaged.
+    pub fn state(&self) -> Option<State> {
+        State::parse(&std::fs::read(self.path.join(STATE)).ok()?)
+    }
+
+    pub fn required_state(&self) -> Result<State> {
+        self.state().ok_or_else(|| self.not_installed())
+    }
+
+    pub fn not_installed(&self) -> Error {
+        Error::new(format!("this qlot has installed nothing in `{}`", self.path.display()), "run `qlot install`")
+    }
+
+    pub fn folder_of(&self, release: &Installed) -> PathBuf {
+        self.path.join(release.folder())
+    }
+
+    /// The files that a release was installed with, if that record is whole.
+    pub fn manifest(&self, release: &Installed) -> Option<Manifest> {
+        Manifest::parse(self.read_checked(&release.manifest_file(), release.tree_hash)?)
+    }
+
+    /// The index that an entry was installed with, if it has one and that is whole.
+    pub fn offer(&self, entry: &EntryState) -> Option<Offer> {
+        let kept = entry.index.as_ref()?;
+        let [releases, systems] = layout::index_files(&entry.name);
+        let index =
+            Index::new(&self.read_checked(&releases, kept.hashes[0])?, &self.read_checked(&systems, kept.hashes[1])?);
+        Some(Offer::Index(kept.distinfo.clone(), Arc::new(index)))
+    }
+
+    fn read_checked(&self, path: &Path, sha256: Sha256) -> Option<String> {
+        std::fs::read_to_string(self.path.join(path)).ok().filter(|text| Sha256::of(text) == sha256)
+    }
+}
+
+/// Room on the store's own file system, made on first use and gone when dropped. Needs the project's lock.
+pub struct Workspace<'a> {
+    store: &'a Store,
+    /// Holds whether the store's folder had to be made too.
+    made: OnceLock<Result<bool>>,
+}
+
+impl<'a> Workspace<'a> {
+    pub fn new(store: &'a Store) -> Self {
+        Self { store, made: OnceLock::new() }
+    }
+
+    pub fn path(&self, name: &str) -> Result<PathBuf> {
+        let folder = self.store.path.join(WORK);
+        let make = || {
+            let store_is_new = !self.store.path.exists();
+            fs::create_dir_all(&folder)?;
+            Ok(store_is_new)
+        };
+        self.made.get_or_init(make).clone().map(|_| folder.join(name))
+    }
+}
+
+impl Drop for Workspace<'_> {
+    fn drop(&mut self) {
+        // What cannot be removed now is removed by the next run.
+        if let Some(Ok(store_is_new)) = self.made.get() {
+            let _ = files::remove(&self.store.path.join(WORK));
+            if *store_is_new {
+                let _ = fs::remove_dir(&self.store.path);
+            }
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! The value of `CL_SOURCE_REGISTRY` that shows plain ASDF the project and its libraries, and nothing else.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use super::{DISTS, LIBRARIES, Store};
+use crate::base::digest::Sha256;
+use crate::base::platform::LIST_SEPARATOR;
+use crate::base::{Error, Result, files};
+use crate::lisp::{Datum, Reader, is_system_file};
+use crate::project::{Project, scan};
+
+/// Linux refuses a variable above 128 KiB, and `exec` sets two with this value.
+const LONGEST_VALUE: usize = 48 * 1024;
+
+/// Where a store's libraries are, strongest first.
+#[derive(Default)]
+pub struct Libraries {
+    /// `None` for a store that the Lisp Qlot made.
+    pub pins: Option<Sha256>,
+    /// Each path, with the names that it loses to a lower line.
+    locals: Vec<(String, Vec<String>)>,
+    system_files: Vec<PathBuf>,
+}
+
+impl Libraries {
+    pub fn read(store: &Store) -> Self {
+        let Ok(text) = std::fs::read_to_string(store.path.join(LIBRARIES)) else { return Self::from_markers(store) };
+        let mut libraries = Self::default();
+        for (key, value) in text.lines().filter_map(|line| line.split_once(' ')) {
+            match (key, libraries.locals.last_mut()) {
+                ("pins", _) => libraries.pins = value.parse().ok(),
+                ("local", _) => libraries.locals.push((value.to_owned(), Vec::new())),
+                ("outranked", Some((_, outranked))) => outranked.push(value.to_owned()),
+                ("system", _) => libraries.system_files.push(store.path.join(value)),
+                _ => {}
+            }
+        }
+        libraries
+    }
+
+    /// Goes by Quicklisp's own state files.
+    fn from_markers(store: &Store) -> Self {
+        let first_line = |path: &Path| Some(std::fs::read_to_string(path).ok()?.lines().next()?.trim().to_owned());
+        let mut dists = files::children(&store.path.join(DISTS));
+        dists.sort_by_cached_key(|dist| {
+            first_line(&dist.join("preference.txt")).and_then(|line| line.parse::<i64>().ok())
+        });
+        let markers = dists.iter().rev().flat_map(|dist| files::children(&dist.join("installed/systems")));
+        Self {
+            system_files: markers.filter_map(|marker| Some(store.path.join(first_line(&marker)?))).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// Deleted by hand, or with the cache that it linked to.
+    pub fn lacks_a_library(&self) -> bool {
+        self.system_files.iter().any(|path| !path.exists())
+    }
+
+    /// The project, then `users`, which is what the user had in the variable, then the libraries.
+    pub fn source_registry(&self, project: &Project, store: &Store, users: &str) -> Result<String> {
+        let own = folders(system_files(&project.root).chain([project.root.join("any.asd")]));
+        let (mut strong, mut weak) = (Vec::new(), Vec::new());
+        for (path, outranked) in &self.locals {
+            let loses = |file: &PathBuf| {
+                outranked.contains(&file.file_stem().unwrap_or_default().to_string_lossy().to_lowercase())
+            };
+            let files: Vec<_> = system_files(&files::true_path(&project.folder(path))).collect();
+            let losing = folders(files.iter().filter(|file| loses(file)).cloned());
+            let (losers, winners): (Vec<_>, Vec<_>) =
+                files.into_iter().partition(|file| losing.iter().any(|folder| file.parent() == Some(folder)));
+            strong.extend(winners);
+            weak.extend(losers);
+        }
+        let (local_projects, pinned_asdf) = (store.local_projects(), store.local_projects().join("asdf"));
+        strong.extend(
+            system_files(&local_projects).filter(|file| !file.starts_with(&pinned_asdf) || !pinned_asdf.is_symlink()),
+        );
+        let libraries = folders(strong.into_iter().chain(self.system_files.iter().cloned()).chain(weak));
+        let value = match as_list(&own, users, &libraries) {
+            Some(value) => value,
+            None => as_form(&own, users, &libraries)?,
+        };
+        if value.len() <= LONGEST_VALUE {
+            return Ok(value);
+        }
+        let form = as_form(&own, users, &libraries)?;
+        let file = store.path.join(format!("registry-{}.conf", Sha256::of(&form).short()));
+        if !file.exists() {
+            files::write_whole(&file, form.as_bytes())?;
+        }
+        Ok(format!("(:source-registry (:include {}) :ignore-inherited-configuration)", location(&file, "")))
+    }
+}
+
+/// Shallow files first, as they win.
+fn system_files(root: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let mut found: Vec<_> =
+        scan::lisp_files(root).into_iter().filter(|path| is_system_file(path)).map(|path| root.join(path)).collect();
+    found.sort_by_key(|path| path.components().count());
+    found.into_iter()
+}
+
+/// Folders are named one by one, since ASDF's own search of a tree would enter the store, bundles and hidden folders.
+fn folders(files: impl Iterator<Item = PathBuf>) -> Vec<PathBuf> {
+    let mut seen = HashSet::new();
+    files.filter_map(|file| Some(file.parent()?.to_owned())).filter(|folder| seen.insert(folder.clone())).collect()
+}
+
+/// The form that scripts can add to. `None` if a path or the user's value cannot be written in it.
+fn as_list(own: &[PathBuf], users: &str, libraries: &[PathBuf]) -> Option<String> {
+    let plain = |folder: &PathBuf| {
+        let text = folder.to_str().filter(|text| !text.contains(LIST_SEPARATOR) && !needs_care(text))?;
+        Some(format!("{}/", text.trim_end_matches('/')))
+    };
+    // An empty element would bring in everything that is installed on the machine.
+    let users = (!is_form(users)).then(|| users.split(LIST_SEPARATOR).filter(|element| !element.is_empty()))?;
+    let elements =
+        own.iter().map(plain).chain(users.map(|element| Some(element.to_owned()))).chain(libraries.iter().map(plain));
+    Some(elements.collect::<Option<Vec<_>>>()?.join(&LIST_SEPARATOR.to_string()))
+}
+
+fn as_form(own: &[PathBuf], users: &str, libraries: &[PathBuf]) -> Result<String> {
+    let directives = |folders: &[PathBuf]| {
+        folders.iter().map(|folder| format!(" (:directory {})", location(folder, "/"))).collect::<String>()
+    };
+    let users: String = users_directives(users)?.iter().map(|directive| format!(" {directive}")).collect();
+    Ok(format!("(:source-registry{}{users}{} :ignore-inherited-configuration)", directives(own), directives(libraries)))
+}
+
+fn users_directives(value: &str) -> Result<Vec<String>> {
+    if !is_form(value) {
+        let directive = |element: &str| match element.strip_suffix("//") {
+            Some(tree) => format!("(:tree {})", location(tree.as_ref(), "/")),
+            None => format!("(:directory {})", location(element.as_ref(), "/")),
+        };
+        return Ok(value.split(LIST_SEPARATOR).filter(|element| !element.is_empty()).map(directive).collect());
+    }
+    let malformed =
+        || Error::new("`CL_SOURCE_REGISTRY` is not a `(:source-registry ...)` form", "correct it, or unset it");
+    let inside = value.trim().strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).ok_or_else(malformed)?;
+    let items = Reader::new(inside).collect::<std::result::Result<Vec<_>, _>>().map_err(|_| malformed())?;
+    if items.first().and_then(|(head, _)| head.symbol_name()) != Some("source-registry") {
+        return Err(malformed());
+    }
+    let is_inheritance =
+        |item: &Datum| matches!(item.symbol_name(), Some("inherit-configuration" | "ignore-inherited-configuration"));
+    Ok(items
+        .into_iter()
+        .skip(1)
+        .filter(|(item, _)| !is_inheritance(item))
+        .map(|(_, span)| inside[span].to_owned())
+        .collect())
+}
+
+fn is_form(value: &str) -> bool {
+    value.trim_start().starts_with('(')
+}
+
+/// Characters that a Lisp takes for wildcards or escapes in an absolute path.
+fn needs_care(path: &str) -> bool {
+    path.contains(['*', '?', '[', '\\'])
+}
+
+/// ASDF parses the relative part of a location itself, and takes every character in it as it is.
+fn location(path: &Path, suffix: &str) -> Datum {
+    let text = path.to_string_lossy().trim_end_matches('/').to_owned() + suffix;
+    match text.strip_prefix('/').filter(|_| needs_care(&text)) {
+        Some(relative) => Datum::List(vec![Datum::string("/"), Datum::string(relative)]),
+        None => Datum::string(text),
+    }
+}
