@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 pub use self::manifest::{Difference, FileKind, Manifest};
 use self::tree::TreeWriter;
 use crate::base::limits::Limits;
-use crate::base::{Error, Result};
+use crate::base::{Error, Kind, Result};
 
 const BUFFER_SIZE: usize = 1 << 17;
 /// Enough for `xz -9`.
@@ -111,5 +111,6 @@ impl<R: BufRead> Read for GzipMembers<R> {
 fn damaged(error: impl Into<io::Error>) -> Error {
     error.into().downcast::<Error>().unwrap_or_else(|error| {
         Error::new(format!("the archive is damaged or cut off: {error}"), "ask its publisher for a whole copy")
+            .with_kind(Kind::Damaged)
     })
 }

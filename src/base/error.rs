@@ -38,6 +38,10 @@ pub enum Kind {
     Passing(Option<Duration>),
     /// Content differs from what was recorded for it.
     Mismatch,
+    /// An archive that cannot be read to its end.
+    Damaged,
+    /// The server's certificate is not trusted.
+    Untrusted,
 }
 
 /// A line of a file.

@@ -40,7 +40,7 @@ impl Iterator for Reader<'_> {
                 Ok((Item::Close | Item::Dot, _)) => continue,
                 Err(error) => error,
             };
-            self.offset = self.text.len();
+            (self.offset, self.depth) = (self.text.len(), 0);
             return Some(Err(error));
         }
     }
@@ -242,11 +242,8 @@ fn constant_value(feature: &Datum) -> Option<bool> {
         "and" => false,
         _ => return None,
     };
-    operands().fold(Some(!deciding), |sum, value| match (sum, value) {
-        _ if sum == Some(deciding) || value == Some(deciding) => Some(deciding),
-        (Some(_), Some(_)) => sum,
-        _ => None,
-    })
+    let values: Vec<_> = operands().collect();
+    if values.contains(&Some(deciding)) { Some(deciding) } else { (!values.contains(&None)).then_some(!deciding) }
 }
 
 #[cfg(test)]
@@ -277,8 +274,8 @@ mod tests {
     #[test]
     fn every_kind_of_nesting_is_limited() {
         for opener in ["(", "'", "#+a ", "#.", "#(", ",@", "#1="] {
-            let error = Reader::new(&opener.repeat(100_000)).find_map(|form| form.err()).unwrap();
-            assert!(error.problem.contains("limit"), "{opener}");
+            let forms: Vec<_> = Reader::new(&opener.repeat(100_000)).take(2).collect();
+            assert!(matches!(&forms[..], [Err(error)] if error.problem.contains("limit")), "{opener}");
         }
     }
 

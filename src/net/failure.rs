@@ -8,8 +8,7 @@ use url::Url;
 use crate::base::{Error, Kind};
 
 const RAISE_GITHUB_LIMIT: &str = "wait, or set `GITHUB_TOKEN` to a token, which has a higher limit";
-const CHECK_PROXY_CREDENTIALS: &str =
-    "give the proxy's credentials, as in `https_proxy=http://USER:PASSWORD@HOST:PORT`";
+const CHECK_PROXY_CREDENTIALS: &str = "put `USER:PASSWORD@` before the proxy's host in `https_proxy` and `http_proxy`";
 const CHECK_CONNECTION: &str = "check the connection and the proxy variables, then run the command again";
 const ALLOW_MORE_TIME: &str = "check the connection, or allow more seconds with `QLOT_HTTP_TIMEOUT`";
 /// Far enough for any real limit, and near enough for the date to be printable.

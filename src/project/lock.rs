@@ -76,7 +76,7 @@ impl Lock {
                 dist_urls: string(fields, "distinfo").zip(string(fields, "distribution")),
             };
             let source = read_source(class, initargs)
-                .filter(|source| check_name(name, source).is_ok())
+                .filter(|source| check_name(&unescape(name), source).is_ok())
                 .filter(|source| !pin.version.is_empty() || matches!(source, Source::Local { .. }));
             line += content[counted..span.start].matches('\n').count();
             counted = span.start;

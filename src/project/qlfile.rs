@@ -170,7 +170,7 @@ pub(super) mod tests {
     /// Lines of every kind, with `NAME` where a unique name belongs.
     pub fn any_line() -> impl Strategy<Value = String> {
         prop_oneof![
-            "ql NAME( :latest| 202[0-9]-01-01| :upstream)?",
+            "ql NAME(\\\\;)?( :latest| 202[0-9]-01-01| :upstream)?",
             "(ultralisp|ql-dist quicklisp) NAME( :LATEST| [0-9]{4})?",
             "http NAME https://h/[a-z\"]{1,4}(\\\\#x)?( [0-9a-fA-F]{32})?",
             "git NAME [a-z@:/\"\\\\]{0,5}h( :ref [a-f]{7})?( :(branch|tag) [a-z(\"]{1,4})?"

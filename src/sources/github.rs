@@ -2,7 +2,8 @@
 
 use percent_encoding::utf8_percent_encode;
 
-use super::refs::{self, Found, Refs, Snapshot, URL_SEGMENT, Wanted, could_be_id, is_full_id};
+use super::refs::{self, Found, Refs, URL_SEGMENT, Wanted, could_be_id, is_full_id};
+use super::snapshot::Snapshot;
 use super::{Sources, http};
 use crate::base::digest::Md5;
 use crate::base::error::unless;
@@ -93,7 +94,7 @@ fn expand_short_id(sources: &Sources, repository: &str, short: &str) -> Result<O
 
 pub fn snapshot(sources: &Sources, name: &str, repository: &str, revision: &str) -> Result<Snapshot> {
     let archive_url = |revision: &str| format!("{}/archive/{revision}.tar.gz", web_url(repository));
-    Snapshot::cached(sources, format!("github {}", sources.address(&archive_url(revision))?), || {
+    Snapshot::cached(sources, sources.address(&archive_url("*"))?, revision, || {
         let gone = || refs::pin_not_found(name, repository, revision);
         let commit = lookup(sources, repository, Some((Selector::Ref, revision)))?.ok_or_else(gone)?.commit;
         let download = |url: &str, with_github_token| {

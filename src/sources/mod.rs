@@ -11,6 +11,7 @@ mod local;
 mod project;
 mod refs;
 mod release;
+mod snapshot;
 mod upstream;
 
 use std::path::Path;
@@ -25,7 +26,7 @@ use crate::archive;
 use crate::base::gate::{Gate, processors};
 use crate::base::limits::Limits;
 use crate::base::reporter::Reporter;
-use crate::base::{Error, Result};
+use crate::base::{Error, Kind, Result, files};
 use crate::cache::Cache;
 use crate::net::Net;
 use crate::project::Project;
@@ -176,6 +177,17 @@ impl<'a> Sources<'a> {
 
     /// Gets a release from the cache or the network, verifies it, and unpacks it into the new folder `target`.
     pub fn fetch(&self, release: &Release, expected: Option<&Expected>, target: &Path) -> Result<Fetched> {
+        match self.fetch_once(release, expected, target) {
+            // GitHub's archives have no checksum to go by, so bytes that were spoiled on the way show only now.
+            Err(error) if error.kind() == Kind::Damaged && matches!(release.origin, Origin::Github { .. }) => {
+                files::remove(target)?;
+                self.fetch_once(release, expected, target)
+            }
+            other => other,
+        }
+    }
+
+    fn fetch_once(&self, release: &Release, expected: Option<&Expected>, target: &Path) -> Result<Fetched> {
         let known_commit = expected.and_then(|expected| match &expected.content {
             Content::Tree { commit, .. } if expected.is_binding => Some(commit.as_str()),
             _ => None,
@@ -190,11 +202,11 @@ impl<'a> Sources<'a> {
             }
             Origin::Git { url, revision, submodules } => {
                 let snapshot = git::snapshot(self, &release.name, url, &exact(revision), *submodules)?;
-                (snapshot.file, release::Obtained::Commit { commit: snapshot.commit, note: snapshot.note })
+                (snapshot.file, release::Obtained::Commit { commit: snapshot.commit, key: snapshot.key })
             }
             Origin::Github { repository, revision } => {
                 let snapshot = github::snapshot(self, &release.name, repository, &exact(revision))?;
-                (snapshot.file, release::Obtained::Commit { commit: snapshot.commit, note: snapshot.note })
+                (snapshot.file, release::Obtained::Commit { commit: snapshot.commit, key: snapshot.key })
             }
         };
         let unpacked = {
@@ -204,8 +216,10 @@ impl<'a> Sources<'a> {
         let checked = unpacked
             .map_err(|error| error.context(format!("could not unpack `{}`", release.origin.url())))
             .and_then(|unpacked| Fetched::checked(release, unpacked, &obtained, expected));
-        if let (Err(_), release::Obtained::Commit { note, .. }) = (&checked, &obtained) {
-            self.cache()?.forget(&[note]);
+        if let (Err(error), release::Obtained::Commit { commit, key }) = (&checked, &obtained)
+            && matches!(error.kind(), Kind::Damaged | Kind::Mismatch)
+        {
+            snapshot::forget(self.cache()?, key, commit);
         }
         checked
     }

@@ -2,13 +2,9 @@
 
 use std::collections::HashMap;
 
-use fs_err::File;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
 
-use super::Sources;
-use crate::base::digest::Sha256;
-use crate::base::{Error, Kind, Result};
-use crate::cache::Candidate;
+use crate::base::{Error, Kind};
 use crate::project::entry::Selector;
 
 pub const URL_SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'+');
@@ -110,26 +106,4 @@ pub fn pin_not_found(name: &str, repository: &str, revision: &str) -> Error {
         format!("the pinned version `{revision}` names no commit of `{repository}`")
     };
     Error::new(message, hint).with_kind(Kind::Absent)
-}
-
-/// An archive of one commit's files, in the cache.
-pub struct Snapshot {
-    pub commit: String,
-    pub file: File,
-    /// The key that it is remembered under.
-    pub note: String,
-}
-
-impl Snapshot {
-    /// The snapshot remembered under `note`, or else the one that `make` gives.
-    pub fn cached(sources: &Sources, note: String, make: impl FnOnce() -> Result<(String, Candidate)>) -> Result<Self> {
-        let cache = sources.cache()?;
-        let known = cache.recall::<(String, Sha256)>(&[&note]);
-        if let Some((commit, file)) = known.and_then(|(commit, sha256)| Some((commit, cache.blob(sha256)?))) {
-            return Ok(Self { commit, file, note });
-        }
-        let (commit, candidate) = make()?;
-        cache.remember(&[&note], &(&commit, candidate.digests.sha256))?;
-        Ok(Self { commit, file: cache.keep(candidate)?, note })
-    }
 }

@@ -59,7 +59,7 @@ pub struct Fetched {
 
 pub(super) enum Obtained {
     Archive(Digests),
-    Commit { commit: String, note: String },
+    Commit { commit: String, key: [String; 2] },
 }
 
 impl Origin {

@@ -98,9 +98,12 @@ impl Commit<'_> {
         let swap = || staged.map_or(Ok(()), |staged| files::swap(&staged.join(DISTS), &store.path.join(DISTS)));
         swap()?;
         let mut replaced = Vec::new();
+        let new_folders: Vec<_> =
+            [LOADER, BIN].map(|name| store.path.join(name)).into_iter().filter(|path| !path.exists()).collect();
         finish(project, store, &journal, &mut replaced).inspect_err(|_| {
             let _ = files::remove(&store.path.join(JOURNAL));
             replaced.into_iter().rev().for_each(Replaced::restore);
+            new_folders.iter().for_each(|folder| drop(fs::remove_dir(folder)));
             let _ = swap();
         })
     }

@@ -14,7 +14,9 @@ const PARTS: [(&str, &str); 3] = [
             "\n",
             include_str!("lisp/scan.lisp"),
             "\n",
-            include_str!("lisp/core.lisp")
+            include_str!("lisp/core.lisp"),
+            "\n",
+            include_str!("lisp/core-binary.lisp")
         ),
     ),
     (

@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Store, loader};
+use super::{BIN, LOCAL_PROJECTS, Store, loader};
 use crate::base::digest::{Hasher, Sha256};
 use crate::base::text::read_bytes;
 use crate::base::{Error, files, platform};
@@ -86,7 +86,8 @@ pub fn circumstances(project: &Project, with_dependencies: bool, files: [Option<
 }
 
 impl Stamp {
-    pub fn new(store: &Store, circumstances: Sha256, folders: Vec<FolderMarks>, watched: Vec<PathBuf>) -> Self {
+    pub fn new(store: &Store, circumstances: Sha256, folders: Vec<FolderMarks>, mut watched: Vec<PathBuf>) -> Self {
+        watched.extend([BIN, LOCAL_PROJECTS].map(PathBuf::from));
         Self {
             circumstances,
             folders,

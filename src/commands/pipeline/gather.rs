@@ -105,7 +105,7 @@ impl<'a> Gatherer<'a> {
             loop {
                 for position in unopened.by_ref().take(OPEN_AT_ONCE - opening) {
                     let sender = sender.clone();
-                    scope.spawn(move || sender.send(open(supplier, position, trusts_store)));
+                    scope.spawn(move || sender.send(open(supplier, position, trusts_store)).is_ok());
                     opening += 1;
                 }
                 while obtaining < net.options.jobs
@@ -114,7 +114,7 @@ impl<'a> Gatherer<'a> {
                     let (sender, id, pin, release) =
                         (sender.clone(), id.clone(), download.pin.clone(), download.release.clone());
                     scope.spawn(move || {
-                        sender.send(Done::Obtained(id.clone(), supplier.obtain(&id, &pin, &release).into()))
+                        sender.send(Done::Obtained(id.clone(), supplier.obtain(&id, &pin, &release).into())).is_ok()
                     });
                     obtaining += 1;
                 }
@@ -325,7 +325,7 @@ impl<'a> Gatherer<'a> {
             if let Some((release, pin)) = self.offered(id).filter(|_| !trees.contains_key(id)) {
                 trees.extend(
                     supplier
-                        .from_store(id, &release, supplier.expected(id, &pin, &release).as_ref())
+                        .find_in_store(id, &release, supplier.expected(id, &pin, &release).as_ref())
                         .map(|tree| (id.clone(), tree)),
                 );
             }

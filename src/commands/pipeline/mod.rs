@@ -76,6 +76,7 @@ pub struct Installer<'a> {
 /// Repeats the last install's warnings and returns its summary, if nothing has changed since.
 pub fn unchanged(project: &Project, scope: &Scope, reporter: &dyn Reporter) -> Option<Summary> {
     let stamp = Stamp::if_current(project, &Store::of(project), *scope == Scope::Everything)?;
+    reporter.debug("nothing has changed since the last install");
     stamp.warnings.iter().for_each(|warning| reporter.warn(warning));
     Some(Summary { libraries: stamp.libraries, ..Summary::default() })
 }

@@ -83,7 +83,7 @@ impl Supplier<'_> {
 
     pub fn obtain(&self, id: &ReleaseId, pin: &str, release: &Release) -> Result<Tree> {
         let expected = self.expected(id, pin, release);
-        if let Some(tree) = self.from_store(id, release, expected.as_ref()) {
+        if let Some(tree) = self.find_in_store(id, release, expected.as_ref()) {
             return Ok(tree);
         }
         let fetched = self.sources.fetch(release, expected.as_ref(), &(self.room)()?)?;
@@ -102,7 +102,7 @@ impl Supplier<'_> {
         })
     }
 
-    pub fn from_store(&self, id: &ReleaseId, release: &Release, expected: Option<&Expected>) -> Option<Tree> {
+    pub fn find_in_store(&self, id: &ReleaseId, release: &Release, expected: Option<&Expected>) -> Option<Tree> {
         let installed = self.installed(id).filter(|installed| {
             installed.identity == release.origin.identity()
                 && expected.is_none_or(|expected| expected.content == installed.content)

@@ -114,7 +114,7 @@ pub fn run(remote: &Remote, arguments: &[&str], operands: &[&str]) -> Result<Str
             attempt.with_token = false;
         } else if error.kind() == Kind::Denied && !attempt.with_prompts && reporter.is_interactive() {
             attempt.with_prompts = true;
-        } else if error.kind() == Kind::Mismatch
+        } else if error.kind() == Kind::Untrusted
             && !attempt.with_our_certificates
             && std::env::var_os("SSL_CERT_FILE").is_some()
         {
@@ -174,7 +174,7 @@ fn explain(remote: &Remote, stderr: &str) -> Error {
     };
     let (kind, hint) = if mentions(&["certificate"]) {
         (
-            Kind::Mismatch,
+            Kind::Untrusted,
             "if a private authority signed the certificate, point `SSL_CERT_FILE` at its PEM file".to_owned(),
         )
     } else if mentions(&DENIED) {

@@ -9,7 +9,8 @@ use std::path::PathBuf;
 use git2::{Oid, Repository, RepositoryInitOptions};
 
 use super::Sources;
-use super::refs::{self, Found, Refs, Snapshot, Wanted, could_be_id, is_full_id};
+use super::refs::{self, Found, Refs, Wanted, could_be_id, is_full_id};
+use super::snapshot::Snapshot;
 use crate::base::{Error, Kind, Result};
 use crate::project::entry::Selector;
 
@@ -31,13 +32,15 @@ pub fn resolve(sources: &Sources, url: &str, wanted: Wanted, submodules: Submodu
     // Only the whole history can tell what a short id stands for. Its files are kept, to fetch it just once.
     let commit =
         id.map(|id| remote.fetch_history(id)).transpose()?.flatten().ok_or_else(|| refs::not_found(url, wanted))?;
-    let note = note(sources, url, &commit.to_string(), submodules)?;
-    Snapshot::cached(sources, note, || Ok((commit.to_string(), export::archive(&remote, commit, submodules)?)))
-        .map(|snapshot| Found::commit(&snapshot.commit))
+    let repository = cache_key(sources, url, submodules)?;
+    Snapshot::cached(sources, repository, &commit.to_string(), || {
+        Ok((commit.to_string(), export::archive(&remote, commit, submodules)?))
+    })
+    .map(|snapshot| Found::commit(&snapshot.commit))
 }
 
 pub fn snapshot(sources: &Sources, name: &str, url: &str, revision: &str, submodules: Submodules) -> Result<Snapshot> {
-    Snapshot::cached(sources, note(sources, url, revision, submodules)?, || {
+    Snapshot::cached(sources, cache_key(sources, url, submodules)?, revision, || {
         let mut transfer = sources.reporter.transfer(name, None);
         let remote = Remote::new(sources, url)?;
         let wanted = Some((Selector::Ref, revision));
@@ -57,10 +60,10 @@ pub fn snapshot(sources: &Sources, name: &str, url: &str, revision: &str, submod
     })
 }
 
-fn note(sources: &Sources, url: &str, revision: &str, submodules: Submodules) -> Result<String> {
+fn cache_key(sources: &Sources, url: &str, submodules: Submodules) -> Result<String> {
     // A relative path means another repository in each project.
     let base = if is_remote(url) { PathBuf::new() } else { sources.project.root.clone() };
-    Ok(format!("git {} {revision} {submodules:?}", base.join(sources.address(url)?).display()))
+    Ok(format!("git {} {submodules:?}", base.join(sources.address(url)?).display()))
 }
 
 /// Whether git would reach `url` over the network: `scheme://host/path` or `host:path`.

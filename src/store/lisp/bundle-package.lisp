@@ -11,3 +11,8 @@
   (:use #:cl))
 
 (in-package #:qlot-bundle)
+
+;;; A second bundle defines the functions below again, and should not be warned about.
+(do-symbols (symbol '#:qlot-bundle)
+  (when (eq (symbol-package symbol) (find-package '#:qlot-bundle))
+    (fmakunbound symbol)))

@@ -57,30 +57,6 @@
                                                          when (string= key "system")
                                                            collect (uiop:subpathname *home* path)))))))
 
-(defun search-project (name)
-  (cond ((and (string= name "quicklisp") (get :qlot-loader :client))
-         ;; Registered this late because making a system object takes longer than the rest of the start.
-         (asdf:register-preloaded-system name)
-         (uiop:symbol-call '#:asdf '#:sysdef-preloaded-system-search name))
-        (t (find-below *project* name))))
-
-(defun search-libraries (name)
-  (flet ((look () (or (find-in-local-sources name) (find-in-local-projects name) (find-in-store name))))
-    (or (look)
-        ;; Something may have been added since the folders were read.
-        (unless (member name (list* "asdf" "uiop" (asdf:registered-systems)) :test #'string=)
-          (forget-files)
-          (or (find-below *project* name) (look))))))
-
-(defun install-searchers ()
-  (let* ((others (remove 'search-libraries asdf:*system-definition-search-functions*))
-         (registry (position "SYSDEF-SOURCE-REGISTRY-SEARCH" others
-                             :key (lambda (searcher) (and (symbolp searcher) (symbol-name searcher))) :test #'equal))
-         (split (if registry (1+ registry) (length others))))
-    (setf asdf:*system-definition-search-functions*
-          (append (subseq others 0 split) '(search-libraries) (subseq others split))))
-  (put-searchers-first 'search-project))
-
 (defun users-registry ()
   "CL_SOURCE_REGISTRY without what `qlot exec` has put in it."
   (let* ((value (or (uiop:getenv "CL_SOURCE_REGISTRY") ""))
@@ -104,10 +80,35 @@
                                                             :ensure-directory t))))))
 
 (defun reset-source-registry ()
-  "Leaves only what the user asked for by name. ASDF reads it at the first lookup."
-  (setf (symbol-value (uiop:find-symbol* '#:*source-registry-parameter* '#:asdf))
-        `(:source-registry ,@(users-directives) :ignore-inherited-configuration))
-  (asdf:clear-source-registry))
+  "Leaves only what the user asked for by name."
+  (asdf:initialize-source-registry `(:source-registry ,@(users-directives) :ignore-inherited-configuration)))
+
+(defun search-project (name)
+  ;; Saving an image clears the registry, and ASDF would fill it with all that is on the machine.
+  (unless (uiop:symbol-call '#:asdf '#:source-registry-initialized-p)
+    (reset-source-registry))
+  (cond ((and (string= name "quicklisp") (get :qlot-loader :client))
+         ;; Registered this late because making a system object takes longer than the rest of the start.
+         (asdf:register-preloaded-system name)
+         (uiop:symbol-call '#:asdf '#:sysdef-preloaded-system-search name))
+        (t (find-below *project* name))))
+
+(defun search-libraries (name)
+  (flet ((look () (or (find-in-local-sources name) (find-in-local-projects name) (find-in-store name))))
+    (or (look)
+        ;; Something may have been added since the folders were read.
+        (unless (member name (list* "asdf" "uiop" (asdf:registered-systems)) :test #'string=)
+          (forget-files)
+          (or (find-below *project* name) (look))))))
+
+(defun install-searchers ()
+  (let* ((others (remove 'search-libraries asdf:*system-definition-search-functions*))
+         (registry (position "SYSDEF-SOURCE-REGISTRY-SEARCH" others
+                             :key (lambda (searcher) (and (symbolp searcher) (symbol-name searcher))) :test #'equal))
+         (split (if registry (1+ registry) (length others))))
+    (setf asdf:*system-definition-search-functions*
+          (append (subseq others 0 split) '(search-libraries) (subseq others split))))
+  (put-searchers-first 'search-project))
 
 (defun load-local-init ()
   (let* ((folder (probe-file (uiop:subpathname *home* "local-init/")))
@@ -139,38 +140,3 @@
   (pushnew :quicklisp *features*)
   (pushnew :qlot.project *features*)
   t)
-
-;;;; Whatever takes the network or unpacks an archive is left to the qlot binary.
-
-(defun run-qlot (arguments &key on-failure)
-  "Runs `qlot loader ARGUMENTS`. If it fails, ON-FAILURE gets its output before an error is signalled."
-  (let* ((named (uiop:getenvp "QLOT_EXECUTABLE"))
-         (program (if (and named (probe-file (uiop:parse-native-namestring named))) named "qlot"))
-         (place (and (probe-file *project*) (list "--dir" (uiop:native-namestring *project*)))))
-    (multiple-value-bind (output messages status)
-        (handler-case (uiop:run-program `(,program ,@place "--quiet" "loader" ,@arguments)
-                                        :output :string :error-output :string :ignore-error-status t)
-          (error (condition) (values "" (princ-to-string condition) 127)))
-      (case status
-        (0 (write-string messages *error-output*))
-        ((126 127) (error "This needs qlot, which could not be run. Put it on PATH, or start the Lisp with `qlot exec`.~%~A"
-                          messages))
-        (t (when on-failure (funcall on-failure output))
-           (error "qlot failed:~%~A" messages))))))
-
-(defun fetch (&rest arguments)
-  (run-qlot `("fetch" "--store" ,(uiop:native-namestring *home*) ,@arguments))
-  (forget-files))
-
-(defun fetch-system (name)
-  "Installs the system NAME from the locked dists, with what it needs."
-  (fetch (format nil "--system=~A" name))
-  ;; Within one operation, ASDF remembers what it did not find.
-  (let ((forget (uiop:find-symbol* '#:unset-asdf-cache-entry '#:asdf nil)))
-    (when forget
-      (dolist (name (list name (asdf:primary-system-name name)))
-        (funcall forget (list 'asdf:find-system name))
-        (funcall forget (list 'asdf:locate-system name))))))
-
-(defun fetch-release (dist-name release-name)
-  (fetch (format nil "--dist=~A" dist-name) (format nil "--release=~A" release-name)))

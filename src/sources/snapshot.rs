@@ -1,0 +1,45 @@
+//! An archive of one commit's files, kept in the cache so that neither git nor GitHub is asked twice.
+
+use fs_err::File;
+
+use super::Sources;
+use crate::base::Result;
+use crate::base::digest::Sha256;
+use crate::cache::{Cache, Candidate};
+
+pub struct Snapshot {
+    pub commit: String,
+    pub file: File,
+    /// The repository as it is really reached, and the revision that was asked for.
+    pub key: [String; 2],
+}
+
+impl Snapshot {
+    /// The snapshot of `revision` in `repository` from the cache, or else the commit and archive that `make` gives.
+    pub fn cached(
+        sources: &Sources,
+        repository: String,
+        revision: &str,
+        make: impl FnOnce() -> Result<(String, Candidate)>,
+    ) -> Result<Self> {
+        let cache = sources.cache()?;
+        let known = cache.recall::<(String, Sha256)>(&["snapshot", &repository, revision]);
+        let (commit, file) = match known.and_then(|(commit, sha256)| Some((commit, cache.blob(sha256)?))) {
+            Some(found) => found,
+            None => {
+                let (commit, candidate) = make()?;
+                // A tag is asked for by name at first, and by its commit once the sum file has that.
+                for name in [revision].into_iter().chain(Some(&*commit).filter(|commit| *commit != revision)) {
+                    cache.remember(&["snapshot", &repository, name], &(&commit, candidate.digests.sha256))?;
+                }
+                (commit, cache.keep(candidate)?)
+            }
+        };
+        Ok(Self { commit, file, key: [repository, revision.to_owned()] })
+    }
+}
+
+/// For a snapshot that turned out to be wrong.
+pub fn forget(cache: &Cache, [repository, revision]: &[String; 2], commit: &str) {
+    [revision, commit].iter().for_each(|name| cache.forget(&["snapshot", repository, name]));
+}

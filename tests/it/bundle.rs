@@ -1,0 +1,138 @@
+//! Bundles.
+
+use crate::support::{Library, Project, files_below};
+
+fn bundled(p: &Project, folder: &str) -> Vec<String> {
+    let name = |line: &str| line.rsplit('/').next().unwrap().trim_end_matches(".asd").to_owned();
+    let mut names: Vec<_> = p.read(format!("{folder}/system-index.txt")).lines().map(name).collect();
+    names.sort();
+    names
+}
+
+#[test]
+fn a_bundle_builds_the_project_alone_through_either_loader() {
+    let p = Project::new();
+    p.declare("", &["greeter"]).qlot("bundle");
+    p.remove(".qlot");
+    p.remove(p.cache());
+    let app = ["(asdf:load-system :app)", "(list (greeter:origin) (find-package :ql))"];
+    assert_eq!(
+        p.eval_with(&["ecl", "--norc", "--load", ".bundle-libs/setup.lisp"], &app),
+        "(quicklisp 2023-10-21 NIL)"
+    );
+    std::fs::rename(p.path(".bundle-libs"), p.path("../moved")).unwrap();
+    Library::new("greeter", "decoy", &[]).write_to(&p.home.join("common-lisp/greeter"));
+    for loader in ["../moved/setup.lisp", "../moved/bundle.lisp"] {
+        assert_eq!(
+            p.origin_with(&["sbcl", "--noinform", "--non-interactive", "--load", loader], "greeter"),
+            "quicklisp 2023-10-21"
+        );
+    }
+}
+
+#[test]
+fn bundles_stack_quietly_with_the_newest_first() {
+    let p = Project::new();
+    p.declare("", &["greeter", "steady"]).qlot("bundle --output ../older");
+    p.declare("ql :all 2023-06-18", &["greeter"]).qlot("bundle --output ../newer");
+    let both =
+        ["sbcl", "--noinform", "--non-interactive", "--load", "../older/setup.lisp", "--load", "../newer/setup.lisp"];
+    assert_eq!(
+        [p.origin_with(&both, "greeter"), p.origin_with(&both, "steady")],
+        ["quicklisp 2023-06-18", "quicklisp"]
+    );
+    assert_eq!(p.run("sbcl", &both[1..]).stderr, "");
+}
+
+#[test]
+fn the_same_lock_gives_the_same_bytes_whatever_happened_to_the_store() {
+    let p = Project::new();
+    p.declare("", &["greeter"]).qlot("bundle");
+    let other = p.cold_checkout("other").with("QLOT_LINK_MODE", "shared");
+    other.qlot("bundle");
+    let first = files_below(&p.path(".bundle-libs"));
+    assert!(files_below(&other.path(".bundle-libs")) == first);
+    p.write(p.release("greeter").join("main.lisp"), "edited");
+    p.write(p.release("punctuation").join("generated.lisp"), "");
+    p.qlot("bundle");
+    assert!(files_below(&p.path(".bundle-libs")) == first);
+    assert_eq!(p.read(p.release("greeter").join("main.lisp")), "edited");
+}
+
+#[test]
+fn tools_and_excluded_systems_stay_out() {
+    let p = Project::new();
+    p.declare("ql echo", &["punctuation"])
+        .write("app-tests.asd", "(defsystem app-tests :class :package-inferred-system)");
+    p.write("t/main.lisp", "(defpackage :app-tests/t/main (:use :steady))");
+    for (exclusion, expected) in [
+        ("nothing", "punctuation steady"),
+        ("app-tests", "punctuation"),
+        ("a*-t*s", "punctuation"),
+        ("punctuation", "steady"),
+    ] {
+        let outcome = p.qlot(&format!("bundle --exclude {exclusion}"));
+        assert_eq!(
+            (bundled(&p, ".bundle-libs").join(" ").as_str(), outcome.stderr.contains("matches no system")),
+            (expected, exclusion == "nothing")
+        );
+    }
+    ["app.asd", "app-tests.asd"].iter().for_each(|file| p.remove(file));
+    p.qlot("bundle");
+    assert_eq!(bundled(&p, ".bundle-libs"), ["echo", "punctuation"]);
+}
+
+#[test]
+fn local_sources_are_real_copies_with_what_they_need() {
+    let p = Project::new();
+    Library::new("one", "first", &["steady"]).file(".git/HEAD", "").write_to(&p.path("../a/lib"));
+    Library::new("two", "second", &[]).write_to(&p.path("../b/lib"));
+    std::os::unix::fs::symlink("../../b/lib/main.lisp", p.path("../a/lib/linked.lisp")).unwrap();
+    p.declare("local one ../a/lib\nlocal two ../b/lib", &[]);
+    for _ in 0..2 {
+        p.qlot("bundle --output ../a/lib/out");
+    }
+    let files = files_below(&p.path("../a/lib/out/software/one"));
+    assert_eq!(
+        files.keys().map(|path| path.to_str().unwrap()).collect::<Vec<_>>(),
+        ["linked.lisp", "main.lisp", "one.asd"]
+    );
+    assert!(!p.path("../a/lib/out/software/one/linked.lisp").is_symlink());
+    assert_eq!(bundled(&p, "../a/lib/out"), ["one", "steady", "two"]);
+}
+
+#[test]
+fn an_early_bundle_is_refreshed_and_the_users_additions_stay() {
+    let p = Project::new();
+    for file in [
+        "bundle.lisp",
+        "system-index.txt",
+        "software/old-1/old.asd",
+        "bundle-info.sexp",
+        "README",
+        "local-projects/mine/mine.asd",
+    ] {
+        p.write(format!("bundle-libs/{file}"), "old");
+    }
+    p.declare("", &["steady"]).qlot("bundle");
+    assert_eq!(bundled(&p, "bundle-libs"), ["steady"]);
+    let exists = ["../.bundle-libs", "software/old-1", "bundle-info.sexp", "README", "local-projects/mine/mine.asd"];
+    assert_eq!(exists.map(|path| p.path("bundle-libs").join(path).exists()), [false, false, false, true, true]);
+}
+
+#[test]
+fn it_never_goes_where_something_would_be_lost() {
+    let p = Project::new();
+    p.install("", &["steady"]);
+    p.write("src/bundle.lisp", "mine");
+    for folder in ["src", ".", "..", "qlfile", ".qlot", ".qlot/new"] {
+        p.refuses(&format!("bundle --output {folder}"), &["the bundle cannot go to"]);
+    }
+    std::os::unix::fs::symlink("../home", p.path("link")).unwrap();
+    for folder in ["../outside", "link/outside", "~/outside", ".git/hooks", p.home.join("outside").to_str().unwrap()] {
+        p.write("qlot.toml", format!("bundle-dir = {folder:?}"));
+        p.refuses("bundle", &["must lie inside the project"]);
+    }
+    p.with("QLOT_BUNDLE_DIR", "../outside").qlot("bundle");
+    assert_eq!(bundled(&p, "../outside"), ["steady"]);
+}

@@ -1,0 +1,23 @@
+//! Drives the real binary, real git and real Lisps against a server on loopback.
+
+mod archives;
+mod bundle;
+mod cache;
+mod command_line;
+mod compiled;
+mod dists;
+mod editing;
+mod exec;
+mod git;
+mod github;
+mod input;
+mod interruptions;
+mod loader;
+mod lock;
+mod manual;
+mod network;
+mod reports;
+mod resolving;
+mod store;
+mod sums;
+mod support;

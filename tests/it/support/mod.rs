@@ -1,0 +1,13 @@
+//! What the tests and the benchmark share: a loopback stand-in for the internet, and scratch projects.
+
+mod git;
+mod hosts;
+mod library;
+mod project;
+mod server;
+
+pub use git::Repository;
+pub use hosts::{QUICKLISP, TOKEN};
+pub use library::{Library, gzip, md5, tar_of};
+pub use project::{Project, files_below};
+pub use server::Fault;

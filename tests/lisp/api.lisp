@@ -1,0 +1,77 @@
+;;;; What programs rely on in Quicklisp's client. The qlfile says `ql greeter`.
+
+(in-package #:cl-user)
+
+(defun missing-name (system)
+  (handler-case (ql:quickload system :silent t)
+    (ql:system-not-found (condition) (ql:system-not-found-name condition))))
+
+;;; The environment
+
+(expect '(:quicklisp :qlot.project) (mapcar (lambda (feature) (find feature *features*)) '(:quicklisp :qlot.project)))
+(expect '(:second nil :first) *inits*)
+(expect (truename ".qlot/") ql-setup:*quicklisp-home*)
+(expect (list (truename ".qlot/local-projects/")) ql:*local-project-directories*)
+(expect "bin/x" (ql-setup:qenough (ql:qmerge "bin/x")))
+(expect "quicklisp" (progn (asdf:load-system "quicklisp") (asdf:component-name (asdf:find-system "quicklisp"))))
+(expect nil (find-symbol "COMPUTE-LOAD-STRATEGY" "QL"))
+(expect t (ql:setup))
+
+;;; Dists
+
+(expect '("greeter" "quicklisp") (mapcar #'ql-dist:name (ql-dist:enabled-dists)))
+(expect "2024-10-12" (ql-dist:version (ql-dist:dist "quicklisp")))
+(expect nil (ql-dist:find-dist "absent"))
+(expect "greeter" (ql-dist:name (ql-dist:dist (ql-dist:find-system :greeter))))
+(expect nil (ql-dist:find-system "GREETER"))
+(expect '("punctuation") (ql-dist:required-systems (ql-dist:find-system "echo")))
+(expect "steady-20230618" (ql-dist:prefix (ql-dist:release (ql-dist:find-system "steady"))))
+(expect t (eq (ql-dist:find-release "steady") (ql-dist:release (ql-dist:find-system "steady"))))
+(expect '("echo" "greeter" "greeter" "helper") (mapcar #'ql-dist:short-description (subseq (ql:system-list) 0 4)))
+(expect '("echo" "greeter" "greeter") (ql:who-depends-on "punctuation"))
+(expect '("steady") (mapcar #'ql-dist:name (ql:system-apropos-list "tead")))
+(expect "http://h/d-versions.txt" (ql-util:make-versions-url "http://h/d.txt"))
+(expect t (and (search "Use qlot" (princ-to-string (nth-value 1 (ignore-errors (ql:update-all-dists))))) t))
+
+;;; ASDF alone never downloads, and sees a release as soon as it is installed.
+
+(expect nil (ql:where-is-system :wanted))
+(expect nil (ql-dist:installedp (ql-dist:find-system "wanted")))
+(expect "wanted" (ql-dist:name (ql-dist:ensure-installed (ql-dist:find-system "wanted"))))
+(expect (truename (ql-dist:base-directory (ql-dist:find-release "wanted"))) (ql:where-is-system :wanted))
+(expect nil (find-package "WANTED"))
+
+;;; QUICKLOAD
+
+(expect '(:greeter) (ql:quickload :greeter :silent t))
+(expect nil (ql:quickload nil))
+(expect "" (with-output-to-string (*standard-output*) (ql:quickload '("NOISY") :silent t)))
+(expect '("split/unlisted") (ql:quickload "split/unlisted" :silent t))
+(expect "quicklisp" (eval (read-from-string "(steady:origin)")))
+(expect "no-such" (missing-name :no-such))
+(expect "split/absent" (missing-name "split/absent"))
+(expect '(:no-such) (handler-bind ((ql:system-not-found #'abort)) (ql:quickload :no-such :silent t)))
+
+(write-file ".qlot/local-projects/user/late/late.asd" "(defsystem \"late\" :defsystem-depends-on (\"helper\"))")
+(expect '(:late) (ql:quickload :late :silent t))
+(expect '("late") (ql:list-local-systems))
+(expect nil (ql:register-local-projects))
+
+(write-file ".qlot/local-projects/needy.asd" "(defsystem \"needy\" :depends-on (\"nowhere\"))")
+(expect "nowhere" (missing-name :needy))
+(expect '(:needy) (handler-bind ((ql:system-not-found
+                                   (lambda (condition)
+                                     (write-file ".qlot/local-projects/nowhere.asd" "(defsystem \"nowhere\")")
+                                     (continue condition))))
+                    (ql:quickload :needy :silent t)))
+
+;;; What Lem's extension installer does
+
+(ql-http:fetch "https://files.test/extension.tgz" "../extension.tgz")
+(ql-minitar:unpack-tarball (ql-gunzipper:gunzip "../extension.tgz" "../extension.tar") :directory "../extensions/")
+(expect '(:extension) (let ((ql:*local-project-directories* (list (truename "../extensions/"))))
+                        (ql:quickload :extension :silent t)))
+(expect 404 (handler-case (ql-http:fetch "https://files.test/absent" "../absent")
+              (ql-http:unexpected-http-status (condition) (ql-http:unexpected-http-status-code condition))))
+(expect (ql-dist:archive-size (ql-dist:find-release "echo"))
+        (ql-util:file-size (ql-dist:ensure-local-archive-file (ql-dist:find-release "echo"))))
