@@ -56,7 +56,11 @@ impl TreeWriter {
         self.entries += 1;
         self.size_limit.check(self.size, || "its unpacked size".to_owned())?;
         // Folders that no entry names count too: one name can imply hundreds.
-        self.entry_limit.check(self.entries.max(self.folders.len() as u64), || "the archive".to_owned())
+        self.expect_entries(self.entries.max(self.folders.len() as u64))
+    }
+
+    pub fn expect_entries(&self, count: u64) -> Result<()> {
+        self.entry_limit.check(count, || "the archive".to_owned())
     }
 
     pub fn room(&self) -> u64 {

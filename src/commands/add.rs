@@ -1,12 +1,10 @@
 //! `qlot add`
 
-use super::pipeline::{Installer, Request, plan};
+use super::pipeline::{Installer, plan};
 use super::{Context, Summary};
 use crate::base::Result;
-use crate::project::QLFILE;
 use crate::project::entry::{Entry, Source, same_dist};
-use crate::project::qlfile::{self, Qlfile};
-use crate::store::commit::{FileChange, replace_project_file};
+use crate::project::qlfile;
 
 /// Returns no summary if nothing was to be installed.
 pub fn run(context: &Context, arguments: &[String], install: bool) -> Result<Option<Summary>> {
@@ -21,7 +19,7 @@ pub fn run(context: &Context, arguments: &[String], install: bool) -> Result<Opt
     let slots = plan::slots(&qlfile, project.lock()?.as_ref(), None)?;
     let namesakes = slots.iter().map(|slot| &slot.entry).filter(|old| is_replaced(old, &entry));
     let replaced: Vec<_> = namesakes.flat_map(|old| qlfile.lines_of(old)).collect();
-    let summary = save(&installer, original.as_ref(), qlfile.with_line(&line, &replaced)?, install)?;
+    let summary = installer.save_qlfile(original.as_ref(), qlfile.with_line(&line, &replaced)?, install)?;
     context.reporter.status(if replaced.is_empty() { "Added" } else { "Replaced" }, &format!("`{line}` in the qlfile"));
     Ok(summary)
 }
@@ -29,21 +27,4 @@ pub fn run(context: &Context, arguments: &[String], install: bool) -> Result<Opt
 fn is_replaced(old: &Entry, new: &Entry) -> bool {
     let is_same_dist = matches!((&old.source, &new.source), (Source::Dist { url, .. }, Source::Dist { url: other, .. }) if same_dist(url, other));
     old.name.eq_ignore_ascii_case(&new.name) || is_same_dist
-}
-
-/// Writes an edited qlfile, either alone or in one commit with the install that it calls for.
-pub(super) fn save(
-    installer: &Installer,
-    original: Option<&Qlfile>,
-    edited: Qlfile,
-    install: bool,
-) -> Result<Option<Summary>> {
-    if install {
-        return installer.run(&Request { edited: Some(edited), ..Request::default() }).map(Some);
-    }
-    replace_project_file(
-        installer.project,
-        &FileChange { name: QLFILE, old: original.map(Qlfile::bytes), new: edited.bytes() },
-    )?;
-    Ok(None)
 }

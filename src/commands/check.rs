@@ -2,10 +2,9 @@
 
 use serde::Serialize;
 
-use super::Context;
 use super::pipeline::plan;
+use super::{Context, installed};
 use crate::base::Result;
-use crate::store::Store;
 use crate::store::state::Installed;
 
 #[derive(Serialize)]
@@ -16,8 +15,8 @@ pub struct Disagreement {
 
 /// Where the qlfile, the lock and the store disagree.
 pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
-    let project = context.project()?;
-    let (qlfile, lock, store) = (project.required_qlfile()?, project.lock()?, Store::of(&project));
+    let (project, store) = installed::open(context)?;
+    let (qlfile, lock) = (project.required_qlfile()?, project.lock()?);
     let slots = plan::slots(&qlfile, lock.as_ref(), None)?;
     let state = store.state().filter(|_| store.setup_file().exists()).unwrap_or_default();
     let mut found = Vec::new();

@@ -6,13 +6,10 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::pipeline::{Installer, plan};
-use super::{Context, lisp_arguments};
+use super::{Context, installed, lisp_arguments};
 use crate::base::{Error, Result, platform};
-use crate::project::{LOCK, Project};
 use crate::store::Store;
 use crate::store::registry::Libraries;
-use crate::store::state::fingerprint;
 
 const REGISTRY: &str = "CL_SOURCE_REGISTRY";
 /// What we set [`REGISTRY`] to, and what it was before. With both, a nested `exec` or the loader can take ours out again.
@@ -22,11 +19,7 @@ const HOME: &str = "QUICKLISP_HOME";
 
 /// Becomes `program`, and so returns only on failure.
 pub fn run(context: &Context, program: &Path, arguments: &[OsString]) -> Result<Infallible> {
-    let project = context.project()?;
-    let store = Store::of(&project);
-    if store.has_unfinished_commit() {
-        Installer::begin(&project, &context.reporter)?;
-    }
+    let (project, store) = installed::open(context)?;
     if !store.setup_file().exists() {
         return Err(Error::new(
             format!("nothing is installed in `{}`", store.path.display()),
@@ -34,9 +27,7 @@ pub fn run(context: &Context, program: &Path, arguments: &[OsString]) -> Result<
         ));
     }
     let libraries = Libraries::read(&store);
-    if let Err(warning) = check_store(&project, &libraries) {
-        context.reporter.warn(&warning);
-    }
+    installed::warn_if_behind(context, &project, &libraries);
     let users = users_registry();
     let registry = libraries.source_registry(&project, &store, &users)?;
     let mut command = Command::new(program);
@@ -60,27 +51,6 @@ pub fn repl(context: &Context, arguments: &[OsString]) -> Result<Infallible> {
         run(context, Path::new("ros"), &[&["run".into()], arguments].concat())
     } else {
         run(context, Path::new("sbcl"), arguments)
-    }
-}
-
-/// Fails with a warning if the store is not what an install would leave.
-pub(super) fn check_store(project: &Project, libraries: &Libraries) -> Result<()> {
-    let behind = |message: &str| Err(Error::new(message, "run `qlot install`"));
-    let Some(installed) = libraries.pins else {
-        return behind("the store was not made by this qlot, and may be behind the qlfile");
-    };
-    if libraries.lacks_a_library() {
-        return behind("a library is missing from the store");
-    }
-    let Some(qlfile) = project.qlfile()? else { return Ok(()) };
-    let Some(lock) = project.lock()? else {
-        return behind(&format!("there is no `{LOCK}`, so the store may be behind the qlfile"));
-    };
-    let forms = plan::slots(&qlfile, Some(&lock), None)?.iter().map(plan::Slot::store_form).collect::<Option<Vec<_>>>();
-    if forms.map(fingerprint) == Some(installed) {
-        Ok(())
-    } else {
-        behind("the store is behind the qlfile or its lock")
     }
 }
 

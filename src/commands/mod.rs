@@ -8,6 +8,7 @@ pub mod diff;
 pub mod exec;
 pub mod init;
 pub mod install;
+mod installed;
 pub mod licenses;
 mod lisp_arguments;
 pub mod list;

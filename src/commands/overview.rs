@@ -4,13 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::{Context, exec};
+use super::{Context, installed};
 use crate::base::{Error, Result, suggest};
 use crate::lisp::{About, primary_name};
 use crate::project::Project;
 use crate::resolve::{Group, Node, Provider};
 use crate::store::Store;
-use crate::store::registry::Libraries;
 use crate::store::state::State;
 
 /// A release, a `local` source, or one of the project's own systems.
@@ -40,20 +39,9 @@ pub struct Overview {
     owners: BTreeMap<String, String>,
 }
 
-/// The project with its store, after a warning if that is behind the qlfile.
-pub fn installed(context: &Context) -> Result<(Project, Store, State)> {
-    let project = context.project()?;
-    let store = Store::of(&project);
-    let state = store.required_state()?;
-    if let Err(warning) = exec::check_store(&project, &Libraries::read(&store)) {
-        context.reporter.warn(&warning);
-    }
-    Ok((project, store, state))
-}
-
 impl Overview {
     pub fn read(context: &Context) -> Result<Self> {
-        let (project, store, state) = installed(context)?;
+        let (project, store, state) = installed::open_with_state(context)?;
         let mut libraries: BTreeMap<String, Library> = BTreeMap::new();
         let mut add = |name: &str, version: Option<&str>, entry: Option<&str>, provider: Provider, about: &About| {
             let id = if libraries.contains_key(name) {

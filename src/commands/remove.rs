@@ -1,7 +1,7 @@
 //! `qlot remove`
 
 use super::pipeline::{Installer, plan};
-use super::{Context, Summary, add};
+use super::{Context, Summary};
 use crate::base::Result;
 use crate::base::suggest::quoted;
 use crate::project::qlfile;
@@ -20,7 +20,7 @@ pub fn run(context: &Context, names: &[String], install: bool) -> Result<Option<
     };
     // A dist that is in no lock yet has to be asked for its name.
     let lines = lines(None).or_else(|error| lines(Some(&installer.sources)).or(Err(error)))?;
-    let summary = add::save(&installer, Some(&qlfile), qlfile.without_lines(&lines)?, install)?;
+    let summary = installer.save_qlfile(Some(&qlfile), qlfile.without_lines(&lines)?, install)?;
     context.reporter.status("Removed", &format!("{} from the qlfile", quoted(names, ", ")));
     Ok(summary)
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::{Context, overview};
-use crate::base::Result;
+use super::{Context, installed};
+use crate::base::{Error, Result};
 use crate::resolve::ReleaseId;
 use crate::sources::{Offer, Release};
 
@@ -21,16 +21,13 @@ pub struct Match {
 
 /// The projects of the locked dists whose name, or a system's, holds `text`. The best come first.
 pub fn run(context: &Context, text: &str) -> Result<Vec<Match>> {
-    let (project, store, state) = overview::installed(context)?;
+    let (project, store, state) = installed::open_with_state(context)?;
     let text = text.to_lowercase();
     let matches = |name: &str| name.to_lowercase().contains(&text);
     let mut found = Vec::new();
     for entry in state.entries.iter().filter(|entry| entry.index.is_some()) {
         let Some(Offer::Index(_, index)) = store.offer(entry) else {
-            return Err(crate::base::Error::new(
-                format!("the index of `{}` is damaged", entry.name),
-                "run `qlot install`",
-            ));
+            return Err(Error::new(format!("the index of `{}` is damaged", entry.name), "run `qlot install`"));
         };
         let mut systems: BTreeMap<&str, Vec<String>> = BTreeMap::new();
         index

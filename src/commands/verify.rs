@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Context, overview};
+use super::{Context, installed};
 use crate::archive::Difference;
 use crate::base::Result;
 use crate::base::gate::{map_in_parallel, processors};
@@ -29,7 +29,7 @@ pub struct DifferingFile {
 }
 
 pub fn run(context: &Context) -> Result<Verified> {
-    let (project, store, state) = overview::installed(context)?;
+    let (project, store, state) = installed::open_with_state(context)?;
     let sums = project.sums()?.map(|(sums, _)| sums).unwrap_or_default();
     let examine = |release: &Installed| {
         let pin = state.entry(&release.id.entry).map_or("", |entry| &entry.version);

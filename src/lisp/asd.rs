@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Datum;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Need {
     pub name: String,
     /// Conditional or weak: some Lisps do without it.
@@ -63,6 +63,8 @@ impl AsdFile {
     pub fn add(&mut self, form: &Datum) {
         self.top_level_loads(form);
         self.search(form, false);
+        self.needs.sort();
+        self.needs.dedup();
     }
 
     pub fn class_of(&self, system: &Defsystem) -> Class {

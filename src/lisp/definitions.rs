@@ -12,6 +12,9 @@ use crate::base::text::Text;
 use crate::base::{Error, Place};
 
 const UNREADABLE: &str = "the rest was read; name in the qlfile whatever this file needs and the store lacks";
+/// What a file loads is a need of each of its systems, so the two multiply.
+const MAX_SYSTEMS: usize = 5000;
+const MAX_FILE_NEEDS: usize = 200;
 /// Nearly every package form lies within this many bytes of its file's start.
 const FIRST_READ: u64 = 16 * 1024;
 
@@ -150,7 +153,18 @@ fn read_asd(path: &Path, shown: &str, limit: Limit) -> (AsdFile, Option<Error>) 
     };
     for form in Reader::new(&text) {
         match form {
-            Ok((form, _)) => file.add(&form),
+            Ok((form, span)) => {
+                file.add(&form);
+                if file.systems.len() > MAX_SYSTEMS || file.needs.len() > MAX_FILE_NEEDS {
+                    let message = format!(
+                        "`{shown}` is over the limit of {MAX_SYSTEMS} systems or {MAX_FILE_NEEDS} that it loads"
+                    );
+                    return (
+                        AsdFile::default(),
+                        Some(Error::new(message, UNREADABLE).at(Place::at(shown, &text, span.start))),
+                    );
+                }
+            }
             Err(error) => {
                 let warning = Error::new(error.problem, UNREADABLE).context(format!("could not read all of `{shown}`"));
                 return (file, Some(warning.at(Place::at(shown, &text, error.offset))));

@@ -14,8 +14,8 @@ use self::lock::Lock;
 use self::qlfile::Qlfile;
 use self::settings::{Flags, Settings};
 use self::sums::Sums;
-use crate::base::text::Text;
-use crate::base::{Error, Result, files};
+use crate::base::text::{Text, is_blank, refuse_conflict_markers};
+use crate::base::{Error, Place, Result, files};
 
 pub const QLFILE: &str = "qlfile";
 pub const LOCK: &str = "qlfile.lock";
@@ -94,13 +94,13 @@ fn expand(base: &Path, path: &str) -> PathBuf {
 /// Parses TOML from a file as people save it. `hint` is given the problem.
 fn parse_toml<T: serde::de::DeserializeOwned>(file: &str, text: &Text, hint: impl Fn(&str) -> String) -> Result<T> {
     let content = text.normalized();
-    crate::base::text::refuse_conflict_markers(file, &content, &hint(""))?;
+    refuse_conflict_markers(file, &content, &hint(""))?;
     // A no-break space may be meant inside a string, so it is replaced only if TOML objects.
-    let tidied = || content.replace(|c: char| !c.is_ascii() && crate::base::text::is_blank(c), " ");
+    let tidied = || content.replace(|c: char| !c.is_ascii() && is_blank(c), " ");
     toml::from_str(&content).or_else(|_| {
         let content = tidied();
         toml::from_str(&content).map_err(|error: toml::de::Error| {
-            let place = error.span().map(|span| crate::base::Place::at(file, &content, span.start));
+            let place = error.span().map(|span| Place::at(file, &content, span.start));
             let problem = error.message().split(", expected one of").next().unwrap_or_default();
             Error::new(problem, hint(problem)).context(format!("could not read `{file}`")).at(place)
         })

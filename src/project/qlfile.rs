@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::entry::{DistName, Entry, QUICKLISP, Source, same_dist};
+use super::entry::{DistName, Entry, QUICKLISP, QUICKLISP_URL, Source, ULTRALISP_URL, same_dist};
 use super::{QLFILE, line};
-use crate::base::text::{Text, refuse_conflict_markers};
+use crate::base::text::{Text, is_blank, refuse_conflict_markers};
 use crate::base::{Error, Place, Result, suggest};
 
 #[derive(Clone, Debug, Default)]
@@ -85,7 +85,7 @@ impl Qlfile {
 /// The line that `qlot add` means by its arguments, and its entry.
 pub fn compose(arguments: &[String]) -> Result<(String, Entry)> {
     let hint = "a qlfile has no way to write that; for a path, use a link with a plain name";
-    if let Some(odd) = arguments.iter().find(|word| word.is_empty() || word.contains(crate::base::text::is_blank)) {
+    if let Some(odd) = arguments.iter().find(|word| word.is_empty() || word.contains(is_blank)) {
         return Err(Error::new(format!("`{odd}` is empty or holds white space"), hint));
     }
     let kind = match arguments {
@@ -126,8 +126,8 @@ fn repins_ultralisp(earlier: &Entry, later: &Entry) -> bool {
 /// The URL of the dist that a single-project entry is taken from.
 pub fn dist_url<'a>(dist: &DistName, entries: impl Iterator<Item = &'a Entry> + Clone) -> Result<String> {
     let name = match dist {
-        DistName::Quicklisp => return Ok(super::entry::QUICKLISP_URL.to_owned()),
-        DistName::Ultralisp => return Ok(super::entry::ULTRALISP_URL.to_owned()),
+        DistName::Quicklisp => return Ok(QUICKLISP_URL.to_owned()),
+        DistName::Ultralisp => return Ok(ULTRALISP_URL.to_owned()),
         DistName::Entry(name) => name,
     };
     let dists = entries.filter_map(|entry| match &entry.source {

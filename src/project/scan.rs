@@ -10,20 +10,28 @@ use crate::lisp::{is_lisp_source, is_system_file};
 
 /// ASDF's own exclusions that are not hidden folders, and one that is large and never holds Lisp.
 /// `store/lisp/scan.lisp` has the same list.
-const SKIPPED: [&str; 9] =
-    ["CVS", "RCS", "SCCS", "_MTN", "_darcs", "_sgbak", "autom4te.cache", "cover_db", "node_modules"];
-const SKIPPED_BY_ASDF_TOO: [&str; 2] = ["_build", "debian"];
+const SKIPPED: [&str; 11] = [
+    "CVS",
+    "RCS",
+    "SCCS",
+    "_MTN",
+    "_darcs",
+    "_sgbak",
+    "autom4te.cache",
+    "cover_db",
+    "_build",
+    "debian",
+    "node_modules",
+];
 
 /// The `.asd` and `.lisp` files below `root`, relative to it and sorted.
 pub fn lisp_files(root: &Path) -> Vec<PathBuf> {
-    let is_skipped = |name: &OsStr| {
-        name.as_encoded_bytes().starts_with(b".")
-            || SKIPPED.iter().chain(&SKIPPED_BY_ASDF_TOO).any(|skipped| name == *skipped)
-    };
+    let is_skipped =
+        |name: &OsStr| name.as_encoded_bytes().starts_with(b".") || SKIPPED.iter().any(|skipped| name == *skipped);
     walk(root, &is_skipped, &|path| is_system_file(path) || is_lisp_source(path))
 }
 
-/// The files that make up a copy of `root`: all but version control's and what qlot wrote.
+/// The files that make up a copy of `root`: all but those in skipped folders, compiled ones, and what qlot wrote.
 pub fn all_files(root: &Path) -> Vec<PathBuf> {
     let is_skipped = |name: &OsStr| {
         let prefixes: [&[u8]; 2] = [b".qlot", b".#"];
@@ -34,7 +42,7 @@ pub fn all_files(root: &Path) -> Vec<PathBuf> {
 }
 
 /// Whether a folder that holds these names is a bundle, a store or a Quicklisp: libraries, not the project's own code.
-pub fn holds_libraries(has: impl Fn(&str) -> bool) -> bool {
+fn holds_libraries(has: impl Fn(&str) -> bool) -> bool {
     let has_loader = has("setup.lisp") || has("bundle.lisp");
     (has_loader && (has("system-index.txt") || has("dists"))) || has(".qlot-work")
 }

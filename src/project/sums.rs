@@ -80,6 +80,9 @@ impl Sums {
         let hint = |_: &str| {
             "restore it from version control, or keep either side; `qlot install` adds what it lacks".to_owned()
         };
+        if text.content.trim().is_empty() {
+            return Ok(Self::default());
+        }
         let parsed = parse_toml::<Self>(SUMS, text, hint);
         let version = match &parsed {
             Ok(sums) => sums.version,

@@ -79,7 +79,8 @@ impl<'a> Sources<'a> {
             reporter: &**reporter,
             cache: OnceLock::new(),
             dists: dist::Memory::default(),
-            unpacking: Gate::new(processors()),
+            // One more than can run, so that no processor idles while a permit changes hands.
+            unpacking: Gate::new(processors() + 1),
             accepts_last_seen: AtomicBool::new(false),
         }
     }

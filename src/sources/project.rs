@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Distinfo, Index, Neighbours, Offer, Sources, dist};
 use crate::base::{Error, Kind, Result, suggest};
-use crate::project::entry::{DistName, Entry, QUICKLISP_URL, Source, Version, same_dist};
+use crate::project::entry::{DistName, Entry, QUICKLISP_URL, Source, ULTRALISP_URL, Version, same_dist};
 use crate::project::lock::Pin;
 
 /// How many dists after an archive's date are searched for it. It is nearly always in the first.
@@ -109,11 +109,7 @@ fn suggestion(sources: &Sources, name: &str, url: &str, index: &Index, neighbour
     let mut hints = Vec::from_iter((!names.is_empty()).then(|| suggest::did_you_mean(&names)));
     let others = dists_among(neighbours).filter(|(_, other, _)| !same_dist(url, other));
     // Ultralisp is asked only when nothing nearer fits, since that takes a download.
-    let ultralisp = (is_quicklisp && hints.is_empty()).then_some((
-        "ultralisp",
-        crate::project::entry::ULTRALISP_URL,
-        Version::Latest,
-    ));
+    let ultralisp = (is_quicklisp && hints.is_empty()).then_some(("ultralisp", ULTRALISP_URL, Version::Latest));
     sources.net.stop_retrying();
     let elsewhere = others.chain(ultralisp).find_map(|(dist, url, version)| {
         let index = dist::index(sources, &dist::distinfo(sources, url, &version).ok()?).ok()?;

@@ -6,8 +6,9 @@
 //!
 //! A run that fails in step 3 undoes it all. After one that is killed there, the next command finds the journal and finishes.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use fs_err as fs;
@@ -16,6 +17,7 @@ use super::layout::Layout;
 use super::state::State;
 use super::{BIN, DISTS, JOURNAL, LOADER, Store, WORK, Workspace};
 use crate::base::digest::Sha256;
+use crate::base::gate::{map_in_parallel, processors};
 use crate::base::{Error, Result, files, platform};
 use crate::project::{LOCK, Project, QLFILE, SUMS};
 
@@ -51,7 +53,7 @@ pub struct Commit<'a> {
 
 impl Commit<'_> {
     pub fn apply(&self, project: &Project, store: &Store, workspace: &Workspace) -> Result<()> {
-        let is_current = |(path, text): &(&PathBuf, &std::borrow::Cow<str>)| {
+        let is_current = |(path, text): &(&PathBuf, &Cow<str>)| {
             std::fs::read(store.path.join(path)).is_ok_and(|found| found == text.as_bytes())
         };
         let dists_is_current = self.placements.iter().all(|placement| matches!(placement, Placement::Keep(_)))
@@ -81,9 +83,10 @@ impl Commit<'_> {
             }
         }
         checkpoint()?;
-        for (path, text) in &self.layout.inner {
-            files::write_new(&staged.join(path), text.as_bytes(), false)?;
-        }
+        let write = |(path, text): &(&PathBuf, &Cow<str>)| files::write_new(&staged.join(path), text.as_bytes(), false);
+        map_in_parallel(&Vec::from_iter(&self.layout.inner), processors(), write)
+            .into_iter()
+            .collect::<io::Result<()>>()?;
         Ok(staged)
     }
 
@@ -236,7 +239,7 @@ fn put(staged: &Path, target: &Path, replaced: &mut Vec<Replaced>) -> Result<()>
     let old = std::fs::read(target).ok().zip(target.metadata().ok().map(|metadata| metadata.permissions()));
     match fs::rename(staged, target) {
         // A file that is mounted into a container can only be written in place.
-        Err(error) if error.kind() == std::io::ErrorKind::ResourceBusy => {
+        Err(error) if error.kind() == io::ErrorKind::ResourceBusy => {
             fs::copy(staged, target).and_then(|_| fs::remove_file(staged))?
         }
         other => other?,
@@ -255,7 +258,7 @@ fn checkpoint() -> Result<()> {
         match std::env::var("QLOT_TEST_COMMIT_FAULT") {
             Ok(fault) if fault == format!("kill {step}") => std::process::exit(137),
             Ok(fault) if fault == format!("fail {step}") => {
-                return Err(std::io::Error::from(std::io::ErrorKind::StorageFull).into());
+                return Err(io::Error::from(io::ErrorKind::StorageFull).into());
             }
             _ => {}
         }

@@ -160,6 +160,9 @@ fn limits_refuse_and_can_be_raised() {
     offering(gzip(huge.as_bytes())).refuses("install", &["download", "limit of 512 MiB", "QLOT_MAX_UNPACKED_SIZE"]);
     let long_name = raw_entry(EntryType::GNULongName, "././@LongLink", "", &vec![b'a'; 2 << 20]);
     offering(raw_archive(&[long_name])).refuses("install", &["download", "limit"]);
+    let claims_billions =
+        [&b"PK\x03\x04PK\x06\x06"[..], &[0; 28], &(1_u64 << 32).to_le_bytes(), &[0; 16], b"PK\x06\x07"].concat();
+    offering(claims_billions).refuses("install", &["download", "limit of 100000 entries"]);
     let p = offering(gzip(&tar_of([("a", &[0; 100_000][..]), ("b", b""), ("lib.asd", ASD)])));
     for (variable, low) in
         [("UNPACKED_SIZE", "10K"), ("ARCHIVE_ENTRIES", "2"), ("DOWNLOAD_SIZE", "50"), ("INDEX_SIZE", "50")]

@@ -112,7 +112,8 @@ fn a_file_past_the_size_limit_is_refused_until_that_is_raised() {
     p.with("QLOT_MAX_FILE_SIZE", "lots").refuses("install", &["QLOT_MAX_FILE_SIZE", "lots"]);
     p.with("QLOT_MAX_FILE_SIZE", "5M").qlot("list");
     p.declare("", &["steady"]).write("deep.asd", "(".repeat(100_000));
-    p.qlot("install").says(&["deep.asd:1", "limit"]);
+    p.write("wide.asd", "(defsystem wide)\n".repeat(5001));
+    p.qlot("install").says(&["deep.asd:1", "wide.asd:5001", "limit"]);
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod obtain;
 mod place;
 pub mod plan;
 mod summary;
+mod warnings;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -15,15 +16,17 @@ use self::gather::{Gathered, Gatherer};
 use self::obtain::Supplier;
 use self::plan::Plan;
 pub use self::summary::{Move, Summary};
+use crate::base::digest::Sha256;
 use crate::base::files::{Access, FolderLock};
 use crate::base::reporter::Reporter;
 use crate::base::{Error, Kind, Result};
+use crate::lisp::Definitions;
 use crate::project::qlfile::Qlfile;
 use crate::project::settings::LinkMode;
 use crate::project::{LOCK, Project, QLFILE, SUMS};
 use crate::resolve::ReleaseId;
 use crate::sources::{Folder, Sources};
-use crate::store::commit::{Commit, FileChange};
+use crate::store::commit::{Commit, FileChange, replace_project_file};
 use crate::store::stamp::{self, FolderMarks, Stamp};
 use crate::store::state::Installed;
 use crate::store::{Store, Workspace, compiled};
@@ -66,7 +69,7 @@ impl Scope {
 
 /// Holds the project's lock, so that what is read stays true until the commit.
 pub struct Installer<'a> {
-    pub project: &'a Project,
+    project: &'a Project,
     pub store: Store,
     pub sources: Sources<'a>,
     reporter: &'a dyn Reporter,
@@ -111,8 +114,9 @@ impl<'a> Installer<'a> {
             room: &room,
         };
         let gathered = self.gather(&supplier)?;
-        let mut assembly = Assembly::new(&supplier, &gathered)?;
-        assembly.warnings.iter().chain(&assembly.notices).for_each(|warning| self.reporter.warn(warning));
+        let mut assembly = Assembly::new(&supplier, &gathered);
+        let warnings = warnings::lasting(&supplier, &gathered);
+        warnings.iter().chain(&warnings::of_run(&supplier, &gathered)?).for_each(|warning| self.reporter.warn(warning));
         let project_files = plan.changes(project, &gathered.pins, &assembly.sums)?;
         let summary =
             Summary::new(&plan, &gathered.pins, previous.as_ref(), &assembly.state, &gathered.fresh(), request.dry_run);
@@ -133,10 +137,19 @@ impl<'a> Installer<'a> {
                 gathered.marks.clone(),
                 watched,
             );
-            (stamp.warnings, stamp.libraries) = (assembly.warnings.clone(), summary.libraries);
+            (stamp.warnings, stamp.libraries) = (warnings, summary.libraries);
             stamp.write(store);
         }
         Ok(summary)
+    }
+
+    /// Writes an edited qlfile, either alone or in one commit with the install that it calls for.
+    pub fn save_qlfile(&self, original: Option<&Qlfile>, edited: Qlfile, install: bool) -> Result<Option<Summary>> {
+        if install {
+            return self.run(&Request { edited: Some(edited), ..Request::default() }).map(Some);
+        }
+        let change = FileChange { name: QLFILE, old: original.map(Qlfile::bytes), new: edited.bytes() };
+        replace_project_file(self.project, &change).map(|()| None)
     }
 
     fn shares_trees(&self, request: &Request) -> Result<bool> {
@@ -155,8 +168,7 @@ impl<'a> Installer<'a> {
     /// A mismatch may be the fault of an index that was kept from earlier, so one gets a second try with new ones.
     fn gather(&self, supplier: &Supplier) -> Result<Gathered> {
         let attempt = |trusts_store| {
-            let gatherer = Gatherer::new(supplier, trusts_store);
-            let result = gatherer.run();
+            let result = Gatherer::new(supplier, trusts_store).run();
             self.sources.net.resume();
             result
         };
@@ -166,7 +178,7 @@ impl<'a> Installer<'a> {
         }
     }
 
-    fn circumstances(&self, plan: &Plan, request: &Request, changes: &[FileChange]) -> crate::base::digest::Sha256 {
+    fn circumstances(&self, plan: &Plan, request: &Request, changes: &[FileChange]) -> Sha256 {
         let bytes = |name: &str| match changes.iter().find(|change| change.name == name) {
             Some(change) => Some(change.new.clone()),
             None => plan.original(name),
@@ -196,7 +208,7 @@ impl<'a> Installer<'a> {
 }
 
 /// Reads a folder's systems, after noting the state of its files.
-fn read_folder(project: &Project, written: &str) -> (crate::lisp::Definitions, FolderMarks) {
+fn read_folder(project: &Project, written: &str) -> (Definitions, FolderMarks) {
     let folder = Folder::list(project, written);
     let marks = FolderMarks::take(&folder, true);
     let definitions = folder.definitions(project);

@@ -28,6 +28,7 @@
 
 (defpackage #:ql-gunzipper (:use #:cl) (:export #:gunzip))
 (defpackage #:ql-minitar (:use #:cl) (:export #:unpack-tarball))
+(defpackage #:ql-info (:use #:cl) (:export #:*version*))
 (defpackage #:ql-config (:use #:cl) (:export #:config-value))
 (defpackage #:ql-cdb (:use #:cl) (:export #:convert-index-file #:lookup #:map-cdb))
 (defpackage #:ql-progress (:use #:cl) (:export #:finish-display #:make-progress-bar #:start-display #:update-progress))

@@ -99,9 +99,10 @@
 (defun local-projects-searcher (name)
   (qlot-loader::find-in-local-projects name))
 
+(defvar ql-info:*version* "2021-02-13" "The version of Quicklisp's client whose interface this follows.")
+
 (defun client-version ()
-  "The version of Quicklisp's client whose interface this follows."
-  "2021-02-13")
+  ql-info:*version*)
 
 (defun setup ()
   "A global setup.lisp that is loaded after the project's ends by calling this, and must change nothing."

@@ -1,0 +1,53 @@
+//! The store as it stands, for commands that use it without installing.
+
+use super::Context;
+use super::pipeline::{Installer, plan};
+use crate::base::{Error, Result};
+use crate::project::{LOCK, Project};
+use crate::store::Store;
+use crate::store::registry::Libraries;
+use crate::store::state::{State, fingerprint};
+
+/// The project and its store, after finishing any commit that was cut short.
+pub fn open(context: &Context) -> Result<(Project, Store)> {
+    let project = context.project()?;
+    let store = Store::of(&project);
+    if store.has_unfinished_commit() {
+        Installer::begin(&project, &context.reporter)?;
+    }
+    Ok((project, store))
+}
+
+/// Like [`open`], with the store's record, and a warning if that is behind the qlfile.
+pub fn open_with_state(context: &Context) -> Result<(Project, Store, State)> {
+    let (project, store) = open(context)?;
+    let state = store.required_state()?;
+    warn_if_behind(context, &project, &Libraries::read(&store));
+    Ok((project, store, state))
+}
+
+pub fn warn_if_behind(context: &Context, project: &Project, libraries: &Libraries) {
+    if let Err(warning) = compare(project, libraries) {
+        context.reporter.warn(&warning);
+    }
+}
+
+fn compare(project: &Project, libraries: &Libraries) -> Result<()> {
+    let behind = |message: &str| Err(Error::new(message, "run `qlot install`"));
+    let Some(installed) = libraries.pins else {
+        return behind("the store was not made by this qlot, and may be behind the qlfile");
+    };
+    if libraries.lacks_a_library() {
+        return behind("a library is missing from the store");
+    }
+    let Some(qlfile) = project.qlfile()? else { return Ok(()) };
+    let Some(lock) = project.lock()? else {
+        return behind(&format!("there is no `{LOCK}`, so the store may be behind the qlfile"));
+    };
+    let forms = plan::slots(&qlfile, Some(&lock), None)?.iter().map(plan::Slot::store_form).collect::<Option<Vec<_>>>();
+    if forms.map(fingerprint) == Some(installed) {
+        Ok(())
+    } else {
+        behind("the store is behind the qlfile or its lock")
+    }
+}
