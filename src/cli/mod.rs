@@ -60,7 +60,10 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
             output.show(&commands::install::run(context, path.as_deref(), no_deps, reinstall)?)
         }
         Command::Update { names, project, no_deps, dry_run, .. } => {
-            let names = names.into_iter().chain(project.into_iter().filter(|name| !name.is_empty())).collect();
+            // A stray comma is forgiven, but an empty `--project` must not come to mean every pin.
+            let is_blank = project.iter().all(String::is_empty);
+            let names =
+                names.into_iter().chain(project.into_iter().filter(|name| is_blank || !name.is_empty())).collect();
             output.show(&commands::update::run(context, names, no_deps, dry_run)?)
         }
         Command::Add { line, no_install, .. } => output.show(&commands::add::run(context, &line.words(), !no_install)?),

@@ -21,7 +21,8 @@ pub const GREEN: Style = AnsiColor::Green.on_default();
 pub const RED: Style = AnsiColor::Red.on_default();
 pub const YELLOW: Style = AnsiColor::Yellow.on_default();
 pub const CYAN: Style = AnsiColor::Cyan.on_default();
-const LONGEST_LINE: usize = 2000;
+const LONGEST_MESSAGE: usize = 2000;
+const LONGEST_QUOTE: usize = 240;
 
 pub struct Terminal {
     pub color: anstream::ColorChoice,
@@ -115,10 +116,11 @@ impl Terminal {
 }
 
 fn diagnostic(style: Style, label: &str, error: &Error) -> String {
-    let shorten = |text: &str| {
+    let cut = |text: &str, most: usize| {
         let text = safe(text);
-        if text.len() > LONGEST_LINE { format!("{}...", &text[..text.floor_char_boundary(LONGEST_LINE)]) } else { text }
+        if text.len() > most { format!("{}...", &text[..text.floor_char_boundary(most)]) } else { text }
     };
+    let shorten = |text: &str| cut(text, LONGEST_MESSAGE);
     let mut messages = error.messages().map(shorten);
     let mut text =
         format!("{} {BOLD}{}{BOLD:#}", paint(style.bold(), &format!("{label}:")), messages.next().unwrap_or_default());
@@ -129,7 +131,7 @@ fn diagnostic(style: Style, label: &str, error: &Error) -> String {
             paint(CYAN, "-->"),
             safe(&place.to_string()),
             paint(CYAN, "|"),
-            shorten(&place.text)
+            cut(&place.text, LONGEST_QUOTE)
         );
     }
     let gap = if label == "error" { "\n\n" } else { "\n  " };

@@ -47,7 +47,7 @@ pub fn run(context: &Context, name: &str) -> Result<Vec<LibraryDiff>> {
     let (slot, releases) = choose(&project, &slots, &sums, name)?;
     let (entry, neighbours) = (&slot.entry, plan::with_locked_pins(&slots));
     let old_pin = slot.locked.as_ref().map(|locked| &locked.pin).ok_or_else(|| {
-        Error::new(format!("`{}` is not pinned yet", entry.name), "run `qlot install` first").at(entry.place.clone())
+        Error::new(format!("`{}` is not pinned yet", entry.name), "run `qlot install`").at(entry.place.clone())
     })?;
     let compare = || {
         let new_pin = sources.pin(entry, &neighbours)?.pin;

@@ -21,10 +21,7 @@ const HOME: &str = "QUICKLISP_HOME";
 pub fn run(context: &Context, program: &Path, arguments: &[OsString]) -> Result<Infallible> {
     let (project, store) = installed::open(context)?;
     if !store.setup_file().exists() {
-        return Err(Error::new(
-            format!("nothing is installed in `{}`", store.path.display()),
-            "run `qlot install` first",
-        ));
+        return Err(Error::new(format!("nothing is installed in `{}`", store.path.display()), "run `qlot install`"));
     }
     let libraries = Libraries::read(&store);
     installed::warn_if_behind(context, &project, &libraries);

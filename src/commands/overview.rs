@@ -121,7 +121,7 @@ impl Overview {
             let hint = suggest::hint(
                 name,
                 self.libraries.keys().chain(self.owners.keys()).map(String::as_str),
-                "run `qlot tree` to see what is",
+                "run `qlot tree` to see them",
             );
             Error::new(format!("no library or system `{name}` is among the project's dependencies"), hint)
         })

@@ -102,6 +102,8 @@ fn parse_toml<T: serde::de::DeserializeOwned>(file: &str, text: &Text, hint: imp
         toml::from_str(&content).map_err(|error: toml::de::Error| {
             let place = error.span().map(|span| Place::at(file, &content, span.start));
             let problem = error.message().split(", expected one of").next().unwrap_or_default();
+            let problem =
+                if problem.contains("recursion") { "values are nested deeper than the limit" } else { problem };
             Error::new(problem, hint(problem)).context(format!("could not read `{file}`")).at(place)
         })
     })

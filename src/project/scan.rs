@@ -41,10 +41,10 @@ pub fn all_files(root: &Path) -> Vec<PathBuf> {
     walk(root, &is_skipped, &|path| path.extension().is_none_or(|extension| extension != "fasl"))
 }
 
-/// Whether a folder that holds these names is a bundle, a store or a Quicklisp: libraries, not the project's own code.
+/// Whether a folder that holds these names is a bundle, a store, a Quicklisp or a cache, and so not the project's own.
 fn holds_libraries(has: impl Fn(&str) -> bool) -> bool {
     let has_loader = has("setup.lisp") || has("bundle.lisp");
-    (has_loader && (has("system-index.txt") || has("dists"))) || has(".qlot-work")
+    (has_loader && (has("system-index.txt") || has("dists"))) || has(".qlot-work") || has("CACHEDIR.TAG")
 }
 
 /// Follows links, but enters no folder twice and none that holds `root`.

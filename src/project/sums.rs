@@ -77,9 +77,8 @@ impl Sums {
         struct Versioned {
             version: u32,
         }
-        let hint = |_: &str| {
-            "restore it from version control, or keep either side; `qlot install` adds what it lacks".to_owned()
-        };
+        let hint =
+            |_: &str| "restore one version of it from version control; `qlot install` adds what that lacks".to_owned();
         if text.content.trim().is_empty() {
             return Ok(Self::default());
         }

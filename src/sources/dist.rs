@@ -133,7 +133,10 @@ fn find_version(sources: &Sources, url: &str, version: &str) -> Result<Distinfo>
     let hint = match listed.get(later.saturating_sub(1)..(later + 1).min(listed.len())).unwrap_or_default() {
         [] => format!("its latest version is `{}`; name that in the qlfile, or run `qlot update`", latest.version),
         nearest => {
-            format!("the nearest that it has: {}", crate::base::suggest::quoted(nearest.iter().map(|row| &row.0), ", "))
+            format!(
+                "name one that it has, such as {}",
+                crate::base::suggest::quoted(nearest.iter().map(|row| &row.0), " or ")
+            )
         }
     };
     Err(Error::new(format!("the dist at `{url}` has no version `{version}`"), hint).with_kind(Kind::Absent))

@@ -77,3 +77,13 @@ fn prune_spares_what_is_recent_and_what_is_linked_to() {
     p.qlot("install");
     assert_eq!(p.origin("steady"), "quicklisp");
 }
+
+#[test]
+fn a_cache_inside_the_project_is_not_taken_for_its_code() {
+    let p = Project::new().with("QLOT_LINK_MODE", "shared").with("QLOT_CACHE_DIRECTORY", "ci-cache");
+    p.install("", &["greeter"]);
+    p.time_passes();
+    p.qlot("update");
+    assert_eq!(p.installed(), ["greeter", "punctuation"]);
+    assert_eq!([p.origin("greeter"), p.origin_with(Project::LOADER, "greeter")], ["quicklisp 2024-10-12"; 2]);
+}

@@ -10,8 +10,8 @@ fn in_a_pipe_an_install_prints_plain_lines_and_a_summary_on_stderr() {
     let outcome = p.install("", &["greeter"]);
     outcome.says(&[
         "Downloaded greeter",
-        "Pinned quicklisp at 2023-10-21\n + greeter 2023-10-21\n + punctuation 2023-10-21\nInstalled 2 libraries in ",
-        ": 2 added\n",
+        "Pinned quicklisp at 2023-10-21\n + greeter 2023-10-21\n + punctuation 2023-10-21\nFinished in ",
+        ": 2 added; the store holds 2 libraries\n",
     ]);
     assert_eq!(outcome.is_silent_on("\x1b").is_silent_on("\r").stdout, "");
     let quiet = p.declare("", &["steady"]).qlot("install --quiet --json");

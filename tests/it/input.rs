@@ -61,7 +61,7 @@ fn a_mistake_is_shown_with_its_line_and_the_next_step() {
         ("http x files.test/x.tgz", "not an HTTP URL"),
         ("http x https://files.test/x.tgz 12", "not an MD5"),
         ("ql greeter latest", "did you mean `:latest`?"),
-        ("ql greeter 2023-07-01", "the nearest that it has: `2023-06-18`, `2023-10-21`"),
+        ("ql greeter 2023-07-01", "such as `2023-06-18` or `2023-10-21`"),
         ("ql steady 2023-06-18", "already named at qlfile:1"),
     ] {
         p.declare(&format!("ql steady\n{line}"), &[]).refuses("install", &["qlfile:2", line, words]);
@@ -92,6 +92,7 @@ fn damaged_files_are_named_with_their_line() {
         ("qlfile.lock", "\n#.(run-something)", "expected a list"),
         ("qlfile.lock", &format!("\n{}", "(".repeat(200_000)), "limit"),
         ("qlfile.sum", "version = 1\nentries = 3", "expected a map"),
+        ("qlot.toml", &format!("\na = {}", "[".repeat(100_000)), "limit"),
         ("qlot.toml", "\nlink_mod = \"copy\"", "did you mean `link-mode`?"),
         ("qlot.toml", "\nlink-mode = \"hard\"", "`copy` or `shared`"),
     ]

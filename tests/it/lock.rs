@@ -163,6 +163,7 @@ fn update_moves_only_what_is_named() {
         assert!(p.read(p.release("hello").join("main.lisp")).contains(arguments));
         assert!(!p.read("qlfile.lock").contains(Project::NOW));
     }
+    p.refuses("update --project=", &["no entry ``"]);
     p.refuses("update helo", &["no entry `helo`", "did you mean `hello`"]);
 }
 

@@ -1,5 +1,6 @@
 //! Drives the real binary, real git and real Lisps against a server on loopback.
 
+mod architecture;
 mod archives;
 mod bundle;
 mod cache;

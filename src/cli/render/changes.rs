@@ -74,7 +74,7 @@ impl Report for Summary {
             (false, is_unchanged) => {
                 let last = match is_unchanged {
                     true => status("Checked", &format!("{all} in {time}: all up to date")),
-                    false => status("Installed", &format!("{all} in {time}: {}", self.counts())),
+                    false => status("Finished", &format!("in {time}: {}; the store holds {all}", self.counts())),
                 };
                 [self.lines(), vec![last]].concat().join("\n")
             }

@@ -1,10 +1,11 @@
 ;;;; Finding .asd files in a tree. The same folders are skipped as when qlot itself looks.
 
 (defun libraries-folder-p (folder)
-  "True for a bundle, a store or a Quicklisp."
+  "True for a bundle, a store, a Quicklisp or a cache."
   (flet ((has (name) (probe-file (merge-pathnames name folder))))
-    (and (or (has "setup.lisp") (has "bundle.lisp"))
-         (or (has "system-index.txt") (has "dists/")))))
+    (or (and (or (has "setup.lisp") (has "bundle.lisp"))
+             (or (has "system-index.txt") (has "dists/")))
+        (has "CACHEDIR.TAG"))))
 
 (defun hidden-name-p (name)
   (or (not (stringp name)) (eql 0 (position #\. name))))
