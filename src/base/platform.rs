@@ -82,8 +82,13 @@ pub fn become_command(command: &mut Command) -> io::Error {
     command.exec()
 }
 
-/// A script in the store's `bin/` that runs `script`, a path relative to the store.
+/// A script in the store's `bin/` that runs `script`, a path that is relative to the store, absolute, or begins with `~/`.
 pub fn launcher(marker: &str, script: &str, runs_itself: bool) -> String {
+    let (base, script) = match script.strip_prefix("~/") {
+        Some(rest) => (r#""$HOME"/"#, rest),
+        None if script.starts_with('/') => ("", script),
+        None => (r#""$QUICKLISP_HOME""#, script),
+    };
     let script = script.replace('\'', r"'\''");
     let shell = if runs_itself { "" } else { "/bin/sh " };
     format!(
@@ -96,7 +101,7 @@ while [ -L "$self" ]; do
 done
 QUICKLISP_HOME=$(CDPATH='' cd -- "$(dirname -- "$self")/.." && pwd)/
 export QUICKLISP_HOME
-exec {shell}"$QUICKLISP_HOME"'{script}' "$@"
+exec {shell}{base}'{script}' "$@"
 "#
     )
 }

@@ -24,11 +24,13 @@ const SKIPPED: [&str; 11] = [
     "node_modules",
 ];
 
-/// The `.asd` and `.lisp` files below `root`, relative to it and sorted.
+/// The `.asd`, `.lisp` and `.ros` files below `root`, relative to it and sorted.
 pub fn lisp_files(root: &Path) -> Vec<PathBuf> {
     let is_skipped =
         |name: &OsStr| name.as_encoded_bytes().starts_with(b".") || SKIPPED.iter().any(|skipped| name == *skipped);
-    walk(root, &is_skipped, &|path| is_system_file(path) || is_lisp_source(path))
+    walk(root, &is_skipped, &|path| {
+        is_system_file(path) || is_lisp_source(path) || path.extension().is_some_and(|extension| extension == "ros")
+    })
 }
 
 /// The files that make up a copy of `root`: all but those in skipped folders, compiled ones, and what qlot wrote.

@@ -8,11 +8,12 @@ use std::path::{Path, PathBuf};
 use super::state::{Installed, State, dist_folder, fingerprint};
 use super::{BIN, LIBRARIES, STATE, loader};
 use crate::archive::{FileKind, Manifest};
-use crate::base::{Result, platform};
+use crate::base::{Result, files, platform};
 use crate::lisp::Definitions;
 use crate::project::sums::Content;
 use crate::sources::{Distinfo, Index};
 
+const SCRIPTS: &str = "roswell";
 pub(super) const LAUNCHER_MARK: &str = "Written by qlot, and replaced by the next install.";
 
 /// Paths are relative to the store.
@@ -63,18 +64,33 @@ impl<'a> Layout<'a> {
         }
     }
 
-    /// A launcher for each file in the release's `roswell/`. A later call replaces one of the same name.
+    /// A launcher for each file in the release's `roswell/`. A later one replaces an earlier of the same name.
     pub fn add_launchers(&mut self, release: &Installed, manifest: &Manifest) {
-        for (path, record) in manifest.files().filter(|(path, _)| path.parent() == Some(Path::new("roswell"))) {
-            let Some(name) = path.file_name().and_then(|name| name.to_str()).filter(|name| !name.starts_with('.'))
-            else {
-                continue;
-            };
-            // Roswell scripts are shell scripts at heart, and often lack the executable bit.
-            let runs_itself = record.kind == FileKind::Executable && !name.ends_with(".ros");
-            let script = platform::launcher(LAUNCHER_MARK, &release.folder().join(path).to_string_lossy(), runs_itself);
-            self.outer.insert(Path::new(BIN).join(name.strip_suffix(".ros").unwrap_or(name)), script.into());
+        for (path, record) in manifest.files().filter(|(path, _)| path.parent() == Some(Path::new(SCRIPTS))) {
+            self.add_launcher(&release.folder().join(path), record.kind == FileKind::Executable);
         }
+    }
+
+    /// The same for a `local` source, whose path is `written` in the qlfile and leads to `folder`.
+    pub fn add_local_launchers(&mut self, written: &str, folder: &Path) {
+        let from_store = Path::new(if written.starts_with("~/") { "" } else { ".." }).join(written).join(SCRIPTS);
+        for path in files::children(&folder.join(SCRIPTS)) {
+            if let Some((name, metadata)) =
+                path.file_name().zip(path.metadata().ok().filter(|metadata| metadata.is_file()))
+            {
+                self.add_launcher(&from_store.join(name), platform::is_executable(&metadata));
+            }
+        }
+    }
+
+    fn add_launcher(&mut self, script: &Path, is_executable: bool) {
+        let Some(name) = script.file_name().and_then(|name| name.to_str()).filter(|name| !name.starts_with('.')) else {
+            return;
+        };
+        // Roswell scripts are shell scripts at heart, and often lack the executable bit.
+        let text =
+            platform::launcher(LAUNCHER_MARK, &script.to_string_lossy(), is_executable && !name.ends_with(".ros"));
+        self.outer.insert(Path::new(BIN).join(name.strip_suffix(".ros").unwrap_or(name)), text.into());
     }
 }
 

@@ -11,7 +11,7 @@ use super::{BIN, LOCAL_PROJECTS, Store, loader};
 use crate::base::digest::{Hasher, Sha256};
 use crate::base::text::read_bytes;
 use crate::base::{Error, files, platform};
-use crate::lisp::is_system_file;
+use crate::lisp::is_lisp_source;
 use crate::project::settings::LockMode;
 use crate::project::{LOCK, Project, QLFILE, SUMS};
 use crate::sources::Folder;
@@ -32,7 +32,7 @@ pub struct Stamp {
     pub libraries: usize,
 }
 
-/// The state of the files in a folder that say what its systems need.
+/// The state of the files in a folder that say what its systems need, and of its Roswell scripts.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct FolderMarks {
     written: String,
@@ -48,8 +48,8 @@ impl FolderMarks {
         let (now, mut is_too_young) = (SystemTime::now(), false);
         let [mut systems, mut sources] = [Hasher::default(), Hasher::default()];
         systems.part([u8::from(folder.path.is_dir())]);
-        for path in folder.files.iter().filter(|path| with_sources || is_system_file(path)) {
-            let hasher = if is_system_file(path) { &mut systems } else { &mut sources };
+        for path in folder.files.iter().filter(|path| with_sources || !is_lisp_source(path)) {
+            let hasher = if is_lisp_source(path) { &mut sources } else { &mut systems };
             hasher.part(platform::path_bytes(path));
             let Some(modified) = add_marks(hasher, &folder.path.join(path)) else { continue };
             let is_coarse = modified.duration_since(SystemTime::UNIX_EPOCH).is_ok_and(|time| time.subsec_nanos() == 0);

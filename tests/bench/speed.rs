@@ -152,8 +152,12 @@ fn large_project() -> Project {
 fn time(p: &Project, removed: &[&str], program: &str, arguments: &[&str]) -> f64 {
     removed.iter().for_each(|path| p.remove(path));
     p.run("sync", &[]);
+    // A bare name would make Rust fork this large process to search `PATH`, and that would count against the baseline.
+    let search_path = std::env::var_os("PATH").unwrap();
+    let mut places = std::env::split_paths(&search_path).map(|folder| folder.join(program));
+    let path = places.find(|path| path.is_file()).unwrap_or_else(|| panic!("the benchmark needs `{program}`"));
     let start = Instant::now();
-    let outcome = p.run(program, arguments);
+    let outcome = p.run(path, arguments);
     let elapsed = start.elapsed();
     assert_eq!(outcome.code, Some(0), "{program} {arguments:?}: {}", outcome.stderr);
     elapsed.as_secs_f64() * 1000.0
@@ -167,7 +171,7 @@ fn measure(p: &Project, baseline: Baseline) -> f64 {
             (bytes as f64 / BYTES_PER_SECOND + 3.0 * ROUND_TRIP.as_secs_f64()) * 1000.0
         }
         Baseline::CopyStore => time(p, &["../copy"], "cp", &["-rL", ".qlot", "../copy"]),
-        Baseline::StartProcess => time(p, &[], "/usr/bin/env", &["true"]),
+        Baseline::StartProcess => time(p, &[], "env", &["true"]),
         Baseline::StartLisp => time(p, &[], SBCL[0], &[SBCL[1], SBCL[2], "--eval", "(require :asdf)"]),
     }
 }

@@ -145,3 +145,15 @@ fn an_entrys_roswell_scripts_get_launchers_that_survive_a_move() {
         [std::path::Path::new("mine")]
     );
 }
+
+#[test]
+fn a_local_sources_scripts_get_launchers_too() {
+    let p = Project::new();
+    Library::new("tool", "", &[]).write_to(&p.home.join("tool"));
+    for (number, path) in ["../home/tool", "~/tool", p.home.join("tool").to_str().unwrap()].iter().enumerate() {
+        p.install(&format!("local tool {path}"), &[]);
+        p.write(p.home.join(format!("tool/roswell/script{number}.ros")), "echo ran");
+        p.qlot("install");
+        assert_eq!(p.qlot(&format!("exec script{number}")).stdout, "ran\n", "{path}");
+    }
+}

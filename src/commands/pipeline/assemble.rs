@@ -11,6 +11,7 @@ use crate::base::digest::Sha256;
 use crate::base::redact::redact;
 use crate::base::{Result, files};
 use crate::lisp::{About, Definitions};
+use crate::project::Project;
 use crate::project::entry::Source;
 use crate::project::sums::{EntrySums, Sum, Sums};
 use crate::resolve::{Listing, Provider, ReleaseId, Role, is_auxiliary};
@@ -48,7 +49,7 @@ impl Assembly {
         Self { state, sums }
     }
 
-    pub fn layout<'a>(&self, gathered: &'a Gathered) -> Result<Layout<'a>> {
+    pub fn layout<'a>(&self, project: &Project, gathered: &'a Gathered) -> Result<Layout<'a>> {
         let mut layout = Layout::new(&self.state)?;
         for release in &self.state.releases {
             layout.add_release(release, &gathered.trees[&release.id].manifest);
@@ -58,6 +59,10 @@ impl Assembly {
             let (distinfo, index) = match (&gathered.offers[position], own) {
                 (Offer::Index(distinfo, index), _) => (distinfo.clone(), index.texts().map(Cow::from)),
                 (_, Some((release, tree))) => (Distinfo::default(), layout::index_for(release, &tree.definitions)),
+                (Offer::Folder(written), _) => {
+                    layout.add_local_launchers(written, &project.folder(written));
+                    continue;
+                }
                 (_, None) => continue,
             };
             layout.add_dist(&entry.name, &entry.version, position + 1, &distinfo, index);

@@ -124,7 +124,7 @@ impl<'a> Installer<'a> {
             return Ok(summary);
         }
         let placements = place::place(&supplier, &gathered, &mut assembly.state, is_shared, self)?;
-        let layout = assembly.layout(&gathered)?;
+        let layout = assembly.layout(project, &gathered)?;
         compiled::invalidate(project, store, previous.as_ref(), &assembly.state, &gathered.fresh())?;
         let commit = Commit { state: &assembly.state, layout: &layout, placements, project_files };
         commit.apply(project, store, &workspace)?;
