@@ -166,3 +166,12 @@ fn flags_outrank_variables_which_outrank_the_projects_file_and_then_the_users() 
     assert!(!is_shared(&with_variable, "install --link-mode copy"));
     p.with("QLOT_LINK_MODE", "hard").refuses("install", &["QLOT_LINK_MODE", "hard"]);
 }
+
+#[test]
+fn of_many_mistakes_the_first_is_reported_and_warnings_have_an_end() {
+    let p = Project::new();
+    let names: Vec<_> = (0..60).map(|n| format!("absent{n}")).collect();
+    p.declare(&format!("ql {}", names.join("\nql ")), &[]).refuses("install", &["`absent0`", "qlfile:1\n"]);
+    let outcome = p.install("", &names.iter().map(String::as_str).collect::<Vec<_>>());
+    assert_eq!(outcome.says(&["10 more systems"]).stderr.matches("warning").count(), 51);
+}

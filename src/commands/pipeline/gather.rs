@@ -100,7 +100,7 @@ impl<'a> Gatherer<'a> {
         supplier.sources.share_credentials(&supplier.plan.kept);
         self.queue_from_sums();
         let (sender, results) = mpsc::channel();
-        std::thread::scope(|scope| {
+        let outcome = std::thread::scope(|scope| {
             let (mut unopened, mut opening, mut obtaining) = (0..self.opened.len(), 0, 0);
             loop {
                 for position in unopened.by_ref().take(OPEN_AT_ONCE - opening) {
@@ -144,8 +144,18 @@ impl<'a> Gatherer<'a> {
                     }
                 }
             }
-        })?;
-        Ok(self.finish())
+        });
+        let early_errors = std::mem::take(&mut self.open_errors);
+        outcome.map(|()| self.finish()).map_err(|first| {
+            // Of several mistakes, the user should hear of the same one each time: the highest in the qlfile.
+            let late = results.try_iter().filter_map(|done| match done {
+                Done::Opened(position, result, _) => Some((position, result.err()?)),
+                Done::Obtained(..) => None,
+            });
+            let mistakes =
+                late.chain(early_errors).filter(|(_, error)| !matches!(error.kind(), Kind::Passing(_) | Kind::Offline));
+            mistakes.min_by_key(|(position, _)| *position).map_or(first, |(_, error)| error)
+        })
     }
 
     /// The sum file names every archive that the same pins needed last time.

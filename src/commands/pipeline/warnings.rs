@@ -1,5 +1,7 @@
 //! What the user should know about the libraries that were gathered.
 
+use std::collections::BTreeSet;
+
 use super::gather::Gathered;
 use super::obtain::Supplier;
 use crate::base::suggest::{self, quoted};
@@ -8,6 +10,8 @@ use crate::lisp::{Definitions, primary_name};
 use crate::project::{SUMS, scan};
 use crate::resolve::{Listing, Provider, Role};
 use crate::sources::Offer;
+
+const MOST_MISSING_SHOWN: usize = 50;
 
 /// Warnings about this run alone. Fails if `update` named a library that had neither a pin to move nor content to accept.
 pub fn of_run(supplier: &Supplier, gathered: &Gathered) -> Result<Vec<Error>> {
@@ -104,11 +108,18 @@ fn missing_systems(supplier: &Supplier, gathered: &Gathered) -> Vec<Error> {
     };
     let known: Vec<_> =
         indexes().filter(|_| !missing.is_empty()).flat_map(|index| index.systems().map(|row| row.name)).collect();
-    let warning = |(name, needers): (&String, &std::collections::BTreeSet<String>)| {
+    let warning = |(name, needers): (&String, &BTreeSet<String>)| {
         let more = if needers.len() > 3 { format!(" and {} more", needers.len() - 3) } else { String::new() };
         let message =
             format!("nothing provides the system `{name}`, needed by {}{more}", quoted(needers.iter().take(3), ", "));
         Error::new(message, suggest::hint(name, known.iter().copied(), "add a line for it to the qlfile"))
     };
-    missing.iter().filter(|(name, _)| !is_users_own(name)).map(warning).collect()
+    let mut missing = missing.iter().filter(|(name, _)| !is_users_own(name));
+    let mut warnings: Vec<_> = missing.by_ref().take(MOST_MISSING_SHOWN).map(warning).collect();
+    let unshown = missing.count();
+    let rest = || {
+        Error::new(format!("nothing provides {unshown} more systems"), "add lines for those above, then install again")
+    };
+    warnings.extend((unshown > 0).then(rest));
+    warnings
 }
