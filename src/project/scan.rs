@@ -10,24 +10,16 @@ use crate::lisp::{is_lisp_source, is_system_file};
 
 /// ASDF's own exclusions that are not hidden folders, and one that is large and never holds Lisp.
 /// `store/lisp/scan.lisp` has the same list.
-const SKIPPED: [&str; 11] = [
-    "CVS",
-    "RCS",
-    "SCCS",
-    "_MTN",
-    "_darcs",
-    "_sgbak",
-    "autom4te.cache",
-    "cover_db",
-    "_build",
-    "debian",
-    "node_modules",
-];
+const SKIPPED: [&str; 9] =
+    ["CVS", "RCS", "SCCS", "_MTN", "_darcs", "_sgbak", "autom4te.cache", "cover_db", "node_modules"];
+/// ASDF looks for no system in these either, but a system may keep its files there, so a copy has them.
+const UNSEARCHED: [&str; 2] = ["_build", "debian"];
 
 /// The `.asd`, `.lisp` and `.ros` files below `root`, relative to it and sorted.
 pub fn lisp_files(root: &Path) -> Vec<PathBuf> {
-    let is_skipped =
-        |name: &OsStr| name.as_encoded_bytes().starts_with(b".") || SKIPPED.iter().any(|skipped| name == *skipped);
+    let is_skipped = |name: &OsStr| {
+        name.as_encoded_bytes().starts_with(b".") || SKIPPED.iter().chain(&UNSEARCHED).any(|skipped| name == *skipped)
+    };
     walk(root, &is_skipped, &|path| {
         is_system_file(path) || is_lisp_source(path) || path.extension().is_some_and(|extension| extension == "ros")
     })

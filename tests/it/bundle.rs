@@ -136,3 +136,11 @@ fn it_never_goes_where_something_would_be_lost() {
     p.with("QLOT_BUNDLE_DIR", "../outside").qlot("bundle");
     assert_eq!(bundled(&p, "../outside"), ["steady"]);
 }
+
+#[test]
+fn a_local_source_keeps_its_files_in_folders_that_are_not_searched() {
+    let p = Project::new();
+    Library::new("near", "", &[]).file("src/debian/paths.lisp", "kept").write_to(&p.path("../near"));
+    p.declare("local near ../near", &[]).qlot("bundle");
+    assert_eq!(p.read(".bundle-libs/software/near/src/debian/paths.lisp"), "kept");
+}
