@@ -56,6 +56,10 @@ pub fn without_controls(text: &str) -> String {
     })
 }
 
+pub fn shortened(text: String, most: usize) -> String {
+    if text.len() > most { format!("{}...", &text[..text.floor_char_boundary(most)]) } else { text }
+}
+
 pub fn paint(style: Style, text: &str) -> String {
     format!("{style}{}{style:#}", safe(text))
 }
@@ -116,11 +120,7 @@ impl Terminal {
 }
 
 fn diagnostic(style: Style, label: &str, error: &Error) -> String {
-    let cut = |text: &str, most: usize| {
-        let text = safe(text);
-        if text.len() > most { format!("{}...", &text[..text.floor_char_boundary(most)]) } else { text }
-    };
-    let shorten = |text: &str| cut(text, LONGEST_MESSAGE);
+    let shorten = |text: &str| shortened(safe(text), LONGEST_MESSAGE);
     let mut messages = error.messages().map(shorten);
     let mut text =
         format!("{} {BOLD}{}{BOLD:#}", paint(style.bold(), &format!("{label}:")), messages.next().unwrap_or_default());
@@ -131,7 +131,7 @@ fn diagnostic(style: Style, label: &str, error: &Error) -> String {
             paint(CYAN, "-->"),
             safe(&place.to_string()),
             paint(CYAN, "|"),
-            cut(&place.text, LONGEST_QUOTE)
+            shortened(safe(&place.text), LONGEST_QUOTE)
         );
     }
     let gap = if label == "error" { "\n\n" } else { "\n  " };

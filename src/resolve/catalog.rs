@@ -71,6 +71,23 @@ impl Shelf {
 }
 
 impl Catalog {
+    /// The entry's place among the shelves, which is also its place in the qlfile.
+    pub fn position(&self, entry: &str) -> Option<usize> {
+        self.shelves.iter().position(|shelf| shelf.entry == entry)
+    }
+
+    pub fn role(&self, entry: &str) -> Option<Role> {
+        Some(self.shelves[self.position(entry)?].role)
+    }
+
+    /// The index of an entry that comes from a dist.
+    pub fn index(&self, entry: &str) -> Option<&Index> {
+        match &self.shelves[self.position(entry)?].listing {
+            Listing::Index(index) => Some(index),
+            _ => None,
+        }
+    }
+
     /// Whether every entry's systems are known.
     pub fn is_settled(&self) -> bool {
         self.shelves.iter().all(|shelf| match shelf.listing {
@@ -90,8 +107,7 @@ impl Catalog {
 
     /// Whether these definitions are likely to call for downloads that the index alone did not.
     pub fn adds_to_index(&self, release: &ReleaseId, definitions: &Definitions) -> bool {
-        let listing = self.shelves.iter().find(|shelf| shelf.entry == release.entry).map(|shelf| &shelf.listing);
-        let Some(Listing::Index(index)) = listing else { return true };
+        let Some(index) = self.index(&release.entry) else { return true };
         let adds = |(name, system): (&String, &System)| {
             let listed = index.system(name).map(|row| row.needs).unwrap_or_default();
             system.needs.iter().any(|need| !need.optional && !listed.contains(&need.name.as_str()))

@@ -203,11 +203,11 @@ impl<'a> Sources<'a> {
             }
             Origin::Git { url, revision, submodules } => {
                 let snapshot = git::snapshot(self, &release.name, url, &exact(revision), *submodules)?;
-                (snapshot.file, release::Obtained::Commit { commit: snapshot.commit, key: snapshot.key })
+                (snapshot.file, release::Obtained::Commit(snapshot.id))
             }
             Origin::Github { repository, revision } => {
                 let snapshot = github::snapshot(self, &release.name, repository, &exact(revision))?;
-                (snapshot.file, release::Obtained::Commit { commit: snapshot.commit, key: snapshot.key })
+                (snapshot.file, release::Obtained::Commit(snapshot.id))
             }
         };
         let unpacked = {
@@ -217,10 +217,10 @@ impl<'a> Sources<'a> {
         let checked = unpacked
             .map_err(|error| error.context(format!("could not unpack `{}`", release.origin.url())))
             .and_then(|unpacked| Fetched::checked(release, unpacked, &obtained, expected));
-        if let (Err(error), release::Obtained::Commit { commit, key }) = (&checked, &obtained)
+        if let (Err(error), release::Obtained::Commit(snapshot)) = (&checked, &obtained)
             && matches!(error.kind(), Kind::Damaged | Kind::Mismatch)
         {
-            snapshot::forget(self.cache()?, key, commit);
+            snapshot.forget(self.cache()?);
         }
         checked
     }

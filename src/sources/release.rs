@@ -11,6 +11,7 @@ use crate::project::sums::Content;
 use super::git::Submodules;
 use super::index::ReleaseRow;
 use super::refs::is_full_id;
+use super::snapshot::SnapshotId;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Release {
@@ -59,7 +60,7 @@ pub struct Fetched {
 
 pub(super) enum Obtained {
     Archive(Digests),
-    Commit { commit: String, key: [String; 2] },
+    Commit(SnapshotId),
 }
 
 impl Origin {
@@ -160,7 +161,7 @@ impl Fetched {
             Obtained::Archive(digests) => {
                 (Content::Archive { size: digests.size, sha256: digests.sha256 }, Some(*digests))
             }
-            Obtained::Commit { commit, .. } => {
+            Obtained::Commit(SnapshotId { commit, .. }) => {
                 (Content::Tree { commit: commit.clone(), sha256: unpacked.manifest.tree_hash() }, None)
             }
         };

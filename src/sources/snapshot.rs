@@ -8,10 +8,16 @@ use crate::base::digest::Sha256;
 use crate::cache::{Cache, Candidate};
 
 pub struct Snapshot {
-    pub commit: String,
+    pub id: SnapshotId,
     pub file: File,
-    /// The repository as it is really reached, and the revision that was asked for.
-    pub key: [String; 2],
+}
+
+pub struct SnapshotId {
+    /// As it is really reached.
+    repository: String,
+    /// What was asked for.
+    revision: String,
+    pub commit: String,
 }
 
 impl Snapshot {
@@ -35,11 +41,13 @@ impl Snapshot {
                 (commit, cache.keep(candidate)?)
             }
         };
-        Ok(Self { commit, file, key: [repository, revision.to_owned()] })
+        Ok(Self { id: SnapshotId { repository, revision: revision.to_owned(), commit }, file })
     }
 }
 
-/// For a snapshot that turned out to be wrong.
-pub fn forget(cache: &Cache, [repository, revision]: &[String; 2], commit: &str) {
-    [revision, commit].iter().for_each(|name| cache.forget(&["snapshot", repository, name]));
+impl SnapshotId {
+    /// For a snapshot that turned out to be wrong.
+    pub fn forget(&self, cache: &Cache) {
+        [&self.revision, &self.commit].iter().for_each(|name| cache.forget(&["snapshot", &self.repository, name]));
+    }
 }

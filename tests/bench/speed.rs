@@ -2,7 +2,7 @@
 //!
 //! `cargo bench`, or `cargo bench -- PATH` to time another qlot in turn.
 
-#[allow(dead_code, unused_imports)]
+#[expect(dead_code, unused_imports, reason = "the benchmark uses only a part of the tests' support")]
 #[path = "../it/support/mod.rs"]
 mod support;
 

@@ -9,7 +9,7 @@ use super::{libraries, table};
 use crate::archive::Difference;
 use crate::base::{Error, Result};
 use crate::cli::output::Report;
-use crate::cli::terminal::{BOLD, DIM, GREEN, RED, paint, safe};
+use crate::cli::terminal::{BOLD, DIM, GREEN, RED, paint, safe, shortened};
 use crate::commands::cache::{Folder, Size};
 use crate::commands::check::Disagreement;
 use crate::commands::licenses::Licensed;
@@ -86,10 +86,7 @@ impl Report for Vec<Licensed> {
         let row = |library: &Licensed| {
             let stated = library.license.as_ref().map(|text| text.split_whitespace().collect::<Vec<_>>().join(" "));
             let license = match stated {
-                Some(text) if text.len() > LONGEST_LICENCE => {
-                    format!("{}...", &text[..text.floor_char_boundary(LONGEST_LICENCE)])
-                }
-                Some(text) => text,
+                Some(text) => shortened(text, LONGEST_LICENCE),
                 None if library.files.is_empty() => "unknown".to_owned(),
                 None => format!("unknown; see {}", library.files.join(", ")),
             };

@@ -119,8 +119,7 @@ fn entry_state(supplier: &Supplier, gathered: &Gathered, position: usize) -> Ent
 fn installed(supplier: &Supplier, gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> Installed {
     let asd_files = asd_files(gathered, id, tree);
     let old = supplier.installed(id);
-    let is_an_entrys_own =
-        || gathered.catalog.shelves.iter().any(|shelf| shelf.entry == id.entry && shelf.role != Role::Dist);
+    let is_an_entrys_own = || gathered.catalog.role(&id.entry).is_some_and(|role| role != Role::Dist);
     Installed {
         id: id.clone(),
         version: tree.release.version.clone(),
@@ -144,8 +143,7 @@ fn installed(supplier: &Supplier, gathered: &Gathered, id: &ReleaseId, tree: &Tr
 /// Of a dist's release, only the files that its index lists: the others are vendored copies, or do not load.
 fn asd_files(gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> BTreeMap<String, String> {
     let found = |name: &str| Some(tree.definitions.asd_files.get(name)?.to_string_lossy().into_owned());
-    let listing = gathered.catalog.shelves.iter().find(|shelf| shelf.entry == id.entry).map(|shelf| &shelf.listing);
-    let Some(Listing::Index(index)) = listing else {
+    let Some(index) = gathered.catalog.index(&id.entry) else {
         return tree.definitions.asd_files.keys().filter_map(|name| Some((name.clone(), found(name)?))).collect();
     };
     let locate = |listed: &str| {

@@ -210,12 +210,8 @@ impl<'a> Gatherer<'a> {
 
     /// The release as its entry offers it, and that entry's pin.
     fn offered(&self, id: &ReleaseId) -> Option<(Release, String)> {
-        let (pin, offer) = self.opened[self.position_of(id)?].as_ref()?;
+        let (pin, offer) = self.opened[self.catalog.position(&id.entry)?].as_ref()?;
         Some((self.supplier.sources.release_in(offer, &id.name, pin)?, pin.version.clone()))
-    }
-
-    fn position_of(&self, id: &ReleaseId) -> Option<usize> {
-        self.catalog.shelves.iter().position(|shelf| shelf.entry == id.entry)
     }
 
     fn want(&mut self, id: &ReleaseId) {
@@ -288,7 +284,7 @@ impl<'a> Gatherer<'a> {
         let entries = &self.supplier.plan.kept;
         let of_entries = self.open_errors.iter().map(|(position, error)| (&*entries[*position].0.name, error.clone()));
         let of_releases = self.failed.iter().filter(|id| self.resolution.releases.contains(id)).filter_map(|id| {
-            let position = self.position_of(id)?;
+            let position = self.catalog.position(&id.entry)?;
             let is_certain = !self.catalog.guessing
                 || self.catalog.is_settled()
                 || self.catalog.shelves[position].role != Role::Dist;

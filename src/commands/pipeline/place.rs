@@ -79,7 +79,7 @@ fn tree_key(supplier: &Supplier, gathered: &Gathered, state: &State, release: &I
         Provider::Release(id) => Some(match state.release(id).filter(|installed| !installed.on_demand) {
             Some(installed) => installed.tree_hash.to_string(),
             None => {
-                let position = state.entries.iter().position(|entry| entry.name == id.entry)?;
+                let position = gathered.catalog.position(&id.entry)?;
                 supplier
                     .sources
                     .release_in(&gathered.offers[position], &id.name, &gathered.pins[position])?

@@ -17,12 +17,7 @@ const MOST_MISSING_SHOWN: usize = 50;
 pub fn of_run(supplier: &Supplier, gathered: &Gathered) -> Result<Vec<Error>> {
     let (mut notices, mut accepted) = (Vec::new(), Vec::new());
     for (id, tree) in &gathered.trees {
-        let pin = gathered
-            .catalog
-            .shelves
-            .iter()
-            .position(|shelf| shelf.entry == id.entry)
-            .map(|position| &gathered.pins[position]);
+        let pin = gathered.catalog.position(&id.entry).map(|position| &gathered.pins[position]);
         let expected = pin.and_then(|pin| supplier.expected(id, &pin.version, &tree.release));
         if expected.is_some_and(|expected| expected.content.sha256() != tree.content.sha256()) {
             let message = format!("accepted content for `{}` that differs from what `{SUMS}` recorded", id.name);
@@ -67,15 +62,14 @@ pub fn lasting(supplier: &Supplier, gathered: &Gathered) -> Vec<Error> {
         if matches!(shelf.listing, Listing::Release) {
             warnings.extend(all(&tree.definitions));
         }
-        let is_whole_dist =
-            |name: &str| catalog.shelves.iter().any(|other| other.entry == name && other.role == Role::Dist);
+
         let system = id.name.to_lowercase();
         if tree.definitions.asd_files.is_empty() {
             let warning =
                 Error::new(format!("`{}` holds no ASDF system", id.name), "check that the line names the right source");
             warnings.push(warning.at(slot.entry.place.clone()));
         } else if let Some(Provider::Release(winner)) = catalog.provider_among_entries(&system)
-            && is_whole_dist(&winner.entry)
+            && catalog.role(&winner.entry) == Some(Role::Dist)
             && tree.definitions.asd_files.contains_key(&system)
         {
             let message = format!(
@@ -86,8 +80,7 @@ pub fn lasting(supplier: &Supplier, gathered: &Gathered) -> Vec<Error> {
         }
     }
     for (id, tree) in &gathered.trees {
-        let is_indexed =
-            catalog.shelves.iter().any(|shelf| shelf.entry == id.entry && matches!(shelf.listing, Listing::Index(_)));
+        let is_indexed = catalog.index(&id.entry).is_some();
         let needed = tree
             .definitions
             .warnings

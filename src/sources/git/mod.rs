@@ -36,7 +36,7 @@ pub fn resolve(sources: &Sources, url: &str, wanted: Wanted, submodules: Submodu
     Snapshot::cached(sources, repository, &commit.to_string(), || {
         Ok((commit.to_string(), export::archive(&remote, commit, submodules)?))
     })
-    .map(|snapshot| Found::commit(&snapshot.commit))
+    .map(|snapshot| Found::commit(&snapshot.id.commit))
 }
 
 pub fn snapshot(sources: &Sources, name: &str, url: &str, revision: &str, submodules: Submodules) -> Result<Snapshot> {

@@ -88,7 +88,7 @@
   (unless (uiop:symbol-call '#:asdf '#:source-registry-initialized-p)
     (reset-source-registry))
   (cond ((and (string= name "quicklisp") (get :qlot-loader :client))
-         ;; Registered this late because making a system object takes longer than the rest of the start.
+         ;; Registered only when asked for, to keep making a system object out of the start.
          (asdf:register-preloaded-system name)
          (uiop:symbol-call '#:asdf '#:sysdef-preloaded-system-search name))
         (t (find-below *project* name))))

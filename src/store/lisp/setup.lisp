@@ -33,7 +33,7 @@
                    (key (intern (string-upcase name) :keyword)))
                (unless (equal (get :qlot-loader key) revision)
                  (handler-bind ((warning #'muffle-warning))
-                   ;; The other Lisps load source faster than they could start a compiler.
+                   ;; The other Lisps interpret source, and some would need a C compiler to compile it.
                    (or (and (intersection '(:sbcl :ccl :cmu) *features*) (load-compiled source))
                        (load source)))
                  (setf (get :qlot-loader key) revision)))))
