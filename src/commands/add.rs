@@ -1,8 +1,8 @@
 //! `qlot add`
 
-use super::pipeline::{Installer, plan};
 use super::{Context, Summary};
 use crate::base::Result;
+use crate::install::{Installer, plan};
 use crate::project::entry::{Entry, Source, same_dist};
 use crate::project::qlfile;
 

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use super::pipeline::{self, Installer, Request, Scope};
 use super::{Context, Summary};
 use crate::base::gate::{map_in_parallel, processors};
 use crate::base::{Error, Result};
+use crate::install::{self, Installer, Request, Scope};
 use crate::resolve::{Group, Node, Provider};
 use crate::store::bundle::{self, Bundle};
 use crate::store::state::{Installed, State};
@@ -27,7 +27,7 @@ pub fn run(context: &Context, output: Option<&Path>, excluded: &[String]) -> Res
     if project.lock()?.is_none() {
         project.required_qlfile()?;
     }
-    let install = pipeline::unchanged(&project, &Scope::Everything, &*context.reporter)
+    let install = install::unchanged(&project, &Scope::Everything, &*context.reporter)
         .map_or_else(|| installer.run(&Request::default()), Ok)?;
     let state = installer.store.required_state()?;
     for pattern in excluded.iter().filter(|pattern| !state.graph.systems.keys().any(|system| matches(pattern, system)))

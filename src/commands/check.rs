@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
-use super::pipeline::plan;
 use super::{Context, installed};
 use crate::base::Result;
+use crate::install::plan;
 use crate::store::state::Installed;
 
 #[derive(Serialize)]

@@ -8,10 +8,10 @@ use serde::Serialize;
 use similar::TextDiff;
 
 use super::Context;
-use super::pipeline::plan::{self, Slot};
 use crate::archive::{FileKind, Unpacked};
 use crate::base::text::Text;
 use crate::base::{Error, Result};
+use crate::install::plan::{self, Slot};
 use crate::project::entry::Source;
 use crate::project::lock::Pin;
 use crate::project::sums::Sums;

@@ -2,15 +2,15 @@
 
 use std::path::Path;
 
-use super::pipeline::{self, Installer, Request, Scope};
 use super::{Context, Summary};
 use crate::base::{Error, Result};
+use crate::install::{self, Installer, Request, Scope};
 use crate::project::{Project, QLFILE};
 
 pub fn run(context: &Context, path: Option<&Path>, no_deps: bool, reinstall: bool) -> Result<Summary> {
     let project = path.map_or_else(|| context.project(), |path| Project::at(folder_of(path)?, &context.flags))?;
     let request = Request { scope: Scope::for_no_deps(no_deps), reinstall, ..Request::default() };
-    if !reinstall && let Some(summary) = pipeline::unchanged(&project, &request.scope, &*context.reporter) {
+    if !reinstall && let Some(summary) = install::unchanged(&project, &request.scope, &*context.reporter) {
         return Ok(summary);
     }
     Installer::begin(&project, &context.reporter)?.run(&request)

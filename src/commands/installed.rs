@@ -1,8 +1,8 @@
 //! The store as it stands, for commands that use it without installing.
 
 use super::Context;
-use super::pipeline::{Installer, plan};
 use crate::base::{Error, Result};
+use crate::install::{Installer, plan};
 use crate::project::{LOCK, Project};
 use crate::store::Store;
 use crate::store::registry::Libraries;

@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use super::Context;
-use super::pipeline::plan;
 use crate::base::Result;
+use crate::install::plan;
 
 #[derive(Serialize)]
 pub struct Listed {

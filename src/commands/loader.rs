@@ -6,10 +6,10 @@ use std::path::Path;
 use fs_err::{self as fs, File};
 
 use super::Context;
-use super::pipeline::{Installer, Request, Scope};
 use crate::archive;
 use crate::base::digest::{Md5, Measuring};
 use crate::base::{Error, Result, files, platform};
+use crate::install::{Installer, Request, Scope};
 use crate::net::{self, Net};
 use crate::project::Project;
 use crate::project::settings::Flags;

@@ -15,7 +15,6 @@ pub mod list;
 pub mod loader;
 pub mod outdated;
 mod overview;
-mod pipeline;
 pub mod remove;
 pub mod sbom;
 pub mod search;
@@ -28,9 +27,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use self::overview::Library;
-pub use self::pipeline::{Move, Summary};
 use crate::base::Result;
 use crate::base::reporter::Reporter;
+pub use crate::install::{Move, Summary};
 use crate::project::Project;
 use crate::project::settings::Flags;
 

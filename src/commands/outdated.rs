@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use super::Context;
-use super::pipeline::plan::{self, Slot};
 use crate::base::Result;
 use crate::base::gate::map_in_parallel;
+use crate::install::plan::{self, Slot};
 use crate::project::entry::Source;
 use crate::project::lock::Pin;
 use crate::project::qlfile;

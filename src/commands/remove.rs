@@ -1,9 +1,9 @@
 //! `qlot remove`
 
-use super::pipeline::{Installer, plan};
 use super::{Context, Summary};
 use crate::base::Result;
 use crate::base::suggest::quoted;
+use crate::install::{Installer, plan};
 use crate::project::qlfile;
 
 /// Returns no summary if nothing was to be installed.

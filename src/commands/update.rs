@@ -1,8 +1,8 @@
 //! `qlot update`
 
-use super::pipeline::{Installer, Repin, Request, Scope};
 use super::{Context, Summary};
 use crate::base::Result;
+use crate::install::{Installer, Repin, Request, Scope};
 
 /// With no `names`, every pin moves.
 pub fn run(context: &Context, names: Vec<String>, no_deps: bool, dry_run: bool) -> Result<Summary> {

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, VecDeque};
 use serde::Serialize;
 
 use super::overview::Overview;
-use super::pipeline::plan;
 use super::{Context, Library};
 use crate::base::Result;
 use crate::base::redact::redact;
+use crate::install::plan;
 use crate::resolve::Provider;
 use crate::sources::Offer;
 use crate::store::state::EntryState;

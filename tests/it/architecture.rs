@@ -4,8 +4,9 @@ use std::path::Path;
 
 use crate::support::files_below;
 
-const FROM_TOP_TO_BOTTOM: [&str; 11] =
-    ["cli", "commands", "store", "resolve", "sources", "project", "lisp", "cache", "archive", "net", "base"];
+const FROM_TOP_TO_BOTTOM: &[&str] = &[
+    "cli", "commands", "install", "store", "resolve", "sources", "project", "lisp", "cache", "archive", "net", "base",
+];
 
 #[test]
 fn modules_depend_one_way_and_unix_stays_in_one_file() {
