@@ -1,8 +1,8 @@
 //! A project-local dependency installer for Common Lisp.
 //!
 //! The product is the `qlot` command. Each module may use only those listed after it:
-//! `cli`, `commands`, `install`, `store`, `resolve`, `sources`, `project`,
-//! `lisp`, `cache`, `archive`, `net`, `base`.
+//! `cli`, `commands`, `install`, `store`, `loader`, `resolve`, `sources`,
+//! `project`, `lisp`, `cache`, `archive`, `net`, `base`.
 
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 #![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
@@ -14,6 +14,7 @@ mod cli;
 mod commands;
 mod install;
 mod lisp;
+mod loader;
 mod net;
 mod project;
 mod resolve;

@@ -6,10 +6,11 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::{Context, installed, lisp_arguments};
+use super::{Context, installed};
 use crate::base::{Error, Result, platform};
+use crate::loader::arguments::with_setup;
 use crate::store::Store;
-use crate::store::registry::Libraries;
+use crate::store::libraries::Libraries;
 
 const REGISTRY: &str = "CL_SOURCE_REGISTRY";
 /// What we set [`REGISTRY`] to, and what it was before. With both, a nested `exec` or the loader can take ours out again.
@@ -26,9 +27,9 @@ pub fn run(context: &Context, program: &Path, arguments: &[OsString]) -> Result<
     let libraries = Libraries::read(&store);
     installed::warn_if_behind(context, &project, &libraries);
     let users = users_registry();
-    let registry = libraries.source_registry(&project, &store, &users)?;
+    let registry = libraries.places(&store).source_registry(&project, &users)?;
     let mut command = Command::new(program);
-    command.args(lisp_arguments::with_setup(program, arguments, &store.setup_file()));
+    command.args(with_setup(program, arguments, &store.setup_file()));
     command.env(HOME, store.path.join("")).env("PATH", search_path(&store));
     command.env(REGISTRY, &registry).env(OUR_REGISTRY, &registry).env(USERS_REGISTRY, users);
     command.envs(std::env::current_exe().map(|path| ("QLOT_EXECUTABLE", path)));

@@ -5,7 +5,7 @@ use crate::base::{Error, Result};
 use crate::install::{Installer, plan};
 use crate::project::{LOCK, Project};
 use crate::store::Store;
-use crate::store::registry::Libraries;
+use crate::store::libraries::Libraries;
 use crate::store::state::{State, fingerprint};
 
 /// The project and its store, after finishing any commit that was cut short.

@@ -10,7 +10,6 @@ pub mod init;
 pub mod install;
 mod installed;
 pub mod licenses;
-mod lisp_arguments;
 pub mod list;
 pub mod loader;
 pub mod outdated;

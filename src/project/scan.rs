@@ -9,7 +9,7 @@ use crate::base::platform;
 use crate::lisp::{is_lisp_source, is_system_file};
 
 /// ASDF's own exclusions that are not hidden folders, and one that is large and never holds Lisp.
-/// `store/lisp/scan.lisp` has the same list.
+/// `loader/lisp/scan.lisp` has the same list.
 const SKIPPED: [&str; 9] =
     ["CVS", "RCS", "SCCS", "_MTN", "_darcs", "_sgbak", "autom4te.cache", "cover_db", "node_modules"];
 /// ASDF looks for no system in these either, but a system may keep its files there, so a copy has them.

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use fs_err as fs;
 
-use super::loader::BUNDLE_LOADER;
 use super::{LOCAL_PROJECTS, Store, compiled};
 use crate::base::{Error, Result, files, platform};
 use crate::lisp::is_system_file;
+use crate::loader::BUNDLE_LOADER;
 use crate::project::{Project, scan};
 
 const DEFAULT_FOLDER: &str = ".bundle-libs";

@@ -5,11 +5,12 @@ use std::collections::BTreeMap;
 use std::fmt::Write as _;
 use std::path::{Path, PathBuf};
 
-use super::state::{Installed, State, dist_folder, fingerprint};
-use super::{BIN, LIBRARIES, STATE, loader};
+use super::state::{Installed, State, dist_folder};
+use super::{BIN, LIBRARIES, STATE, libraries};
 use crate::archive::{FileKind, Manifest};
 use crate::base::{Result, files, platform};
 use crate::lisp::Definitions;
+use crate::loader;
 use crate::project::sums::Content;
 use crate::sources::{Distinfo, Index};
 
@@ -33,7 +34,7 @@ impl<'a> Layout<'a> {
     pub fn new(state: &State) -> Result<Self> {
         let mut layout = Self::default();
         layout.inner.insert(STATE.into(), serde_json::to_string(state)?.into());
-        layout.inner.insert(LIBRARIES.into(), libraries(state).into());
+        layout.inner.insert(LIBRARIES.into(), libraries::text(state).into());
         layout.outer.extend(loader::store_files().map(|(path, text)| (path, text.into())));
         Ok(layout)
     }
@@ -111,17 +112,4 @@ pub fn index_for(release: &Installed, definitions: &Definitions) -> [Cow<'static
         }
     }
     Index::new(&releases, &systems).texts().map(|text| text.to_owned().into())
-}
-
-/// What `exec` and the loader need, in a form that takes neither any time to read.
-fn libraries(state: &State) -> String {
-    let mut text = format!("pins {}\n", fingerprint(state.entries.iter().map(|entry| &entry.form)));
-    for (_, local) in state.locals().rev() {
-        let _ = writeln!(text, "local {}", local.path);
-        text.extend(local.outranked.iter().map(|name| format!("outranked {name}\n")));
-    }
-    for release in state.by_strength() {
-        text.extend(release.winning_files().map(|path| format!("system {}\n", release.folder().join(path).display())));
-    }
-    text
 }

@@ -7,11 +7,12 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
-use super::{BIN, LOCAL_PROJECTS, Store, loader};
+use super::{BIN, LOCAL_PROJECTS, Store};
 use crate::base::digest::{Hasher, Sha256};
 use crate::base::text::read_bytes;
 use crate::base::{Error, files, platform};
 use crate::lisp::is_lisp_source;
+use crate::loader;
 use crate::project::settings::LockMode;
 use crate::project::{LOCK, Project, QLFILE, SUMS};
 use crate::sources::Folder;

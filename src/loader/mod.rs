@@ -1,9 +1,15 @@
-//! The Lisp side of a store and of a bundle, embedded from `lisp/`.
+//! What a Lisp sees: the files in `lisp/`, the registry, and each Lisp's options.
+
+pub mod arguments;
+pub mod registry;
 
 use std::path::{Path, PathBuf};
 
-use super::{LOADER, SETUP};
 use crate::base::digest::Sha256;
+
+/// The file that a Lisp loads, and the folder of its parts, in a store.
+pub const SETUP: &str = "setup.lisp";
+pub const LOADER: &str = "loader";
 
 /// Each part is compiled as one file. `client` is loaded where no Quicklisp is, and `adopt` where one is.
 const PARTS: [(&str, &str); 3] = [

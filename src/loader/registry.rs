@@ -3,7 +3,6 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::{DISTS, LIBRARIES, Store};
 use crate::base::digest::Sha256;
 use crate::base::platform::LIST_SEPARATOR;
 use crate::base::{Error, Result, files};
@@ -13,56 +12,28 @@ use crate::project::{Project, scan};
 /// Linux refuses a variable above 128 KiB, and `exec` sets two with this value.
 const LONGEST_VALUE: usize = 48 * 1024;
 
-/// Where a store's libraries are, strongest first.
-#[derive(Default)]
-pub struct Libraries {
-    /// `None` for a store that the Lisp Qlot made.
-    pub pins: Option<Sha256>,
-    /// Each path, with the names that it loses to a lower line.
-    locals: Vec<(String, Vec<String>)>,
-    system_files: Vec<PathBuf>,
+/// The places that a store's libraries are in, each list from the strongest to the weakest.
+pub struct Places<'a> {
+    pub locals: &'a [LocalFolder],
+    pub local_projects: PathBuf,
+    pub system_files: &'a [PathBuf],
+    /// Where a value that is too long for a variable is written.
+    pub overflow_folder: &'a Path,
 }
 
-impl Libraries {
-    pub fn read(store: &Store) -> Self {
-        let Ok(text) = std::fs::read_to_string(store.path.join(LIBRARIES)) else { return Self::from_markers(store) };
-        let mut libraries = Self::default();
-        for (key, value) in text.lines().filter_map(|line| line.split_once(' ')) {
-            match (key, libraries.locals.last_mut()) {
-                ("pins", _) => libraries.pins = value.parse().ok(),
-                ("local", _) => libraries.locals.push((value.to_owned(), Vec::new())),
-                ("outranked", Some((_, outranked))) => outranked.push(value.to_owned()),
-                ("system", _) => libraries.system_files.push(store.path.join(value)),
-                _ => {}
-            }
-        }
-        libraries
-    }
+pub struct LocalFolder {
+    /// As the qlfile gives it.
+    pub path: String,
+    /// The names that it loses to a lower line.
+    pub outranked: Vec<String>,
+}
 
-    /// Goes by Quicklisp's own state files.
-    fn from_markers(store: &Store) -> Self {
-        let first_line = |path: &Path| Some(std::fs::read_to_string(path).ok()?.lines().next()?.trim().to_owned());
-        let mut dists = files::children(&store.path.join(DISTS));
-        dists.sort_by_cached_key(|dist| {
-            first_line(&dist.join("preference.txt")).and_then(|line| line.parse::<i64>().ok())
-        });
-        let markers = dists.iter().rev().flat_map(|dist| files::children(&dist.join("installed/systems")));
-        Self {
-            system_files: markers.filter_map(|marker| Some(store.path.join(first_line(&marker)?))).collect(),
-            ..Self::default()
-        }
-    }
-
-    /// Deleted by hand, or with the cache that it linked to.
-    pub fn lacks_a_library(&self) -> bool {
-        self.system_files.iter().any(|path| !path.exists())
-    }
-
+impl Places<'_> {
     /// The project, then `users`, which is what the user had in the variable, then the libraries.
-    pub fn source_registry(&self, project: &Project, store: &Store, users: &str) -> Result<String> {
+    pub fn source_registry(&self, project: &Project, users: &str) -> Result<String> {
         let own = folders(system_files(&project.root).chain([project.root.join("any.asd")]));
         let (mut strong, mut weak) = (Vec::new(), Vec::new());
-        for (path, outranked) in &self.locals {
+        for LocalFolder { path, outranked } in self.locals {
             let loses = |file: &PathBuf| {
                 outranked.contains(&file.file_stem().unwrap_or_default().to_string_lossy().to_lowercase())
             };
@@ -73,9 +44,10 @@ impl Libraries {
             strong.extend(winners);
             weak.extend(losers);
         }
-        let (local_projects, pinned_asdf) = (store.local_projects(), store.local_projects().join("asdf"));
+        let pinned_asdf = self.local_projects.join("asdf");
         strong.extend(
-            system_files(&local_projects).filter(|file| !file.starts_with(&pinned_asdf) || !pinned_asdf.is_symlink()),
+            system_files(&self.local_projects)
+                .filter(|file| !file.starts_with(&pinned_asdf) || !pinned_asdf.is_symlink()),
         );
         let libraries = folders(strong.into_iter().chain(self.system_files.iter().cloned()).chain(weak));
         let value = match as_list(&own, users, &libraries) {
@@ -86,7 +58,7 @@ impl Libraries {
             return Ok(value);
         }
         let form = as_form(&own, users, &libraries)?;
-        let file = store.path.join(format!("registry-{}.conf", Sha256::of(&form).short()));
+        let file = self.overflow_folder.join(format!("registry-{}.conf", Sha256::of(&form).short()));
         if !file.exists() {
             files::write_whole(&file, form.as_bytes())?;
         }
