@@ -1,8 +1,8 @@
 //! A project-local dependency installer for Common Lisp.
 //!
 //! The product is the `qlot` command. Each module may use only those listed after it:
-//! `cli`, `commands`, `install`, `store`, `loader`, `resolve`, `sources`,
-//! `project`, `lisp`, `cache`, `archive`, `net`, `base`.
+//! `cli`, `commands`, `install`, `compile`, `store`, `loader`, `resolve`,
+//! `sources`, `project`, `lisp`, `cache`, `archive`, `net`, `base`.
 
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 #![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
@@ -12,6 +12,7 @@ mod base;
 mod cache;
 mod cli;
 mod commands;
+mod compile;
 mod install;
 mod lisp;
 mod loader;

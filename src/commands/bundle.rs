@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::{Context, Summary};
 use crate::base::gate::{map_in_parallel, processors};
 use crate::base::{Error, Result};
+use crate::compile::outdated;
 use crate::install::{self, Installer, Request, Scope};
 use crate::resolve::{Group, Node, Provider};
 use crate::store::bundle::{self, Bundle};
@@ -55,6 +56,7 @@ pub fn run(context: &Context, output: Option<&Path>, excluded: &[String]) -> Res
     map_in_parallel(&copies, processors(), |(release, folder)| installer.copy_pristine(release, folder))
         .into_iter()
         .collect::<Result<()>>()?;
+    outdated::forget(&target)?;
     bundle.finish()?;
     Ok(Bundled { path: target, libraries, install })
 }

@@ -20,6 +20,7 @@ use crate::base::digest::Sha256;
 use crate::base::files::{Access, FolderLock};
 use crate::base::reporter::Reporter;
 use crate::base::{Error, Kind, Result};
+use crate::compile::outdated;
 use crate::lisp::Definitions;
 use crate::project::qlfile::Qlfile;
 use crate::project::settings::LinkMode;
@@ -29,7 +30,7 @@ use crate::sources::{Folder, Sources};
 use crate::store::commit::{Commit, FileChange, replace_project_file};
 use crate::store::stamp::{self, FolderMarks, Stamp};
 use crate::store::state::Installed;
-use crate::store::{Store, Workspace, compiled};
+use crate::store::{Store, Workspace};
 
 #[derive(Default)]
 pub struct Request {
@@ -125,7 +126,7 @@ impl<'a> Installer<'a> {
         }
         let placements = place::place(&supplier, &gathered, &mut assembly.state, is_shared, self)?;
         let layout = assembly.layout(project, &gathered)?;
-        compiled::invalidate(project, store, previous.as_ref(), &assembly.state, &gathered.fresh())?;
+        outdated::invalidate(project, store, previous.as_ref(), &assembly.state, &gathered.fresh())?;
         let commit = Commit { state: &assembly.state, layout: &layout, placements, project_files };
         commit.apply(project, store, &workspace)?;
         if !matches!(request.scope, Scope::OnDemand { .. }) {

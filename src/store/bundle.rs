@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use fs_err as fs;
 
-use super::{LOCAL_PROJECTS, Store, compiled};
+use super::{LOCAL_PROJECTS, Store};
 use crate::base::{Error, Result, files, platform};
 use crate::lisp::is_system_file;
 use crate::loader::BUNDLE_LOADER;
@@ -120,7 +120,6 @@ impl Bundle {
                 files::clone_tree(&path, &place)?;
             }
         }
-        compiled::forget(&self.target)?;
         Ok(files::swap(&self.staging, &self.target)?)
     }
 }

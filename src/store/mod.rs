@@ -4,7 +4,6 @@
 
 pub mod bundle;
 pub mod commit;
-pub mod compiled;
 pub mod layout;
 pub mod libraries;
 mod ownership;

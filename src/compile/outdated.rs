@@ -8,11 +8,11 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::Store;
-use super::state::State;
 use crate::base::{Result, files};
 use crate::project::Project;
 use crate::resolve::{Provider, ReleaseId};
+use crate::store::Store;
+use crate::store::state::State;
 
 /// Removes the compiled files that going from `old` to `new` outdates. `fresh` are the releases unpacked anew.
 pub fn invalidate(

@@ -1,0 +1,3 @@
+//! Compiled files.
+
+pub mod outdated;
