@@ -16,7 +16,7 @@ use self::args::{CacheCommand, Cli, Command, LoaderCommand, TreeFormat};
 use self::output::Output;
 use self::terminal::Terminal;
 use crate::base::{Error, Result};
-use crate::commands::{self, Context};
+use crate::commands::{self, Context, reports};
 use crate::resolve::ReleaseId;
 
 const WRONG_USAGE: u8 = 2;
@@ -77,23 +77,23 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
         Command::Bundle { output: folder, exclude, .. } => {
             output.show(&commands::bundle::run(context, folder.as_deref(), &exclude)?)
         }
-        Command::List => output.show(&commands::list::run(context)?),
-        Command::Check => output.show(&commands::check::run(context)?),
-        Command::Outdated { names, .. } => output.show(&commands::outdated::run(context, &names)?),
+        Command::List => output.show(&reports::list::run(context)?),
+        Command::Check => output.show(&reports::check::run(context)?),
+        Command::Outdated { names, .. } => output.show(&reports::outdated::run(context, &names)?),
         Command::Tree { name, depth, invert, format } => {
-            let tree = commands::tree::run(context, name.as_deref(), depth, invert)?;
+            let tree = reports::tree::run(context, name.as_deref(), depth, invert)?;
             match format {
                 TreeFormat::Text => output.show(&render::TreeText { tree: &tree, depth, is_whole: name.is_none() }),
                 TreeFormat::Json => output.json(&tree),
                 TreeFormat::Dot => output.write(&render::dot(&tree)),
             }
         }
-        Command::Why { name } => output.show(&commands::why::run(context, &name)?),
-        Command::Verify => output.show(&commands::verify::run(context)?),
-        Command::Licenses => output.show(&commands::licenses::run(context)?),
-        Command::Sbom => output.json(&commands::sbom::run(context)?),
-        Command::Search { text } => output.show(&commands::search::run(context, &text)?),
-        Command::Diff { name, .. } => output.show(&commands::diff::run(context, &name)?),
+        Command::Why { name } => output.show(&reports::why::run(context, &name)?),
+        Command::Verify => output.show(&reports::verify::run(context)?),
+        Command::Licenses => output.show(&reports::licenses::run(context)?),
+        Command::Sbom => output.json(&reports::sbom::run(context)?),
+        Command::Search { text } => output.show(&reports::search::run(context, &text)?),
+        Command::Diff { name, .. } => output.show(&reports::diff::run(context, &name)?),
         Command::Cache { command, .. } => match command {
             CacheCommand::Dir => output.show(&commands::cache::dir(context)?),
             CacheCommand::Size => output.show(&commands::cache::size(context)?),

@@ -3,29 +3,18 @@
 pub mod add;
 pub mod bundle;
 pub mod cache;
-pub mod check;
-pub mod diff;
 pub mod exec;
 pub mod init;
 pub mod install;
 mod installed;
-pub mod licenses;
-pub mod list;
 pub mod loader;
-pub mod outdated;
-mod overview;
 pub mod remove;
-pub mod sbom;
-pub mod search;
-pub mod tree;
+pub mod reports;
 pub mod update;
-pub mod verify;
-pub mod why;
 
 use std::path::Path;
 use std::sync::Arc;
 
-pub use self::overview::Library;
 use crate::base::Result;
 use crate::base::reporter::Reporter;
 pub use crate::install::{Move, Summary};

@@ -11,8 +11,8 @@ use crate::cli::output::Report;
 use crate::cli::terminal::{BOLD, CYAN, DIM, GREEN, RED, YELLOW, paint, safe, without_controls};
 use crate::commands::bundle::Bundled;
 use crate::commands::cache::Freed;
-use crate::commands::diff::LibraryDiff;
-use crate::commands::outdated::Outdated;
+use crate::commands::reports::diff::LibraryDiff;
+use crate::commands::reports::outdated::Outdated;
 use crate::commands::{Move, Summary};
 
 fn status(verb: &str, rest: &str) -> String {

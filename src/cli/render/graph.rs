@@ -6,9 +6,9 @@ use serde::Serialize;
 
 use crate::cli::output::Report;
 use crate::cli::terminal::{BOLD, DIM, paint, safe};
-use crate::commands::Library;
-use crate::commands::tree::Tree;
-use crate::commands::why::{Line, Why};
+use crate::commands::reports::Library;
+use crate::commands::reports::tree::Tree;
+use crate::commands::reports::why::{Line, Why};
 
 #[derive(Serialize)]
 #[serde(transparent)]

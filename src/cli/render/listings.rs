@@ -11,11 +11,11 @@ use crate::base::{Error, Result};
 use crate::cli::output::Report;
 use crate::cli::terminal::{BOLD, DIM, GREEN, RED, paint, safe, shortened};
 use crate::commands::cache::{Folder, Size};
-use crate::commands::check::Disagreement;
-use crate::commands::licenses::Licensed;
-use crate::commands::list::Listed;
-use crate::commands::search::Match;
-use crate::commands::verify::Verified;
+use crate::commands::reports::check::Disagreement;
+use crate::commands::reports::licenses::Licensed;
+use crate::commands::reports::list::Listed;
+use crate::commands::reports::search::Match;
+use crate::commands::reports::verify::Verified;
 
 const PLAIN: Style = Style::new();
 const SYSTEMS_SHOWN: usize = 4;

@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, VecDeque};
 
 use serde::Serialize;
 
+use super::Library;
 use super::overview::Overview;
-use super::{Context, Library};
 use crate::base::Result;
 use crate::base::redact::redact;
+use crate::commands::Context;
 use crate::install::plan;
 use crate::resolve::Provider;
 use crate::sources::Offer;

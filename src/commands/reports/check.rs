@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::{Context, installed};
 use crate::base::Result;
+use crate::commands::{Context, installed};
 use crate::install::plan;
 use crate::store::state::Installed;
 

@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, VecDeque};
 
 use serde::Serialize;
 
+use super::Library;
 use super::overview::Overview;
-use super::{Context, Library};
 use crate::base::Result;
+use crate::commands::Context;
 
 /// A part of the graph. When it is inverted, a library's `needs` are those that need it.
 #[derive(Serialize)]

@@ -4,9 +4,10 @@ use std::path::Path;
 
 use serde::Serialize;
 
+use super::Library;
 use super::overview::Overview;
-use super::{Context, Library};
 use crate::base::Result;
+use crate::commands::Context;
 use crate::resolve::Provider;
 
 #[derive(Serialize)]

@@ -7,10 +7,10 @@ use std::time::Duration;
 use serde::Serialize;
 use similar::TextDiff;
 
-use super::Context;
 use crate::archive::{FileKind, Unpacked};
 use crate::base::text::Text;
 use crate::base::{Error, Result};
+use crate::commands::Context;
 use crate::install::plan::{self, Slot};
 use crate::project::entry::Source;
 use crate::project::lock::Pin;

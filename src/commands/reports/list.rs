@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::Context;
 use crate::base::Result;
+use crate::commands::Context;
 use crate::install::plan;
 
 #[derive(Serialize)]

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::{Context, installed};
 use crate::base::{Error, Result};
+use crate::commands::{Context, installed};
 use crate::resolve::ReleaseId;
 use crate::sources::{Offer, Release};
 

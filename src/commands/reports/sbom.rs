@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 use url::Url;
 
+use super::Library;
 use super::overview::Overview;
-use super::{Context, Library};
 use crate::base::Result;
+use crate::commands::Context;
 use crate::project::sums::Content;
 use crate::resolve::Provider;
 use crate::store::state::Installed;

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::{Context, installed};
 use crate::base::{Error, Result, suggest};
+use crate::commands::{Context, installed};
 use crate::lisp::{About, primary_name};
 use crate::project::Project;
 use crate::resolve::{Group, Node, Provider};

@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
-use super::{Context, installed};
 use crate::archive::Difference;
 use crate::base::Result;
 use crate::base::gate::{map_in_parallel, processors};
+use crate::commands::{Context, installed};
 use crate::store::state::Installed;
 
 #[derive(Serialize)]

@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
-use super::Context;
 use crate::base::Result;
 use crate::base::gate::map_in_parallel;
+use crate::commands::Context;
 use crate::install::plan::{self, Slot};
 use crate::project::entry::Source;
 use crate::project::lock::Pin;
