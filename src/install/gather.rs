@@ -96,7 +96,7 @@ impl<'a> Gatherer<'a> {
 
     pub fn run(mut self) -> Result<Gathered> {
         let (supplier, trusts_store) = (self.supplier, self.trusts_store);
-        let net = &supplier.sources.net;
+        let net = supplier.sources.net();
         supplier.sources.share_credentials(&supplier.plan.kept);
         self.queue_from_sums();
         let (sender, results) = mpsc::channel();
@@ -172,7 +172,7 @@ impl<'a> Gatherer<'a> {
                     && self.supplier.installed(&id).is_none()
                     && !sum.url.contains("***")
                 {
-                    let url = sources.net.options.routes.secure(&sum.url);
+                    let url = sources.net().options.routes.secure(&sum.url);
                     let origin = Origin::Archive { url, size: None, md5: None, edition: Some(pin.clone()) };
                     let release = Release { name: name.clone(), version: String::new(), prefix: name.clone(), origin };
                     self.queue.push((size, id.clone()));
@@ -189,7 +189,7 @@ impl<'a> Gatherer<'a> {
             (self.catalog.project, self.marks) = (Arc::new(definitions), vec![marks]);
         }
         // A guess must never be what makes a warm install go to the network.
-        self.catalog.guessing = !self.has_sums && self.supplier.sources.net.is_in_use();
+        self.catalog.guessing = !self.has_sums && self.supplier.sources.net().is_in_use();
         let (roots, requested) = match &self.supplier.request.scope {
             Scope::Everything => (resolve::roots(&self.catalog), &[][..]),
             Scope::EntriesOnly => (Vec::new(), &[][..]),

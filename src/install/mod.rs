@@ -170,7 +170,7 @@ impl<'a> Installer<'a> {
     fn gather(&self, supplier: &Supplier) -> Result<Gathered> {
         let attempt = |trusts_store| {
             let result = Gatherer::new(supplier, trusts_store).run();
-            self.sources.net.resume();
+            self.sources.net().resume();
             result
         };
         match attempt(true) {

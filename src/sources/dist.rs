@@ -1,12 +1,9 @@
 //! Finds a dist's versions, descriptions and indexes. Each is fetched once, however many entries want it.
 
-use std::collections::HashMap;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, OnceLock};
 
-use parking_lot::Mutex;
-
-use super::{Distinfo, Index, Sources};
+use super::{Context, Distinfo, Index};
 use crate::archive::is_web_page;
 use crate::base::digest::Sha256;
 use crate::base::error::unless;
@@ -14,67 +11,33 @@ use crate::base::{Error, Kind, Result};
 use crate::net::Request;
 use crate::project::entry::{QUICKLISP_URL, ULTRALISP_URL, Version, same_dist};
 
-#[derive(Default)]
-pub struct Memory {
-    distinfos: Once<Distinfo>,
-    versions: Once<Vec<(String, String)>>,
-    indexes: Once<Arc<Index>>,
-    /// Descriptions that this run has met, by dist and version.
-    met: Mutex<HashMap<String, Distinfo>>,
-    /// Those whose index came from the store or the cache, and so may be out of date.
-    kept: Mutex<Vec<Distinfo>>,
-}
-
-impl Memory {
-    pub fn note_kept(&self, distinfo: &Distinfo) {
-        self.kept.lock().push(distinfo.clone());
-    }
-}
-
-/// Computes each key's value once. Other threads that ask meanwhile wait for it.
-struct Once<T>(Mutex<HashMap<String, Slot<T>>>);
-type Slot<T> = Arc<OnceLock<Result<T>>>;
-
-impl<T> Default for Once<T> {
-    fn default() -> Self {
-        Self(Mutex::default())
-    }
-}
-
-impl<T: Clone> Once<T> {
-    fn get(&self, key: &str, compute: impl FnOnce() -> Result<T>) -> Result<T> {
-        let slot = Arc::clone(self.0.lock().entry(key.to_owned()).or_default());
-        slot.get_or_init(compute).clone()
-    }
-}
-
 /// A key for facts about the dist at `url`. A mirror can stand in for any part of a dist, so all mirrors count.
-pub fn key(sources: &Sources, url: &str) -> String {
-    let routes = &sources.net.options.routes;
+pub fn key(context: &Context, url: &str) -> String {
+    let routes = &context.net.options.routes;
     let url = if same_dist(url, ULTRALISP_URL) { ULTRALISP_URL.to_owned() } else { routes.secure(url) };
     format!("{} {:?}", url.trim_end_matches('/'), routes.mirrors)
 }
 
-pub fn distinfo(sources: &Sources, url: &str, version: &Version) -> Result<Distinfo> {
-    sources.net.share_credentials(&sources.net.options.routes.secure(url));
-    let (cache, dist) = (sources.cache()?, key(sources, url));
+pub fn distinfo(context: &Context, url: &str, version: &Version) -> Result<Distinfo> {
+    context.net.share_credentials(&context.net.options.routes.secure(url));
+    let (cache, dist) = (context.cache()?, key(context, url));
     let met_key = |version: &str| format!("{dist} {version}");
     let found = match version {
         Version::Exact(version) => {
-            let met = sources.dists.met.lock().get(&met_key(version)).cloned();
+            let met = context.dists.met.lock().get(&met_key(version)).cloned();
             if let Some(known) = met.or_else(|| cache.recall(&["distinfo", &dist, version])) {
                 return Ok(known);
             }
-            find_version(sources, url, version)?
+            find_version(context, url, version)?
         }
-        Version::Latest => match fetch_distinfo(sources, url) {
-            Err(error) if error.kind() == Kind::Offline && sources.accepts_last_seen.load(Ordering::Relaxed) => {
+        Version::Latest => match fetch_distinfo(context, url) {
+            Err(error) if error.kind() == Kind::Offline && context.accepts_last_seen.load(Ordering::Relaxed) => {
                 return cache.recall(&["latest", &dist]).ok_or(error);
             }
             other => other?,
         },
     };
-    let is_new = sources.dists.met.lock().insert(met_key(&found.version), found.clone()).is_none();
+    let is_new = context.dists.met.lock().insert(met_key(&found.version), found.clone()).is_none();
     if is_new {
         cache.remember(&["distinfo", &dist, &found.version], &found)?;
         if *version == Version::Latest {
@@ -84,19 +47,19 @@ pub fn distinfo(sources: &Sources, url: &str, version: &Version) -> Result<Disti
     Ok(found)
 }
 
-fn fetch_distinfo(sources: &Sources, url: &str) -> Result<Distinfo> {
-    let url = sources.net.options.routes.secure(url);
-    sources
+fn fetch_distinfo(context: &Context, url: &str) -> Result<Distinfo> {
+    let url = context.net.options.routes.secure(url);
+    context
         .dists
         .distinfos
-        .get(&url, || Distinfo::parse(sources.net.fetch_bytes(&Request::get(&url, sources.limits().file))?, &url))
+        .get(&url, || Distinfo::parse(context.net.fetch_bytes(&Request::get(&url, context.limits().file))?, &url))
 }
 
 /// Tries the dist's template, its list of versions, then Quicklisp's convention.
-fn find_version(sources: &Sources, url: &str, version: &str) -> Result<Distinfo> {
+fn find_version(context: &Context, url: &str, version: &str) -> Result<Distinfo> {
     let try_url = |candidate: Option<String>| match candidate {
         Some(candidate) => {
-            Ok(unless(Kind::Absent, fetch_distinfo(sources, &candidate))?.filter(|found| found.version == version))
+            Ok(unless(Kind::Absent, fetch_distinfo(context, &candidate))?.filter(|found| found.version == version))
         }
         None => Ok::<_, Error>(None),
     };
@@ -105,7 +68,7 @@ fn find_version(sources: &Sources, url: &str, version: &str) -> Result<Distinfo>
     if let Some(found) = try_url(conventional(url).filter(|_| same_dist(url, QUICKLISP_URL)))? {
         return Ok(found);
     }
-    let latest = match fetch_distinfo(sources, url) {
+    let latest = match fetch_distinfo(context, url) {
         Ok(latest) if latest.version == version => return Ok(latest),
         Err(error) if error.kind() == Kind::Absent => return try_url(conventional(url))?.ok_or(error),
         other => other?,
@@ -115,7 +78,7 @@ fn find_version(sources: &Sources, url: &str, version: &str) -> Result<Distinfo>
     {
         return Ok(found);
     }
-    let listed = versions(sources, url)?;
+    let listed = versions(context, url)?;
     let candidates = [
         listed.iter().find(|(listed, _)| listed == version).map(|(_, url)| url.clone()),
         conventional(url),
@@ -143,16 +106,16 @@ fn find_version(sources: &Sources, url: &str, version: &str) -> Result<Distinfo>
 }
 
 /// Each version with the URL of its description, oldest first. A dist need not have such a list.
-pub fn versions(sources: &Sources, url: &str) -> Result<Vec<(String, String)>> {
-    let latest = fetch_distinfo(sources, url)?;
+pub fn versions(context: &Context, url: &str) -> Result<Vec<(String, String)>> {
+    let latest = fetch_distinfo(context, url)?;
     let derived =
         || Some(format!("{}-versions.txt", latest.get(Distinfo::SUBSCRIPTION).unwrap_or(url).strip_suffix(".txt")?));
     let Some(list_url) = latest.get("available-versions-url").map(str::to_owned).or_else(derived) else {
         return Ok(Vec::new());
     };
-    let list_url = sources.net.options.routes.secure(&list_url);
-    sources.dists.versions.get(&list_url, || {
-        let bytes = unless(Kind::Absent, sources.net.fetch_bytes(&Request::get(&list_url, sources.limits().index)))?;
+    let list_url = context.net.options.routes.secure(&list_url);
+    context.dists.versions.get(&list_url, || {
+        let bytes = unless(Kind::Absent, context.net.fetch_bytes(&Request::get(&list_url, context.limits().index)))?;
         let row = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
             [version, url] if url.contains("://") => Some((version.to_owned(), url.to_owned())),
             _ => None,
@@ -163,46 +126,46 @@ pub fn versions(sources: &Sources, url: &str) -> Result<Vec<(String, String)>> {
     })
 }
 
-pub fn index(sources: &Sources, distinfo: &Distinfo) -> Result<Arc<Index>> {
-    let [releases_url, systems_url] = index_urls(sources, distinfo);
-    sources.dists.indexes.get(&format!("{releases_url} {systems_url} {}", distinfo.version), || {
+pub fn index(context: &Context, distinfo: &Distinfo) -> Result<Arc<Index>> {
+    let [releases_url, systems_url] = index_urls(context, distinfo);
+    context.dists.indexes.get(&format!("{releases_url} {systems_url} {}", distinfo.version), || {
         let (releases, systems) = std::thread::scope(|scope| {
-            let systems = scope.spawn(|| index_file(sources, distinfo, &systems_url, "systems"));
-            (index_file(sources, distinfo, &releases_url, "releases"), systems.join())
+            let systems = scope.spawn(|| index_file(context, distinfo, &systems_url, "systems"));
+            (index_file(context, distinfo, &releases_url, "releases"), systems.join())
         });
         let systems = systems.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         Ok(Arc::new(Index::new(&releases?, &systems?)))
     })
 }
 
-pub fn forget_kept_indexes(sources: &Sources) -> bool {
-    let kept = std::mem::take(&mut *sources.dists.kept.lock());
-    sources.dists.indexes.0.lock().clear();
+pub fn forget_kept_indexes(context: &Context) -> bool {
+    let kept = std::mem::take(&mut *context.dists.kept.lock());
+    context.dists.indexes.clear();
     for distinfo in &kept {
-        let addresses = index_urls(sources, distinfo).map(|url| sources.address(&url).unwrap_or_default());
-        sources.cache().iter().for_each(|cache| {
+        let addresses = index_urls(context, distinfo).map(|url| context.address(&url).unwrap_or_default());
+        context.cache().iter().for_each(|cache| {
             addresses.iter().for_each(|address| cache.forget(&["index", address, &distinfo.version]))
         });
     }
     !kept.is_empty()
 }
 
-fn index_urls(sources: &Sources, distinfo: &Distinfo) -> [String; 2] {
+fn index_urls(context: &Context, distinfo: &Distinfo) -> [String; 2] {
     [Distinfo::RELEASES, Distinfo::SYSTEMS]
-        .map(|key| sources.net.options.routes.secure(distinfo.get(key).unwrap_or_default()))
+        .map(|key| context.net.options.routes.secure(distinfo.get(key).unwrap_or_default()))
 }
 
-fn index_file(sources: &Sources, distinfo: &Distinfo, url: &str, what: &str) -> Result<String> {
-    let (cache, address) = (sources.cache()?, sources.address(url)?);
+fn index_file(context: &Context, distinfo: &Distinfo, url: &str, what: &str) -> Result<String> {
+    let (cache, address) = (context.cache()?, context.address(url)?);
     let key = ["index", &address, &distinfo.version];
     let cached = cache.recall::<Sha256>(&key).and_then(|sha256| cache.blob_bytes(sha256));
     if let Some(text) = cached.and_then(|bytes| String::from_utf8(bytes).ok()) {
-        sources.dists.note_kept(distinfo);
+        context.dists.note_kept(distinfo);
         return Ok(text);
     }
     let label = format!("the {what} of {} {}", distinfo.name.as_deref().unwrap_or("a dist"), distinfo.version);
     let text =
-        sources.net.fetch(&Request { label: Some(&label), ..Request::get(url, sources.limits().index) }, |body| {
+        context.net.fetch(&Request { label: Some(&label), ..Request::get(url, context.limits().index) }, |body| {
             let mut bytes = Vec::new();
             body.read_to_end(&mut bytes)?;
             index_text(bytes, url)

@@ -4,7 +4,7 @@ use percent_encoding::utf8_percent_encode;
 
 use super::refs::{self, Found, Refs, URL_SEGMENT, Wanted, could_be_id, is_full_id};
 use super::snapshot::Snapshot;
-use super::{Sources, http};
+use super::{Context, http};
 use crate::base::digest::Md5;
 use crate::base::error::unless;
 use crate::base::{Error, Kind, Result};
@@ -13,27 +13,27 @@ use crate::project::entry::Selector;
 
 const PROTOCOL: (&str, &str) = ("Git-Protocol", "version=2");
 
-pub fn resolve(sources: &Sources, repository: &str, wanted: Wanted) -> Result<Found> {
-    lookup(sources, repository, wanted)?.ok_or_else(|| refs::not_found(repository, wanted))
+pub fn resolve(context: &Context, repository: &str, wanted: Wanted) -> Result<Found> {
+    lookup(context, repository, wanted)?.ok_or_else(|| refs::not_found(repository, wanted))
 }
 
-fn lookup(sources: &Sources, repository: &str, wanted: Wanted) -> Result<Option<Found>> {
+fn lookup(context: &Context, repository: &str, wanted: Wanted) -> Result<Option<Found>> {
     let id = wanted.filter(|(selector, name)| *selector == Selector::Ref && could_be_id(name)).map(|(_, id)| id);
     if let Some(id) = id.filter(|id| is_full_id(id)) {
         return Ok(Some(Found::commit(id)));
     }
-    let refs = with_token_or_without(sources, |with_token| list_refs(sources, repository, wanted, with_token));
-    match (refs.map_err(|error| explain_refusal(sources, repository, error))?.find(wanted), id) {
+    let refs = with_token_or_without(context, |with_token| list_refs(context, repository, wanted, with_token));
+    match (refs.map_err(|error| explain_refusal(context, repository, error))?.find(wanted), id) {
         // Some old locks hold the MD5 of an archive, which is no id.
-        (None, Some(short)) if short.parse::<Md5>().is_err() => expand_short_id(sources, repository, short),
+        (None, Some(short)) if short.parse::<Md5>().is_err() => expand_short_id(context, repository, short),
         (found, _) => Ok(found),
     }
 }
 
 /// A token that has expired must not block public repositories.
-fn with_token_or_without<T>(sources: &Sources, request: impl Fn(bool) -> Result<T>) -> Result<T> {
+fn with_token_or_without<T>(context: &Context, request: impl Fn(bool) -> Result<T>) -> Result<T> {
     request(true).or_else(|error| match error.kind() {
-        Kind::Denied if sources.net.options.github_token.is_some() => request(false),
+        Kind::Denied if context.net.options.github_token.is_some() => request(false),
         _ => Err(error),
     })
 }
@@ -47,11 +47,11 @@ fn api_url(repository: &str, route: &str, revision: &str) -> String {
     format!("https://api.github.com/repos/{repository}/{route}/{revision}")
 }
 
-fn list_refs(sources: &Sources, repository: &str, wanted: Wanted, with_github_token: bool) -> Result<Refs> {
-    let (base, limit) = (format!("{}.git", web_url(repository)), sources.limits().index);
+fn list_refs(context: &Context, repository: &str, wanted: Wanted, with_github_token: bool) -> Result<Refs> {
+    let (base, limit) = (format!("{}.git", web_url(repository)), context.limits().index);
     let url = format!("{base}/info/refs?service=git-upload-pack");
     let mut answer =
-        sources.net.fetch_bytes(&Request { headers: &[PROTOCOL], with_github_token, ..Request::get(&url, limit) })?;
+        context.net.fetch_bytes(&Request { headers: &[PROTOCOL], with_github_token, ..Request::get(&url, limit) })?;
     if answer.windows(13).take(64).any(|window| window == b"000eversion 2") {
         // Asking for just these names keeps the answer small, however many pull requests there are.
         let packet = |line: &str| format!("{:04x}{line}\n", line.len() + 5);
@@ -66,7 +66,7 @@ fn list_refs(sources: &Sources, repository: &str, wanted: Wanted, with_github_to
             with_github_token,
             ..Request::get(&url, limit)
         };
-        answer = sources.net.fetch_bytes(&request)?;
+        answer = context.net.fetch_bytes(&request)?;
     }
     if crate::archive::is_web_page(&answer) {
         return Err(Error::new(
@@ -78,47 +78,47 @@ fn list_refs(sources: &Sources, repository: &str, wanted: Wanted, with_github_to
     Ok(Refs::from_packets(&answer).unwrap_or_else(|| Refs::from_lines(String::from_utf8_lossy(&answer).lines())))
 }
 
-fn expand_short_id(sources: &Sources, repository: &str, short: &str) -> Result<Option<Found>> {
+fn expand_short_id(context: &Context, repository: &str, short: &str) -> Result<Option<Found>> {
     let url = api_url(repository, "commits", short);
-    let answer = with_token_or_without(sources, |with_github_token| {
+    let answer = with_token_or_without(context, |with_github_token| {
         let headers = [("Accept", "application/vnd.github.sha")];
-        sources.net.fetch_bytes(&Request {
+        context.net.fetch_bytes(&Request {
             headers: &headers,
             with_github_token,
-            ..Request::get(&url, sources.limits().file)
+            ..Request::get(&url, context.limits().file)
         })
     });
     let answer = unless(Kind::Absent, answer)?.unwrap_or_default();
     Ok(str::from_utf8(answer.trim_ascii()).ok().filter(|id| is_full_id(id)).map(Found::commit))
 }
 
-pub fn snapshot(sources: &Sources, name: &str, repository: &str, revision: &str) -> Result<Snapshot> {
+pub fn snapshot(context: &Context, name: &str, repository: &str, revision: &str) -> Result<Snapshot> {
     let archive_url = |revision: &str| format!("{}/archive/{revision}.tar.gz", web_url(repository));
-    Snapshot::cached(sources, sources.address(&archive_url("*"))?, revision, || {
+    Snapshot::cached(context, context.address(&archive_url("*"))?, revision, || {
         let gone = || refs::pin_not_found(name, repository, revision);
-        let commit = lookup(sources, repository, Some((Selector::Ref, revision)))?.ok_or_else(gone)?.commit;
+        let commit = lookup(context, repository, Some((Selector::Ref, revision)))?.ok_or_else(gone)?.commit;
         let download = |url: &str, with_github_token| {
             let request =
-                Request { label: Some(name), with_github_token, ..Request::get(url, sources.limits().download) };
-            unless(Kind::Absent, http::receive_archive(sources, &request))
+                Request { label: Some(name), with_github_token, ..Request::get(url, context.limits().download) };
+            unless(Kind::Absent, http::receive_archive(context, &request))
         };
         let mut archive = download(&archive_url(&commit), false)?;
-        if archive.is_none() && sources.net.options.github_token.is_some() {
+        if archive.is_none() && context.net.options.github_token.is_some() {
             archive = unless(Kind::Denied, download(&api_url(repository, "tarball", &commit), true))?.flatten();
         }
         match archive {
             Some(archive) => Ok((commit, archive)),
             // GitHub answers alike for a private repository and a lost commit. Its list of refs tells them apart.
-            None => lookup(sources, repository, None).and_then(|_| Err(gone())),
+            None => lookup(context, repository, None).and_then(|_| Err(gone())),
         }
     })
 }
 
-fn explain_refusal(sources: &Sources, repository: &str, error: Error) -> Error {
+fn explain_refusal(context: &Context, repository: &str, error: Error) -> Error {
     if !matches!(error.kind(), Kind::Absent | Kind::Denied) {
         return error;
     }
-    let hint = match sources.net.options.github_token {
+    let hint = match context.net.options.github_token {
         Some(_) => "check the name, and that `GITHUB_TOKEN` is valid and may read the repository",
         None => "check the name; for a private repository, set `GITHUB_TOKEN` to a token that may read it",
     };

@@ -1,6 +1,7 @@
 //! Each kind of source answers three questions: what does its line mean now ([`Sources::pin`]),
 //! what does a pin offer ([`Sources::open`]), and what are a release's files ([`Sources::fetch`]).
 
+mod context;
 mod dist;
 mod distinfo;
 mod git;
@@ -8,6 +9,8 @@ mod github;
 mod http;
 mod index;
 mod local;
+mod memory;
+mod offer;
 mod project;
 mod refs;
 mod release;
@@ -15,16 +18,16 @@ mod snapshot;
 mod upstream;
 
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
+use self::context::Context;
 pub use self::distinfo::Distinfo;
 pub use self::index::Index;
 pub use self::local::Folder;
+pub use self::offer::{Neighbours, Offer, Pinned};
 pub use self::release::{Expected, Fetched, Origin, Release};
 use crate::archive;
-use crate::base::gate::{Gate, processors};
-use crate::base::limits::Limits;
 use crate::base::reporter::Reporter;
 use crate::base::{Error, Kind, Result, files};
 use crate::cache::Cache;
@@ -40,71 +43,30 @@ pub use self::refs::Refs;
 
 const ASDF_REPOSITORY: &str = "https://gitlab.common-lisp.net/asdf/asdf.git";
 
-/// What a pinned entry has to give.
-#[derive(Clone)]
-pub enum Offer {
-    /// A whole dist, or the rows of one project in it.
-    Index(Distinfo, Arc<Index>),
-    /// One release, whose systems are known once it is fetched.
-    Release(Release),
-    /// The path as it is written.
-    Folder(String),
-}
-
-pub struct Pinned {
-    pub pin: Pin,
-    /// The version that an older lock would hold for the same commit: an annotated tag's own id.
-    pub synonym: Option<String>,
-}
-
-/// The other entries of the qlfile, each with its locked pin if that is being kept.
-pub type Neighbours<'a> = &'a [(Entry, Option<Pin>)];
-
+/// Picks the kind that answers for an entry.
 pub struct Sources<'a> {
-    project: &'a Project,
-    pub net: Net,
-    reporter: &'a dyn Reporter,
-    cache: OnceLock<Result<Cache>>,
-    dists: dist::Memory,
-    unpacking: Gate,
-    /// Offline, the version that a dist had when it was last seen may stand for its latest.
-    accepts_last_seen: AtomicBool,
+    context: Context<'a>,
 }
 
 impl<'a> Sources<'a> {
     pub fn new(project: &'a Project, reporter: &'a Arc<dyn Reporter>) -> Self {
-        Self {
-            project,
-            net: Net::new(project.settings.network.clone(), Arc::clone(reporter)),
-            reporter: &**reporter,
-            cache: OnceLock::new(),
-            dists: dist::Memory::default(),
-            // One more than can run, so that no processor idles while a permit changes hands.
-            unpacking: Gate::new(processors() + 1),
-            accepts_last_seen: AtomicBool::new(false),
-        }
+        Self { context: Context::new(project, reporter) }
+    }
+
+    pub fn net(&self) -> &Net {
+        &self.context.net
+    }
+
+    pub fn cache(&self) -> Result<&Cache> {
+        self.context.cache()
     }
 
     pub fn accept_last_seen(&self, accept: bool) {
-        self.accepts_last_seen.store(accept, Ordering::Relaxed);
-    }
-
-    /// Opened on first use, so that a complete store needs no cache.
-    pub fn cache(&self) -> Result<&Cache> {
-        let open = || Cache::open(self.project.settings.cache.as_deref(), self.reporter);
-        self.cache.get_or_init(open).as_ref().map_err(Error::clone)
-    }
-
-    fn limits(&self) -> &Limits {
-        &self.project.settings.limits
-    }
-
-    /// Where `url` is really fetched from. Cached facts go under this, so that mirrors stay apart.
-    fn address(&self, url: &str) -> Result<String> {
-        Ok(self.net.options.routes.locate(url)?.to_string())
+        self.context.accepts_last_seen.store(accept, Ordering::Relaxed);
     }
 
     pub fn pin(&self, entry: &Entry, neighbours: Neighbours) -> Result<Pinned> {
+        let context = &self.context;
         let source = &entry.source;
         let plain = |pin| Pinned { pin, synonym: None };
         let at_commit = |found: refs::Found| Pinned {
@@ -112,35 +74,36 @@ impl<'a> Sources<'a> {
             synonym: found.tag_object.map(|id| Pin::new(source, &id).version),
         };
         Ok(match source {
-            Source::Dist { url, version } => plain(Pin::new(source, &dist::distinfo(self, url, version)?.version)),
+            Source::Dist { url, version } => plain(Pin::new(source, &dist::distinfo(context, url, version)?.version)),
             Source::Project { dist, version } => {
                 let url = dist_url(dist, neighbours.iter().map(|(entry, _)| entry))?;
-                plain(project::pin(self, entry, &url, version, neighbours)?)
+                plain(project::pin(context, entry, &url, version, neighbours)?)
             }
             Source::Upstream => {
-                let url = upstream::repository(self, &entry.name)?;
-                let pin = at_commit(git::resolve(self, &url, None, git::Submodules::Included)?).pin;
+                let url = upstream::repository(context, &entry.name)?;
+                let pin = at_commit(git::resolve(context, &url, None, git::Submodules::Included)?).pin;
                 plain(Pin { remote_url: Some(url), ..pin })
             }
             Source::Http { url, md5 } => plain(Pin::new(
                 source,
-                &http::pin(self, &entry.name, url, md5.as_ref().map(|md5| md5.value))?.to_string(),
+                &http::pin(context, &entry.name, url, md5.as_ref().map(|md5| md5.value))?.to_string(),
             )),
             Source::Git { url, selectors } => {
-                at_commit(git::resolve(self, url, selectors.deciding(), git::Submodules::Included)?)
+                at_commit(git::resolve(context, url, selectors.deciding(), git::Submodules::Included)?)
             }
             Source::Github { repository, selectors } => {
-                at_commit(github::resolve(self, repository, selectors.deciding())?)
+                at_commit(github::resolve(context, repository, selectors.deciding())?)
             }
             Source::Local { .. } => plain(Pin::default()),
             Source::Asdf { version } => {
-                git::resolve(self, ASDF_REPOSITORY, Some((Selector::Tag, version)), git::Submodules::Omitted)?;
+                git::resolve(context, ASDF_REPOSITORY, Some((Selector::Tag, version)), git::Submodules::Omitted)?;
                 plain(Pin::new(source, version))
             }
         })
     }
 
     pub fn open(&self, entry: &Entry, pin: &Pin, neighbours: Neighbours) -> Result<Offer> {
+        let context = &self.context;
         let identifier = pin.identifier(&entry.source).to_owned();
         let release = |origin| Offer::Release(Release::of_entry(&entry.name, &identifier, origin));
         let git = |url: &str, submodules| {
@@ -148,15 +111,15 @@ impl<'a> Sources<'a> {
         };
         Ok(match &entry.source {
             Source::Dist { url, .. } => {
-                let distinfo = dist::distinfo(self, url, &Version::Exact(identifier))?;
-                Offer::Index(distinfo.clone(), dist::index(self, &distinfo)?)
+                let distinfo = dist::distinfo(context, url, &Version::Exact(identifier))?;
+                Offer::Index(distinfo.clone(), dist::index(context, &distinfo)?)
             }
             Source::Project { dist, version } => {
                 let url = dist_url(dist, neighbours.iter().map(|(entry, _)| entry))?;
-                project::open(self, &entry.name, &url, version, &identifier, neighbours)?
+                project::open(context, &entry.name, &url, version, &identifier, neighbours)?
             }
             Source::Upstream => {
-                let url = pin.remote_url.clone().map_or_else(|| upstream::repository(self, &entry.name), Ok)?;
+                let url = pin.remote_url.clone().map_or_else(|| upstream::repository(context, &entry.name), Ok)?;
                 git(&url, git::Submodules::Included)
             }
             Source::Http { url, md5 } => {
@@ -170,7 +133,7 @@ impl<'a> Sources<'a> {
             Source::Github { repository, .. } => {
                 release(Origin::Github { repository: repository.clone(), revision: identifier.clone() })
             }
-            Source::Local { path } => Offer::Folder(local::check(self.project, path).map(|()| path.clone())?),
+            Source::Local { path } => Offer::Folder(local::check(self.context.project, path).map(|()| path.clone())?),
             // ASDF's submodules are the libraries that its own tests use.
             Source::Asdf { .. } => git(ASDF_REPOSITORY, git::Submodules::Omitted),
         })
@@ -189,6 +152,7 @@ impl<'a> Sources<'a> {
     }
 
     fn fetch_once(&self, release: &Release, expected: Option<&Expected>, target: &Path) -> Result<Fetched> {
+        let context = &self.context;
         let known_commit = expected.and_then(|expected| match &expected.content {
             Content::Tree { commit, .. } if expected.is_binding => Some(commit.as_str()),
             _ => None,
@@ -198,21 +162,21 @@ impl<'a> Sources<'a> {
             |revision: &str| known_commit.filter(|_| !refs::is_full_id(revision)).unwrap_or(revision).to_owned();
         let (file, obtained) = match &release.origin {
             Origin::Archive { .. } => {
-                let (file, digests) = http::obtain(self, release, expected)?;
+                let (file, digests) = http::obtain(context, release, expected)?;
                 (file, release::Obtained::Archive(digests))
             }
             Origin::Git { url, revision, submodules } => {
-                let snapshot = git::snapshot(self, &release.name, url, &exact(revision), *submodules)?;
+                let snapshot = git::snapshot(context, &release.name, url, &exact(revision), *submodules)?;
                 (snapshot.file, release::Obtained::Commit(snapshot.id))
             }
             Origin::Github { repository, revision } => {
-                let snapshot = github::snapshot(self, &release.name, repository, &exact(revision))?;
+                let snapshot = github::snapshot(context, &release.name, repository, &exact(revision))?;
                 (snapshot.file, release::Obtained::Commit(snapshot.id))
             }
         };
         let unpacked = {
-            let _permit = self.unpacking.enter(file.metadata()?.len());
-            archive::unpack(file, target, self.limits())
+            let _permit = self.context.unpacking.enter(file.metadata()?.len());
+            archive::unpack(file, target, self.context.limits())
         };
         let checked = unpacked
             .map_err(|error| error.context(format!("could not unpack `{}`", release.origin.url())))
@@ -229,7 +193,7 @@ impl<'a> Sources<'a> {
     pub fn release_in(&self, offer: &Offer, name: &str, pin: &Pin) -> Option<Release> {
         match offer {
             Offer::Index(_, index) => {
-                Some(Release::of_row(&index.release(name)?, &pin.version, &self.net.options.routes))
+                Some(Release::of_row(&index.release(name)?, &pin.version, &self.context.net.options.routes))
             }
             Offer::Release(release) => Some(release.clone()),
             Offer::Folder(_) => None,
@@ -239,28 +203,28 @@ impl<'a> Sources<'a> {
     /// Takes note of an offer that the store had kept.
     pub fn adopt(&self, offer: Offer) -> Offer {
         if let Offer::Index(distinfo, _) = &offer {
-            self.dists.note_kept(distinfo);
+            self.context.dists.note_kept(distinfo);
         }
         offer
     }
 
     /// Has every index that came from the store or the cache fetched again. Returns whether there was one.
     pub fn distrust_indexes(&self) -> bool {
-        !self.net.options.offline && dist::forget_kept_indexes(self)
+        !self.context.net.options.offline && dist::forget_kept_indexes(&self.context)
     }
 
     /// Lets the credentials in a private dist's URL serve its archives too.
     pub fn share_credentials(&self, entries: Neighbours) {
         for (entry, _) in entries {
             if let Source::Dist { url, .. } = &entry.source {
-                self.net.share_credentials(&self.net.options.routes.secure(url));
+                self.context.net.share_credentials(&self.context.net.options.routes.secure(url));
             }
         }
     }
 
     /// The name that the dist at `url` gives itself.
     pub fn dist_name(&self, url: &str, version: &Version) -> Result<String> {
-        let name = dist::distinfo(self, url, version)?.name;
+        let name = dist::distinfo(&self.context, url, version)?.name;
         name.ok_or_else(|| Error::new(format!("the dist at `{url}` has no name"), "give it one, as in `dist NAME URL`"))
     }
 }

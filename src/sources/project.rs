@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Distinfo, Index, Neighbours, Offer, Sources, dist};
+use super::{Context, Distinfo, Index, Neighbours, Offer, dist};
 use crate::base::{Error, Kind, Result, suggest};
 use crate::project::entry::{DistName, Entry, QUICKLISP_URL, Source, ULTRALISP_URL, Version, same_dist};
 use crate::project::lock::Pin;
@@ -10,16 +10,16 @@ use crate::project::lock::Pin;
 /// How many dists after an archive's date are searched for it. It is nearly always in the first.
 const LATER_DISTS: usize = 3;
 
-pub fn pin(sources: &Sources, entry: &Entry, url: &str, version: &Version, neighbours: Neighbours) -> Result<Pin> {
-    let distinfo = dist::distinfo(sources, url, version)?;
-    let index = dist::index(sources, &distinfo)?;
+pub fn pin(context: &Context, entry: &Entry, url: &str, version: &Version, neighbours: Neighbours) -> Result<Pin> {
+    let distinfo = dist::distinfo(context, url, version)?;
+    let index = dist::index(context, &distinfo)?;
     let Some(row) = index.release(&entry.name) else {
         let message =
             format!("{} {} has no project `{}`", distinfo.name.as_deref().unwrap_or(url), distinfo.version, entry.name);
-        return Err(Error::new(message, suggestion(sources, &entry.name, url, &index, neighbours)));
+        return Err(Error::new(message, suggestion(context, &entry.name, url, &index, neighbours)));
     };
     let identifier = row.archive_date().unwrap_or(&distinfo.version);
-    sources.cache()?.remember(&["dist-of", &dist::key(sources, url), &entry.name, identifier], &distinfo.version)?;
+    context.cache()?.remember(&["dist-of", &dist::key(context, url), &entry.name, identifier], &distinfo.version)?;
     let dist_urls = matches!(entry.source, Source::Project { dist: DistName::Entry(_), .. }).then(|| {
         let own = if *version == Version::Latest {
             distinfo.get(Distinfo::CANONICAL).or(distinfo.get(Distinfo::SUBSCRIPTION))
@@ -34,20 +34,20 @@ pub fn pin(sources: &Sources, entry: &Entry, url: &str, version: &Version, neigh
 /// Finds the release that `identifier` pins. That is a dist's version, or the date of the release's
 /// archive, which need not be the version of any dist.
 pub fn open(
-    sources: &Sources,
+    context: &Context,
     name: &str,
     url: &str,
     written: &Version,
     identifier: &str,
     neighbours: Neighbours,
 ) -> Result<Offer> {
-    let (cache, dist_key) = (sources.cache()?, dist::key(sources, url));
+    let (cache, dist_key) = (context.cache()?, dist::key(context, url));
     let key = ["dist-of", &dist_key, name, identifier];
     let remembered = cache.recall::<String>(&key);
     let mut offline = None;
     let mut look_in = |version: Version| -> Result<Option<Offer>> {
         let opened =
-            dist::distinfo(sources, url, &version).and_then(|found| Ok((dist::index(sources, &found)?, found)));
+            dist::distinfo(context, url, &version).and_then(|found| Ok((dist::index(context, &found)?, found)));
         let (index, distinfo) = match opened {
             Err(error) if error.kind() == Kind::Absent => return Ok(None),
             Err(error) if error.kind() == Kind::Offline => return Ok(offline.replace(error).and(None)),
@@ -69,7 +69,7 @@ pub fn open(
             return Ok(offer);
         }
     }
-    let listed = dist::versions(sources, url);
+    let listed = dist::versions(context, url);
     let versions = listed.as_deref().unwrap_or_default();
     let (earlier, later) = versions.split_at(versions.partition_point(|(version, _)| version.as_str() <= identifier));
     for (version, _) in later.iter().take(LATER_DISTS).chain(earlier.last()) {
@@ -98,7 +98,7 @@ fn dists_among(neighbours: Neighbours<'_>) -> impl Iterator<Item = (&str, &str, 
 }
 
 /// What someone who asks `index` for `name` in vain may have meant.
-fn suggestion(sources: &Sources, name: &str, url: &str, index: &Index, neighbours: Neighbours) -> String {
+fn suggestion(context: &Context, name: &str, url: &str, index: &Index, neighbours: Neighbours) -> String {
     if let Some(system) = index.system(name) {
         return format!("`{name}` is a system of the project `{}`; name that instead", system.release);
     }
@@ -110,9 +110,9 @@ fn suggestion(sources: &Sources, name: &str, url: &str, index: &Index, neighbour
     let others = dists_among(neighbours).filter(|(_, other, _)| !same_dist(url, other));
     // Ultralisp is asked only when nothing nearer fits, since that takes a download.
     let ultralisp = (is_quicklisp && hints.is_empty()).then_some(("ultralisp", ULTRALISP_URL, Version::Latest));
-    sources.net.stop_retrying();
+    context.net.stop_retrying();
     let elsewhere = others.chain(ultralisp).find_map(|(dist, url, version)| {
-        let index = dist::index(sources, &dist::distinfo(sources, url, &version).ok()?).ok()?;
+        let index = dist::index(context, &dist::distinfo(context, url, &version).ok()?).ok()?;
         let found = index.release(name).map(|row| row.name).or_else(|| Some(index.system(name)?.release));
         let found = found.or_else(|| with_owner(name, &index).first().copied())?;
         Some(match dist {

@@ -2,7 +2,7 @@
 
 use fs_err::File;
 
-use super::Sources;
+use super::Context;
 use crate::base::Result;
 use crate::base::digest::Sha256;
 use crate::cache::{Cache, Candidate};
@@ -23,12 +23,12 @@ pub struct SnapshotId {
 impl Snapshot {
     /// The snapshot of `revision` in `repository` from the cache, or else the commit and archive that `make` gives.
     pub fn cached(
-        sources: &Sources,
+        context: &Context,
         repository: String,
         revision: &str,
         make: impl FnOnce() -> Result<(String, Candidate)>,
     ) -> Result<Self> {
-        let cache = sources.cache()?;
+        let cache = context.cache()?;
         let known = cache.recall::<(String, Sha256)>(&["snapshot", &repository, revision]);
         let (commit, file) = match known.and_then(|(commit, sha256)| Some((commit, cache.blob(sha256)?))) {
             Some(found) => found,

@@ -3,7 +3,7 @@
 use percent_encoding::utf8_percent_encode;
 use serde::Deserialize;
 
-use super::Sources;
+use super::Context;
 use super::refs::URL_SEGMENT;
 use crate::base::{Error, Kind, Result};
 use crate::net::Request;
@@ -13,11 +13,11 @@ struct Description {
     upstream_url: String,
 }
 
-pub fn repository(sources: &Sources, name: &str) -> Result<String> {
+pub fn repository(context: &Context, name: &str) -> Result<String> {
     let url = format!("https://api.quickdocs.org/projects/{}", utf8_percent_encode(name, URL_SEGMENT));
     let hint = format!("check the name, or give the repository yourself, as in `git {name} URL`");
     let bytes =
-        sources.net.fetch_bytes(&Request::get(&url, sources.limits().file)).map_err(|error| match error.kind() {
+        context.net.fetch_bytes(&Request::get(&url, context.limits().file)).map_err(|error| match error.kind() {
             Kind::Absent => error.context(format!("Quickdocs does not know `{name}`")).with_hint(&hint),
             _ => error,
         })?;

@@ -75,8 +75,8 @@ struct Attempt {
 
 /// Runs `git ARGUMENTS -- URL OPERANDS`, and returns its output.
 pub fn run(remote: &Remote, arguments: &[&str], operands: &[&str]) -> Result<String> {
-    let (net, reporter) = (&remote.sources.net, remote.sources.reporter);
-    let address = remote.sources.address(&remote.url)?;
+    let (net, reporter) = (&remote.context.net, remote.context.reporter);
+    let address = remote.context.address(&remote.url)?;
     let is_http = address.starts_with("http://") || address.starts_with("https://");
     let once = |attempt: Attempt| {
         let _permit = is_remote(&address).then(|| net.admit(&remote.url, u64::MAX)).transpose()?;
@@ -126,9 +126,9 @@ pub fn run(remote: &Remote, arguments: &[&str], operands: &[&str]) -> Result<Str
 }
 
 fn command(remote: &Remote, address: &str, attempt: Attempt) -> Command {
-    let options = &remote.sources.net.options;
+    let options = &remote.context.net.options;
     let mut command = Command::new("git");
-    command.current_dir(&remote.sources.project.root).stdin(Stdio::null()).arg("--git-dir").arg(&remote.scratch);
+    command.current_dir(&remote.context.project.root).stdin(Stdio::null()).arg("--git-dir").arg(&remote.scratch);
     for name in REPOSITORY_VARIABLES {
         command.env_remove(name);
     }

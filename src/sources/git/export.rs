@@ -20,9 +20,9 @@ const SUBMODULE: i32 = 0o160_000;
 const TOP_FOLDER: &str = "tree";
 
 pub fn archive(remote: &Remote, commit: Oid, submodules: Submodules) -> Result<Candidate> {
-    remote.sources.cache()?.receive(|file| {
+    remote.context.cache()?.receive(|file| {
         let tar = Builder::new(GzEncoder::new(file, Compression::fast()));
-        let mut export = Export { tar, submodules, limits: remote.sources.limits(), size: 0, entries: 0 };
+        let mut export = Export { tar, submodules, limits: remote.context.limits(), size: 0, entries: 0 };
         export.commit(remote, commit, Path::new(TOP_FOLDER))?;
         export.tar.into_inner()?.finish()?;
         Ok(())
@@ -56,7 +56,7 @@ impl<W: Write> Export<'_, W> {
     }
 
     fn submodule(&mut self, parent: &Remote, url: &str, commit: Oid, folder: &Path) -> Result<()> {
-        let mut remote = Remote::new(parent.sources, &resolve_url(&parent.url, url))?;
+        let mut remote = Remote::new(parent.context, &resolve_url(&parent.url, url))?;
         remote.may_be_local = parent.may_be_local && !is_remote(&parent.url);
         let commit = remote.fetch_commit(&commit.to_string())?.ok_or_else(|| {
             let hint = "ask its maintainers to push that commit, or pin another version";
@@ -130,7 +130,7 @@ fn declared_submodules(remote: &Remote, repository: &Repository, tree: &Tree) ->
     let Some(blob) = tree.get_name(".gitmodules").and_then(|entry| repository.find_blob(entry.id()).ok()) else {
         return Ok(Vec::new());
     };
-    remote.sources.limits().file.check(blob.size() as u64, || "`.gitmodules`".to_owned())?;
+    remote.context.limits().file.check(blob.size() as u64, || "`.gitmodules`".to_owned())?;
     // libgit2 reads configuration only from a file, and would follow its includes.
     let text = String::from_utf8_lossy(blob.content()).into_owned();
     let is_include = |line: &str| line.trim_start().to_lowercase().starts_with("[include");

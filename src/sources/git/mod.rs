@@ -8,7 +8,7 @@ use std::path::PathBuf;
 
 use git2::{Oid, Repository, RepositoryInitOptions};
 
-use super::Sources;
+use super::Context;
 use super::refs::{self, Found, Refs, Wanted, could_be_id, is_full_id};
 use super::snapshot::Snapshot;
 use crate::base::{Error, Kind, Result};
@@ -20,29 +20,29 @@ pub enum Submodules {
     Omitted,
 }
 
-pub fn resolve(sources: &Sources, url: &str, wanted: Wanted, submodules: Submodules) -> Result<Found> {
+pub fn resolve(context: &Context, url: &str, wanted: Wanted, submodules: Submodules) -> Result<Found> {
     let id = wanted.filter(|(selector, name)| *selector == Selector::Ref && could_be_id(name)).map(|(_, id)| id);
     if let Some(id) = id.filter(|id| is_full_id(id)) {
         return Ok(Found::commit(id));
     }
-    let remote = Remote::new(sources, url)?;
+    let remote = Remote::new(context, url)?;
     if let Some(found) = remote.list_refs(wanted)?.find(wanted) {
         return Ok(found);
     }
     // Only the whole history can tell what a short id stands for. Its files are kept, to fetch it just once.
     let commit =
         id.map(|id| remote.fetch_history(id)).transpose()?.flatten().ok_or_else(|| refs::not_found(url, wanted))?;
-    let repository = cache_key(sources, url, submodules)?;
-    Snapshot::cached(sources, repository, &commit.to_string(), || {
+    let repository = cache_key(context, url, submodules)?;
+    Snapshot::cached(context, repository, &commit.to_string(), || {
         Ok((commit.to_string(), export::archive(&remote, commit, submodules)?))
     })
     .map(|snapshot| Found::commit(&snapshot.id.commit))
 }
 
-pub fn snapshot(sources: &Sources, name: &str, url: &str, revision: &str, submodules: Submodules) -> Result<Snapshot> {
-    Snapshot::cached(sources, cache_key(sources, url, submodules)?, revision, || {
-        let mut transfer = sources.reporter.transfer(name, None);
-        let remote = Remote::new(sources, url)?;
+pub fn snapshot(context: &Context, name: &str, url: &str, revision: &str, submodules: Submodules) -> Result<Snapshot> {
+    Snapshot::cached(context, cache_key(context, url, submodules)?, revision, || {
+        let mut transfer = context.reporter.transfer(name, None);
+        let remote = Remote::new(context, url)?;
         let wanted = Some((Selector::Ref, revision));
         let commit = if is_full_id(revision) {
             remote.fetch_commit(revision)?
@@ -60,10 +60,10 @@ pub fn snapshot(sources: &Sources, name: &str, url: &str, revision: &str, submod
     })
 }
 
-fn cache_key(sources: &Sources, url: &str, submodules: Submodules) -> Result<String> {
+fn cache_key(context: &Context, url: &str, submodules: Submodules) -> Result<String> {
     // A relative path means another repository in each project.
-    let base = if is_remote(url) { PathBuf::new() } else { sources.project.root.clone() };
-    Ok(format!("git {} {submodules:?}", base.join(sources.address(url)?).display()))
+    let base = if is_remote(url) { PathBuf::new() } else { context.project.root.clone() };
+    Ok(format!("git {} {submodules:?}", base.join(context.address(url)?).display()))
 }
 
 /// Whether git would reach `url` over the network: `scheme://host/path` or `host:path`.
@@ -74,7 +74,7 @@ pub fn is_remote(url: &str) -> bool {
 
 /// A remote repository, and an empty local one to fetch into.
 struct Remote<'a> {
-    sources: &'a Sources<'a>,
+    context: &'a Context<'a>,
     /// As written, before any mirror.
     url: String,
     /// `false` for a submodule of a remote repository, which must not read this machine's folders.
@@ -83,13 +83,13 @@ struct Remote<'a> {
 }
 
 impl<'a> Remote<'a> {
-    fn new(sources: &'a Sources<'a>, url: &str) -> Result<Self> {
-        let scratch = sources.cache()?.scratch_path();
+    fn new(context: &'a Context<'a>, url: &str) -> Result<Self> {
+        let scratch = context.cache()?.scratch_path();
         Repository::init_opts(
             &scratch,
             RepositoryInitOptions::new().bare(true).external_template(false).no_dotgit_dir(true),
         )?;
-        Ok(Self { sources, url: url.to_owned(), may_be_local: true, scratch })
+        Ok(Self { context, url: url.to_owned(), may_be_local: true, scratch })
     }
 
     fn list_refs(&self, wanted: Wanted) -> Result<Refs> {
