@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use super::Scope;
 use super::gather::Gathered;
 use super::obtain::{Supplier, Tree};
+use super::plan::Opened;
 use crate::base::digest::Sha256;
 use crate::base::redact::redact;
 use crate::base::{Result, files};
@@ -14,7 +15,7 @@ use crate::lisp::{About, Definitions};
 use crate::project::Project;
 use crate::project::entry::Source;
 use crate::project::sums::{EntrySums, Sum, Sums};
-use crate::resolve::{Listing, Provider, ReleaseId, Role, is_auxiliary};
+use crate::resolve::{Listing, Provider, ReleaseId, Role, Shelf, is_auxiliary};
 use crate::sources::{Distinfo, Offer};
 use crate::store::layout::{self, Layout};
 use crate::store::state::{EntryState, FORMAT, Installed, KeptIndex, LocalSource, State, form_of};
@@ -29,7 +30,7 @@ impl Assembly {
         let folder_name = supplier.project.root.file_name().unwrap_or_default().to_string_lossy();
         let mut state = State {
             format: FORMAT,
-            entries: (0..gathered.pins.len()).map(|position| entry_state(supplier, gathered, position)).collect(),
+            entries: gathered.entries.iter().map(|opened| entry_state(gathered, opened)).collect(),
             releases: gathered.trees.iter().map(|(id, tree)| installed(supplier, gathered, id, tree)).collect(),
             graph: gathered.resolution.graph.clone(),
             about: about(&gathered.catalog.project, &folder_name),
@@ -54,9 +55,10 @@ impl Assembly {
         for release in &self.state.releases {
             layout.add_release(release, &gathered.trees[&release.id].manifest);
         }
-        for (position, (entry, shelf)) in self.state.entries.iter().zip(&gathered.catalog.shelves).enumerate() {
-            let own = shelf.own_release().and_then(|id| Some((self.state.release(&id)?, gathered.trees.get(&id)?)));
-            let (distinfo, index) = match (&gathered.offers[position], own) {
+        for (preference, Opened { slot, pin, offer }) in (1..).zip(&gathered.entries) {
+            let own_id = gathered.catalog.shelf(&slot.entry.name).and_then(Shelf::own_release);
+            let own = own_id.and_then(|id| Some((self.state.release(&id)?, gathered.trees.get(&id)?)));
+            let (distinfo, index) = match (offer, own) {
                 (Offer::Index(distinfo, index), _) => (distinfo.clone(), index.texts().map(Cow::from)),
                 (_, Some((release, tree))) => (Distinfo::default(), layout::index_for(release, &tree.definitions)),
                 (Offer::Folder(written), _) => {
@@ -65,7 +67,7 @@ impl Assembly {
                 }
                 (_, None) => continue,
             };
-            layout.add_dist(&entry.name, &entry.version, position + 1, &distinfo, index);
+            layout.add_dist(&slot.entry.name, &pin.version, preference, &distinfo, index);
             if let Some((release, tree)) = own {
                 layout.add_launchers(release, &tree.manifest);
             }
@@ -88,16 +90,17 @@ impl Assembly {
     }
 }
 
-fn entry_state(supplier: &Supplier, gathered: &Gathered, position: usize) -> EntryState {
-    let (entry, pin) = (&supplier.plan.slots[position].entry, &gathered.pins[position]);
-    let index = match &gathered.offers[position] {
+fn entry_state(gathered: &Gathered, opened: &Opened) -> EntryState {
+    let (entry, pin) = (&opened.slot.entry, &opened.pin);
+    let index = match &opened.offer {
         Offer::Index(distinfo, index) => {
             Some(KeptIndex { distinfo: distinfo.clone(), hashes: index.texts().map(Sha256::of) })
         }
         _ => None,
     };
-    let local = match (&entry.source, &gathered.catalog.shelves[position].listing) {
-        (Source::Local { path }, Listing::Folder(definitions)) => Some(LocalSource {
+    let listing = gathered.catalog.shelf(&entry.name).map(|shelf| &shelf.listing);
+    let local = match (&entry.source, listing) {
+        (Source::Local { path }, Some(Listing::Folder(definitions))) => Some(LocalSource {
             path: path.clone(),
             outranked: outranked(gathered, definitions.asd_files.keys(), &Provider::Local(entry.name.clone())),
             about: about(definitions, &entry.name),

@@ -8,12 +8,12 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap};
 use std::sync::{Arc, mpsc};
 
 use super::obtain::{Supplier, Tree};
+use super::plan::{Opened, Slot, neighbours};
 use super::{Scope, read_folder};
 use crate::base::suggest::quoted;
 use crate::base::{Error, Kind, Result};
 use crate::lisp::Definitions;
 use crate::project::entry::{Entry, Source};
-use crate::project::lock::Pin;
 use crate::project::sums::Content;
 use crate::resolve::{self, Catalog, Group, Listing, ReleaseId, Resolution, Role, Root, Shelf};
 use crate::sources::{Offer, Origin, Release};
@@ -22,10 +22,9 @@ use crate::store::stamp::FolderMarks;
 /// Most of these only wait for an index that another is fetching.
 const OPEN_AT_ONCE: usize = 32;
 
-pub struct Gathered {
-    /// One for each entry, like `offers`.
-    pub pins: Vec<Pin>,
-    pub offers: Vec<Offer>,
+pub struct Gathered<'a> {
+    /// In the qlfile's order.
+    pub entries: Vec<Opened<'a>>,
     pub catalog: Catalog,
     pub resolution: Resolution,
     /// The resolution's releases, and those that stay in the store although it does not call for them.
@@ -33,14 +32,18 @@ pub struct Gathered {
     pub marks: Vec<FolderMarks>,
 }
 
-impl Gathered {
+impl<'a> Gathered<'a> {
+    pub fn entry(&self, name: &str) -> Option<&Opened<'a>> {
+        self.entries.iter().find(|opened| opened.slot.entry.name == name)
+    }
+
     pub fn fresh(&self) -> BTreeSet<&ReleaseId> {
         self.trees.iter().filter(|(_, tree)| tree.is_fresh).map(|(id, _)| id).collect()
     }
 }
 
-enum Done {
-    Opened(usize, Box<Result<(Pin, Offer)>>, Option<(Definitions, FolderMarks)>),
+enum Done<'a> {
+    Opened(&'a Slot, Box<Result<Opened<'a>>>, Option<(Definitions, FolderMarks)>),
     Obtained(ReleaseId, Box<Result<Tree>>),
 }
 
@@ -57,12 +60,12 @@ pub struct Gatherer<'a> {
     trusts_store: bool,
     catalog: Catalog,
     resolution: Resolution,
-    opened: Vec<Option<(Pin, Offer)>>,
+    opened: HashMap<&'a str, Opened<'a>>,
     downloads: HashMap<ReleaseId, Download>,
     /// The largest first: it is what everything ends up waiting for.
     queue: BinaryHeap<(u64, ReleaseId)>,
     failed: BTreeSet<ReleaseId>,
-    open_errors: Vec<(usize, Error)>,
+    open_errors: Vec<(&'a Slot, Error)>,
     marks: Vec<FolderMarks>,
     /// Something has arrived that is likely to call for more downloads.
     has_news: bool,
@@ -73,16 +76,15 @@ pub struct Gatherer<'a> {
 
 impl<'a> Gatherer<'a> {
     pub fn new(supplier: &'a Supplier<'a>, trusts_store: bool) -> Self {
-        let entries = &supplier.plan.kept;
         Self {
             supplier,
             trusts_store,
             catalog: Catalog {
-                shelves: entries.iter().map(|(entry, _)| empty_shelf(entry)).collect(),
+                shelves: supplier.plan.slots.iter().map(|slot| empty_shelf(&slot.entry)).collect(),
                 ..Catalog::default()
             },
             resolution: Resolution::default(),
-            opened: vec![None; entries.len()],
+            opened: HashMap::new(),
             downloads: HashMap::new(),
             queue: BinaryHeap::new(),
             failed: BTreeSet::new(),
@@ -94,18 +96,18 @@ impl<'a> Gatherer<'a> {
         }
     }
 
-    pub fn run(mut self) -> Result<Gathered> {
+    pub fn run(mut self) -> Result<Gathered<'a>> {
         let (supplier, trusts_store) = (self.supplier, self.trusts_store);
         let net = supplier.sources.net();
-        supplier.sources.share_credentials(&supplier.plan.kept);
+        supplier.sources.share_credentials(&neighbours(&supplier.plan.slots));
         self.queue_from_sums();
         let (sender, results) = mpsc::channel();
         let outcome = std::thread::scope(|scope| {
-            let (mut unopened, mut opening, mut obtaining) = (0..self.opened.len(), 0, 0);
+            let (mut unopened, mut opening, mut obtaining) = (supplier.plan.slots.iter(), 0, 0);
             loop {
-                for position in unopened.by_ref().take(OPEN_AT_ONCE - opening) {
+                for slot in unopened.by_ref().take(OPEN_AT_ONCE - opening) {
                     let sender = sender.clone();
-                    scope.spawn(move || sender.send(open(supplier, position, trusts_store)).is_ok());
+                    scope.spawn(move || sender.send(open(supplier, slot, trusts_store)).is_ok());
                     opening += 1;
                 }
                 while obtaining < net.options.jobs
@@ -133,9 +135,9 @@ impl<'a> Gatherer<'a> {
                 }
                 for done in results.recv().into_iter().chain(results.try_iter()) {
                     match done {
-                        Done::Opened(position, result, folder) => {
+                        Done::Opened(slot, result, folder) => {
                             opening -= 1;
-                            self.accept_entry(position, *result, folder);
+                            self.accept_entry(slot, *result, folder);
                         }
                         Done::Obtained(id, result) => {
                             obtaining -= 1;
@@ -149,19 +151,19 @@ impl<'a> Gatherer<'a> {
         outcome.map(|()| self.finish()).map_err(|first| {
             // Of several mistakes, the user should hear of the same one each time: the highest in the qlfile.
             let late = results.try_iter().filter_map(|done| match done {
-                Done::Opened(position, result, _) => Some((position, result.err()?)),
+                Done::Opened(slot, result, _) => Some((slot, result.err()?)),
                 Done::Obtained(..) => None,
             });
             let mistakes =
                 late.chain(early_errors).filter(|(_, error)| !matches!(error.kind(), Kind::Passing(_) | Kind::Offline));
-            mistakes.min_by_key(|(position, _)| *position).map_or(first, |(_, error)| error)
+            mistakes.min_by_key(|(slot, _)| supplier.plan.slots.element_offset(slot)).map_or(first, |(_, error)| error)
         })
     }
 
     /// The sum file names every archive that the same pins needed last time.
     fn queue_from_sums(&mut self) {
         let Supplier { plan, request, sources, .. } = *self.supplier;
-        let pinned = plan.kept.iter().filter_map(|(entry, pin)| Some((entry, &pin.as_ref()?.version)));
+        let pinned = plan.slots.iter().filter_map(|slot| Some((&slot.entry, &slot.kept.as_ref()?.version)));
         let from_dists =
             pinned.filter(|(entry, _)| matches!(entry.source, Source::Dist { .. } | Source::Project { .. }));
         for (entry, pin) in from_dists.filter(|_| request.scope == Scope::Everything) {
@@ -210,7 +212,7 @@ impl<'a> Gatherer<'a> {
 
     /// The release as its entry offers it, and that entry's pin.
     fn offered(&self, id: &ReleaseId) -> Option<(Release, String)> {
-        let (pin, offer) = self.opened[self.catalog.position(&id.entry)?].as_ref()?;
+        let Opened { pin, offer, .. } = self.opened.get(&*id.entry)?;
         Some((self.supplier.sources.release_in(offer, &id.name, pin)?, pin.version.clone()))
     }
 
@@ -236,17 +238,12 @@ impl<'a> Gatherer<'a> {
         }
     }
 
-    fn accept_entry(
-        &mut self,
-        position: usize,
-        result: Result<(Pin, Offer)>,
-        folder: Option<(Definitions, FolderMarks)>,
-    ) {
-        let (pin, offer) = match result {
+    fn accept_entry(&mut self, slot: &'a Slot, result: Result<Opened<'a>>, folder: Option<(Definitions, FolderMarks)>) {
+        let opened = match result {
             Ok(opened) => opened,
-            Err(error) => return self.open_errors.push((position, error)),
+            Err(error) => return self.open_errors.push((slot, error)),
         };
-        self.catalog.shelves[position].listing = match (&offer, folder) {
+        let listing = match (&opened.offer, folder) {
             (Offer::Index(_, index), _) => Listing::Index(Arc::clone(index)),
             (_, Some((definitions, marks))) => {
                 self.marks.push(marks);
@@ -254,7 +251,8 @@ impl<'a> Gatherer<'a> {
             }
             (_, None) => Listing::Release,
         };
-        self.opened[position] = Some((pin, offer));
+        self.catalog.set_listing(&slot.entry.name, listing);
+        self.opened.insert(&slot.entry.name, opened);
         self.has_news = true;
     }
 
@@ -281,18 +279,13 @@ impl<'a> Gatherer<'a> {
 
     /// The failures that no later result can make irrelevant, each with the name of what failed.
     fn failures(&self) -> impl Iterator<Item = (&str, Error)> {
-        let entries = &self.supplier.plan.kept;
-        let of_entries = self.open_errors.iter().map(|(position, error)| (&*entries[*position].0.name, error.clone()));
+        let of_entries = self.open_errors.iter().map(|(slot, error)| (&*slot.entry.name, error.clone()));
         let of_releases = self.failed.iter().filter(|id| self.resolution.releases.contains(id)).filter_map(|id| {
-            let position = self.catalog.position(&id.entry)?;
-            let is_certain = !self.catalog.guessing
-                || self.catalog.is_settled()
-                || self.catalog.shelves[position].role != Role::Dist;
+            let slot = self.supplier.plan.slot(&id.entry)?;
+            let is_certain =
+                !self.catalog.guessing || self.catalog.is_settled() || self.catalog.role(&id.entry) != Some(Role::Dist);
             let error = self.downloads.get(id)?.outcome.as_ref()?.as_ref().err().filter(|_| is_certain)?.clone();
-            Some((
-                &*id.name,
-                error.context(format!("could not install `{}`", id.name)).at(entries[position].0.place.clone()),
-            ))
+            Some((&*id.name, error.context(format!("could not install `{}`", id.name)).at(slot.entry.place.clone())))
         });
         of_entries.chain(of_releases)
     }
@@ -317,7 +310,7 @@ impl<'a> Gatherer<'a> {
             .with_kind(Kind::Offline)
     }
 
-    fn finish(mut self) -> Gathered {
+    fn finish(mut self) -> Gathered<'a> {
         let supplier = self.supplier;
         let mut trees = BTreeMap::new();
         for id in &self.resolution.releases {
@@ -337,18 +330,18 @@ impl<'a> Gatherer<'a> {
             }
         }
         self.catalog.contents.retain(|id, _| self.resolution.releases.contains(id));
-        let (pins, offers) = self.opened.into_iter().flatten().unzip();
-        Gathered { pins, offers, catalog: self.catalog, resolution: self.resolution, trees, marks: self.marks }
+        let entries = supplier.plan.slots.iter().filter_map(|slot| self.opened.remove(&*slot.entry.name)).collect();
+        Gathered { entries, catalog: self.catalog, resolution: self.resolution, trees, marks: self.marks }
     }
 }
 
-fn open(supplier: &Supplier, position: usize, trusts_store: bool) -> Done {
-    let result = supplier.open(position, trusts_store);
+fn open<'a>(supplier: &Supplier, slot: &'a Slot, trusts_store: bool) -> Done<'a> {
+    let result = supplier.open(slot, trusts_store);
     let folder = match &result {
-        Ok((_, Offer::Folder(written))) => Some(read_folder(supplier.project, written)),
+        Ok(Opened { offer: Offer::Folder(written), .. }) => Some(read_folder(supplier.project, written)),
         _ => None,
     };
-    Done::Opened(position, result.into(), folder)
+    Done::Opened(slot, result.into(), folder)
 }
 
 fn empty_shelf(entry: &Entry) -> Shelf {

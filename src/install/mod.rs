@@ -118,9 +118,15 @@ impl<'a> Installer<'a> {
         let mut assembly = Assembly::new(&supplier, &gathered);
         let warnings = warnings::lasting(&supplier, &gathered);
         warnings.iter().chain(&warnings::of_run(&supplier, &gathered)?).for_each(|warning| self.reporter.warn(warning));
-        let project_files = plan.changes(project, &gathered.pins, &assembly.sums)?;
-        let summary =
-            Summary::new(&plan, &gathered.pins, previous.as_ref(), &assembly.state, &gathered.fresh(), request.dry_run);
+        let project_files = plan.changes(project, &gathered.entries, &assembly.sums)?;
+        let summary = Summary::new(
+            &plan,
+            &gathered.entries,
+            previous.as_ref(),
+            &assembly.state,
+            &gathered.fresh(),
+            request.dry_run,
+        );
         if request.dry_run {
             return Ok(summary);
         }
@@ -167,7 +173,7 @@ impl<'a> Installer<'a> {
     }
 
     /// A mismatch may be the fault of an index that was kept from earlier, so one gets a second try with new ones.
-    fn gather(&self, supplier: &Supplier) -> Result<Gathered> {
+    fn gather<'s>(&self, supplier: &'s Supplier) -> Result<Gathered<'s>> {
         let attempt = |trusts_store| {
             let result = Gatherer::new(supplier, trusts_store).run();
             self.sources.net().resume();

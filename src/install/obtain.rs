@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Request;
-use super::plan::Plan;
+use super::plan::{Opened, Plan, Slot, neighbours};
 use crate::archive::{Manifest, Unpacked};
 use crate::base::digest::Digests;
 use crate::base::redact::redact;
@@ -13,10 +13,9 @@ use crate::base::{Error, Result};
 use crate::lisp::{Definitions, is_system_file};
 use crate::project::Project;
 use crate::project::entry::Source;
-use crate::project::lock::Pin;
 use crate::project::sums::Content;
 use crate::resolve::ReleaseId;
-use crate::sources::{Expected, Offer, Origin, Release, Sources};
+use crate::sources::{Expected, Origin, Release, Sources};
 use crate::store::Store;
 use crate::store::state::{Installed, State, form_of};
 
@@ -45,13 +44,13 @@ pub struct Tree {
 }
 
 impl Supplier<'_> {
-    pub fn open(&self, position: usize, trusts_store: bool) -> Result<(Pin, Offer)> {
-        let (entry, kept) = &self.plan.kept[position];
-        let pin = match kept {
+    pub fn open<'s>(&self, slot: &'s Slot, trusts_store: bool) -> Result<Opened<'s>> {
+        let (entry, neighbours) = (&slot.entry, neighbours(&self.plan.slots));
+        let pin = match &slot.kept {
             Some(pin) => pin.clone(),
             None => {
-                let new = self.sources.pin(entry, &self.plan.kept).map_err(|error| entry.blame("pin", error))?.pin;
-                let old = self.plan.slots[position].locked.as_ref().map(|locked| &locked.pin);
+                let new = self.sources.pin(entry, &neighbours).map_err(|error| entry.blame("pin", error))?.pin;
+                let old = slot.locked.as_ref().map(|locked| &locked.pin);
                 old.filter(|old| (&old.version, &old.remote_url) == (&new.version, &new.remote_url))
                     .cloned()
                     .unwrap_or(new)
@@ -61,9 +60,9 @@ impl Supplier<'_> {
             self.previous.and_then(|state| state.entry(&entry.name)).filter(|old| old.form == form_of(entry, &pin));
         let offer = match recorded.filter(|_| trusts_store).and_then(|recorded| self.store.offer(recorded)) {
             Some(offer) => self.sources.adopt(offer),
-            None => self.sources.open(entry, &pin, &self.plan.kept).map_err(|error| entry.blame("install", error))?,
+            None => self.sources.open(entry, &pin, &neighbours).map_err(|error| entry.blame("install", error))?,
         };
-        Ok((pin, offer))
+        Ok(Opened { slot, pin, offer })
     }
 
     /// What the sum file says about a release of an entry at `pin`.
@@ -123,11 +122,7 @@ impl Supplier<'_> {
     }
 
     fn definitions(&self, id: &ReleaseId, release: &Release, root: &Path, manifest: &Manifest) -> Arc<Definitions> {
-        let is_asdf = self
-            .plan
-            .kept
-            .iter()
-            .any(|(entry, _)| entry.name == id.entry && matches!(entry.source, Source::Asdf { .. }));
+        let is_asdf = self.plan.slot(&id.entry).is_some_and(|slot| matches!(slot.entry.source, Source::Asdf { .. }));
         let is_library_file = |path: &&Path| {
             let is_hidden = path.iter().any(|part| part.as_encoded_bytes().starts_with(b"."));
             let is_printable = path.to_str().is_some_and(|path| !path.contains(char::is_control));
@@ -145,11 +140,12 @@ impl Supplier<'_> {
 pub fn fetch_again(sources: &Sources, plan: &Plan, installed: &Installed, target: &Path) -> Result<Unpacked> {
     let gone =
         || Error::new(format!("`{}` is no longer among the locked libraries", installed.id.name), "run `qlot install`");
-    let Some((entry, Some(pin))) = plan.kept.iter().find(|(entry, _)| entry.name == installed.id.entry) else {
+    let Some(Slot { entry, kept: Some(pin), .. }) = plan.slot(&installed.id.entry) else {
         return Err(gone());
     };
-    let release =
-        sources.release_in(&sources.open(entry, pin, &plan.kept)?, &installed.id.name, pin).ok_or_else(gone)?;
+    let release = sources
+        .release_in(&sources.open(entry, pin, &neighbours(&plan.slots))?, &installed.id.name, pin)
+        .ok_or_else(gone)?;
     let expected = Expected { content: installed.content.clone(), is_binding: true };
     Ok(sources.fetch(&release, Some(&expected), target).map_err(|error| entry.blame("fetch", error))?.unpacked)
 }

@@ -1,10 +1,11 @@
 //! Decides how each release gets into the next store: moved in, kept, or linked to the cache.
 
-use std::collections::BTreeSet;
-use std::path::Path;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
 
 use super::gather::Gathered;
 use super::obtain::Supplier;
+use super::plan::Opened;
 use super::{Installer, Scope};
 use crate::archive::Difference;
 use crate::base::digest::Sha256;
@@ -22,7 +23,7 @@ pub fn place(
     state: &mut State,
     is_shared: bool,
     installer: &Installer,
-) -> Result<Vec<Placement>> {
+) -> Result<BTreeMap<PathBuf, Placement>> {
     let is_on_demand = matches!(supplier.request.scope, Scope::OnDemand { .. });
     let wanted_key = |release: &Installed| match is_on_demand || release.on_demand {
         // A Lisp may be running on these, or their dependencies are not all known.
@@ -52,9 +53,13 @@ pub fn place(
         ))
     };
     let threads = if is_shared { processors() } else { 1 };
-    let (keys, placements): (Vec<_>, _) =
-        map_in_parallel(&state.releases, threads, place_one).into_iter().collect::<Result<_>>()?;
-    state.releases.iter_mut().zip(keys).for_each(|(release, key)| release.shared = key);
+    let placed = map_in_parallel(&state.releases, threads, place_one);
+    let mut placements = BTreeMap::new();
+    for (release, placed) in state.releases.iter_mut().zip(placed) {
+        let (key, placement) = placed?;
+        release.shared = key;
+        placements.insert(release.folder(), placement);
+    }
     if is_shared {
         supplier.sources.cache()?.register_store(&supplier.store.path)?;
     }
@@ -79,13 +84,8 @@ fn tree_key(supplier: &Supplier, gathered: &Gathered, state: &State, release: &I
         Provider::Release(id) => Some(match state.release(id).filter(|installed| !installed.on_demand) {
             Some(installed) => installed.tree_hash.to_string(),
             None => {
-                let position = gathered.catalog.position(&id.entry)?;
-                supplier
-                    .sources
-                    .release_in(&gathered.offers[position], &id.name, &gathered.pins[position])?
-                    .origin
-                    .identity()
-                    .to_string()
+                let Opened { pin, offer, .. } = gathered.entry(&id.entry)?;
+                supplier.sources.release_in(offer, &id.name, pin)?.origin.identity().to_string()
             }
         }),
     };

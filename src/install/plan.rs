@@ -12,7 +12,7 @@ use crate::project::qlfile::{self, Qlfile};
 use crate::project::settings::LockMode;
 use crate::project::sums::Sums;
 use crate::project::{LOCK, Project, QLFILE, SUMS};
-use crate::sources::Sources;
+use crate::sources::{Offer, Sources};
 use crate::store::commit::FileChange;
 use crate::store::state::{State, form_of};
 
@@ -20,13 +20,20 @@ use crate::store::state::{State, form_of};
 pub struct Slot {
     pub entry: Entry,
     pub locked: Option<Locked>,
+    /// The locked pin, unless it is to move.
+    pub kept: Option<Pin>,
+}
+
+/// An entry that has its pin, and has told what it offers there.
+pub struct Opened<'a> {
+    pub slot: &'a Slot,
+    pub pin: Pin,
+    pub offer: Offer,
 }
 
 #[derive(Default)]
 pub struct Plan {
     pub slots: Vec<Slot>,
-    /// Each entry, with its pin if that is to be kept.
-    pub kept: Vec<(Entry, Option<Pin>)>,
     /// Entries and releases whose content may differ from the sums, because the user named them.
     pub accepted: Vec<String>,
     pub sums: Sums,
@@ -53,7 +60,7 @@ pub fn slots(qlfile: &Qlfile, lock: Option<&Lock>, sources: Option<&Sources>) ->
     }
     let entries = qlfile::settle(entries.into_iter().filter(|entry| entry.place.is_some()).collect())?;
     let matches: Vec<_> = lock.matches(&entries).into_iter().map(Option::<&Locked>::cloned).collect();
-    Ok(entries.into_iter().zip(matches).map(|(entry, locked)| Slot { entry, locked }).collect())
+    Ok(entries.into_iter().zip(matches).map(|(entry, locked)| Slot::new(entry, locked)).collect())
 }
 
 /// The name that a dist gives itself.
@@ -75,11 +82,22 @@ pub fn left_over<'a>(slots: &[Slot], lock: Option<&'a Lock>) -> Vec<&'a str> {
         .collect()
 }
 
-pub fn with_locked_pins(slots: &[Slot]) -> Vec<(Entry, Option<Pin>)> {
-    slots.iter().map(|slot| (slot.entry.clone(), slot.locked.as_ref().map(|locked| locked.pin.clone()))).collect()
+/// Each entry as the others see it while they are opened.
+pub fn neighbours(slots: &[Slot]) -> Vec<(Entry, Option<Pin>)> {
+    slots.iter().map(|slot| (slot.entry.clone(), slot.kept.clone())).collect()
 }
 
 impl Slot {
+    fn new(entry: Entry, locked: Option<Locked>) -> Self {
+        Self { kept: locked.as_ref().map(|locked| locked.pin.clone()), entry, locked }
+    }
+
+    /// The form in the lock, if it already says what `pin` does.
+    fn standing_form(&self, pin: &Pin) -> Option<&str> {
+        let locked = self.locked.as_ref()?;
+        (locked.pin == *pin && locked.name == self.entry.name).then_some(&locked.form)
+    }
+
     /// What the store's record says when it holds this entry at its locked pin.
     pub fn store_form(&self) -> Option<String> {
         self.locked.as_ref().map(|locked| form_of(&self.entry, &locked.pin))
@@ -105,10 +123,9 @@ impl Plan {
             let is_free = project.settings.lock_mode == LockMode::Free;
             plan.slots = slots(&qlfile, plan.lock.as_ref(), is_free.then_some(sources))?;
             if !is_free {
-                plan.require_unchanged_lock(&plan.locked_pins())?;
+                plan.require_unchanged_lock(&plan.unlocked_entries())?;
             }
         }
-        plan.kept = with_locked_pins(&plan.slots);
         plan.release_pins(&request.repin)?;
         Ok(plan)
     }
@@ -123,11 +140,11 @@ impl Plan {
         let mut current: Vec<_> = current.into_iter().map(|slot| (slot.store_form(), slot)).collect();
         let slot = |locked: Locked| match current.iter().position(|(form, _)| form.as_ref() == Some(&locked.form)) {
             Some(position) => Ok(current.swap_remove(position).1),
-            None => Ok(Slot { entry: Entry { place: None, ..locked.entry()? }, locked: Some(locked) }),
+            None => Ok(Slot::new(Entry { place: None, ..locked.entry()? }, Some(locked))),
         };
         let slots = recorded.entries.into_iter().map(slot).collect::<Result<Vec<_>>>()?;
         let sums = project.sums()?.map(|(sums, _)| sums).unwrap_or_default();
-        Ok(Self { kept: with_locked_pins(&slots), slots, sums, ..Self::default() })
+        Ok(Self { slots, sums, ..Self::default() })
     }
 
     fn frozen_slots(&self, request: &Request) -> Result<Vec<Slot>> {
@@ -153,7 +170,7 @@ impl Plan {
             };
             let slot = match agreeing.iter().position(agrees) {
                 Some(position) => agreeing.swap_remove(position),
-                None => Slot { entry: locked.entry()?, locked: Some(locked.clone()) },
+                None => Slot::new(locked.entry()?, Some(locked.clone())),
             };
             frozen.retain(|earlier| earlier.entry.name != locked.name);
             frozen.push(slot);
@@ -173,7 +190,7 @@ impl Plan {
         let words = match repin {
             Repin::None => return Ok(()),
             Repin::All => {
-                self.kept.iter_mut().for_each(|(_, pin)| *pin = None);
+                self.slots.iter_mut().for_each(|slot| slot.kept = None);
                 return Ok(());
             }
             Repin::Named(words) => words,
@@ -185,38 +202,24 @@ impl Plan {
                 Err(_) if is_summed => word.clone(),
                 Err(error) => return Err(error),
             };
-            self.kept.iter_mut().filter(|(entry, _)| entry.name == name).for_each(|(_, pin)| *pin = None);
+            self.slots.iter_mut().filter(|slot| slot.entry.name == name).for_each(|slot| slot.kept = None);
             self.accepted.push(name);
         }
         Ok(())
     }
 
-    fn locked_pins(&self) -> Vec<Pin> {
-        self.slots
-            .iter()
-            .map(|slot| slot.locked.as_ref().map(|locked| locked.pin.clone()).unwrap_or_default())
-            .collect()
+    pub fn slot(&self, name: &str) -> Option<&Slot> {
+        self.slots.iter().find(|slot| slot.entry.name == name)
     }
 
-    /// The form that already says what `pin` does.
-    fn standing_form<'a>(slot: &'a Slot, pin: &Pin) -> Option<&'a str> {
-        slot.locked
-            .as_ref()
-            .filter(|locked| locked.pin == *pin && locked.name == slot.entry.name)
-            .map(|locked| &*locked.form)
+    /// The entries that need a new form in the lock, whatever their pins turn out to be.
+    fn unlocked_entries(&self) -> Vec<&Entry> {
+        let is_locked = |slot: &Slot| slot.kept.as_ref().is_some_and(|pin| slot.standing_form(pin).is_some());
+        self.slots.iter().filter(|slot| !is_locked(slot)).map(|slot| &slot.entry).collect()
     }
 
-    fn changed_entries<'a>(&'a self, pins: &[Pin]) -> Vec<&'a Entry> {
-        self.slots
-            .iter()
-            .zip(pins)
-            .filter(|(slot, pin)| Self::standing_form(slot, pin).is_none())
-            .map(|(slot, _)| &slot.entry)
-            .collect()
-    }
-
-    fn require_unchanged_lock(&self, pins: &[Pin]) -> Result<()> {
-        let (changed, left_over) = (self.changed_entries(pins), left_over(&self.slots, self.lock.as_ref()));
+    fn require_unchanged_lock(&self, changed: &[&Entry]) -> Result<()> {
+        let left_over = left_over(&self.slots, self.lock.as_ref());
         let names = changed.iter().map(|entry| entry.name.as_str()).chain(left_over.iter().copied());
         let message = match self.lock {
             None => format!("there is no `{LOCK}`, and `--locked` forbids making one"),
@@ -228,19 +231,21 @@ impl Plan {
     }
 
     /// The project's files that must be written, given every entry's pin and the new sums.
-    pub fn changes(&self, project: &Project, pins: &[Pin], sums: &Sums) -> Result<Vec<FileChange>> {
+    pub fn changes(&self, project: &Project, entries: &[Opened], sums: &Sums) -> Result<Vec<FileChange>> {
         if !self.writes_files {
             return Ok(Vec::new());
         }
+        let is_changed = |opened: &&Opened| opened.slot.standing_form(&opened.pin).is_none();
+        let changed: Vec<_> = entries.iter().filter(is_changed).map(|opened| &opened.slot.entry).collect();
         if project.settings.lock_mode == LockMode::Locked {
-            self.require_unchanged_lock(pins)?;
+            self.require_unchanged_lock(&changed)?;
         }
-        let lock_holds = self.changed_entries(pins).is_empty() && left_over(&self.slots, self.lock.as_ref()).is_empty();
+        let lock_holds = changed.is_empty() && left_over(&self.slots, self.lock.as_ref()).is_empty();
         let new_lock = (!lock_holds).then(|| {
-            let form = |(slot, pin)| {
-                Self::standing_form(slot, pin).map_or_else(|| write_form(&slot.entry, pin), str::to_owned)
+            let form = |Opened { slot, pin, .. }: &Opened| {
+                slot.standing_form(pin).map_or_else(|| write_form(&slot.entry, pin), str::to_owned)
             };
-            let forms: Vec<_> = self.slots.iter().zip(pins).map(form).collect();
+            let forms: Vec<_> = entries.iter().map(form).collect();
             self.lock.clone().unwrap_or_default().encode(forms.iter().map(String::as_str))
         });
         let new_sums = match &self.sums_text {

@@ -4,8 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use super::plan::{Plan, left_over};
-use crate::project::lock::Pin;
+use super::plan::{Opened, Plan, left_over};
 use crate::resolve::ReleaseId;
 use crate::store::state::{Installed, State};
 
@@ -30,7 +29,7 @@ pub struct Move {
 impl Summary {
     pub(super) fn new(
         plan: &Plan,
-        pins: &[Pin],
+        entries: &[Opened],
         old: Option<&State>,
         new: &State,
         fresh: &BTreeSet<&ReleaseId>,
@@ -44,7 +43,7 @@ impl Summary {
                 .map(|locked| locked.pin.version.clone())
                 .filter(|version| !version.is_empty())
         };
-        let present = plan.slots.iter().zip(pins).map(|(slot, pin)| Move {
+        let present = entries.iter().map(|Opened { slot, pin, .. }| Move {
             name: slot.entry.name.clone(),
             from: slot.locked.as_ref().map(|locked| locked.pin.version.clone()).or_else(|| locked(&slot.entry.name)),
             to: Some(pin.version.clone()),

@@ -9,7 +9,6 @@ use crate::base::{Error, Result};
 use crate::lisp::{Definitions, primary_name};
 use crate::project::{SUMS, scan};
 use crate::resolve::{Listing, Provider, Role};
-use crate::sources::Offer;
 
 const MOST_MISSING_SHOWN: usize = 50;
 
@@ -17,7 +16,7 @@ const MOST_MISSING_SHOWN: usize = 50;
 pub fn of_run(supplier: &Supplier, gathered: &Gathered) -> Result<Vec<Error>> {
     let (mut notices, mut accepted) = (Vec::new(), Vec::new());
     for (id, tree) in &gathered.trees {
-        let pin = gathered.catalog.position(&id.entry).map(|position| &gathered.pins[position]);
+        let pin = gathered.entry(&id.entry).map(|opened| &opened.pin);
         let expected = pin.and_then(|pin| supplier.expected(id, &pin.version, &tree.release));
         if expected.is_some_and(|expected| expected.content.sha256() != tree.content.sha256()) {
             let message = format!("accepted content for `{}` that differs from what `{SUMS}` recorded", id.name);
@@ -54,7 +53,8 @@ pub fn lasting(supplier: &Supplier, gathered: &Gathered) -> Vec<Error> {
     let all =
         |definitions: &Definitions| definitions.warnings.iter().map(|(_, warning)| warning.clone()).collect::<Vec<_>>();
     let mut warnings = all(&catalog.project);
-    for (shelf, slot) in catalog.shelves.iter().zip(&supplier.plan.slots) {
+    for slot in &supplier.plan.slots {
+        let Some(shelf) = catalog.shelf(&slot.entry.name) else { continue };
         if let Listing::Folder(definitions) = &shelf.listing {
             warnings.extend(all(definitions));
         }
@@ -96,9 +96,7 @@ fn missing_systems(supplier: &Supplier, gathered: &Gathered) -> Vec<Error> {
     let missing = &gathered.resolution.missing;
     let users_own = if missing.is_empty() { Vec::new() } else { scan::lisp_files(&supplier.store.local_projects()) };
     let is_users_own = |name: &str| users_own.iter().any(|path| path.ends_with(format!("{}.asd", primary_name(name))));
-    let indexes = || {
-        gathered.offers.iter().filter_map(|offer| if let Offer::Index(_, index) = offer { Some(index) } else { None })
-    };
+    let indexes = || gathered.entries.iter().filter_map(|opened| gathered.catalog.index(&opened.slot.entry.name));
     let known: Vec<_> =
         indexes().filter(|_| !missing.is_empty()).flat_map(|index| index.systems().map(|row| row.name)).collect();
     let warning = |(name, needers): (&String, &BTreeSet<String>)| {

@@ -71,18 +71,23 @@ impl Shelf {
 }
 
 impl Catalog {
-    /// The entry's place among the shelves, which is also its place in the qlfile.
-    pub fn position(&self, entry: &str) -> Option<usize> {
-        self.shelves.iter().position(|shelf| shelf.entry == entry)
+    pub fn shelf(&self, entry: &str) -> Option<&Shelf> {
+        self.shelves.iter().find(|shelf| shelf.entry == entry)
+    }
+
+    pub fn set_listing(&mut self, entry: &str, listing: Listing) {
+        if let Some(shelf) = self.shelves.iter_mut().find(|shelf| shelf.entry == entry) {
+            shelf.listing = listing;
+        }
     }
 
     pub fn role(&self, entry: &str) -> Option<Role> {
-        Some(self.shelves[self.position(entry)?].role)
+        Some(self.shelf(entry)?.role)
     }
 
     /// The index of an entry that comes from a dist.
     pub fn index(&self, entry: &str) -> Option<&Index> {
-        match &self.shelves[self.position(entry)?].listing {
+        match &self.shelf(entry)?.listing {
             Listing::Index(index) => Some(index),
             _ => None,
         }

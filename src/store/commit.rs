@@ -46,8 +46,8 @@ pub struct FileChange {
 pub struct Commit<'a> {
     pub state: &'a State,
     pub layout: &'a Layout<'a>,
-    /// One for each of the state's releases.
-    pub placements: Vec<Placement>,
+    /// By the release's folder, relative to the store.
+    pub placements: BTreeMap<PathBuf, Placement>,
     pub project_files: Vec<FileChange>,
 }
 
@@ -56,7 +56,7 @@ impl Commit<'_> {
         let is_current = |(path, text): &(&PathBuf, &Cow<str>)| {
             std::fs::read(store.path.join(path)).is_ok_and(|found| found == text.as_bytes())
         };
-        let dists_is_current = self.placements.iter().all(|placement| matches!(placement, Placement::Keep(_)))
+        let dists_is_current = self.placements.values().all(|placement| matches!(placement, Placement::Keep(_)))
             && self.layout.inner.iter().all(|file| is_current(&file));
         let outer: Vec<_> = self.layout.outer.iter().filter(|file| !is_current(file)).collect();
         if !dists_is_current || !outer.is_empty() || !self.project_files.is_empty() {
@@ -73,8 +73,8 @@ impl Commit<'_> {
 
     fn stage_dists(&self, workspace: &Workspace) -> Result<PathBuf> {
         let staged = workspace.path("new")?;
-        for (release, placement) in self.state.releases.iter().zip(&self.placements) {
-            let place = staged.join(release.folder());
+        for (folder, placement) in &self.placements {
+            let place = staged.join(folder);
             files::create_parent(&place)?;
             match placement {
                 Placement::Move(unpacked) => fs::rename(unpacked, &place)?,

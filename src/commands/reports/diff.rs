@@ -45,7 +45,7 @@ pub fn run(context: &Context, name: &str) -> Result<Vec<LibraryDiff>> {
     let slots = plan::slots(&project.required_qlfile()?, project.lock()?.as_ref(), None)?;
     let sums = project.sums()?.map(|(sums, _)| sums).unwrap_or_default();
     let (slot, releases) = choose(&project, &slots, &sums, name)?;
-    let (entry, neighbours) = (&slot.entry, plan::with_locked_pins(&slots));
+    let (entry, neighbours) = (&slot.entry, plan::neighbours(&slots));
     let old_pin = slot.locked.as_ref().map(|locked| &locked.pin).ok_or_else(|| {
         Error::new(format!("`{}` is not pinned yet", entry.name), "run `qlot install`").at(entry.place.clone())
     })?;

@@ -28,7 +28,7 @@ pub fn run(context: &Context, names: &[String]) -> Result<Vec<Outdated>> {
         .map(|name| qlfile::find(name, slots.iter().map(|slot| &slot.entry)))
         .collect::<Result<Vec<_>>>()?;
     let chosen: Vec<_> = slots.iter().filter(|slot| named.is_empty() || named.contains(&&slot.entry)).collect();
-    let neighbours = plan::with_locked_pins(&slots);
+    let neighbours = plan::neighbours(&slots);
     let answers = map_in_parallel(&chosen, project.settings.network.jobs, |slot| {
         examine(&sources, slot, &neighbours).map_err(|error| slot.entry.blame("check", error))
     });
@@ -36,7 +36,7 @@ pub fn run(context: &Context, names: &[String]) -> Result<Vec<Outdated>> {
 }
 
 fn examine(sources: &Sources, slot: &Slot, neighbours: Neighbours) -> Result<Option<Outdated>> {
-    let Slot { entry, locked } = slot;
+    let Slot { entry, locked, .. } = slot;
     let latest = sources.pin(entry, neighbours)?;
     let locked = locked.as_ref().map(|locked| &locked.pin);
     let is_current = match locked {
