@@ -53,9 +53,11 @@ pub fn run(context: &Context, output: Option<&Path>, excluded: &[String]) -> Res
     let mut copies: Vec<(&Installed, _)> =
         releases.into_iter().map(|release| (release, bundle.add(&release.prefix, release.winning_files()))).collect();
     copies.sort_by_key(|(release, _)| std::cmp::Reverse(release.content.size()));
-    map_in_parallel(&copies, processors(), |(release, folder)| installer.copy_pristine(release, folder))
-        .into_iter()
-        .collect::<Result<()>>()?;
+    map_in_parallel(&copies, processors(), |(release, folder)| {
+        install::copy_pristine(&project, &installer.store, &installer.sources, release, folder)
+    })
+    .into_iter()
+    .collect::<Result<()>>()?;
     outdated::forget(&target)?;
     bundle.finish()?;
     Ok(Bundled { path: target, libraries, install })

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use super::Scope;
 use super::gather::Gathered;
-use super::obtain::{Supplier, Tree};
-use super::plan::Opened;
+use super::obtain::Tree;
+use super::plan::{Opened, Plan};
 use crate::base::digest::Sha256;
 use crate::base::redact::redact;
 use crate::base::{Result, files};
@@ -26,27 +26,27 @@ pub struct Assembly {
 }
 
 impl Assembly {
-    pub fn new(supplier: &Supplier, gathered: &Gathered) -> Self {
-        let folder_name = supplier.project.root.file_name().unwrap_or_default().to_string_lossy();
+    pub fn new(project: &Project, plan: &Plan, gathered: &Gathered) -> Self {
+        let folder_name = project.root.file_name().unwrap_or_default().to_string_lossy();
         let mut state = State {
             format: FORMAT,
             entries: gathered.entries.iter().map(|opened| entry_state(gathered, opened)).collect(),
-            releases: gathered.trees.iter().map(|(id, tree)| installed(supplier, gathered, id, tree)).collect(),
+            releases: gathered.trees.iter().map(|(id, tree)| installed(plan, gathered, id, tree)).collect(),
             graph: gathered.resolution.graph.clone(),
             about: about(&gathered.catalog.project, &folder_name),
         };
         separate_prefixes(&mut state.releases);
-        let keeps_graph = |old: &&State| match supplier.request.scope {
+        let keeps_graph = |old: &&State| match plan.scope {
             Scope::Everything => false,
             Scope::EntriesOnly => {
                 old.entries == state.entries && old.declared().all(|release| gathered.trees.contains_key(&release.id))
             }
             Scope::OnDemand { .. } => true,
         };
-        if let Some(old) = supplier.previous.filter(keeps_graph) {
+        if let Some(old) = plan.previous.as_ref().filter(keeps_graph) {
             state.graph = old.graph.clone();
         }
-        let sums = sums(supplier, &state);
+        let sums = sums(plan, &state);
         Self { state, sums }
     }
 
@@ -74,20 +74,15 @@ impl Assembly {
         }
         Ok(layout)
     }
+}
 
-    /// Every folder of every release, relative to the store.
-    pub fn folders(&self, gathered: &Gathered) -> Vec<PathBuf> {
-        let of_release = |release: &Installed| {
-            let root = release.folder();
-            gathered.trees[&release.id]
-                .manifest
-                .folders()
-                .into_iter()
-                .map(|folder| root.join(folder))
-                .collect::<Vec<_>>()
-        };
-        self.state.releases.iter().flat_map(of_release).collect()
-    }
+/// Every folder of every release, relative to the store.
+pub fn folders(state: &State, gathered: &Gathered) -> Vec<PathBuf> {
+    let of_release = |release: &Installed| {
+        let root = release.folder();
+        gathered.trees[&release.id].manifest.folders().into_iter().map(|folder| root.join(folder)).collect::<Vec<_>>()
+    };
+    state.releases.iter().flat_map(of_release).collect()
 }
 
 fn entry_state(gathered: &Gathered, opened: &Opened) -> EntryState {
@@ -119,9 +114,9 @@ fn entry_state(gathered: &Gathered, opened: &Opened) -> EntryState {
     }
 }
 
-fn installed(supplier: &Supplier, gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> Installed {
+fn installed(plan: &Plan, gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> Installed {
     let asd_files = asd_files(gathered, id, tree);
-    let old = supplier.installed(id);
+    let old = plan.installed(id);
     let is_an_entrys_own = || gathered.catalog.role(&id.entry).is_some_and(|role| role != Role::Dist);
     Installed {
         id: id.clone(),
@@ -136,7 +131,7 @@ fn installed(supplier: &Supplier, gathered: &Gathered, id: &ReleaseId, tree: &Tr
         output_files: tree.definitions.output_files.iter().map(|path| path.to_string_lossy().into_owned()).collect(),
         about: about(&tree.definitions, &id.name),
         shared: old.filter(|_| !tree.is_fresh).and_then(|old| old.shared),
-        on_demand: match supplier.request.scope {
+        on_demand: match plan.scope {
             Scope::Everything => !gathered.resolution.releases.contains(id),
             _ => old.is_none_or(|old| old.on_demand) && !is_an_entrys_own(),
         },
@@ -186,7 +181,7 @@ fn separate_prefixes(releases: &mut [Installed]) {
     }
 }
 
-fn sums(supplier: &Supplier, state: &State) -> Sums {
+fn sums(plan: &Plan, state: &State) -> Sums {
     let mut sums = Sums::default();
     let mut add = |entry: &EntryState, name: &str, sum: Sum| {
         let own = sums
@@ -196,10 +191,8 @@ fn sums(supplier: &Supplier, state: &State) -> Sums {
         own.releases.insert(name.to_owned(), sum);
     };
     // Without dependencies there is no telling which sums are unused.
-    for entry in state.entries.iter().filter(|_| supplier.request.scope == Scope::EntriesOnly) {
-        supplier
-            .plan
-            .sums
+    for entry in state.entries.iter().filter(|_| plan.scope == Scope::EntriesOnly) {
+        plan.sums
             .at_pin(&entry.name, &entry.version)
             .into_iter()
             .flatten()

@@ -7,12 +7,13 @@
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap};
 use std::sync::{Arc, mpsc};
 
-use super::obtain::{Supplier, Tree};
+use super::Scope;
+use super::obtain::{Fetcher, Tree};
+use super::open::{FolderContents, Indexes, Opener};
 use super::plan::{Opened, Slot, neighbours};
-use super::{Scope, read_folder};
 use crate::base::suggest::quoted;
 use crate::base::{Error, Kind, Result};
-use crate::lisp::Definitions;
+use crate::project::Project;
 use crate::project::entry::{Entry, Source};
 use crate::project::sums::Content;
 use crate::resolve::{self, Catalog, Group, Listing, ReleaseId, Resolution, Role, Root, Shelf};
@@ -43,7 +44,7 @@ impl<'a> Gathered<'a> {
 }
 
 enum Done<'a> {
-    Opened(&'a Slot, Box<Result<Opened<'a>>>, Option<(Definitions, FolderMarks)>),
+    Opened(&'a Slot, Box<Result<Opened<'a>>>, Option<FolderContents>),
     Obtained(ReleaseId, Box<Result<Tree>>),
 }
 
@@ -55,9 +56,26 @@ struct Download {
     outcome: Option<Result<Tree>>,
 }
 
-pub struct Gatherer<'a> {
-    supplier: &'a Supplier<'a>,
-    trusts_store: bool,
+/// A mismatch may be the fault of an index that was kept from earlier, so one gets a second try with new ones.
+pub fn gather<'a>(project: &'a Project, fetcher: &'a Fetcher<'a>) -> Result<Gathered<'a>> {
+    let Fetcher { plan, store, sources, .. } = *fetcher;
+    let neighbours = neighbours(&plan.slots);
+    sources.share_credentials(&neighbours);
+    let attempt = |indexes| {
+        let opener = Opener { plan, neighbours: &neighbours, sources, indexes };
+        let result = Gatherer::new(project, fetcher).run(&opener);
+        sources.net().resume();
+        result
+    };
+    match attempt(Indexes::KeptIn(store)) {
+        Err(error) if error.kind() == Kind::Mismatch && sources.distrust_indexes() => attempt(Indexes::Fresh),
+        other => other,
+    }
+}
+
+struct Gatherer<'a> {
+    project: &'a Project,
+    fetcher: &'a Fetcher<'a>,
     catalog: Catalog,
     resolution: Resolution,
     opened: HashMap<&'a str, Opened<'a>>,
@@ -75,12 +93,12 @@ pub struct Gatherer<'a> {
 }
 
 impl<'a> Gatherer<'a> {
-    pub fn new(supplier: &'a Supplier<'a>, trusts_store: bool) -> Self {
+    fn new(project: &'a Project, fetcher: &'a Fetcher<'a>) -> Self {
         Self {
-            supplier,
-            trusts_store,
+            project,
+            fetcher,
             catalog: Catalog {
-                shelves: supplier.plan.slots.iter().map(|slot| empty_shelf(&slot.entry)).collect(),
+                shelves: fetcher.plan.slots.iter().map(|slot| empty_shelf(&slot.entry)).collect(),
                 ..Catalog::default()
             },
             resolution: Resolution::default(),
@@ -96,18 +114,18 @@ impl<'a> Gatherer<'a> {
         }
     }
 
-    pub fn run(mut self) -> Result<Gathered<'a>> {
-        let (supplier, trusts_store) = (self.supplier, self.trusts_store);
-        let net = supplier.sources.net();
-        supplier.sources.share_credentials(&neighbours(&supplier.plan.slots));
+    fn run(mut self, opener: &Opener) -> Result<Gathered<'a>> {
+        let (project, fetcher) = (self.project, self.fetcher);
+        let net = fetcher.sources.net();
+
         self.queue_from_sums();
         let (sender, results) = mpsc::channel();
         let outcome = std::thread::scope(|scope| {
-            let (mut unopened, mut opening, mut obtaining) = (supplier.plan.slots.iter(), 0, 0);
+            let (mut unopened, mut opening, mut obtaining) = (fetcher.plan.slots.iter(), 0, 0);
             loop {
                 for slot in unopened.by_ref().take(OPEN_AT_ONCE - opening) {
                     let sender = sender.clone();
-                    scope.spawn(move || sender.send(open(supplier, slot, trusts_store)).is_ok());
+                    scope.spawn(move || sender.send(open(project, opener, slot)).is_ok());
                     opening += 1;
                 }
                 while obtaining < net.options.jobs
@@ -116,7 +134,7 @@ impl<'a> Gatherer<'a> {
                     let (sender, id, pin, release) =
                         (sender.clone(), id.clone(), download.pin.clone(), download.release.clone());
                     scope.spawn(move || {
-                        sender.send(Done::Obtained(id.clone(), supplier.obtain(&id, &pin, &release).into())).is_ok()
+                        sender.send(Done::Obtained(id.clone(), fetcher.obtain(&id, &pin, &release).into())).is_ok()
                     });
                     obtaining += 1;
                 }
@@ -156,22 +174,22 @@ impl<'a> Gatherer<'a> {
             });
             let mistakes =
                 late.chain(early_errors).filter(|(_, error)| !matches!(error.kind(), Kind::Passing(_) | Kind::Offline));
-            mistakes.min_by_key(|(slot, _)| supplier.plan.slots.element_offset(slot)).map_or(first, |(_, error)| error)
+            mistakes.min_by_key(|(slot, _)| fetcher.plan.slots.element_offset(slot)).map_or(first, |(_, error)| error)
         })
     }
 
     /// The sum file names every archive that the same pins needed last time.
     fn queue_from_sums(&mut self) {
-        let Supplier { plan, request, sources, .. } = *self.supplier;
+        let Fetcher { plan, sources, .. } = *self.fetcher;
         let pinned = plan.slots.iter().filter_map(|slot| Some((&slot.entry, &slot.kept.as_ref()?.version)));
         let from_dists =
             pinned.filter(|(entry, _)| matches!(entry.source, Source::Dist { .. } | Source::Project { .. }));
-        for (entry, pin) in from_dists.filter(|_| request.scope == Scope::Everything) {
+        for (entry, pin) in from_dists.filter(|_| plan.scope == Scope::Everything) {
             for (name, sum) in plan.sums.at_pin(&entry.name, pin).into_iter().flatten() {
                 let id = ReleaseId { entry: entry.name.clone(), name: name.clone() };
                 self.has_sums = true;
                 if let Content::Archive { size, .. } = sum.content
-                    && self.supplier.installed(&id).is_none()
+                    && self.fetcher.plan.installed(&id).is_none()
                     && !sum.url.contains("***")
                 {
                     let url = sources.net().options.routes.secure(&sum.url);
@@ -187,12 +205,12 @@ impl<'a> Gatherer<'a> {
     fn resolve(&mut self) {
         if self.marks.is_empty() {
             // Read here, while the first requests are already on their way.
-            let (definitions, marks) = read_folder(self.supplier.project, "");
+            let FolderContents { definitions, marks } = FolderContents::read(self.project, "");
             (self.catalog.project, self.marks) = (Arc::new(definitions), vec![marks]);
         }
         // A guess must never be what makes a warm install go to the network.
-        self.catalog.guessing = !self.has_sums && self.supplier.sources.net().is_in_use();
-        let (roots, requested) = match &self.supplier.request.scope {
+        self.catalog.guessing = !self.has_sums && self.fetcher.sources.net().is_in_use();
+        let (roots, requested) = match &self.fetcher.plan.scope {
             Scope::Everything => (resolve::roots(&self.catalog), &[][..]),
             Scope::EntriesOnly => (Vec::new(), &[][..]),
             Scope::OnDemand { systems, releases } => (
@@ -213,7 +231,7 @@ impl<'a> Gatherer<'a> {
     /// The release as its entry offers it, and that entry's pin.
     fn offered(&self, id: &ReleaseId) -> Option<(Release, String)> {
         let Opened { pin, offer, .. } = self.opened.get(&*id.entry)?;
-        Some((self.supplier.sources.release_in(offer, &id.name, pin)?, pin.version.clone()))
+        Some((self.fetcher.sources.release_in(offer, &id.name, pin)?, pin.version.clone()))
     }
 
     fn want(&mut self, id: &ReleaseId) {
@@ -238,14 +256,14 @@ impl<'a> Gatherer<'a> {
         }
     }
 
-    fn accept_entry(&mut self, slot: &'a Slot, result: Result<Opened<'a>>, folder: Option<(Definitions, FolderMarks)>) {
+    fn accept_entry(&mut self, slot: &'a Slot, result: Result<Opened<'a>>, folder: Option<FolderContents>) {
         let opened = match result {
             Ok(opened) => opened,
             Err(error) => return self.open_errors.push((slot, error)),
         };
         let listing = match (&opened.offer, folder) {
             (Offer::Index(_, index), _) => Listing::Index(Arc::clone(index)),
-            (_, Some((definitions, marks))) => {
+            (_, Some(FolderContents { definitions, marks })) => {
                 self.marks.push(marks);
                 Listing::Folder(Arc::new(definitions))
             }
@@ -281,7 +299,7 @@ impl<'a> Gatherer<'a> {
     fn failures(&self) -> impl Iterator<Item = (&str, Error)> {
         let of_entries = self.open_errors.iter().map(|(slot, error)| (&*slot.entry.name, error.clone()));
         let of_releases = self.failed.iter().filter(|id| self.resolution.releases.contains(id)).filter_map(|id| {
-            let slot = self.supplier.plan.slot(&id.entry)?;
+            let slot = self.fetcher.plan.slot(&id.entry)?;
             let is_certain =
                 !self.catalog.guessing || self.catalog.is_settled() || self.catalog.role(&id.entry) != Some(Role::Dist);
             let error = self.downloads.get(id)?.outcome.as_ref()?.as_ref().err().filter(|_| is_certain)?.clone();
@@ -311,34 +329,32 @@ impl<'a> Gatherer<'a> {
     }
 
     fn finish(mut self) -> Gathered<'a> {
-        let supplier = self.supplier;
+        let fetcher = self.fetcher;
         let mut trees = BTreeMap::new();
         for id in &self.resolution.releases {
             trees.extend(self.downloads.remove(id).and_then(|download| Some((id.clone(), download.outcome?.ok()?))));
         }
         // What an earlier run installed beyond this one's scope stays, for as long as its entry still offers it.
-        let installed = supplier.previous.iter().flat_map(|state| &state.releases);
-        for id in
-            installed.filter(|old| old.on_demand || supplier.request.scope != Scope::Everything).map(|old| &old.id)
-        {
+        let installed = fetcher.plan.previous.iter().flat_map(|state| &state.releases);
+        for id in installed.filter(|old| old.on_demand || fetcher.plan.scope != Scope::Everything).map(|old| &old.id) {
             if let Some((release, pin)) = self.offered(id).filter(|_| !trees.contains_key(id)) {
                 trees.extend(
-                    supplier
-                        .find_in_store(id, &release, supplier.expected(id, &pin, &release).as_ref())
+                    fetcher
+                        .find_in_store(id, &release, fetcher.plan.expected(id, &pin, &release).as_ref())
                         .map(|tree| (id.clone(), tree)),
                 );
             }
         }
         self.catalog.contents.retain(|id, _| self.resolution.releases.contains(id));
-        let entries = supplier.plan.slots.iter().filter_map(|slot| self.opened.remove(&*slot.entry.name)).collect();
+        let entries = fetcher.plan.slots.iter().filter_map(|slot| self.opened.remove(&*slot.entry.name)).collect();
         Gathered { entries, catalog: self.catalog, resolution: self.resolution, trees, marks: self.marks }
     }
 }
 
-fn open<'a>(supplier: &Supplier, slot: &'a Slot, trusts_store: bool) -> Done<'a> {
-    let result = supplier.open(slot, trusts_store);
+fn open<'a>(project: &Project, opener: &Opener, slot: &'a Slot) -> Done<'a> {
+    let result = opener.open(slot);
     let folder = match &result {
-        Ok(Opened { offer: Offer::Folder(written), .. }) => Some(read_folder(supplier.project, written)),
+        Ok(Opened { offer: Offer::Folder(written), .. }) => Some(FolderContents::read(project, written)),
         _ => None,
     };
     Done::Opened(slot, result.into(), folder)

@@ -1,35 +1,34 @@
-//! The one way a store and a lock change: plan, gather, assemble, commit.
+//! The one way a store and a lock change: plan, gather, assemble, place, commit.
 
 mod assemble;
 mod gather;
 mod obtain;
+mod open;
 mod place;
 pub mod plan;
 mod summary;
 mod warnings;
 
-use std::path::Path;
 use std::sync::Arc;
 
 use self::assemble::Assembly;
-use self::gather::{Gathered, Gatherer};
-use self::obtain::Supplier;
+use self::gather::Gathered;
+pub use self::obtain::copy_pristine;
+use self::obtain::{Fetcher, Room};
 use self::plan::Plan;
 pub use self::summary::{Move, Summary};
 use crate::base::digest::Sha256;
 use crate::base::files::{Access, FolderLock};
 use crate::base::reporter::Reporter;
-use crate::base::{Error, Kind, Result};
+use crate::base::{Error, Result};
 use crate::compile::outdated;
-use crate::lisp::Definitions;
 use crate::project::qlfile::Qlfile;
 use crate::project::settings::LinkMode;
 use crate::project::{LOCK, Project, QLFILE, SUMS};
 use crate::resolve::ReleaseId;
-use crate::sources::{Folder, Sources};
+use crate::sources::Sources;
 use crate::store::commit::{Commit, FileChange, replace_project_file};
-use crate::store::stamp::{self, FolderMarks, Stamp};
-use crate::store::state::Installed;
+use crate::store::stamp::{self, Stamp};
 use crate::store::{Store, Workspace};
 
 #[derive(Default)]
@@ -52,7 +51,7 @@ pub enum Repin {
     Named(Vec<String>),
 }
 
-#[derive(Default, PartialEq)]
+#[derive(Clone, Default, PartialEq)]
 pub enum Scope {
     #[default]
     Everything,
@@ -63,6 +62,10 @@ pub enum Scope {
 }
 
 impl Scope {
+    fn is_on_demand(&self) -> bool {
+        matches!(self, Self::OnDemand { .. })
+    }
+
     pub fn for_no_deps(no_deps: bool) -> Self {
         if no_deps { Self::EntriesOnly } else { Self::Everything }
     }
@@ -95,57 +98,33 @@ impl<'a> Installer<'a> {
     }
 
     pub fn run(&self, request: &Request) -> Result<Summary> {
-        let (project, store) = (self.project, &self.store);
-        self.sources.accept_last_seen(request.repin == Repin::None);
-        let previous = store.state();
-        let plan = Plan::new(project, &self.sources, request, previous.as_ref())?;
+        let (project, store, sources) = (self.project, &self.store, &self.sources);
+        sources.accept_last_seen(request.repin == Repin::None);
+        let plan = Plan::new(project, store, sources, request)?;
+
         let workspace = Workspace::new(store);
-        let is_shared = self.shares_trees(request)?;
-        let room = || match is_shared || request.dry_run {
-            true => Ok(self.sources.cache()?.scratch_path()),
-            false => workspace.path(&format!("{:016x}", fastrand::u64(..))),
-        };
-        let supplier = Supplier {
-            project,
-            store,
-            sources: &self.sources,
-            previous: previous.as_ref(),
-            plan: &plan,
-            request,
-            room: &room,
-        };
-        let gathered = self.gather(&supplier)?;
-        let mut assembly = Assembly::new(&supplier, &gathered);
-        let warnings = warnings::lasting(&supplier, &gathered);
-        warnings.iter().chain(&warnings::of_run(&supplier, &gathered)?).for_each(|warning| self.reporter.warn(warning));
+        let link_mode = self.link_mode(&plan.scope)?;
+        let room = if link_mode == LinkMode::Shared || request.dry_run { Room::Cache } else { Room::Store(&workspace) };
+        let fetcher = Fetcher { plan: &plan, store, sources, room };
+        let gathered = gather::gather(project, &fetcher)?;
+
+        let mut assembly = Assembly::new(project, &plan, &gathered);
+        let warnings = self.warn(&plan, &gathered)?;
         let project_files = plan.changes(project, &gathered.entries, &assembly.sums)?;
-        let summary = Summary::new(
-            &plan,
-            &gathered.entries,
-            previous.as_ref(),
-            &assembly.state,
-            &gathered.fresh(),
-            request.dry_run,
-        );
+        let summary = Summary::new(&plan, &gathered, &assembly.state, request.dry_run);
         if request.dry_run {
             return Ok(summary);
         }
-        let placements = place::place(&supplier, &gathered, &mut assembly.state, is_shared, self)?;
+
+        let placements = place::place(project, &fetcher, &gathered, &mut assembly.state, link_mode)?;
         let layout = assembly.layout(project, &gathered)?;
-        outdated::invalidate(project, store, previous.as_ref(), &assembly.state, &gathered.fresh())?;
+        outdated::invalidate(project, store, plan.previous.as_ref(), &assembly.state, &gathered.fresh())?;
+
         let commit = Commit { state: &assembly.state, layout: &layout, placements, project_files };
         commit.apply(project, store, &workspace)?;
-        if !matches!(request.scope, Scope::OnDemand { .. }) {
-            let watched =
-                layout.inner.keys().chain(layout.outer.keys()).cloned().chain(assembly.folders(&gathered)).collect();
-            let mut stamp = Stamp::new(
-                store,
-                self.circumstances(&plan, request, &commit.project_files),
-                gathered.marks.clone(),
-                watched,
-            );
-            (stamp.warnings, stamp.libraries) = (warnings, summary.libraries);
-            stamp.write(store);
+
+        if let Some(stamp) = self.stamp(&plan, &gathered, &commit) {
+            stamp.write(store, warnings, summary.libraries);
         }
         Ok(summary)
     }
@@ -159,66 +138,45 @@ impl<'a> Installer<'a> {
         replace_project_file(self.project, &change).map(|()| None)
     }
 
-    fn shares_trees(&self, request: &Request) -> Result<bool> {
-        let is_wanted =
-            self.project.settings.link_mode == LinkMode::Shared && !matches!(request.scope, Scope::OnDemand { .. });
-        let is_possible = is_wanted && self.sources.cache()?.is_lasting();
-        if is_wanted && !is_possible {
-            self.reporter.warn(&Error::new(
-                "libraries are copied, as sharing them takes a cache",
-                "allow a cache, or set `link-mode` to `copy`",
-            ));
+    /// The mode that the settings ask for, where it is possible.
+    fn link_mode(&self, scope: &Scope) -> Result<LinkMode> {
+        if self.project.settings.link_mode == LinkMode::Copy || scope.is_on_demand() {
+            return Ok(LinkMode::Copy);
         }
-        Ok(is_possible)
+        if self.sources.cache()?.is_lasting() {
+            return Ok(LinkMode::Shared);
+        }
+        self.reporter.warn(&Error::new(
+            "libraries are copied, as sharing them takes a cache",
+            "allow a cache, or set `link-mode` to `copy`",
+        ));
+        Ok(LinkMode::Copy)
     }
 
-    /// A mismatch may be the fault of an index that was kept from earlier, so one gets a second try with new ones.
-    fn gather<'s>(&self, supplier: &'s Supplier) -> Result<Gathered<'s>> {
-        let attempt = |trusts_store| {
-            let result = Gatherer::new(supplier, trusts_store).run();
-            self.sources.net().resume();
-            result
-        };
-        match attempt(true) {
-            Err(error) if error.kind() == Kind::Mismatch && self.sources.distrust_indexes() => attempt(false),
-            other => other,
-        }
+    /// Gives all warnings, and returns those that an install with nothing to do should repeat.
+    fn warn(&self, plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
+        let lasting = warnings::lasting(plan, &self.store, gathered);
+        let passing = warnings::of_run(plan, gathered)?;
+        lasting.iter().chain(&passing).for_each(|warning| self.reporter.warn(warning));
+        Ok(lasting)
     }
 
-    fn circumstances(&self, plan: &Plan, request: &Request, changes: &[FileChange]) -> Sha256 {
+    fn stamp(&self, plan: &Plan, gathered: &Gathered, commit: &Commit) -> Option<Stamp> {
+        if plan.scope.is_on_demand() {
+            return None;
+        }
+        let files = commit.layout.inner.keys().chain(commit.layout.outer.keys()).cloned();
+        let watched = files.chain(assemble::folders(commit.state, gathered)).collect();
+        let circumstances = self.circumstances(plan, &commit.project_files);
+        Some(Stamp::new(&self.store, circumstances, gathered.marks.clone(), watched))
+    }
+
+    fn circumstances(&self, plan: &Plan, changes: &[FileChange]) -> Sha256 {
         let bytes = |name: &str| match changes.iter().find(|change| change.name == name) {
             Some(change) => Some(change.new.clone()),
             None => plan.original(name),
         };
         let files = [QLFILE, LOCK, SUMS].map(bytes);
-        stamp::circumstances(self.project, request.scope == Scope::Everything, files.each_ref().map(Option::as_deref))
+        stamp::circumstances(self.project, plan.scope == Scope::Everything, files.each_ref().map(Option::as_deref))
     }
-
-    /// Writes a release's files as they were installed to `target`, whatever was done to them in the store since.
-    pub fn copy_pristine(&self, release: &Installed, target: &Path) -> Result<()> {
-        let copied =
-            self.store.manifest(release).map(|manifest| manifest.copy_verified(&self.store.folder_of(release), target));
-        if copied.transpose()? == Some(true) {
-            return Ok(());
-        }
-        let plan = Plan::of_store(self.project, &self.store.required_state()?)?;
-        let scratch = self.sources.cache()?.scratch_path();
-        let fetched = obtain::fetch_again(&self.sources, &plan, release, &scratch)?;
-        if fetched.manifest.copy_verified(&fetched.root, target)? {
-            return Ok(());
-        }
-        Err(Error::new(
-            format!("the files of `{}` changed while they were copied", release.id.name),
-            "run the command again",
-        ))
-    }
-}
-
-/// Reads a folder's systems, after noting the state of its files.
-fn read_folder(project: &Project, written: &str) -> (Definitions, FolderMarks) {
-    let folder = Folder::list(project, written);
-    let marks = FolderMarks::take(&folder, true);
-    let definitions = folder.definitions(project);
-    let marks = marks.keeping_sources(definitions.has_inferred_systems);
-    (definitions, marks)
 }

@@ -1,33 +1,42 @@
-//! The two kinds of work that run in parallel: opening an entry, and getting a release's files.
-//! Both take what the store already has before they turn to the cache or the network.
+//! Gets a release's files: from the store if it has them, else from the cache or the network.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::Request;
-use super::plan::{Opened, Plan, Slot, neighbours};
+use super::plan::{Plan, Slot, neighbours};
 use crate::archive::{Manifest, Unpacked};
 use crate::base::digest::Digests;
-use crate::base::redact::redact;
 use crate::base::{Error, Result};
 use crate::lisp::{Definitions, is_system_file};
 use crate::project::Project;
 use crate::project::entry::Source;
 use crate::project::sums::Content;
 use crate::resolve::ReleaseId;
-use crate::sources::{Expected, Origin, Release, Sources};
-use crate::store::Store;
-use crate::store::state::{Installed, State, form_of};
+use crate::sources::{Expected, Release, Sources};
+use crate::store::state::Installed;
+use crate::store::{Store, Workspace};
 
-pub struct Supplier<'a> {
-    pub project: &'a Project,
+pub struct Fetcher<'a> {
+    pub plan: &'a Plan,
     pub store: &'a Store,
     pub sources: &'a Sources<'a>,
-    pub previous: Option<&'a State>,
-    pub plan: &'a Plan,
-    pub request: &'a Request,
-    /// Gives a new path to unpack into.
-    pub room: &'a (dyn Fn() -> Result<PathBuf> + Sync),
+    pub room: Room<'a>,
+}
+
+/// Where releases are unpacked: on the file system that they will stay on.
+#[derive(Clone, Copy)]
+pub enum Room<'a> {
+    Store(&'a Workspace<'a>),
+    Cache,
+}
+
+impl Room<'_> {
+    pub fn new_path(self, sources: &Sources) -> Result<PathBuf> {
+        match self {
+            Self::Store(workspace) => workspace.path(&format!("{:016x}", fastrand::u64(..))),
+            Self::Cache => Ok(sources.cache()?.scratch_path()),
+        }
+    }
 }
 
 /// A release's files, verified.
@@ -43,49 +52,13 @@ pub struct Tree {
     pub skipped_links: Vec<PathBuf>,
 }
 
-impl Supplier<'_> {
-    pub fn open<'s>(&self, slot: &'s Slot, trusts_store: bool) -> Result<Opened<'s>> {
-        let (entry, neighbours) = (&slot.entry, neighbours(&self.plan.slots));
-        let pin = match &slot.kept {
-            Some(pin) => pin.clone(),
-            None => {
-                let new = self.sources.pin(entry, &neighbours).map_err(|error| entry.blame("pin", error))?.pin;
-                let old = slot.locked.as_ref().map(|locked| &locked.pin);
-                old.filter(|old| (&old.version, &old.remote_url) == (&new.version, &new.remote_url))
-                    .cloned()
-                    .unwrap_or(new)
-            }
-        };
-        let recorded =
-            self.previous.and_then(|state| state.entry(&entry.name)).filter(|old| old.form == form_of(entry, &pin));
-        let offer = match recorded.filter(|_| trusts_store).and_then(|recorded| self.store.offer(recorded)) {
-            Some(offer) => self.sources.adopt(offer),
-            None => self.sources.open(entry, &pin, &neighbours).map_err(|error| entry.blame("install", error))?,
-        };
-        Ok(Opened { slot, pin, offer })
-    }
-
-    /// What the sum file says about a release of an entry at `pin`.
-    pub fn expected(&self, id: &ReleaseId, pin: &str, release: &Release) -> Option<Expected> {
-        let url = matches!(release.origin, Origin::Archive { .. }).then(|| redact(&release.origin.url()));
-        let sum = self.plan.sums.expected(&id.entry, pin, &id.name, url.as_deref())?;
-        // Two dists can have the same name and version, and then only the edited line tells them apart.
-        let line_is_new = self.plan.slots.iter().any(|slot| slot.entry.name == id.entry && slot.locked.is_none());
-        let is_elsewhere = line_is_new && url.is_some_and(|url| url != sum.url);
-        let is_binding = !self.plan.accepted.iter().any(|name| [&id.entry, &id.name].contains(&name));
-        (!is_elsewhere).then(|| Expected { content: sum.content.clone(), is_binding })
-    }
-
-    pub fn installed(&self, id: &ReleaseId) -> Option<&Installed> {
-        self.previous?.release(id)
-    }
-
+impl Fetcher<'_> {
     pub fn obtain(&self, id: &ReleaseId, pin: &str, release: &Release) -> Result<Tree> {
-        let expected = self.expected(id, pin, release);
+        let expected = self.plan.expected(id, pin, release);
         if let Some(tree) = self.find_in_store(id, release, expected.as_ref()) {
             return Ok(tree);
         }
-        let fetched = self.sources.fetch(release, expected.as_ref(), &(self.room)()?)?;
+        let fetched = self.sources.fetch(release, expected.as_ref(), &self.room.new_path(self.sources)?)?;
         let Unpacked { root, manifest, skipped_links } = fetched.unpacked;
         let definitions = self.definitions(id, release, &root, &manifest);
         let (content, digests) = (fetched.content, fetched.digests);
@@ -102,13 +75,13 @@ impl Supplier<'_> {
     }
 
     pub fn find_in_store(&self, id: &ReleaseId, release: &Release, expected: Option<&Expected>) -> Option<Tree> {
-        let installed = self.installed(id).filter(|installed| {
+        let installed = self.plan.installed(id).filter(|installed| {
             installed.identity == release.origin.identity()
                 && expected.is_none_or(|expected| expected.content == installed.content)
         })?;
         let (root, manifest) = (self.store.folder_of(installed), self.store.manifest(installed)?);
         let is_good = manifest.is_present_in(&root)
-            && (!self.request.reinstall || installed.differences(&manifest, &root).is_empty());
+            && (!self.plan.reinstall || installed.differences(&manifest, &root).is_empty());
         is_good.then(|| Tree {
             release: release.clone(),
             definitions: self.definitions(id, release, &root, &manifest),
@@ -132,12 +105,36 @@ impl Supplier<'_> {
             !is_hidden && is_printable && !is_asdfs_fixture
         };
         let files: Vec<_> = manifest.paths().filter(is_library_file).collect();
-        Arc::new(Definitions::read(root, Path::new(&release.prefix), &files, self.project.settings.limits.file))
+        Arc::new(Definitions::read(root, Path::new(&release.prefix), &files, self.sources.limits().file))
     }
 }
 
+/// Writes a release's files as they were installed to `target`, whatever was done to them in the store since.
+pub fn copy_pristine(
+    project: &Project,
+    store: &Store,
+    sources: &Sources,
+    release: &Installed,
+    target: &Path,
+) -> Result<()> {
+    let copied = store.manifest(release).map(|manifest| manifest.copy_verified(&store.folder_of(release), target));
+    if copied.transpose()? == Some(true) {
+        return Ok(());
+    }
+    let plan = Plan::of_store(project, &store.required_state()?)?;
+    let scratch = sources.cache()?.scratch_path();
+    let fetched = fetch_again(sources, &plan, release, &scratch)?;
+    if fetched.manifest.copy_verified(&fetched.root, target)? {
+        return Ok(());
+    }
+    Err(Error::new(
+        format!("the files of `{}` changed while they were copied", release.id.name),
+        "run the command again",
+    ))
+}
+
 /// Unpacks an installed release anew, from the cache or the network.
-pub fn fetch_again(sources: &Sources, plan: &Plan, installed: &Installed, target: &Path) -> Result<Unpacked> {
+fn fetch_again(sources: &Sources, plan: &Plan, installed: &Installed, target: &Path) -> Result<Unpacked> {
     let gone =
         || Error::new(format!("`{}` is no longer among the locked libraries", installed.id.name), "run `qlot install`");
     let Some(Slot { entry, kept: Some(pin), .. }) = plan.slot(&installed.id.entry) else {

@@ -4,53 +4,52 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::gather::Gathered;
-use super::obtain::Supplier;
+use super::obtain::{Fetcher, copy_pristine};
 use super::plan::Opened;
-use super::{Installer, Scope};
 use crate::archive::Difference;
 use crate::base::digest::Sha256;
 use crate::base::gate::{map_in_parallel, processors};
 use crate::base::{Result, files};
+use crate::project::Project;
+use crate::project::settings::LinkMode;
 use crate::resolve::{self, Group, Provider, Root, is_auxiliary};
+use crate::sources::Sources;
 use crate::store::commit::Placement;
 use crate::store::shared;
 use crate::store::state::{Installed, State};
 
 /// Returns a placement for each of the state's releases, and records in them which trees they share.
 pub fn place(
-    supplier: &Supplier,
+    project: &Project,
+    fetcher: &Fetcher,
     gathered: &Gathered,
     state: &mut State,
-    is_shared: bool,
-    installer: &Installer,
+    link_mode: LinkMode,
 ) -> Result<BTreeMap<PathBuf, Placement>> {
-    let is_on_demand = matches!(supplier.request.scope, Scope::OnDemand { .. });
-    let wanted_key = |release: &Installed| match is_on_demand || release.on_demand {
+    let Fetcher { plan, store, sources, room } = *fetcher;
+    let is_shared = link_mode == LinkMode::Shared;
+    let wanted_key = |release: &Installed| match plan.scope.is_on_demand() || release.on_demand {
         // A Lisp may be running on these, or their dependencies are not all known.
         true => release.shared,
-        false => is_shared.then(|| tree_key(supplier, gathered, state, release)),
+        false => is_shared.then(|| tree_key(project, sources, gathered, state, release)),
     };
     let place_one = |release: &Installed| -> Result<(Option<Sha256>, Placement)> {
         let (tree, key) = (&gathered.trees[&release.id], wanted_key(release));
-        let is_in_place = supplier.installed(&release.id).is_some_and(|old| old.prefix == release.prefix);
+        let is_in_place = plan.installed(&release.id).is_some_and(|old| old.prefix == release.prefix);
         if !tree.is_fresh && key == release.shared && is_in_place {
             return Ok((key, Placement::Keep(tree.root.clone())));
         }
         let mut unpacked = tree.root.clone();
-        if let Some(old) = supplier.installed(&release.id).filter(|_| !tree.is_fresh) {
-            unpacked = (supplier.room)()?;
-            installer.copy_pristine(old, &unpacked)?;
+        if let Some(old) = plan.installed(&release.id).filter(|_| !tree.is_fresh) {
+            unpacked = room.new_path(sources)?;
+            copy_pristine(project, store, sources, old, &unpacked)?;
         }
         let Some(key) = key else { return Ok((None, Placement::Move(unpacked))) };
         let is_good = |shared: &Path| {
-            let is_harmless =
-                |(_, difference): &(_, Difference)| *difference == Difference::Added && !supplier.request.reinstall;
+            let is_harmless = |(_, difference): &(_, Difference)| *difference == Difference::Added && !plan.reinstall;
             release.differences(&tree.manifest, shared).iter().all(is_harmless)
         };
-        Ok((
-            Some(key),
-            Placement::Link(shared::publish(supplier.sources.cache()?, key, &release.prefix, &unpacked, is_good)?),
-        ))
+        Ok((Some(key), Placement::Link(shared::publish(sources.cache()?, key, &release.prefix, &unpacked, is_good)?)))
     };
     let threads = if is_shared { processors() } else { 1 };
     let placed = map_in_parallel(&state.releases, threads, place_one);
@@ -61,14 +60,14 @@ pub fn place(
         placements.insert(release.folder(), placement);
     }
     if is_shared {
-        supplier.sources.cache()?.register_store(&supplier.store.path)?;
+        sources.cache()?.register_store(&store.path)?;
     }
     Ok(placements)
 }
 
 /// Covers the release's content and that of all it can depend on, so that whoever gets this tree may load its compiled files.
 /// Systems that the project does not need count too: it may load them all the same.
-fn tree_key(supplier: &Supplier, gathered: &Gathered, state: &State, release: &Installed) -> Sha256 {
+fn tree_key(project: &Project, sources: &Sources, gathered: &Gathered, state: &State, release: &Installed) -> Sha256 {
     let systems = gathered.trees[&release.id].definitions.systems.iter();
     let loadable = systems.filter(|(name, system)| {
         state.graph.systems.contains_key(*name)
@@ -77,7 +76,7 @@ fn tree_key(supplier: &Supplier, gathered: &Gathered, state: &State, release: &I
     let roots = loadable.map(|(name, _)| Root { system: name.clone(), group: Group::Requested }).collect();
     let providers: BTreeSet<_> =
         resolve::resolve(&gathered.catalog, roots).graph.systems.into_values().map(|node| node.provider).collect();
-    let folder = |path: &str| files::true_path(&supplier.project.folder(path)).display().to_string();
+    let folder = |path: &str| files::true_path(&project.folder(path)).display().to_string();
     let identify = |provider: &Provider| match provider {
         Provider::Project => Some(folder("")),
         Provider::Local(name) => Some(folder(&state.entry(name)?.local.as_ref()?.path)),
@@ -85,7 +84,7 @@ fn tree_key(supplier: &Supplier, gathered: &Gathered, state: &State, release: &I
             Some(installed) => installed.tree_hash.to_string(),
             None => {
                 let Opened { pin, offer, .. } = gathered.entry(&id.entry)?;
-                supplier.sources.release_in(offer, &id.name, pin)?.origin.identity().to_string()
+                sources.release_in(offer, &id.name, pin)?.origin.identity().to_string()
             }
         }),
     };

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::{Repin, Request, Scope};
+use crate::base::redact::redact;
 use crate::base::suggest::quoted;
 use crate::base::text::Text;
 use crate::base::{Error, Result};
@@ -12,9 +13,11 @@ use crate::project::qlfile::{self, Qlfile};
 use crate::project::settings::LockMode;
 use crate::project::sums::Sums;
 use crate::project::{LOCK, Project, QLFILE, SUMS};
-use crate::sources::{Offer, Sources};
+use crate::resolve::ReleaseId;
+use crate::sources::{Expected, Offer, Origin, Release, Sources};
+use crate::store::Store;
 use crate::store::commit::FileChange;
-use crate::store::state::{State, form_of};
+use crate::store::state::{Installed, State, form_of};
 
 /// An entry, with the form in the lock that pins it.
 pub struct Slot {
@@ -34,6 +37,11 @@ pub struct Opened<'a> {
 #[derive(Default)]
 pub struct Plan {
     pub slots: Vec<Slot>,
+    pub scope: Scope,
+    /// Also replace libraries whose files were changed.
+    pub reinstall: bool,
+    /// What the store holds now.
+    pub previous: Option<State>,
     /// Entries and releases whose content may differ from the sums, because the user named them.
     pub accepted: Vec<String>,
     pub sums: Sums,
@@ -105,11 +113,17 @@ impl Slot {
 }
 
 impl Plan {
-    pub fn new(project: &Project, sources: &Sources, request: &Request, previous: Option<&State>) -> Result<Self> {
-        if let Scope::OnDemand { .. } = request.scope {
-            let state = previous.ok_or_else(|| crate::store::Store::of(project).not_installed())?;
-            return Self::of_store(project, state);
-        }
+    pub fn new(project: &Project, store: &Store, sources: &Sources, request: &Request) -> Result<Self> {
+        let previous = store.state();
+        let entries = match (&request.scope, &previous) {
+            (Scope::OnDemand { .. }, Some(state)) => Self::of_store(project, state)?,
+            (Scope::OnDemand { .. }, None) => return Err(store.not_installed()),
+            _ => Self::of_project(project, sources, request)?,
+        };
+        Ok(Self { scope: request.scope.clone(), reinstall: request.reinstall, previous, ..entries })
+    }
+
+    fn of_project(project: &Project, sources: &Sources, request: &Request) -> Result<Self> {
         let (qlfile, lock) = (project.qlfile()?, project.lock()?);
         let (sums, sums_text) = project.sums()?.map_or_else(Default::default, |(sums, text)| (sums, Some(text)));
         let mut plan = Self { qlfile, lock, sums, sums_text, ..Self::default() };
@@ -206,6 +220,21 @@ impl Plan {
             self.accepted.push(name);
         }
         Ok(())
+    }
+
+    /// What the sum file says about a release of an entry at `pin`.
+    pub fn expected(&self, id: &ReleaseId, pin: &str, release: &Release) -> Option<Expected> {
+        let url = matches!(release.origin, Origin::Archive { .. }).then(|| redact(&release.origin.url()));
+        let sum = self.sums.expected(&id.entry, pin, &id.name, url.as_deref())?;
+        // Two dists can have the same name and version, and then only the edited line tells them apart.
+        let line_is_new = self.slots.iter().any(|slot| slot.entry.name == id.entry && slot.locked.is_none());
+        let is_elsewhere = line_is_new && url.is_some_and(|url| url != sum.url);
+        let is_binding = !self.accepted.iter().any(|name| [&id.entry, &id.name].contains(&name));
+        (!is_elsewhere).then(|| Expected { content: sum.content.clone(), is_binding })
+    }
+
+    pub fn installed(&self, id: &ReleaseId) -> Option<&Installed> {
+        self.previous.as_ref()?.release(id)
     }
 
     pub fn slot(&self, name: &str) -> Option<&Slot> {

@@ -1,11 +1,9 @@
 //! What an install changed, or would change.
 
-use std::collections::BTreeSet;
-
 use serde::Serialize;
 
+use super::gather::Gathered;
 use super::plan::{Opened, Plan, left_over};
-use crate::resolve::ReleaseId;
 use crate::store::state::{Installed, State};
 
 #[derive(Default, Serialize)]
@@ -27,14 +25,8 @@ pub struct Move {
 }
 
 impl Summary {
-    pub(super) fn new(
-        plan: &Plan,
-        entries: &[Opened],
-        old: Option<&State>,
-        new: &State,
-        fresh: &BTreeSet<&ReleaseId>,
-        dry_run: bool,
-    ) -> Self {
+    pub(super) fn new(plan: &Plan, gathered: &Gathered, new: &State, dry_run: bool) -> Self {
+        let (old, fresh) = (plan.previous.as_ref(), gathered.fresh());
         let locked = |name: &str| {
             let entries = plan.lock.iter().flat_map(|lock| &lock.entries);
             entries
@@ -43,7 +35,7 @@ impl Summary {
                 .map(|locked| locked.pin.version.clone())
                 .filter(|version| !version.is_empty())
         };
-        let present = entries.iter().map(|Opened { slot, pin, .. }| Move {
+        let present = gathered.entries.iter().map(|Opened { slot, pin, .. }| Move {
             name: slot.entry.name.clone(),
             from: slot.locked.as_ref().map(|locked| locked.pin.version.clone()).or_else(|| locked(&slot.entry.name)),
             to: Some(pin.version.clone()),

@@ -3,21 +3,22 @@
 use std::collections::BTreeSet;
 
 use super::gather::Gathered;
-use super::obtain::Supplier;
+use super::plan::Plan;
 use crate::base::suggest::{self, quoted};
 use crate::base::{Error, Result};
 use crate::lisp::{Definitions, primary_name};
 use crate::project::{SUMS, scan};
 use crate::resolve::{Listing, Provider, Role};
+use crate::store::Store;
 
 const MOST_MISSING_SHOWN: usize = 50;
 
 /// Warnings about this run alone. Fails if `update` named a library that had neither a pin to move nor content to accept.
-pub fn of_run(supplier: &Supplier, gathered: &Gathered) -> Result<Vec<Error>> {
+pub fn of_run(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
     let (mut notices, mut accepted) = (Vec::new(), Vec::new());
     for (id, tree) in &gathered.trees {
         let pin = gathered.entry(&id.entry).map(|opened| &opened.pin);
-        let expected = pin.and_then(|pin| supplier.expected(id, &pin.version, &tree.release));
+        let expected = pin.and_then(|pin| plan.expected(id, &pin.version, &tree.release));
         if expected.is_some_and(|expected| expected.content.sha256() != tree.content.sha256()) {
             let message = format!("accepted content for `{}` that differs from what `{SUMS}` recorded", id.name);
             notices.push(Error::new(message, format!("review it before you commit `{SUMS}`")));
@@ -32,15 +33,10 @@ pub fn of_run(supplier: &Supplier, gathered: &Gathered) -> Result<Vec<Error>> {
         }
     }
     // A library with no line of its own has no pin to move.
-    let is_entry = |name: &&String| supplier.plan.slots.iter().any(|slot| slot.entry.name == **name);
-    if let Some(name) = supplier.plan.accepted.iter().find(|name| !is_entry(name) && !accepted.contains(name)) {
-        let dist = supplier
-            .plan
-            .sums
-            .entries
-            .iter()
-            .find(|(_, sums)| sums.releases.contains_key(name))
-            .map_or("", |(dist, _)| dist);
+    let is_entry = |name: &&String| plan.slots.iter().any(|slot| slot.entry.name == **name);
+    if let Some(name) = plan.accepted.iter().find(|name| !is_entry(name) && !accepted.contains(name)) {
+        let dist =
+            plan.sums.entries.iter().find(|(_, sums)| sums.releases.contains_key(name)).map_or("", |(dist, _)| dist);
         let hint = format!("run `qlot update {dist}` to move the whole dist, or `qlot add {name}` to pin it alone");
         return Err(Error::new(format!("the qlfile has no entry `{name}`; it comes with the dist `{dist}`"), hint));
     }
@@ -48,12 +44,12 @@ pub fn of_run(supplier: &Supplier, gathered: &Gathered) -> Result<Vec<Error>> {
 }
 
 /// Warnings that hold for as long as the project stays as it is.
-pub fn lasting(supplier: &Supplier, gathered: &Gathered) -> Vec<Error> {
+pub fn lasting(plan: &Plan, store: &Store, gathered: &Gathered) -> Vec<Error> {
     let Gathered { catalog, resolution, .. } = gathered;
     let all =
         |definitions: &Definitions| definitions.warnings.iter().map(|(_, warning)| warning.clone()).collect::<Vec<_>>();
     let mut warnings = all(&catalog.project);
-    for slot in &supplier.plan.slots {
+    for slot in &plan.slots {
         let Some(shelf) = catalog.shelf(&slot.entry.name) else { continue };
         if let Listing::Folder(definitions) = &shelf.listing {
             warnings.extend(all(definitions));
@@ -88,13 +84,13 @@ pub fn lasting(supplier: &Supplier, gathered: &Gathered) -> Vec<Error> {
             .filter(|(name, _)| is_indexed && resolution.graph.systems.contains_key(name));
         warnings.extend(needed.map(|(_, warning)| warning.clone()));
     }
-    warnings.extend(missing_systems(supplier, gathered));
+    warnings.extend(missing_systems(store, gathered));
     warnings
 }
 
-fn missing_systems(supplier: &Supplier, gathered: &Gathered) -> Vec<Error> {
+fn missing_systems(store: &Store, gathered: &Gathered) -> Vec<Error> {
     let missing = &gathered.resolution.missing;
-    let users_own = if missing.is_empty() { Vec::new() } else { scan::lisp_files(&supplier.store.local_projects()) };
+    let users_own = if missing.is_empty() { Vec::new() } else { scan::lisp_files(&store.local_projects()) };
     let is_users_own = |name: &str| users_own.iter().any(|path| path.ends_with(format!("{}.asd", primary_name(name))));
     let indexes = || gathered.entries.iter().filter_map(|opened| gathered.catalog.index(&opened.slot.entry.name));
     let known: Vec<_> =

@@ -28,6 +28,7 @@ pub use self::local::Folder;
 pub use self::offer::{Neighbours, Offer, Pinned};
 pub use self::release::{Expected, Fetched, Origin, Release};
 use crate::archive;
+use crate::base::limits::Limits;
 use crate::base::reporter::Reporter;
 use crate::base::{Error, Kind, Result, files};
 use crate::cache::Cache;
@@ -55,6 +56,10 @@ impl<'a> Sources<'a> {
 
     pub fn net(&self) -> &Net {
         &self.context.net
+    }
+
+    pub fn limits(&self) -> &Limits {
+        self.context.limits()
     }
 
     pub fn cache(&self) -> Result<&Cache> {

@@ -117,9 +117,10 @@ impl Stamp {
     }
 
     /// A store that cannot be stamped, being read-only for instance, is merely slower to check.
-    pub fn write(&self, store: &Store) {
+    pub fn write(mut self, store: &Store, warnings: Vec<Error>, libraries: usize) {
+        (self.warnings, self.libraries) = (warnings, libraries);
         if let Some(bytes) =
-            serde_json::to_vec(self).ok().filter(|_| !self.folders.iter().any(|folder| folder.is_too_young))
+            serde_json::to_vec(&self).ok().filter(|_| !self.folders.iter().any(|folder| folder.is_too_young))
         {
             let _ = files::write_whole(&store.path.join(STAMP), &bytes);
         }
