@@ -6,6 +6,7 @@ pub mod files;
 pub mod gate;
 pub mod limits;
 pub mod platform;
+pub mod pool;
 pub mod redact;
 pub mod reporter;
 #[cfg(test)]

@@ -4,13 +4,15 @@
 //! needed, and that starts at once. Downloads also start on a guess, from the sum file or from a
 //! resolution that is not final yet. A wrong guess is dropped, and so is its failure.
 
-use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap};
-use std::sync::{Arc, mpsc};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
 
 use super::Scope;
+use super::downloads::{Downloads, Order};
 use super::obtain::{Fetcher, Tree};
 use super::open::{FolderContents, Indexes, Opener};
 use super::plan::{Opened, Slot, neighbours};
+use crate::base::pool::Pool;
 use crate::base::suggest::quoted;
 use crate::base::{Error, Kind, Result};
 use crate::project::Project;
@@ -43,17 +45,27 @@ impl<'a> Gathered<'a> {
     }
 }
 
-enum Done<'a> {
-    Opened(&'a Slot, Box<Result<Opened<'a>>>, Option<FolderContents>),
-    Obtained(ReleaseId, Box<Result<Tree>>),
+/// What a job on another thread comes back with.
+enum Arrival<'a> {
+    Entry(&'a Slot, Box<Result<Opened<'a>>>, Option<FolderContents>),
+    Release(ReleaseId, Box<Result<Tree>>),
 }
 
-struct Download {
-    release: Release,
-    pin: String,
-    /// Started from the sum file, and not yet compared with the dist's index.
-    is_guess: bool,
-    outcome: Option<Result<Tree>>,
+/// How the last resolution stands to what has arrived since.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Freshness {
+    Exact,
+    /// It must be made again before it counts, but that is unlikely to call for more.
+    Stale,
+    /// Making it again is likely to call for more downloads.
+    Overtaken,
+}
+
+/// What downloads start on before a resolution is final.
+#[derive(PartialEq)]
+enum Guesswork {
+    SumFile,
+    EntryNames,
 }
 
 /// A mismatch may be the fault of an index that was kept from earlier, so one gets a second try with new ones.
@@ -79,17 +91,11 @@ struct Gatherer<'a> {
     catalog: Catalog,
     resolution: Resolution,
     opened: HashMap<&'a str, Opened<'a>>,
-    downloads: HashMap<ReleaseId, Download>,
-    /// The largest first: it is what everything ends up waiting for.
-    queue: BinaryHeap<(u64, ReleaseId)>,
-    failed: BTreeSet<ReleaseId>,
+    downloads: Downloads,
     open_errors: Vec<(&'a Slot, Error)>,
     marks: Vec<FolderMarks>,
-    /// Something has arrived that is likely to call for more downloads.
-    has_news: bool,
-    /// Nothing at all has arrived since the last resolution.
-    is_exact: bool,
-    has_sums: bool,
+    freshness: Freshness,
+    guesswork: Guesswork,
 }
 
 impl<'a> Gatherer<'a> {
@@ -103,83 +109,54 @@ impl<'a> Gatherer<'a> {
             },
             resolution: Resolution::default(),
             opened: HashMap::new(),
-            downloads: HashMap::new(),
-            queue: BinaryHeap::new(),
-            failed: BTreeSet::new(),
+            downloads: Downloads::default(),
             open_errors: Vec::new(),
             marks: Vec::new(),
-            has_news: true,
-            is_exact: false,
-            has_sums: false,
+            freshness: Freshness::Overtaken,
+            guesswork: Guesswork::EntryNames,
         }
     }
 
     fn run(mut self, opener: &Opener) -> Result<Gathered<'a>> {
         let (project, fetcher) = (self.project, self.fetcher);
         let net = fetcher.sources.net();
-
-        self.queue_from_sums();
-        let (sender, results) = mpsc::channel();
-        let outcome = std::thread::scope(|scope| {
-            let (mut unopened, mut opening, mut obtaining) = (fetcher.plan.slots.iter(), 0, 0);
+        self.guess_from_sums();
+        std::thread::scope(|scope| {
+            let mut pool = Pool::new(scope);
+            let (opening, fetching) = (pool.add_lane(OPEN_AT_ONCE), pool.add_lane(net.options.jobs));
+            for slot in &fetcher.plan.slots {
+                pool.submit(opening, 0, move || open(project, opener, slot));
+            }
             loop {
-                for slot in unopened.by_ref().take(OPEN_AT_ONCE - opening) {
-                    let sender = sender.clone();
-                    scope.spawn(move || sender.send(open(project, opener, slot)).is_ok());
-                    opening += 1;
-                }
-                while obtaining < net.options.jobs
-                    && let Some((id, download)) = self.queue.pop().and_then(|(_, id)| self.downloads.get_key_value(&id))
-                {
-                    let (sender, id, pin, release) =
-                        (sender.clone(), id.clone(), download.pin.clone(), download.release.clone());
-                    scope.spawn(move || {
-                        sender.send(Done::Obtained(id.clone(), fetcher.obtain(&id, &pin, &release).into())).is_ok()
+                // The largest first: it is what everything ends up waiting for.
+                for Order { id, pin, release, size } in self.downloads.take_orders() {
+                    pool.submit(fetching, size, move || {
+                        let tree = fetcher.obtain(&id, &pin, &release);
+                        Arrival::Release(id, tree.into())
                     });
-                    obtaining += 1;
                 }
-                if self.has_news || (!self.is_exact && self.has_all()) {
-                    self.resolve();
-                    continue;
-                }
-                if self.has_all() {
-                    net.abandon_downloads();
-                    return Ok(());
-                }
-                // Offline, nothing takes time, and it is worth knowing all that is lacking.
-                if opening + obtaining == 0 || (self.failures().next().is_some() && !net.options.offline) {
-                    net.stop_retrying();
-                    return Err(self.failure());
-                }
-                for done in results.recv().into_iter().chain(results.try_iter()) {
-                    match done {
-                        Done::Opened(slot, result, folder) => {
-                            opening -= 1;
-                            self.accept_entry(slot, *result, folder);
-                        }
-                        Done::Obtained(id, result) => {
-                            obtaining -= 1;
-                            self.accept_release(&id, *result);
-                        }
+                pool.start();
+                match (self.freshness, self.has_all()) {
+                    (Freshness::Overtaken, _) | (Freshness::Stale, true) => self.resolve(),
+                    (Freshness::Exact, true) => {
+                        net.abandon_downloads();
+                        return Ok(());
                     }
+                    // Offline, nothing takes time, and it is worth knowing all that is lacking.
+                    _ if pool.is_idle() || (!net.options.offline && self.failures().next().is_some()) => {
+                        net.stop_retrying();
+                        let first = self.failure();
+                        return Err(self.highest_mistake(pool.finish()).unwrap_or(first));
+                    }
+                    _ => pool.wait().into_iter().for_each(|arrival| self.accept(arrival)),
                 }
             }
-        });
-        let early_errors = std::mem::take(&mut self.open_errors);
-        outcome.map(|()| self.finish()).map_err(|first| {
-            // Of several mistakes, the user should hear of the same one each time: the highest in the qlfile.
-            let late = results.try_iter().filter_map(|done| match done {
-                Done::Opened(slot, result, _) => Some((slot, result.err()?)),
-                Done::Obtained(..) => None,
-            });
-            let mistakes =
-                late.chain(early_errors).filter(|(_, error)| !matches!(error.kind(), Kind::Passing(_) | Kind::Offline));
-            mistakes.min_by_key(|(slot, _)| fetcher.plan.slots.element_offset(slot)).map_or(first, |(_, error)| error)
-        })
+        })?;
+        Ok(self.finish())
     }
 
     /// The sum file names every archive that the same pins needed last time.
-    fn queue_from_sums(&mut self) {
+    fn guess_from_sums(&mut self) {
         let Fetcher { plan, sources, .. } = *self.fetcher;
         let pinned = plan.slots.iter().filter_map(|slot| Some((&slot.entry, &slot.kept.as_ref()?.version)));
         let from_dists =
@@ -187,7 +164,7 @@ impl<'a> Gatherer<'a> {
         for (entry, pin) in from_dists.filter(|_| plan.scope == Scope::Everything) {
             for (name, sum) in plan.sums.at_pin(&entry.name, pin).into_iter().flatten() {
                 let id = ReleaseId { entry: entry.name.clone(), name: name.clone() };
-                self.has_sums = true;
+                self.guesswork = Guesswork::SumFile;
                 if let Content::Archive { size, .. } = sum.content
                     && self.fetcher.plan.installed(&id).is_none()
                     && !sum.url.contains("***")
@@ -195,8 +172,7 @@ impl<'a> Gatherer<'a> {
                     let url = sources.net().options.routes.secure(&sum.url);
                     let origin = Origin::Archive { url, size: None, md5: None, edition: Some(pin.clone()) };
                     let release = Release { name: name.clone(), version: String::new(), prefix: name.clone(), origin };
-                    self.queue.push((size, id.clone()));
-                    self.downloads.insert(id, Download { release, pin: pin.clone(), is_guess: true, outcome: None });
+                    self.downloads.guess(Order { id, pin: pin.clone(), release, size });
                 }
             }
         }
@@ -209,7 +185,7 @@ impl<'a> Gatherer<'a> {
             (self.catalog.project, self.marks) = (Arc::new(definitions), vec![marks]);
         }
         // A guess must never be what makes a warm install go to the network.
-        self.catalog.guessing = !self.has_sums && self.fetcher.sources.net().is_in_use();
+        self.catalog.guessing = self.guesswork == Guesswork::EntryNames && self.fetcher.sources.net().is_in_use();
         let (roots, requested) = match &self.fetcher.plan.scope {
             Scope::Everything => (resolve::roots(&self.catalog), &[][..]),
             Scope::EntriesOnly => (Vec::new(), &[][..]),
@@ -222,7 +198,7 @@ impl<'a> Gatherer<'a> {
         self.resolution
             .releases
             .extend(requested.iter().filter(|id| self.offered(id).is_some()).cloned().collect::<Vec<_>>());
-        (self.has_news, self.is_exact) = (false, true);
+        self.freshness = Freshness::Exact;
         for id in self.resolution.releases.clone() {
             self.want(&id);
         }
@@ -235,23 +211,25 @@ impl<'a> Gatherer<'a> {
     }
 
     fn want(&mut self, id: &ReleaseId) {
-        if self.downloads.get(id).is_some_and(|download| !download.is_guess || download.outcome.is_none()) {
+        if !self.downloads.is_undecided(id) {
             return;
         }
-        let Some((release, pin)) = self.offered(id) else { return };
-        let guess = self.downloads.remove(id).filter(|guess| guess.release.origin.url() == release.origin.url());
-        self.downloads.insert(id.clone(), Download { release: release.clone(), pin, is_guess: false, outcome: None });
-        match guess.and_then(|guess| guess.outcome) {
-            None => {
-                self.failed.remove(id);
-                self.queue.push((release.origin.size().unwrap_or(u64::MAX), id.clone()));
-            }
-            Some(outcome) => {
-                let confirm = |tree: Tree| {
-                    tree.digests.as_ref().map_or(Ok(()), |digests| release.check_listing(digests))?;
-                    Ok(Tree { release, ..tree })
-                };
-                self.accept_release(id, outcome.and_then(confirm));
+        if let Some((release, pin)) = self.offered(id) {
+            let size = release.origin.size().unwrap_or(u64::MAX);
+            self.downloads.want(Order { id: id.clone(), pin, release, size });
+            self.learn_from(id);
+        }
+    }
+
+    fn accept(&mut self, arrival: Arrival<'a>) {
+        match arrival {
+            Arrival::Entry(slot, result, folder) => self.accept_entry(slot, *result, folder),
+            Arrival::Release(id, result) => {
+                self.downloads.arrive(&id, *result);
+                self.learn_from(&id);
+                if self.resolution.releases.contains(&id) {
+                    self.want(&id);
+                }
             }
         }
     }
@@ -271,24 +249,15 @@ impl<'a> Gatherer<'a> {
         };
         self.catalog.set_listing(&slot.entry.name, listing);
         self.opened.insert(&slot.entry.name, opened);
-        self.has_news = true;
+        self.freshness = Freshness::Overtaken;
     }
 
-    fn accept_release(&mut self, id: &ReleaseId, result: Result<Tree>) {
-        let Some(download) = self.downloads.get_mut(id) else { return };
-        match &result {
-            Err(_) => drop(self.failed.insert(id.clone())),
-            Ok(_) if download.is_guess => {}
-            Ok(tree) => {
-                self.has_news |= self.catalog.adds_to_index(id, &tree.definitions);
-                self.catalog.contents.insert(id.clone(), Arc::clone(&tree.definitions));
-                self.is_exact = false;
-            }
-        }
-        download.outcome = Some(result);
-        if download.is_guess && self.resolution.releases.contains(id) {
-            self.want(id);
-        }
+    /// Tells the catalog what a release defines, if it is here.
+    fn learn_from(&mut self, id: &ReleaseId) {
+        let Some(tree) = self.downloads.tree(id) else { return };
+        let adds = self.catalog.adds_to_index(id, &tree.definitions);
+        self.freshness = self.freshness.max(if adds { Freshness::Overtaken } else { Freshness::Stale });
+        self.catalog.contents.insert(id.clone(), Arc::clone(&tree.definitions));
     }
 
     fn has_all(&self) -> bool {
@@ -298,14 +267,29 @@ impl<'a> Gatherer<'a> {
     /// The failures that no later result can make irrelevant, each with the name of what failed.
     fn failures(&self) -> impl Iterator<Item = (&str, Error)> {
         let of_entries = self.open_errors.iter().map(|(slot, error)| (&*slot.entry.name, error.clone()));
-        let of_releases = self.failed.iter().filter(|id| self.resolution.releases.contains(id)).filter_map(|id| {
-            let slot = self.fetcher.plan.slot(&id.entry)?;
-            let is_certain =
-                !self.catalog.guessing || self.catalog.is_settled() || self.catalog.role(&id.entry) != Some(Role::Dist);
-            let error = self.downloads.get(id)?.outcome.as_ref()?.as_ref().err().filter(|_| is_certain)?.clone();
-            Some((&*id.name, error.context(format!("could not install `{}`", id.name)).at(slot.entry.place.clone())))
+        let is_final = !self.catalog.guessing || self.catalog.is_settled();
+        let is_certainly_needed = move |id: &ReleaseId| {
+            self.resolution.releases.contains(id) && (is_final || self.catalog.role(&id.entry) != Some(Role::Dist))
+        };
+        let needed = self.downloads.failures().filter(move |(id, _)| is_certainly_needed(id));
+        let of_releases = needed.map(|(id, error)| {
+            let place = self.fetcher.plan.slot(&id.entry).and_then(|slot| slot.entry.place.clone());
+            let doing = format!("could not install `{}`", id.name);
+            (&*id.name, error.clone().context(doing).at(place))
         });
         of_entries.chain(of_releases)
+    }
+
+    /// Of several mistakes, the user should hear of the same one each time: the highest in the qlfile.
+    fn highest_mistake(&self, late: Vec<Arrival<'a>>) -> Option<Error> {
+        let late_errors = late.into_iter().filter_map(|arrival| match arrival {
+            Arrival::Entry(slot, result, _) => Some((slot, result.err()?)),
+            Arrival::Release(..) => None,
+        });
+        let errors = late_errors.chain(self.open_errors.iter().cloned());
+        let mistakes = errors.filter(|(_, error)| !matches!(error.kind(), Kind::Passing(_) | Kind::Offline));
+        let (_, highest) = mistakes.min_by_key(|(slot, _)| self.fetcher.plan.slots.element_offset(slot))?;
+        Some(highest)
     }
 
     fn failure(&self) -> Error {
@@ -317,32 +301,27 @@ impl<'a> Gatherer<'a> {
         if first.kind() != Kind::Offline {
             return first.clone();
         }
-        let is_lacking =
-            |id: &&ReleaseId| matches!(&self.downloads[id].outcome, Some(Err(error)) if error.kind() == Kind::Offline);
-        let lacking: BTreeSet<_> = failures
-            .iter()
-            .map(|(name, _)| *name)
-            .chain(self.failed.iter().filter(is_lacking).map(|id| &*id.name))
-            .collect();
+        let uncached = self.downloads.failures().filter(|(_, error)| error.kind() == Kind::Offline);
+        let mut lacking: BTreeSet<_> = failures.iter().map(|(name, _)| *name).collect();
+        lacking.extend(uncached.map(|(id, _)| &*id.name));
         Error::new(format!("qlot is offline, and the cache lacks {}", quoted(lacking, ", ")), first.hint())
             .with_kind(Kind::Offline)
     }
 
     fn finish(mut self) -> Gathered<'a> {
         let fetcher = self.fetcher;
-        let mut trees = BTreeMap::new();
-        for id in &self.resolution.releases {
-            trees.extend(self.downloads.remove(id).and_then(|download| Some((id.clone(), download.outcome?.ok()?))));
-        }
+        let mut trees = std::mem::take(&mut self.downloads).into_trees();
+        trees.retain(|id, _| self.resolution.releases.contains(id));
         // What an earlier run installed beyond this one's scope stays, for as long as its entry still offers it.
         let installed = fetcher.plan.previous.iter().flat_map(|state| &state.releases);
-        for id in installed.filter(|old| old.on_demand || fetcher.plan.scope != Scope::Everything).map(|old| &old.id) {
-            if let Some((release, pin)) = self.offered(id).filter(|_| !trees.contains_key(id)) {
-                trees.extend(
-                    fetcher
-                        .find_in_store(id, &release, fetcher.plan.expected(id, &pin, &release).as_ref())
-                        .map(|tree| (id.clone(), tree)),
-                );
+        let beyond_scope = installed.filter(|old| old.on_demand || fetcher.plan.scope != Scope::Everything);
+        for id in beyond_scope.map(|old| &old.id) {
+            if !trees.contains_key(id)
+                && let Some((release, pin)) = self.offered(id)
+            {
+                let expected = fetcher.plan.expected(id, &pin, &release);
+                let kept = fetcher.find_in_store(id, &release, expected.as_ref());
+                trees.extend(kept.map(|tree| (id.clone(), tree)));
             }
         }
         self.catalog.contents.retain(|id, _| self.resolution.releases.contains(id));
@@ -351,13 +330,13 @@ impl<'a> Gatherer<'a> {
     }
 }
 
-fn open<'a>(project: &Project, opener: &Opener, slot: &'a Slot) -> Done<'a> {
+fn open<'a>(project: &Project, opener: &Opener, slot: &'a Slot) -> Arrival<'a> {
     let result = opener.open(slot);
     let folder = match &result {
         Ok(Opened { offer: Offer::Folder(written), .. }) => Some(FolderContents::read(project, written)),
         _ => None,
     };
-    Done::Opened(slot, result.into(), folder)
+    Arrival::Entry(slot, result.into(), folder)
 }
 
 fn empty_shelf(entry: &Entry) -> Shelf {

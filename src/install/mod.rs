@@ -1,6 +1,7 @@
 //! The one way a store and a lock change: plan, gather, assemble, place, commit.
 
 mod assemble;
+mod downloads;
 mod gather;
 mod obtain;
 mod open;
