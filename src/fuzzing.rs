@@ -19,31 +19,61 @@ use crate::sources::{Distinfo, Index, Refs, Release};
 /// The reader and printer, and the same text as a `.asd` file and as a file of a package-inferred system.
 pub fn lisp(bytes: &[u8]) {
     for (form, _) in Reader::new(&Text::decode(bytes.to_vec()).content).flatten() {
-        assert_eq!(Reader::new(&form.to_string()).map(Result::unwrap).count(), 1);
+        assert_eq!(
+            Reader::new(&form.to_string()).map(Result::unwrap).count(),
+            1
+        );
     }
     let folder = tempfile::tempdir().unwrap();
-    let files: [(&str, &[u8]); 3] =
-        [("a.asd", bytes), ("b.asd", b"(defsystem b :class :package-inferred-system)"), ("c.lisp", bytes)];
-    files.iter().for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).unwrap());
-    Definitions::read(folder.path(), Path::new(""), &files.map(|(name, _)| Path::new(name)), Limits::default().file);
+    let files: [(&str, &[u8]); 3] = [
+        ("a.asd", bytes),
+        ("b.asd", b"(defsystem b :class :package-inferred-system)"),
+        ("c.lisp", bytes),
+    ];
+    files
+        .iter()
+        .for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).unwrap());
+    Definitions::read(
+        folder.path(),
+        Path::new(""),
+        &files.map(|(name, _)| Path::new(name)),
+        Limits::default().file,
+    );
 }
 
 /// Whatever is accepted keeps its bytes, and is pinned by the lock written for it.
 pub fn qlfile(bytes: &[u8]) {
-    let Ok(qlfile) = Qlfile::parse(Text::decode(bytes.to_vec())).map_err(|error| redact(&error.to_string())) else {
+    let Ok(qlfile) =
+        Qlfile::parse(Text::decode(bytes.to_vec())).map_err(|error| redact(&error.to_string()))
+    else {
         return;
     };
     assert_eq!(qlfile.bytes(), bytes);
     let mut entries = qlfile.entries().unwrap();
     entries.retain(|entry| entry.is_named());
-    let forms: Vec<_> = entries.iter().map(|entry| write_form(entry, &Pin::new(&entry.source, "1"))).collect();
-    let lock = Lock::parse(Text::decode(Lock::default().encode(forms.iter().map(String::as_str)))).unwrap();
-    assert!(lock.matches(&entries).iter().all(Option::is_some), "{forms:?}");
+    let forms: Vec<_> = entries
+        .iter()
+        .map(|entry| write_form(entry, &Pin::new(&entry.source, "1")))
+        .collect();
+    let lock = Lock::parse(Text::decode(
+        Lock::default().encode(forms.iter().map(String::as_str)),
+    ))
+    .unwrap();
+    assert!(
+        lock.matches(&entries).iter().all(Option::is_some),
+        "{forms:?}"
+    );
 }
 
 pub fn lock(bytes: &[u8]) {
-    let Ok(lock) = Lock::parse(Text::decode(bytes.to_vec())) else { return };
-    for (entry, pin) in lock.entries.iter().filter_map(|locked| Some((locked.entry().ok()?, &locked.pin))) {
+    let Ok(lock) = Lock::parse(Text::decode(bytes.to_vec())) else {
+        return;
+    };
+    for (entry, pin) in lock
+        .entries
+        .iter()
+        .filter_map(|locked| Some((locked.entry().ok()?, &locked.pin)))
+    {
         let form = redact(&write_form(&entry, pin));
         assert!(!form.is_empty());
     }
@@ -52,7 +82,11 @@ pub fn lock(bytes: &[u8]) {
 /// A dist's three files.
 pub fn dist(bytes: &[u8]) {
     if let Ok(distinfo) = Distinfo::parse(bytes.to_vec(), "https://h/d.txt") {
-        Distinfo::parse(distinfo.text_as("name", "1").into_bytes(), "https://h/d.txt").unwrap();
+        Distinfo::parse(
+            distinfo.text_as("name", "1").into_bytes(),
+            "https://h/d.txt",
+        )
+        .unwrap();
     }
     let text = String::from_utf8_lossy(bytes);
     let index = Index::new(&text, &text);
@@ -76,11 +110,24 @@ pub fn archive(bytes: &[u8]) {
     Manifest::parse(String::from_utf8_lossy(bytes).into_owned());
     let folder = tempfile::tempdir().unwrap();
     let target = folder.path().join("target");
-    let limits =
-        Limits::configured(|name| Some(if name.ends_with("ENTRIES") { "200" } else { "1M" }.to_owned())).unwrap();
+    let limits = Limits::configured(|name| {
+        Some(
+            if name.ends_with("ENTRIES") {
+                "200"
+            } else {
+                "1M"
+            }
+            .to_owned(),
+        )
+    })
+    .unwrap();
     if let Ok(unpacked) = archive::unpack(Cursor::new(bytes), &target, &limits) {
         let manifest = Manifest::parse(unpacked.manifest.text().to_owned()).unwrap();
         assert_eq!(manifest.compare(&unpacked.root), []);
     }
-    assert!(files::children(folder.path()).iter().all(|path| *path == target));
+    assert!(
+        files::children(folder.path())
+            .iter()
+            .all(|path| *path == target)
+    );
 }

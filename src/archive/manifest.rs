@@ -51,7 +51,9 @@ pub enum Difference {
 impl Manifest {
     pub fn new(files: impl Iterator<Item = (PathBuf, FileRecord)>) -> Self {
         let mut files: Vec<_> = files.collect();
-        files.sort_by(|(one, _), (other, _)| platform::path_bytes(one).cmp(&platform::path_bytes(other)));
+        files.sort_by(|(one, _), (other, _)| {
+            platform::path_bytes(one).cmp(&platform::path_bytes(other))
+        });
         let mut text = String::new();
         for (path, FileRecord { kind, size, sha256 }) in &files {
             let kind = match kind {
@@ -59,7 +61,11 @@ impl Manifest {
                 FileKind::Executable => 'x',
                 FileKind::Link => 'l',
             };
-            let _ = writeln!(text, "{sha256} {kind} {size} {}", percent_encode(&platform::path_bytes(path), ESCAPED));
+            let _ = writeln!(
+                text,
+                "{sha256} {kind} {size} {}",
+                percent_encode(&platform::path_bytes(path), ESCAPED)
+            );
         }
         Self { files, text }
     }
@@ -75,10 +81,14 @@ impl Manifest {
                 _ => return None,
             };
             let size = fields.next()?.parse().ok()?;
-            let path = platform::path_from_bytes(&percent_decode_str(fields.next()?).collect::<Vec<_>>());
+            let path =
+                platform::path_from_bytes(&percent_decode_str(fields.next()?).collect::<Vec<_>>());
             files::stays_below(&path).then_some((path, FileRecord { kind, size, sha256 }))
         };
-        Some(Self { files: text.lines().map(parse_line).collect::<Option<_>>()?, text })
+        Some(Self {
+            files: text.lines().map(parse_line).collect::<Option<_>>()?,
+            text,
+        })
     }
 
     pub fn text(&self) -> &str {
@@ -90,7 +100,9 @@ impl Manifest {
     }
 
     pub fn files(&self) -> impl Iterator<Item = (&Path, &FileRecord)> {
-        self.files.iter().map(|(path, record)| (path.as_path(), record))
+        self.files
+            .iter()
+            .map(|(path, record)| (path.as_path(), record))
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
@@ -100,13 +112,20 @@ impl Manifest {
     /// Every folder that holds a file, parents first. The root is the empty path.
     pub fn folders(&self) -> BTreeSet<&Path> {
         let parents: HashSet<_> = self.paths().filter_map(Path::parent).collect();
-        parents.into_iter().flat_map(Path::ancestors).chain([Path::new("")]).collect()
+        parents
+            .into_iter()
+            .flat_map(Path::ancestors)
+            .chain([Path::new("")])
+            .collect()
     }
 
     /// Whether no file is gone or lost to a power cut, which leaves it short by whole blocks. An edit is neither.
     pub fn is_present_in(&self, root: &Path) -> bool {
         let is_present = |(path, record): (&Path, &FileRecord)| {
-            let length = root.join(path).symlink_metadata().map(|metadata| metadata.len());
+            let length = root
+                .join(path)
+                .symlink_metadata()
+                .map(|metadata| metadata.len());
             length.is_ok_and(|length| length >= record.size || length % DISK_BLOCK != 0)
         };
         root.is_dir() && self.files().all(is_present)
@@ -127,9 +146,16 @@ impl Manifest {
         let listed: HashSet<_> = self.paths().collect();
         let mut unvisited = files::children(root);
         while let Some(path) = unvisited.pop() {
-            if path.symlink_metadata().is_ok_and(|metadata| metadata.is_dir()) {
+            if path
+                .symlink_metadata()
+                .is_ok_and(|metadata| metadata.is_dir())
+            {
                 unvisited.extend(files::children(&path));
-            } else if let Some(added) = path.strip_prefix(root).ok().filter(|path| !listed.contains(path)) {
+            } else if let Some(added) = path
+                .strip_prefix(root)
+                .ok()
+                .filter(|path| !listed.contains(path))
+            {
                 differences.push((added.into(), Difference::Added));
             }
         }
@@ -139,11 +165,17 @@ impl Manifest {
 
     /// Copies the listed files to the new folder `to`. Returns `false`, leaving nothing, if one is not as listed.
     pub fn copy_verified(&self, from: &Path, to: &Path) -> io::Result<bool> {
-        self.folders().iter().try_for_each(|folder| fs::create_dir_all(to.join(folder)))?;
+        self.folders()
+            .iter()
+            .try_for_each(|folder| fs::create_dir_all(to.join(folder)))?;
         let mut buffer = vec![0; BUFFER_SIZE];
-        let (links, others): (Vec<_>, Vec<_>) = self.files().partition(|(_, record)| record.kind == FileKind::Link);
+        let (links, others): (Vec<_>, Vec<_>) = self
+            .files()
+            .partition(|(_, record)| record.kind == FileKind::Link);
         for (path, record) in others.into_iter().chain(links) {
-            if copy_file(&from.join(path), &to.join(path), record.kind, &mut buffer)? != Some(record.sha256) {
+            if copy_file(&from.join(path), &to.join(path), record.kind, &mut buffer)?
+                != Some(record.sha256)
+            {
                 files::remove(to)?;
                 return Ok(false);
             }
@@ -153,13 +185,22 @@ impl Manifest {
 }
 
 /// Returns the hash of what was copied, or `None` if it could not be read.
-fn copy_file(from: &Path, to: &Path, kind: FileKind, buffer: &mut [u8]) -> io::Result<Option<Sha256>> {
+fn copy_file(
+    from: &Path,
+    to: &Path,
+    kind: FileKind,
+    buffer: &mut [u8],
+) -> io::Result<Option<Sha256>> {
     if kind == FileKind::Link {
-        let Ok(target) = fs::read_link(from) else { return Ok(None) };
+        let Ok(target) = fs::read_link(from) else {
+            return Ok(None);
+        };
         platform::symlink(&target, to)?;
         return Ok(Some(Sha256::of(platform::path_bytes(&target))));
     }
-    let Ok(mut source) = std::fs::File::open(from) else { return Ok(None) };
+    let Ok(mut source) = std::fs::File::open(from) else {
+        return Ok(None);
+    };
     let mut copy = platform::create_new(to, kind == FileKind::Executable)?;
     let mut hasher = Hasher::default();
     loop {
@@ -177,12 +218,23 @@ fn copy_file(from: &Path, to: &Path, kind: FileKind, buffer: &mut [u8]) -> io::R
 fn measure(path: &Path) -> io::Result<FileRecord> {
     let metadata = path.symlink_metadata()?;
     let (kind, sha256) = if metadata.is_symlink() {
-        (FileKind::Link, Sha256::of(platform::path_bytes(&path.read_link()?)))
+        (
+            FileKind::Link,
+            Sha256::of(platform::path_bytes(&path.read_link()?)),
+        )
     } else if metadata.is_file() {
-        let kind = if platform::is_executable(&metadata) { FileKind::Executable } else { FileKind::Plain };
+        let kind = if platform::is_executable(&metadata) {
+            FileKind::Executable
+        } else {
+            FileKind::Plain
+        };
         (kind, Sha256::of_reader(std::fs::File::open(path)?)?)
     } else {
         return Err(io::ErrorKind::InvalidData.into());
     };
-    Ok(FileRecord { kind, size: metadata.len(), sha256 })
+    Ok(FileRecord {
+        kind,
+        size: metadata.len(),
+        sha256,
+    })
 }

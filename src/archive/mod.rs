@@ -61,7 +61,11 @@ impl Format {
 }
 
 pub fn is_web_page(bytes: &[u8]) -> bool {
-    bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).trim_ascii_start().starts_with(b"<")
+    bytes
+        .strip_prefix(b"\xef\xbb\xbf")
+        .unwrap_or(bytes)
+        .trim_ascii_start()
+        .starts_with(b"<")
 }
 
 /// Unpacks `archive` into `target`, which must not exist yet.
@@ -72,19 +76,31 @@ pub fn unpack(mut archive: impl Read + Seek, target: &Path, limits: &Limits) -> 
     let archive = BufReader::with_capacity(BUFFER_SIZE / 2, archive);
     match format {
         Format::Zip => zip::unpack(archive, &mut tree)?,
-        _ => tar::unpack(BufReader::with_capacity(BUFFER_SIZE, decompressor(format, archive)), &mut tree)?,
+        _ => tar::unpack(
+            BufReader::with_capacity(BUFFER_SIZE, decompressor(format, archive)),
+            &mut tree,
+        )?,
     }
     tree.finish()
 }
 
 pub fn gunzip(compressed: impl Read, plain: &mut impl io::Write) -> Result<()> {
-    io::copy(&mut decompressor(Format::Gzip, BufReader::new(compressed)), plain).map(drop).map_err(damaged)
+    io::copy(
+        &mut decompressor(Format::Gzip, BufReader::new(compressed)),
+        plain,
+    )
+    .map(drop)
+    .map_err(damaged)
 }
 
 fn decompressor<'a>(format: Format, archive: impl BufRead + 'a) -> Box<dyn Read + 'a> {
     match format {
         Format::Gzip => Box::new(GzipMembers(Some(flate2::bufread::GzDecoder::new(archive)))),
-        Format::Xz => Box::new(lzma_rust2::XzReader::new_mem_limit(archive, true, XZ_MEMORY_KIB)),
+        Format::Xz => Box::new(lzma_rust2::XzReader::new_mem_limit(
+            archive,
+            true,
+            XZ_MEMORY_KIB,
+        )),
         Format::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(archive)),
         Format::Tar | Format::Zip => Box::new(archive),
     }
@@ -101,7 +117,11 @@ impl<R: BufRead> Read for GzipMembers<R> {
                 return Ok(count);
             }
             let has_next = member.get_mut().fill_buf()?.first() == Some(&0x1f);
-            self.0 = self.0.take().filter(|_| has_next).map(|done| flate2::bufread::GzDecoder::new(done.into_inner()));
+            self.0 = self
+                .0
+                .take()
+                .filter(|_| has_next)
+                .map(|done| flate2::bufread::GzDecoder::new(done.into_inner()));
         }
         Ok(0)
     }
@@ -110,7 +130,10 @@ impl<R: BufRead> Read for GzipMembers<R> {
 /// A failure to read the archive, as opposed to one to write its files.
 fn damaged(error: impl Into<io::Error>) -> Error {
     error.into().downcast::<Error>().unwrap_or_else(|error| {
-        Error::new(format!("the archive is damaged or cut off: {error}"), "ask its publisher for a whole copy")
-            .with_kind(Kind::Damaged)
+        Error::new(
+            format!("the archive is damaged or cut off: {error}"),
+            "ask its publisher for a whole copy",
+        )
+        .with_kind(Kind::Damaged)
     })
 }

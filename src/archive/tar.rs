@@ -14,7 +14,10 @@ const MAX_HEADER_BYTES: u64 = 1 << 20;
 
 pub fn unpack(stream: impl Read, tree: &mut TreeWriter) -> Result<()> {
     let allowance = Cell::new(MAX_HEADER_BYTES);
-    let mut archive = Archive::new(Rationed { stream, allowance: &allowance });
+    let mut archive = Archive::new(Rationed {
+        stream,
+        allowance: &allowance,
+    });
     for entry in archive.entries().map_err(damaged)? {
         let mut entry = entry.map_err(damaged)?;
         // Headers count towards the unpacked size too, or a run of huge ones could take for ever.
@@ -37,7 +40,10 @@ pub fn unpack(stream: impl Read, tree: &mut TreeWriter) -> Result<()> {
         allowance.set(MAX_HEADER_BYTES);
     }
     // The compressor's checksum comes after tar's end marker.
-    let mut rest = archive.into_inner().stream.take(tree.room().saturating_add(1));
+    let mut rest = archive
+        .into_inner()
+        .stream
+        .take(tree.room().saturating_add(1));
     tree.admit(io::copy(&mut rest, &mut io::sink()).map_err(damaged)?)
 }
 
@@ -49,9 +55,16 @@ struct Rationed<'a, R> {
 impl<R: Read> Read for Rationed<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.stream.read(buffer)?;
-        let left = self.allowance.get().checked_sub(count as u64).ok_or_else(|| {
-            Error::new("the header of an entry is over the limit of 1 MiB", "ask the publisher for a plain archive")
-        })?;
+        let left = self
+            .allowance
+            .get()
+            .checked_sub(count as u64)
+            .ok_or_else(|| {
+                Error::new(
+                    "the header of an entry is over the limit of 1 MiB",
+                    "ask the publisher for a plain archive",
+                )
+            })?;
         self.allowance.set(left);
         Ok(count)
     }

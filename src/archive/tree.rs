@@ -54,7 +54,8 @@ impl TreeWriter {
     pub fn admit(&mut self, size: u64) -> Result<()> {
         self.size = self.size.saturating_add(size);
         self.entries += 1;
-        self.size_limit.check(self.size, || "its unpacked size".to_owned())?;
+        self.size_limit
+            .check(self.size, || "its unpacked size".to_owned())?;
         // Folders that no entry names count too: one name can imply hundreds.
         self.expect_entries(self.entries.max(self.folders.len() as u64))
     }
@@ -71,8 +72,16 @@ impl TreeWriter {
         safe_path(name)?.map_or(Ok(()), |path| self.make_folder(&path))
     }
 
-    pub fn file(&mut self, name: &[u8], executable: bool, size: u64, content: &mut dyn Read) -> Result<()> {
-        let Some(path) = safe_path(name)? else { return Ok(()) };
+    pub fn file(
+        &mut self,
+        name: &[u8],
+        executable: bool,
+        size: u64,
+        content: &mut dyn Read,
+    ) -> Result<()> {
+        let Some(path) = safe_path(name)? else {
+            return Ok(());
+        };
         self.make_folder(path.parent().unwrap_or(Path::new("")))?;
         let destination = self.target.join(&path);
         let mut file = match platform::create_new(&destination, executable) {
@@ -94,28 +103,52 @@ impl TreeWriter {
             written += count as u64;
         }
         if written != size {
-            return Err(damaged(std::io::Error::other(format!("`{}` does not have its stated size", path.display()))));
+            return Err(damaged(std::io::Error::other(format!(
+                "`{}` does not have its stated size",
+                path.display()
+            ))));
         }
-        let kind = if executable { FileKind::Executable } else { FileKind::Plain };
+        let kind = if executable {
+            FileKind::Executable
+        } else {
+            FileKind::Plain
+        };
         self.links.remove(&path);
-        self.files.insert(path, FileRecord { kind, size, sha256: hasher.finish() });
+        self.files.insert(
+            path,
+            FileRecord {
+                kind,
+                size,
+                sha256: hasher.finish(),
+            },
+        );
         Ok(())
     }
 
     /// A hard link becomes a copy of the earlier entry that it names.
     pub fn duplicate(&mut self, name: &[u8], original: &[u8]) -> Result<()> {
-        let original = safe_path(original).ok().flatten().and_then(|path| Some((*self.files.get(&path)?, path)));
+        let original = safe_path(original)
+            .ok()
+            .flatten()
+            .and_then(|path| Some((*self.files.get(&path)?, path)));
         let Some((record, original)) = original else {
             self.skipped_links.extend(safe_path(name)?);
             return Ok(());
         };
         self.admit(record.size)?;
         let mut content = fs::File::open(self.target.join(original))?;
-        self.file(name, record.kind == FileKind::Executable, record.size, &mut content)
+        self.file(
+            name,
+            record.kind == FileKind::Executable,
+            record.size,
+            &mut content,
+        )
     }
 
     pub fn symlink(&mut self, name: &[u8], target: &[u8]) -> Result<()> {
-        let Some(path) = safe_path(name)? else { return Ok(()) };
+        let Some(path) = safe_path(name)? else {
+            return Ok(());
+        };
         self.make_folder(path.parent().unwrap_or(Path::new("")))?;
         if target.is_empty() || target.len() >= MAX_NAME_BYTES || target.contains(&0) {
             self.skipped_links.push(path);
@@ -138,28 +171,49 @@ impl TreeWriter {
             let target = platform::path_bytes(&target);
             self.files.insert(
                 path,
-                FileRecord { kind: FileKind::Link, size: target.len() as u64, sha256: Sha256::of(target) },
+                FileRecord {
+                    kind: FileKind::Link,
+                    size: target.len() as u64,
+                    sha256: Sha256::of(target),
+                },
             );
         }
         Ok(Unpacked {
             root: self.target.join(&top).components().collect(),
-            skipped_links: self.skipped_links.iter().map(|path| below_top(path)).collect(),
-            manifest: Manifest::new(self.files.iter().map(|(path, record)| (below_top(path), *record))),
+            skipped_links: self
+                .skipped_links
+                .iter()
+                .map(|path| below_top(path))
+                .collect(),
+            manifest: Manifest::new(
+                self.files
+                    .iter()
+                    .map(|(path, record)| (below_top(path), *record)),
+            ),
         })
     }
 
     /// The one folder that holds everything, or the empty path.
     fn top_folder(&self) -> PathBuf {
-        let mut tops =
-            self.files.keys().chain(&self.folders).chain(self.links.keys()).filter_map(|path| path.iter().next());
+        let mut tops = self
+            .files
+            .keys()
+            .chain(&self.folders)
+            .chain(self.links.keys())
+            .filter_map(|path| path.iter().next());
         match tops.next() {
-            Some(first) if self.folders.contains(Path::new(first)) && tops.all(|other| other == first) => first.into(),
+            Some(first)
+                if self.folders.contains(Path::new(first)) && tops.all(|other| other == first) =>
+            {
+                first.into()
+            }
             _ => PathBuf::new(),
         }
     }
 
     fn make_folder(&mut self, path: &Path) -> Result<()> {
-        let is_new = |folder: &&Path| !folder.as_os_str().is_empty() && !self.folders.contains(*folder);
+        let is_new =
+            |folder: &&Path| !folder.as_os_str().is_empty() && !self.folders.contains(*folder);
         let new: Vec<_> = path.ancestors().take_while(is_new).collect();
         for folder in new.into_iter().rev() {
             fs::create_dir_all(self.target.join(folder))?;
@@ -173,23 +227,39 @@ impl TreeWriter {
 fn safe_path(name: &[u8]) -> Result<Option<PathBuf>> {
     let hint = "do not use this archive, and tell its publisher";
     if name.len() > MAX_NAME_BYTES || name.split(|&byte| byte == b'/').count() > MAX_DEPTH {
-        let message = format!("an entry's name is over the limit of {MAX_NAME_BYTES} bytes or {MAX_DEPTH} folders");
+        let message = format!(
+            "an entry's name is over the limit of {MAX_NAME_BYTES} bytes or {MAX_DEPTH} folders"
+        );
         return Err(Error::new(message, hint));
     }
     let path = platform::path_from_bytes(name);
     if !files::stays_below(&path) || name.contains(&0) {
-        return Err(Error::new(format!("the entry `{}` leads outside the archive's folder", path.display()), hint));
+        return Err(Error::new(
+            format!(
+                "the entry `{}` leads outside the archive's folder",
+                path.display()
+            ),
+            hint,
+        ));
     }
-    let path: PathBuf = path.components().filter(|component| *component != Component::CurDir).collect();
+    let path: PathBuf = path
+        .components()
+        .filter(|component| *component != Component::CurDir)
+        .collect();
     // A `.git` could carry hooks and would break a committed bundle; the others are macOS's resource forks.
     let is_noise = |part: &std::ffi::OsStr| {
-        part.eq_ignore_ascii_case(".git") || part == "__MACOSX" || part.as_encoded_bytes().starts_with(b"._")
+        part.eq_ignore_ascii_case(".git")
+            || part == "__MACOSX"
+            || part.as_encoded_bytes().starts_with(b"._")
     };
     Ok((!path.as_os_str().is_empty() && !path.iter().any(is_noise)).then_some(path))
 }
 
 fn stays_inside(link: &Path, target: &Path) -> bool {
-    let mut parts = target.components().filter(|part| *part != Component::CurDir).peekable();
+    let mut parts = target
+        .components()
+        .filter(|part| *part != Component::CurDir)
+        .peekable();
     let climbs = std::iter::from_fn(|| parts.next_if_eq(&Component::ParentDir)).count();
     climbs < link.components().count() && parts.all(|part| matches!(part, Component::Normal(_)))
 }

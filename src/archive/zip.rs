@@ -18,13 +18,20 @@ pub fn unpack(mut file: impl Read + Seek, tree: &mut TreeWriter) -> Result<()> {
     for index in 0..archive.len() {
         let mut entry = archive.by_index(index).map_err(damaged)?;
         // Some Windows tools separate folders with backslashes.
-        let name: Vec<u8> = entry.name_raw().iter().map(|&byte| if byte == b'\\' { b'/' } else { byte }).collect();
+        let name: Vec<u8> = entry
+            .name_raw()
+            .iter()
+            .map(|&byte| if byte == b'\\' { b'/' } else { byte })
+            .collect();
         tree.admit(entry.size())?;
         if name.ends_with(b"/") {
             tree.folder(&name)?;
         } else if entry.is_symlink() {
             let mut target = Vec::new();
-            entry.take(MAX_NAME_BYTES as u64).read_to_end(&mut target).map_err(damaged)?;
+            entry
+                .take(MAX_NAME_BYTES as u64)
+                .read_to_end(&mut target)
+                .map_err(damaged)?;
             tree.symlink(&name, &target)?;
         } else {
             let executable = entry.unix_mode().is_some_and(|mode| mode & 0o100 != 0);
@@ -41,6 +48,10 @@ fn zip64_entry_count(file: &mut (impl Read + Seek)) -> io::Result<Option<u64>> {
     let mut tail = Vec::new();
     file.read_to_end(&mut tail)?;
     // The record has 56 bytes, with the count at 32, and its locator follows it.
-    let record = tail.windows(60).rfind(|record| record.starts_with(b"PK\x06\x06") && record.ends_with(b"PK\x06\x07"));
-    Ok(record.and_then(|record| record[32..].first_chunk().copied()).map(u64::from_le_bytes))
+    let record = tail
+        .windows(60)
+        .rfind(|record| record.starts_with(b"PK\x06\x06") && record.ends_with(b"PK\x06\x07"));
+    Ok(record
+        .and_then(|record| record[32..].first_chunk().copied())
+        .map(u64::from_le_bytes))
 }

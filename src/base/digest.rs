@@ -26,7 +26,10 @@ impl Sha256 {
 
     pub fn of_reader(reader: impl Read) -> io::Result<Self> {
         let mut hasher = Hasher::default();
-        io::copy(&mut io::BufReader::with_capacity(1 << 16, reader), &mut hasher)?;
+        io::copy(
+            &mut io::BufReader::with_capacity(1 << 16, reader),
+            &mut hasher,
+        )?;
         Ok(hasher.finish())
     }
 }
@@ -55,7 +58,8 @@ impl<const BYTES: usize> FromStr for Digest<BYTES> {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let mut bytes = [0; BYTES];
-        hex::decode_to_slice(text, &mut bytes).map_err(|_| format!("expected {} hexadecimal digits", 2 * BYTES))?;
+        hex::decode_to_slice(text, &mut bytes)
+            .map_err(|_| format!("expected {} hexadecimal digits", 2 * BYTES))?;
         Ok(Self(bytes))
     }
 }
@@ -123,11 +127,23 @@ pub struct Measuring<W> {
 
 impl<W> Measuring<W> {
     pub fn new(inner: W) -> Self {
-        Self { inner, sha256: Hasher::default(), md5: md5::Md5::default(), size: 0 }
+        Self {
+            inner,
+            sha256: Hasher::default(),
+            md5: md5::Md5::default(),
+            size: 0,
+        }
     }
 
     pub fn finish(self) -> (W, Digests) {
-        (self.inner, Digests { sha256: self.sha256.finish(), md5: Digest(self.md5.finalize().into()), size: self.size })
+        (
+            self.inner,
+            Digests {
+                sha256: self.sha256.finish(),
+                md5: Digest(self.md5.finalize().into()),
+                size: self.size,
+            },
+        )
     }
 }
 

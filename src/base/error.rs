@@ -58,7 +58,11 @@ impl Place {
         let (before, after) = source.split_at(source.floor_char_boundary(offset));
         let start = before.rfind('\n').map_or(0, |index| index + 1);
         let end = before.len() + after.find('\n').unwrap_or(after.len());
-        Self { file: file.into(), line: before.matches('\n').count() + 1, text: source[start..end].trim().to_owned() }
+        Self {
+            file: file.into(),
+            line: before.matches('\n').count() + 1,
+            text: source[start..end].trim().to_owned(),
+        }
     }
 }
 
@@ -146,7 +150,9 @@ impl From<io::Error> for Error {
         };
         let hint = match error.kind() {
             StorageFull | QuotaExceeded => "free some disk space, then run the command again",
-            PermissionDenied | ReadOnlyFilesystem => "check the permissions of that path, then run the command again",
+            PermissionDenied | ReadOnlyFilesystem => {
+                "check the permissions of that path, then run the command again"
+            }
             _ => "check that path, then run the command again",
         };
         Self::new(error.to_string(), hint)
@@ -161,7 +167,10 @@ impl From<Error> for io::Error {
 
 impl From<serde_json::Error> for Error {
     fn from(error: serde_json::Error) -> Self {
-        Self::new(format!("could not write JSON: {error}"), "rename files whose names are not UTF-8")
+        Self::new(
+            format!("could not write JSON: {error}"),
+            "rename files whose names are not UTF-8",
+        )
     }
 }
 

@@ -12,22 +12,30 @@ use super::reporter::Reporter;
 
 pub fn unless_missing<T>(result: io::Result<T>) -> io::Result<Option<T>> {
     match result {
-        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => Ok(None),
+        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+            Ok(None)
+        }
         other => other.map(Some),
     }
 }
 
 /// The paths in a folder, sorted. A folder that cannot be listed has none.
 pub fn children(folder: &Path) -> Vec<PathBuf> {
-    let mut paths: Vec<_> =
-        std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    let mut paths: Vec<_> = std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
+        .collect();
     paths.sort();
     paths
 }
 
 /// Removes whatever is at `path`, without following links.
 pub fn remove(path: &Path) -> io::Result<()> {
-    let Some(metadata) = unless_missing(fs::symlink_metadata(path))? else { return Ok(()) };
+    let Some(metadata) = unless_missing(fs::symlink_metadata(path))? else {
+        return Ok(());
+    };
     if !metadata.is_dir() {
         return fs::remove_file(path);
     }
@@ -60,9 +68,11 @@ pub fn write_new(path: &Path, bytes: &[u8], executable: bool) -> io::Result<()> 
 /// Replaces a file in one step. Not for data that must outlive a power cut.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let temporary = path.with_file_name(format!(".{:016x}.tmp", fastrand::u64(..)));
-    write_new(&temporary, bytes, false).and_then(|()| fs::rename(&temporary, path)).inspect_err(|_| {
-        let _ = fs::remove_file(&temporary);
-    })
+    write_new(&temporary, bytes, false)
+        .and_then(|()| fs::rename(&temporary, path))
+        .inspect_err(|_| {
+            let _ = fs::remove_file(&temporary);
+        })
 }
 
 /// Makes `to` hold the same files as `from`, with the same times: hard links where possible, else copies.
@@ -78,7 +88,9 @@ pub fn clone_tree(from: &Path, to: &Path) -> io::Result<()> {
         })
     } else if std::fs::hard_link(from, to).is_err() && metadata.is_file() {
         fs::copy(from, to)?;
-        fs::File::open(to)?.file().set_modified(metadata.modified()?)
+        fs::File::open(to)?
+            .file()
+            .set_modified(metadata.modified()?)
     } else {
         Ok(())
     }
@@ -103,9 +115,16 @@ pub fn swap(staged: &Path, target: &Path) -> io::Result<()> {
             let _ = fs::rename(&aside, target);
         })?,
         // A mount point, or a folder from a lower layer of a container image, cannot be renamed.
-        Err(error) if matches!(error.kind(), ErrorKind::CrossesDevices | ErrorKind::ResourceBusy) => {
+        Err(error)
+            if matches!(
+                error.kind(),
+                ErrorKind::CrossesDevices | ErrorKind::ResourceBusy
+            ) =>
+        {
             clone_tree(target, &aside)?;
-            children(target).iter().try_for_each(|child| remove(child))?;
+            children(target)
+                .iter()
+                .try_for_each(|child| remove(child))?;
             clone_tree(staged, target)?;
             remove(staged)?;
         }
@@ -116,13 +135,18 @@ pub fn swap(staged: &Path, target: &Path) -> io::Result<()> {
 
 /// Whether `path` is relative and never climbs.
 pub fn stays_below(path: &Path) -> bool {
-    path.components().all(|component| matches!(component, Component::Normal(_) | Component::CurDir))
+    path.components()
+        .all(|component| matches!(component, Component::Normal(_) | Component::CurDir))
 }
 
 /// `path` with the links in its existing part resolved.
 pub fn true_path(path: &Path) -> PathBuf {
     let mut resolved = PathBuf::new();
-    for component in std::path::absolute(path).as_deref().unwrap_or(path).components() {
+    for component in std::path::absolute(path)
+        .as_deref()
+        .unwrap_or(path)
+        .components()
+    {
         match component {
             Component::ParentDir => drop(resolved.pop()),
             other => resolved.push(other),
@@ -134,9 +158,16 @@ pub fn true_path(path: &Path) -> PathBuf {
 
 /// `name` as one visible path component that is also safe in a Lisp namestring.
 pub fn folder_name(name: &str) -> String {
-    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'+').remove(b'@');
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
+        .remove(b'-')
+        .remove(b'_')
+        .remove(b'.')
+        .remove(b'+')
+        .remove(b'@');
     let encoded = utf8_percent_encode(name, ESCAPED).to_string();
-    encoded.strip_prefix('.').map_or_else(|| encoded.clone(), |rest| format!("%2E{rest}"))
+    encoded
+        .strip_prefix('.')
+        .map_or_else(|| encoded.clone(), |rest| format!("%2E{rest}"))
 }
 
 #[derive(Clone, Copy)]
@@ -160,14 +191,19 @@ impl FolderLock {
         match attempt {
             Ok(()) => {}
             Err(TryLockError::WouldBlock) => {
-                reporter.status("Waiting", &format!("for another qlot to finish with `{}`", folder.display()));
+                reporter.status(
+                    "Waiting",
+                    &format!("for another qlot to finish with `{}`", folder.display()),
+                );
                 match access {
                     Access::Shared => handle.lock_shared()?,
                     Access::Exclusive => handle.lock()?,
                 }
             }
             // Some network file systems have no locks. Refusing to work there would help nobody.
-            Err(TryLockError::Error(error)) => reporter.debug(&format!("no lock on `{}`: {error}", folder.display())),
+            Err(TryLockError::Error(error)) => {
+                reporter.debug(&format!("no lock on `{}`: {error}", folder.display()))
+            }
         }
         Ok(Self { _handle: handle })
     }

@@ -21,7 +21,11 @@ pub struct Permit<'a>(&'a Gate);
 impl Gate {
     pub fn new(permits: usize) -> Self {
         Self {
-            state: Mutex::new(State { free: permits, waiting: BinaryHeap::new(), arrivals: 0 }),
+            state: Mutex::new(State {
+                free: permits,
+                waiting: BinaryHeap::new(),
+                arrivals: 0,
+            }),
             changed: Condvar::new(),
         }
     }
@@ -31,7 +35,9 @@ impl Gate {
         state.arrivals += 1;
         let ticket = (urgency, Reverse(state.arrivals));
         state.waiting.push(ticket);
-        self.changed.wait_while(&mut state, |state| state.free == 0 || state.waiting.peek() != Some(&ticket));
+        self.changed.wait_while(&mut state, |state| {
+            state.free == 0 || state.waiting.peek() != Some(&ticket)
+        });
         state.waiting.pop();
         state.free -= 1;
         if state.free > 0 {
@@ -54,7 +60,11 @@ pub fn processors() -> usize {
 }
 
 /// Maps `items` on up to `threads` threads, which take them in order.
-pub fn map_in_parallel<T: Sync, R: Send>(items: &[T], threads: usize, work: impl Fn(&T) -> R + Sync) -> Vec<R> {
+pub fn map_in_parallel<T: Sync, R: Send>(
+    items: &[T],
+    threads: usize,
+    work: impl Fn(&T) -> R + Sync,
+) -> Vec<R> {
     let queue = Mutex::new(items.iter().enumerate());
     let results = Mutex::new(Vec::with_capacity(items.len()));
     let next = || queue.lock().next();

@@ -25,13 +25,21 @@ pub struct Limit {
 
 impl Default for Limits {
     fn default() -> Self {
-        let bytes = |most, variable| Limit { most, variable, unit: "bytes" };
+        let bytes = |most, variable| Limit {
+            most,
+            variable,
+            unit: "bytes",
+        };
         Self {
             file: bytes(4 * MIB, "QLOT_MAX_FILE_SIZE"),
             index: bytes(32 * MIB, "QLOT_MAX_INDEX_SIZE"),
             download: bytes(2048 * MIB, "QLOT_MAX_DOWNLOAD_SIZE"),
             unpacked: bytes(512 * MIB, "QLOT_MAX_UNPACKED_SIZE"),
-            entries: Limit { most: 100_000, variable: "QLOT_MAX_ARCHIVE_ENTRIES", unit: "entries" },
+            entries: Limit {
+                most: 100_000,
+                variable: "QLOT_MAX_ARCHIVE_ENTRIES",
+                unit: "entries",
+            },
         }
     }
 }
@@ -40,12 +48,22 @@ impl Limits {
     /// The defaults, replaced by what `lookup` gives for each limit's variable.
     pub fn configured(lookup: impl Fn(&str) -> Option<String>) -> Result<Self, Error> {
         let mut limits = Self::default();
-        let Self { file, index, download, unpacked, entries } = &mut limits;
+        let Self {
+            file,
+            index,
+            download,
+            unpacked,
+            entries,
+        } = &mut limits;
         for limit in [file, index, download, unpacked, entries] {
             if let Some(text) = lookup(limit.variable) {
                 limit.most = parse_amount(&text).ok_or_else(|| {
-                    let message = format!("`{}` is `{text}`, which is not an amount", limit.variable);
-                    Error::new(message, "write a number, alone or with `K`, `M` or `G`, as in `64M`")
+                    let message =
+                        format!("`{}` is `{text}`, which is not an amount", limit.variable);
+                    Error::new(
+                        message,
+                        "write a number, alone or with `K`, `M` or `G`, as in `64M`",
+                    )
                 })?;
             }
         }
@@ -54,7 +72,10 @@ impl Limits {
 
     /// What an archive may unpack to: a big one may be in proportion to its size.
     pub fn unpacked(&self, archive_size: u64) -> Limit {
-        Limit { most: self.unpacked.most.max(archive_size.saturating_mul(20)), ..self.unpacked }
+        Limit {
+            most: self.unpacked.most.max(archive_size.saturating_mul(20)),
+            ..self.unpacked
+        }
     }
 }
 
@@ -64,19 +85,27 @@ impl Limit {
             return Ok(());
         }
         let most = match self.unit {
-            "bytes" if self.most >= MIB && self.most.is_multiple_of(MIB) => format!("{} MiB", self.most / MIB),
+            "bytes" if self.most >= MIB && self.most.is_multiple_of(MIB) => {
+                format!("{} MiB", self.most / MIB)
+            }
             unit => format!("{} {unit}", self.most),
         };
         Err(Error::new(
             format!("{} is over the limit of {most}", subject()),
-            format!("if that is as it should be, raise the limit with `{}`", self.variable),
+            format!(
+                "if that is as it should be, raise the limit with `{}`",
+                self.variable
+            ),
         ))
     }
 }
 
 fn parse_amount(text: &str) -> Option<u64> {
     let text = text.trim().to_ascii_lowercase();
-    let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let (digits, unit) = text.split_at(
+        text.find(|c: char| !c.is_ascii_digit())
+            .unwrap_or(text.len()),
+    );
     let shift = match unit.trim().trim_end_matches('b').trim_end_matches('i') {
         "" => 0,
         "k" => 10,

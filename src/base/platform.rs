@@ -27,7 +27,11 @@ pub fn path_bytes(path: &Path) -> Cow<'_, [u8]> {
 
 /// Creates a file that must not exist yet, so that no link is ever written through.
 pub fn create_new(path: &Path, executable: bool) -> io::Result<File> {
-    OpenOptions::new().write(true).create_new(true).mode(if executable { 0o777 } else { 0o666 }).open(path)
+    OpenOptions::new()
+        .write(true)
+        .create_new(true)
+        .mode(if executable { 0o777 } else { 0o666 })
+        .open(path)
 }
 
 pub fn is_executable(metadata: &Metadata) -> bool {
@@ -69,7 +73,13 @@ pub fn identity(metadata: &Metadata) -> (u64, u64) {
 
 /// Changes whenever the file or folder does, even if its modification time is put back.
 pub fn change_marks(metadata: &Metadata) -> [i64; 5] {
-    [metadata.size().cast_signed(), metadata.mtime(), metadata.mtime_nsec(), metadata.ctime(), metadata.ctime_nsec()]
+    [
+        metadata.size().cast_signed(),
+        metadata.mtime(),
+        metadata.mtime_nsec(),
+        metadata.ctime(),
+        metadata.ctime_nsec(),
+    ]
 }
 
 /// Differs after every restart of the machine. Empty where the system has no such thing.

@@ -29,18 +29,30 @@ struct LaneState<'scope, R> {
 impl<'scope, 'env, R: Send + 'scope> Pool<'scope, 'env, R> {
     pub fn new(scope: &'scope Scope<'scope, 'env>) -> Self {
         let (sender, results) = channel();
-        Self { scope, lanes: Vec::new(), sender, results, submitted: 0 }
+        Self {
+            scope,
+            lanes: Vec::new(),
+            sender,
+            results,
+            submitted: 0,
+        }
     }
 
     pub fn add_lane(&mut self, width: usize) -> Lane {
-        self.lanes.push(LaneState { width, running: 0, waiting: BTreeMap::new() });
+        self.lanes.push(LaneState {
+            width,
+            running: 0,
+            waiting: BTreeMap::new(),
+        });
         Lane(self.lanes.len() - 1)
     }
 
     /// The job waits for [`Self::start`], so that a more urgent one can still pass it.
     pub fn submit(&mut self, lane: Lane, urgency: u64, job: impl FnOnce() -> R + Send + 'scope) {
         self.submitted += 1;
-        self.lanes[lane.0].waiting.insert((Reverse(urgency), self.submitted), Box::new(job));
+        self.lanes[lane.0]
+            .waiting
+            .insert((Reverse(urgency), self.submitted), Box::new(job));
     }
 
     /// Starts as many waiting jobs as the lanes allow.
@@ -50,7 +62,8 @@ impl<'scope, 'env, R: Send + 'scope> Pool<'scope, 'env, R> {
                 && let Some((_, job)) = lane.waiting.pop_first()
             {
                 let sender = self.sender.clone();
-                self.scope.spawn(move || sender.send((Lane(number), job())).is_ok());
+                self.scope
+                    .spawn(move || sender.send((Lane(number), job())).is_ok());
                 lane.running += 1;
             }
         }
@@ -62,7 +75,11 @@ impl<'scope, 'env, R: Send + 'scope> Pool<'scope, 'env, R> {
 
     /// Waits for a running job, and returns all results that are ready by then.
     pub fn wait(&mut self) -> Vec<R> {
-        let first = if self.is_idle() { None } else { self.results.recv().ok() };
+        let first = if self.is_idle() {
+            None
+        } else {
+            self.results.recv().ok()
+        };
         let mut ready = Vec::new();
         for (lane, result) in first.into_iter().chain(self.results.try_iter()) {
             self.lanes[lane.0].running -= 1;

@@ -6,17 +6,31 @@ pub fn near<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Ve
     let allowed = (name.len() / 3).clamp(1, 3);
     let mut near: Vec<_> = candidates
         .into_iter()
-        .filter(|candidate| candidate.len().abs_diff(name.len()) <= allowed && candidate.len() < 200)
-        .map(|candidate| (strsim::damerau_levenshtein(&name, &candidate.to_lowercase()), candidate))
+        .filter(|candidate| {
+            candidate.len().abs_diff(name.len()) <= allowed && candidate.len() < 200
+        })
+        .map(|candidate| {
+            (
+                strsim::damerau_levenshtein(&name, &candidate.to_lowercase()),
+                candidate,
+            )
+        })
         .filter(|(distance, _)| *distance <= allowed)
         .collect();
     near.sort_unstable();
     near.dedup();
-    near.into_iter().take(3).map(|(_, candidate)| candidate).collect()
+    near.into_iter()
+        .take(3)
+        .map(|(_, candidate)| candidate)
+        .collect()
 }
 
 /// A hint that offers the near candidates, or else `otherwise`.
-pub fn hint<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>, otherwise: &str) -> String {
+pub fn hint<'a>(
+    name: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+    otherwise: &str,
+) -> String {
     match near(name, candidates).as_slice() {
         [] => otherwise.to_owned(),
         near => did_you_mean(near),
@@ -28,5 +42,9 @@ pub fn did_you_mean(names: &[&str]) -> String {
 }
 
 pub fn quoted<T: AsRef<str>>(names: impl IntoIterator<Item = T>, separator: &str) -> String {
-    names.into_iter().map(|name| format!("`{}`", name.as_ref())).collect::<Vec<_>>().join(separator)
+    names
+        .into_iter()
+        .map(|name| format!("`{}`", name.as_ref()))
+        .collect::<Vec<_>>()
+        .join(separator)
 }

@@ -12,12 +12,19 @@ use crate::base::{Result, platform};
 
 /// The bytes that our part of the cache under `base` holds.
 pub fn size(base: &Path) -> u64 {
-    [BLOBS, NOTES, TREES, STORES, SCRATCH].iter().map(|bucket| size_of(&base.join(VERSION).join(bucket))).sum()
+    [BLOBS, NOTES, TREES, STORES, SCRATCH]
+        .iter()
+        .map(|bucket| size_of(&base.join(VERSION).join(bucket)))
+        .sum()
 }
 
 /// Removes everything, and returns the bytes freed.
 pub fn clean(base: &Path, reporter: &dyn Reporter) -> Result<u64> {
-    remove_chosen(base, reporter, |root| [BLOBS, NOTES, TREES, STORES, SCRATCH].map(|bucket| root.join(bucket)).into())
+    remove_chosen(base, reporter, |root| {
+        [BLOBS, NOTES, TREES, STORES, SCRATCH]
+            .map(|bucket| root.join(bucket))
+            .into()
+    })
 }
 
 /// Removes what has been unused for `max_age`, leftovers of killed runs, and trees that no store links to.
@@ -31,26 +38,49 @@ pub fn prune(
         let entries = |bucket: &str| files::children(&root.join(bucket));
         let mut chosen = entries(SCRATCH);
         let is_recent = |path: &Path| {
-            let modified = path.symlink_metadata().and_then(|metadata| metadata.modified());
+            let modified = path
+                .symlink_metadata()
+                .and_then(|metadata| metadata.modified());
             modified.is_ok_and(|time| time.elapsed().unwrap_or_default() < max_age)
         };
-        chosen.extend([BLOBS, NOTES].into_iter().flat_map(entries).filter(|path| !is_recent(path)));
+        chosen.extend(
+            [BLOBS, NOTES]
+                .into_iter()
+                .flat_map(entries)
+                .filter(|path| !is_recent(path)),
+        );
         let mut linked = HashSet::new();
         for record in entries(STORES) {
-            let trees = trees_of_store(&platform::path_from_bytes(&std::fs::read(&record).unwrap_or_default()));
+            let trees = trees_of_store(&platform::path_from_bytes(
+                &std::fs::read(&record).unwrap_or_default(),
+            ));
             if trees.is_empty() {
                 chosen.push(record);
             }
-            linked.extend(trees.iter().map(|key| root.join(TREES).join(key.to_string())));
+            linked.extend(
+                trees
+                    .iter()
+                    .map(|key| root.join(TREES).join(key.to_string())),
+            );
         }
-        chosen.extend(entries(TREES).into_iter().filter(|tree| !linked.contains(tree)));
+        chosen.extend(
+            entries(TREES)
+                .into_iter()
+                .filter(|tree| !linked.contains(tree)),
+        );
         chosen
     })
 }
 
-fn remove_chosen(base: &Path, reporter: &dyn Reporter, choose: impl FnOnce(&Path) -> Vec<PathBuf>) -> Result<u64> {
+fn remove_chosen(
+    base: &Path,
+    reporter: &dyn Reporter,
+    choose: impl FnOnce(&Path) -> Vec<PathBuf>,
+) -> Result<u64> {
     let root = base.join(VERSION);
-    let Some(_lock) = files::unless_missing(FolderLock::acquire(&root, Access::Exclusive, reporter))? else {
+    let Some(_lock) =
+        files::unless_missing(FolderLock::acquire(&root, Access::Exclusive, reporter))?
+    else {
         return Ok(0);
     };
     let mut freed = 0;
@@ -63,7 +93,10 @@ fn remove_chosen(base: &Path, reporter: &dyn Reporter, choose: impl FnOnce(&Path
 
 fn size_of(path: &Path) -> u64 {
     match path.symlink_metadata() {
-        Ok(metadata) if metadata.is_dir() => files::children(path).iter().map(|child| size_of(child)).sum(),
+        Ok(metadata) if metadata.is_dir() => files::children(path)
+            .iter()
+            .map(|child| size_of(child))
+            .sum(),
         Ok(metadata) => metadata.len(),
         Err(_) => 0,
     }

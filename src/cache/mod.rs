@@ -54,18 +54,35 @@ impl Cache {
     pub fn open(base: Option<&Path>, reporter: &dyn Reporter) -> Result<Self> {
         let root = base.map(|base| base.join(VERSION));
         let lock = root.as_ref().and_then(|root| {
-            fs::create_dir_all(root).and_then(|()| FolderLock::acquire(root, Access::Shared, reporter)).ok()
+            fs::create_dir_all(root)
+                .and_then(|()| FolderLock::acquire(root, Access::Shared, reporter))
+                .ok()
         });
         let lasting = root.as_ref().and_then(|root| {
             let hint = "name a writable folder with `QLOT_CACHE_DIRECTORY`, or pass `--no-cache`";
-            let warn =
-                |error| reporter.warn(&Error::from(error).context("downloads will not be cached").with_hint(hint));
+            let warn = |error| {
+                reporter.warn(
+                    &Error::from(error)
+                        .context("downloads will not be cached")
+                        .with_hint(hint),
+                )
+            };
             make_scratch(root).map_err(warn).ok()
         });
         let is_lasting = lasting.is_some();
         let scratch = lasting.map_or_else(|| TempDir::with_prefix("qlot-"), Ok)?;
-        let roots = (!is_lasting).then(|| scratch.path().to_owned()).into_iter().chain(root).collect();
-        Ok(Self { roots, scratch, is_lasting, scratch_names: AtomicU64::new(0), _lock: lock })
+        let roots = (!is_lasting)
+            .then(|| scratch.path().to_owned())
+            .into_iter()
+            .chain(root)
+            .collect();
+        Ok(Self {
+            roots,
+            scratch,
+            is_lasting,
+            scratch_names: AtomicU64::new(0),
+            _lock: lock,
+        })
     }
 
     /// Whether what is written now will be there for the next run.
@@ -75,7 +92,11 @@ impl Cache {
 
     /// A new path on the cache's file system, removed at the end of the run.
     pub fn scratch_path(&self) -> PathBuf {
-        self.scratch.path().join(self.scratch_names.fetch_add(1, Ordering::Relaxed).to_string())
+        self.scratch.path().join(
+            self.scratch_names
+                .fetch_add(1, Ordering::Relaxed)
+                .to_string(),
+        )
     }
 
     pub fn blob(&self, sha256: Sha256) -> Option<File> {
@@ -90,15 +111,23 @@ impl Cache {
 
     /// Like [`Self::blob`], for one that is wanted in memory.
     pub fn blob_bytes(&self, sha256: Sha256) -> Option<Vec<u8>> {
-        self.places(BLOBS, sha256).find_map(|path| read_and_mark(&path).filter(|bytes| Sha256::of(bytes) == sha256))
+        self.places(BLOBS, sha256)
+            .find_map(|path| read_and_mark(&path).filter(|bytes| Sha256::of(bytes) == sha256))
     }
 
     pub fn receive(&self, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<Candidate> {
         let path = self.scratch_path();
-        let mut writer = BufWriter::with_capacity(1 << 16, Measuring::new(platform::create_new(&path, false)?));
+        let mut writer =
+            BufWriter::with_capacity(1 << 16, Measuring::new(platform::create_new(&path, false)?));
         write(&mut writer).inspect_err(|_| drop(fs::remove_file(&path)))?;
-        let (_, digests) = writer.into_inner().map_err(io::IntoInnerError::into_error)?.finish();
-        Ok(Candidate { file: File::open(path)?, digests })
+        let (_, digests) = writer
+            .into_inner()
+            .map_err(io::IntoInnerError::into_error)?
+            .finish();
+        Ok(Candidate {
+            file: File::open(path)?,
+            digests,
+        })
     }
 
     pub fn keep(&self, candidate: Candidate) -> Result<File> {
@@ -116,17 +145,23 @@ impl Cache {
         self.places(NOTES, Sha256::of_parts(key)).find_map(|path| {
             let note = String::from_utf8(read_and_mark(&path)?).ok()?;
             let (checksum, value) = note.split_once(' ')?;
-            (checksum.parse() == Ok(note_checksum(key, value))).then(|| serde_json::from_str(value).ok())?
+            (checksum.parse() == Ok(note_checksum(key, value)))
+                .then(|| serde_json::from_str(value).ok())?
         })
     }
 
     pub fn remember(&self, key: &[&str], value: &impl Serialize) -> Result<()> {
         let value = serde_json::to_string(value)?;
-        self.write(NOTES, Sha256::of_parts(key), format!("{} {value}", note_checksum(key, &value)).as_bytes())
+        self.write(
+            NOTES,
+            Sha256::of_parts(key),
+            format!("{} {value}", note_checksum(key, &value)).as_bytes(),
+        )
     }
 
     pub fn forget(&self, key: &[&str]) {
-        self.places(NOTES, Sha256::of_parts(key)).for_each(|path| drop(fs::remove_file(path)));
+        self.places(NOTES, Sha256::of_parts(key))
+            .for_each(|path| drop(fs::remove_file(path)));
     }
 
     /// The folder for the unpacked tree with this key, which need not exist.
@@ -163,11 +198,15 @@ impl Cache {
     }
 
     fn place(&self, bucket: &str, name: Sha256) -> PathBuf {
-        self.places(bucket, name).next().unwrap_or_else(|| self.scratch_path())
+        self.places(bucket, name)
+            .next()
+            .unwrap_or_else(|| self.scratch_path())
     }
 
     fn places(&self, bucket: &str, name: Sha256) -> impl Iterator<Item = PathBuf> {
-        self.roots.iter().map(move |root| root.join(bucket).join(name.to_string()))
+        self.roots
+            .iter()
+            .map(move |root| root.join(bucket).join(name.to_string()))
     }
 }
 
@@ -194,7 +233,11 @@ fn read_and_mark(path: &Path) -> Option<Vec<u8>> {
 }
 
 fn mark_used(file: &File) {
-    let age = file.metadata().and_then(|metadata| metadata.modified()).ok().and_then(|time| time.elapsed().ok());
+    let age = file
+        .metadata()
+        .and_then(|metadata| metadata.modified())
+        .ok()
+        .and_then(|time| time.elapsed().ok());
     if age.is_some_and(|age| age > USE_RESOLUTION) {
         let _ = file.file().set_modified(SystemTime::now());
     }

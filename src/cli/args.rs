@@ -317,14 +317,30 @@ pub struct Line {
 impl Line {
     pub fn words(mut self) -> Vec<String> {
         if self.all {
-            let after_kind =
-                usize::from(self.words.first().is_some_and(|word| ["ql", "ultralisp"].contains(&word.as_str())));
+            let after_kind = usize::from(
+                self.words
+                    .first()
+                    .is_some_and(|word| ["ql", "ultralisp"].contains(&word.as_str())),
+            );
             self.words.insert(after_kind, ":all".to_owned());
         }
-        let flags = [(":upstream", self.upstream), (":latest", self.latest)].into_iter().filter(|(_, is_set)| *is_set);
-        let options = [(":ref", self.reference), (":branch", self.branch), (":tag", self.tag)];
-        let options = options.into_iter().filter_map(|(keyword, value)| Some([keyword.to_owned(), value?])).flatten();
-        self.words.into_iter().chain(flags.map(|(keyword, _)| keyword.to_owned())).chain(options).collect()
+        let flags = [(":upstream", self.upstream), (":latest", self.latest)]
+            .into_iter()
+            .filter(|(_, is_set)| *is_set);
+        let options = [
+            (":ref", self.reference),
+            (":branch", self.branch),
+            (":tag", self.tag),
+        ];
+        let options = options
+            .into_iter()
+            .filter_map(|(keyword, value)| Some([keyword.to_owned(), value?]))
+            .flatten();
+        self.words
+            .into_iter()
+            .chain(flags.map(|(keyword, _)| keyword.to_owned()))
+            .chain(options)
+            .collect()
     }
 }
 
@@ -358,7 +374,10 @@ pub struct Downloading {
 
 impl Cli {
     pub fn flags(&self) -> Flags {
-        let mut flags = Flags { offline: self.global.offline, ..Flags::default() };
+        let mut flags = Flags {
+            offline: self.global.offline,
+            ..Flags::default()
+        };
         let downloading = match &self.command {
             Command::Install { options, .. }
             | Command::Update { options, .. }
@@ -366,12 +385,19 @@ impl Cli {
             | Command::Remove { options, .. }
             | Command::Bundle { options, .. } => {
                 flags.link_mode = options.link_mode;
-                flags.lock_mode =
-                    options.frozen.then_some(LockMode::Frozen).or(options.locked.then_some(LockMode::Locked));
+                flags.lock_mode = options
+                    .frozen
+                    .then_some(LockMode::Frozen)
+                    .or(options.locked.then_some(LockMode::Locked));
                 &options.downloading
             }
             Command::Outdated { options, .. } | Command::Diff { options, .. } => options,
-            Command::Cache { cache, .. } => return Flags { cache: cache.clone(), ..flags },
+            Command::Cache { cache, .. } => {
+                return Flags {
+                    cache: cache.clone(),
+                    ..flags
+                };
+            }
             _ => return flags,
         };
         Flags {
@@ -385,11 +411,17 @@ impl Cli {
 
 /// Help and usage errors come before the options are known, so those about colour are looked for by hand.
 pub fn color_for_help() -> ColorChoice {
-    let words: Vec<_> = std::env::args_os().map(|word| word.to_string_lossy().into_owned()).collect();
+    let words: Vec<_> = std::env::args_os()
+        .map(|word| word.to_string_lossy().into_owned())
+        .collect();
     let says = |when: &str| {
-        words.contains(&format!("--color={when}")) || words.windows(2).any(|pair| pair == ["--color", when])
+        words.contains(&format!("--color={when}"))
+            || words.windows(2).any(|pair| pair == ["--color", when])
     };
-    match (says("never") || words.iter().any(|word| word == "--no-color"), says("always")) {
+    match (
+        says("never") || words.iter().any(|word| word == "--no-color"),
+        says("always"),
+    ) {
         (true, _) => ColorChoice::Never,
         (false, true) => ColorChoice::Always,
         (false, false) => ColorChoice::Auto,

@@ -16,8 +16,10 @@ pub fn completions(shell: clap_complete::Shell) -> String {
 pub fn write_pages(folder: &Path) -> Result<()> {
     fs_err::create_dir_all(folder)?;
     let written = clap_mangen::generate_to(Cli::command(), folder);
-    written
-        .map_err(|error| crate::base::Error::from(error).context(format!("could not write to `{}`", folder.display())))
+    written.map_err(|error| {
+        crate::base::Error::from(error)
+            .context(format!("could not write to `{}`", folder.display()))
+    })
 }
 
 /// The generators would offer hidden commands too.
@@ -26,5 +28,9 @@ fn public_commands() -> clap::Command {
     clap::Command::new("qlot")
         .version(env!("CARGO_PKG_VERSION"))
         .args(all.get_arguments())
-        .subcommands(all.get_subcommands().filter(|command| !command.is_hide_set()).cloned())
+        .subcommands(
+            all.get_subcommands()
+                .filter(|command| !command.is_hide_set())
+                .cloned(),
+        )
 }

@@ -36,7 +36,10 @@ pub fn run() -> ExitCode {
     };
     let terminal = Arc::new(Terminal::new(&cli.global));
     let output = Output::new(&terminal, cli.global.json);
-    let context = Context { flags: cli.flags(), reporter: terminal.clone() };
+    let context = Context {
+        flags: cli.flags(),
+        reporter: terminal.clone(),
+    };
     match enter(cli.global.dir.as_deref()).and_then(|()| dispatch(cli.command, &context, &output)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -49,41 +52,86 @@ pub fn run() -> ExitCode {
 fn enter(folder: Option<&Path>) -> Result<()> {
     let Some(folder) = folder else { return Ok(()) };
     std::env::set_current_dir(folder).map_err(|error| {
-        Error::new(format!("could not enter `{}`: {error}", folder.display()), "give `--dir` a folder that exists")
+        Error::new(
+            format!("could not enter `{}`: {error}", folder.display()),
+            "give `--dir` a folder that exists",
+        )
     })
 }
 
 fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> {
     match command {
         Command::Init { dist } => commands::init::run(context, dist.as_deref()),
-        Command::Install { path, no_deps, reinstall, .. } => {
-            output.show(&commands::install::run(context, path.as_deref(), no_deps, reinstall)?)
-        }
-        Command::Update { names, project, no_deps, dry_run, .. } => {
+        Command::Install {
+            path,
+            no_deps,
+            reinstall,
+            ..
+        } => output.show(&commands::install::run(
+            context,
+            path.as_deref(),
+            no_deps,
+            reinstall,
+        )?),
+        Command::Update {
+            names,
+            project,
+            no_deps,
+            dry_run,
+            ..
+        } => {
             // A stray comma is forgiven, but an empty `--project` must not come to mean every pin.
             let is_blank = project.iter().all(String::is_empty);
-            let names =
-                names.into_iter().chain(project.into_iter().filter(|name| is_blank || !name.is_empty())).collect();
+            let names = names
+                .into_iter()
+                .chain(
+                    project
+                        .into_iter()
+                        .filter(|name| is_blank || !name.is_empty()),
+                )
+                .collect();
             output.show(&commands::update::run(context, names, no_deps, dry_run)?)
         }
-        Command::Add { line, no_install, .. } => output.show(&commands::add::run(context, &line.words(), !no_install)?),
-        Command::Remove { names, no_install, .. } => output.show(&commands::remove::run(context, &names, !no_install)?),
+        Command::Add {
+            line, no_install, ..
+        } => output.show(&commands::add::run(context, &line.words(), !no_install)?),
+        Command::Remove {
+            names, no_install, ..
+        } => output.show(&commands::remove::run(context, &names, !no_install)?),
         Command::Exec { command } => {
-            let (program, arguments) =
-                command.split_first().map_or((Path::new(""), &[][..]), |(program, rest)| (Path::new(program), rest));
+            let (program, arguments) = command
+                .split_first()
+                .map_or((Path::new(""), &[][..]), |(program, rest)| {
+                    (Path::new(program), rest)
+                });
             match commands::exec::run(context, program, arguments)? {}
         }
         Command::Run { arguments } => match commands::exec::repl(context, &arguments)? {},
-        Command::Bundle { output: folder, exclude, .. } => {
-            output.show(&commands::bundle::run(context, folder.as_deref(), &exclude)?)
-        }
+        Command::Bundle {
+            output: folder,
+            exclude,
+            ..
+        } => output.show(&commands::bundle::run(
+            context,
+            folder.as_deref(),
+            &exclude,
+        )?),
         Command::List => output.show(&reports::list::run(context)?),
         Command::Check => output.show(&reports::check::run(context)?),
         Command::Outdated { names, .. } => output.show(&reports::outdated::run(context, &names)?),
-        Command::Tree { name, depth, invert, format } => {
+        Command::Tree {
+            name,
+            depth,
+            invert,
+            format,
+        } => {
             let tree = reports::tree::run(context, name.as_deref(), depth, invert)?;
             match format {
-                TreeFormat::Text => output.show(&render::TreeText { tree: &tree, depth, is_whole: name.is_none() }),
+                TreeFormat::Text => output.show(&render::TreeText {
+                    tree: &tree,
+                    depth,
+                    is_whole: name.is_none(),
+                }),
                 TreeFormat::Json => output.json(&tree),
                 TreeFormat::Dot => output.write(&render::dot(&tree)),
             }
@@ -108,20 +156,30 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
 
 fn serve_loader(command: LoaderCommand, context: &Context, output: &Output) -> Result<()> {
     match command {
-        LoaderCommand::Fetch { store, system, dist, release } => commands::loader::fetch(
+        LoaderCommand::Fetch {
+            store,
+            system,
+            dist,
+            release,
+        } => commands::loader::fetch(
             context,
             &store,
             system,
-            dist.zip(release).map(|(entry, name)| ReleaseId { entry, name }),
+            dist.zip(release)
+                .map(|(entry, name)| ReleaseId { entry, name }),
         ),
         LoaderCommand::Download { url, file, md5 } => {
             commands::loader::download(context, &url, &file, md5).or_else(|error| {
                 // The loader turns this into Quicklisp's own condition.
-                error.http_status().map_or(Ok(()), |status| output.write(&format!("{status}\n")))?;
+                error
+                    .http_status()
+                    .map_or(Ok(()), |status| output.write(&format!("{status}\n")))?;
                 Err(error)
             })
         }
         LoaderCommand::Gunzip { from, to } => commands::loader::gunzip(&from, &to),
-        LoaderCommand::Unpack { archive, folder } => commands::loader::unpack(context, &archive, &folder),
+        LoaderCommand::Unpack { archive, folder } => {
+            commands::loader::unpack(context, &archive, &folder)
+        }
     }
 }

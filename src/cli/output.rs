@@ -40,7 +40,11 @@ pub struct Output<'a> {
 
 impl<'a> Output<'a> {
     pub fn new(terminal: &'a Terminal, as_json: bool) -> Self {
-        Self { terminal, as_json, started: Instant::now() }
+        Self {
+            terminal,
+            as_json,
+            started: Instant::now(),
+        }
     }
 
     pub fn show(&self, report: &impl Report) -> Result<()> {
@@ -51,7 +55,10 @@ impl<'a> Output<'a> {
         } else if let Some(exact) = is_for_a_program.then(|| report.exact()).flatten() {
             self.write(&exact)?;
         } else {
-            finish(AutoStream::new(std::io::stdout().lock(), self.terminal.color), &report.text())?;
+            finish(
+                AutoStream::new(std::io::stdout().lock(), self.terminal.color),
+                &report.text(),
+            )?;
         }
         if let Some(remark) = report.remark(self.started.elapsed()) {
             self.terminal.say(&remark);
@@ -62,10 +69,18 @@ impl<'a> Output<'a> {
     pub fn json(&self, value: &impl Serialize) -> Result<()> {
         // JSON escapes the controls of ASCII, but terminals obey some others too.
         let escape = |c: char| match c {
-            c if c.is_ascii() || without_controls(c.encode_utf8(&mut [0; 4])).starts_with(c) => c.to_string(),
+            c if c.is_ascii() || without_controls(c.encode_utf8(&mut [0; 4])).starts_with(c) => {
+                c.to_string()
+            }
             c => format!("\\u{:04x}", u32::from(c)),
         };
-        self.write(&(serde_json::to_string_pretty(value)?.chars().map(escape).collect::<String>() + "\n"))
+        self.write(
+            &(serde_json::to_string_pretty(value)?
+                .chars()
+                .map(escape)
+                .collect::<String>()
+                + "\n"),
+        )
     }
 
     pub fn write(&self, text: &str) -> Result<()> {
@@ -74,7 +89,10 @@ impl<'a> Output<'a> {
 }
 
 fn finish(mut stream: impl Write, text: &str) -> Result<()> {
-    match stream.write_all(text.as_bytes()).and_then(|()| stream.flush()) {
+    match stream
+        .write_all(text.as_bytes())
+        .and_then(|()| stream.flush())
+    {
         // The reader has seen enough, as `head` does.
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         other => other.map_err(|error| Error::from(error).context("could not write the output")),

@@ -37,27 +37,37 @@ pub struct Terminal {
 /// `text` with no credential in it, and nothing that a terminal would take for a command.
 pub fn safe(text: &str) -> String {
     let mut text = redact(text);
-    if let Some(token) = std::env::var("GITHUB_TOKEN").ok().filter(|token| token.trim().len() >= 8) {
+    if let Some(token) = std::env::var("GITHUB_TOKEN")
+        .ok()
+        .filter(|token| token.trim().len() >= 8)
+    {
         text = text.replace(token.trim(), "***");
     }
     without_controls(&text)
 }
 
 pub fn without_controls(text: &str) -> String {
-    let is_risky =
-        |c: char| (c.is_control() && c != '\t') || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    text.chars().fold(String::with_capacity(text.len()), |mut shown, character| {
-        if is_risky(character) {
-            shown.extend(character.escape_default())
-        } else {
-            shown.push(character)
-        }
-        shown
-    })
+    let is_risky = |c: char| {
+        (c.is_control() && c != '\t')
+            || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
+    text.chars()
+        .fold(String::with_capacity(text.len()), |mut shown, character| {
+            if is_risky(character) {
+                shown.extend(character.escape_default())
+            } else {
+                shown.push(character)
+            }
+            shown
+        })
 }
 
 pub fn shortened(text: String, most: usize) -> String {
-    if text.len() > most { format!("{}...", &text[..text.floor_char_boundary(most)]) } else { text }
+    if text.len() > most {
+        format!("{}...", &text[..text.floor_char_boundary(most)])
+    } else {
+        text
+    }
 }
 
 pub fn paint(style: Style, text: &str) -> String {
@@ -68,7 +78,8 @@ pub fn paint(style: Style, text: &str) -> String {
 pub fn print_usage(error: &clap::Error) {
     let plain = error.to_string();
     let cleaned: String = plain.lines().map(|line| safe(line) + "\n").collect();
-    let has_odd_argument = std::env::args_os().any(|word| safe(&word.to_string_lossy()) != word.to_string_lossy());
+    let has_odd_argument =
+        std::env::args_os().any(|word| safe(&word.to_string_lossy()) != word.to_string_lossy());
     let _ = if error.use_stderr() && has_odd_argument {
         std::io::stderr().write_all(cleaned.as_bytes())
     } else {
@@ -79,17 +90,20 @@ pub fn print_usage(error: &clap::Error) {
 impl Terminal {
     pub fn new(options: &Global) -> Self {
         let is_set = |name: &str| {
-            std::env::var_os(name).is_some_and(|value| !value.is_empty() && value != "false" && value != "0")
+            std::env::var_os(name)
+                .is_some_and(|value| !value.is_empty() && value != "false" && value != "0")
         };
-        let is_plain =
-            is_set("CI") || is_set("QLOT_NO_TERMINAL") || std::env::var_os("TERM").is_some_and(|term| term == "dumb");
+        let is_plain = is_set("CI")
+            || is_set("QLOT_NO_TERMINAL")
+            || std::env::var_os("TERM").is_some_and(|term| term == "dumb");
         let color = match options.color {
             _ if options.no_color => anstream::ColorChoice::Never,
             ColorChoice::Never => anstream::ColorChoice::Never,
             ColorChoice::Always => anstream::ColorChoice::Always,
             ColorChoice::Auto => anstream::ColorChoice::Auto,
         };
-        let draws_bars = std::io::stderr().is_terminal() && !is_plain && !options.quiet && !options.debug;
+        let draws_bars =
+            std::io::stderr().is_terminal() && !is_plain && !options.quiet && !options.debug;
         Self {
             color,
             is_quiet: options.quiet,
@@ -113,17 +127,26 @@ impl Terminal {
 
     fn print(&self, lines: &str) {
         // Nobody is left to tell if standard error is closed.
-        let write =
-            || drop(AutoStream::new(std::io::stderr().lock(), self.color).write_all(format!("{lines}\n").as_bytes()));
-        self.bars.get().map_or_else(write, |bars| bars.suspend(write));
+        let write = || {
+            drop(
+                AutoStream::new(std::io::stderr().lock(), self.color)
+                    .write_all(format!("{lines}\n").as_bytes()),
+            )
+        };
+        self.bars
+            .get()
+            .map_or_else(write, |bars| bars.suspend(write));
     }
 }
 
 fn diagnostic(style: Style, label: &str, error: &Error) -> String {
     let shorten = |text: &str| shortened(safe(text), LONGEST_MESSAGE);
     let mut messages = error.messages().map(shorten);
-    let mut text =
-        format!("{} {BOLD}{}{BOLD:#}", paint(style.bold(), &format!("{label}:")), messages.next().unwrap_or_default());
+    let mut text = format!(
+        "{} {BOLD}{}{BOLD:#}",
+        paint(style.bold(), &format!("{label}:")),
+        messages.next().unwrap_or_default()
+    );
     text.extend(messages.map(|cause| format!("\n  {} {cause}", paint(style, "cause:"))));
     if let Some(place) = error.place() {
         text += &format!(
@@ -135,7 +158,11 @@ fn diagnostic(style: Style, label: &str, error: &Error) -> String {
         );
     }
     let gap = if label == "error" { "\n\n" } else { "\n  " };
-    format!("{text}{gap}{} {}", paint(CYAN.bold(), "hint:"), shorten(error.hint()))
+    format!(
+        "{text}{gap}{} {}",
+        paint(CYAN.bold(), "hint:"),
+        shorten(error.hint())
+    )
 }
 
 impl Reporter for Terminal {
@@ -155,10 +182,15 @@ impl Reporter for Terminal {
 
     fn transfer(&self, label: &str, size: Option<u64>) -> Box<dyn Transfer + '_> {
         let bar = self.draws_bars.then(|| {
-            let template =
-                if size.is_some() { "{msg:36!} {bar:24} {bytes:>10} / {total_bytes}" } else { "{msg:36!} {spinner}" };
-            let style = ProgressStyle::with_template(template)
-                .map_or_else(|_| ProgressStyle::default_bar(), |style| style.progress_chars("=> "));
+            let template = if size.is_some() {
+                "{msg:36!} {bar:24} {bytes:>10} / {total_bytes}"
+            } else {
+                "{msg:36!} {spinner}"
+            };
+            let style = ProgressStyle::with_template(template).map_or_else(
+                |_| ProgressStyle::default_bar(),
+                |style| style.progress_chars("=> "),
+            );
             let bar = ProgressBar::with_draw_target(size, ProgressDrawTarget::hidden())
                 .with_style(style)
                 .with_message(safe(label));
@@ -166,7 +198,12 @@ impl Reporter for Terminal {
             bar.enable_steady_tick(Duration::from_millis(120));
             bar
         });
-        Box::new(Download { terminal: self, label: label.to_owned(), received: 0, bar })
+        Box::new(Download {
+            terminal: self,
+            label: label.to_owned(),
+            received: 0,
+            bar,
+        })
     }
 
     fn is_interactive(&self) -> bool {
@@ -175,7 +212,9 @@ impl Reporter for Terminal {
 
     fn lend_terminal(&self, work: &mut dyn FnMut()) {
         let _alone = self.lent.lock();
-        let bars = self.draws_bars.then(|| self.bars.get_or_init(MultiProgress::new));
+        let bars = self
+            .draws_bars
+            .then(|| self.bars.get_or_init(MultiProgress::new));
         if let Some(bars) = bars {
             let _ = bars.clear();
             bars.set_draw_target(ProgressDrawTarget::hidden());
@@ -201,9 +240,13 @@ impl Transfer for Download<'_> {
 
     fn succeed(&mut self) {
         if self.bar.is_none() {
-            let size =
-                if self.received > 0 { format!(" ({})", indicatif::HumanBytes(self.received)) } else { String::new() };
-            self.terminal.status("Downloaded", &format!("{}{size}", self.label));
+            let size = if self.received > 0 {
+                format!(" ({})", indicatif::HumanBytes(self.received))
+            } else {
+                String::new()
+            };
+            self.terminal
+                .status("Downloaded", &format!("{}{size}", self.label));
         }
     }
 }

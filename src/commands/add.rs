@@ -17,10 +17,24 @@ pub fn run(context: &Context, arguments: &[String], install: bool) -> Result<Opt
     let original = project.qlfile()?;
     let qlfile = original.clone().unwrap_or_default();
     let slots = plan::slots(&qlfile, project.lock()?.as_ref(), None)?;
-    let namesakes = slots.iter().map(|slot| &slot.entry).filter(|old| is_replaced(old, &entry));
+    let namesakes = slots
+        .iter()
+        .map(|slot| &slot.entry)
+        .filter(|old| is_replaced(old, &entry));
     let replaced: Vec<_> = namesakes.flat_map(|old| qlfile.lines_of(old)).collect();
-    let summary = installer.save_qlfile(original.as_ref(), qlfile.with_line(&line, &replaced)?, install)?;
-    context.reporter.status(if replaced.is_empty() { "Added" } else { "Replaced" }, &format!("`{line}` in the qlfile"));
+    let summary = installer.save_qlfile(
+        original.as_ref(),
+        qlfile.with_line(&line, &replaced)?,
+        install,
+    )?;
+    context.reporter.status(
+        if replaced.is_empty() {
+            "Added"
+        } else {
+            "Replaced"
+        },
+        &format!("`{line}` in the qlfile"),
+    );
     Ok(summary)
 }
 

@@ -31,11 +31,17 @@ pub fn run(context: &Context, output: Option<&Path>, excluded: &[String]) -> Res
     let install = install::unchanged(&project, &Scope::Everything, &*context.reporter)
         .map_or_else(|| installer.run(&Request::default()), Ok)?;
     let state = installer.store.required_state()?;
-    for pattern in excluded.iter().filter(|pattern| !state.graph.systems.keys().any(|system| matches(pattern, system)))
-    {
-        context
-            .reporter
-            .warn(&Error::new(format!("`--exclude {pattern}` matches no system"), "run `qlot tree` to see the names"));
+    for pattern in excluded.iter().filter(|pattern| {
+        !state
+            .graph
+            .systems
+            .keys()
+            .any(|system| matches(pattern, system))
+    }) {
+        context.reporter.warn(&Error::new(
+            format!("`--exclude {pattern}` matches no system"),
+            "run `qlot tree` to see the names",
+        ));
     }
     let providers = needed_providers(&state, excluded);
     let mut bundle = Bundle::begin(target.clone())?;
@@ -46,31 +52,62 @@ pub fn run(context: &Context, output: Option<&Path>, excluded: &[String]) -> Res
     }
     let mut releases = state.by_strength();
     releases.retain(|release| {
-        providers.contains(&Provider::Release(release.id.clone())) || state.pinned_asdf() == Some(release)
+        providers.contains(&Provider::Release(release.id.clone()))
+            || state.pinned_asdf() == Some(release)
     });
     libraries.extend(releases.iter().map(|release| release.id.name.clone()));
     libraries.sort();
-    let mut copies: Vec<(&Installed, _)> =
-        releases.into_iter().map(|release| (release, bundle.add(&release.prefix, release.winning_files()))).collect();
+    let mut copies: Vec<(&Installed, _)> = releases
+        .into_iter()
+        .map(|release| {
+            (
+                release,
+                bundle.add(&release.prefix, release.winning_files()),
+            )
+        })
+        .collect();
     copies.sort_by_key(|(release, _)| std::cmp::Reverse(release.content.size()));
     map_in_parallel(&copies, processors(), |(release, folder)| {
-        install::copy_pristine(&project, &installer.store, &installer.sources, release, folder)
+        install::copy_pristine(
+            &project,
+            &installer.store,
+            &installer.sources,
+            release,
+            folder,
+        )
     })
     .into_iter()
     .collect::<Result<()>>()?;
     outdated::forget(&target)?;
     bundle.finish()?;
-    Ok(Bundled { path: target, libraries, install })
+    Ok(Bundled {
+        path: target,
+        libraries,
+        install,
+    })
 }
 
 /// Entries often name development tools, so they count only when the project has no system to go by.
 fn needed_providers(state: &State, excluded: &[String]) -> BTreeSet<Provider> {
-    let has_own_systems = state.graph.roots.iter().any(|root| root.group == Group::Project);
-    let roots = state.graph.roots.iter().filter(|root| root.group != Group::Entry || !has_own_systems);
+    let has_own_systems = state
+        .graph
+        .roots
+        .iter()
+        .any(|root| root.group == Group::Project);
+    let roots = state
+        .graph
+        .roots
+        .iter()
+        .filter(|root| root.group != Group::Entry || !has_own_systems);
     // The files of a package-inferred system go with it.
     let is_excluded = |system: &str, node: &Node| {
-        let parents = system.match_indices('/').map(|(end, _)| &system[..end]).filter(|_| node.inferred);
-        parents.chain([system]).any(|name| excluded.iter().any(|pattern| matches(pattern, name)))
+        let parents = system
+            .match_indices('/')
+            .map(|(end, _)| &system[..end])
+            .filter(|_| node.inferred);
+        parents
+            .chain([system])
+            .any(|name| excluded.iter().any(|pattern| matches(pattern, name)))
     };
     state
         .graph
@@ -83,8 +120,18 @@ fn needed_providers(state: &State, excluded: &[String]) -> BTreeSet<Provider> {
 /// `*` stands for any text.
 fn matches(pattern: &str, name: &str) -> bool {
     let pattern = pattern.to_lowercase();
-    let Some((first, rest)) = pattern.split_once('*') else { return pattern == name };
+    let Some((first, rest)) = pattern.split_once('*') else {
+        return pattern == name;
+    };
     let (middle, last) = rest.rsplit_once('*').unwrap_or(("", rest));
-    let inner = name.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));
-    inner.and_then(|inner| middle.split('*').try_fold(inner, |rest, part| Some(rest.split_once(part)?.1))).is_some()
+    let inner = name
+        .strip_prefix(first)
+        .and_then(|rest| rest.strip_suffix(last));
+    inner
+        .and_then(|inner| {
+            middle
+                .split('*')
+                .try_fold(inner, |rest, part| Some(rest.split_once(part)?.1))
+        })
+        .is_some()
 }

@@ -27,20 +27,35 @@ pub struct Freed {
 }
 
 pub fn dir(context: &Context) -> Result<Folder> {
-    let path = cache_folder(&context.flags)
-        .ok_or_else(|| Error::new("there is no home folder for the cache", "set `QLOT_CACHE_DIRECTORY`"))?;
+    let path = cache_folder(&context.flags).ok_or_else(|| {
+        Error::new(
+            "there is no home folder for the cache",
+            "set `QLOT_CACHE_DIRECTORY`",
+        )
+    })?;
     Ok(Folder { path })
 }
 
 pub fn size(context: &Context) -> Result<Size> {
-    Ok(Size { bytes: maintenance::size(&dir(context)?.path) })
+    Ok(Size {
+        bytes: maintenance::size(&dir(context)?.path),
+    })
 }
 
 pub fn clean(context: &Context) -> Result<Freed> {
-    Ok(Freed { freed_bytes: maintenance::clean(&dir(context)?.path, &*context.reporter)? })
+    Ok(Freed {
+        freed_bytes: maintenance::clean(&dir(context)?.path, &*context.reporter)?,
+    })
 }
 
 pub fn prune(context: &Context, days: u32) -> Result<Freed> {
     let max_age = Duration::from_secs(u64::from(days) * 86_400);
-    Ok(Freed { freed_bytes: maintenance::prune(&dir(context)?.path, max_age, trees_of_store, &*context.reporter)? })
+    Ok(Freed {
+        freed_bytes: maintenance::prune(
+            &dir(context)?.path,
+            max_age,
+            trees_of_store,
+            &*context.reporter,
+        )?,
+    })
 }

@@ -22,7 +22,10 @@ const HOME: &str = "QUICKLISP_HOME";
 pub fn run(context: &Context, program: &Path, arguments: &[OsString]) -> Result<Infallible> {
     let (project, store) = installed::open(context)?;
     if !store.setup_file().exists() {
-        return Err(Error::new(format!("nothing is installed in `{}`", store.path.display()), "run `qlot install`"));
+        return Err(Error::new(
+            format!("nothing is installed in `{}`", store.path.display()),
+            "run `qlot install`",
+        ));
     }
     let libraries = Libraries::read(&store);
     installed::warn_if_behind(context, &project, &libraries);
@@ -30,8 +33,13 @@ pub fn run(context: &Context, program: &Path, arguments: &[OsString]) -> Result<
     let registry = libraries.places(&store).source_registry(&project, &users)?;
     let mut command = Command::new(program);
     command.args(with_setup(program, arguments, &store.setup_file()));
-    command.env(HOME, store.path.join("")).env("PATH", search_path(&store));
-    command.env(REGISTRY, &registry).env(OUR_REGISTRY, &registry).env(USERS_REGISTRY, users);
+    command
+        .env(HOME, store.path.join(""))
+        .env("PATH", search_path(&store));
+    command
+        .env(REGISTRY, &registry)
+        .env(OUR_REGISTRY, &registry)
+        .env(USERS_REGISTRY, users);
     command.envs(std::env::current_exe().map(|path| ("QLOT_EXECUTABLE", path)));
     let error = platform::become_command(&mut command);
     let hint = if error.kind() == ErrorKind::NotFound {
@@ -39,14 +47,21 @@ pub fn run(context: &Context, program: &Path, arguments: &[OsString]) -> Result<
     } else {
         "check that it is executable"
     };
-    Err(Error::new(format!("could not run `{}`: {error}", program.display()), hint))
+    Err(Error::new(
+        format!("could not run `{}`: {error}", program.display()),
+        hint,
+    ))
 }
 
 /// Starts Roswell's REPL, or SBCL's where there is no Roswell.
 pub fn repl(context: &Context, arguments: &[OsString]) -> Result<Infallible> {
     let path = search_path(&Store::of(&context.project()?));
     if std::env::split_paths(&path).any(|folder| folder.join("ros").is_file()) {
-        run(context, Path::new("ros"), &[&["run".into()], arguments].concat())
+        run(
+            context,
+            Path::new("ros"),
+            &[&["run".into()], arguments].concat(),
+        )
     } else {
         run(context, Path::new("sbcl"), arguments)
     }
@@ -62,15 +77,23 @@ fn users_registry() -> String {
 
 /// Roswell's folder goes last, because it may hold the Lisp Qlot.
 fn search_path(store: &Store) -> OsString {
-    let inherited = std::env::var_os("PATH").unwrap_or_else(|| "/usr/local/bin:/usr/bin:/bin".into());
-    let outer_store =
-        std::env::var_os(OUR_REGISTRY).and(std::env::var_os(HOME)).map(|home| Path::new(&home).join("bin"));
-    let roswell =
-        std::env::var_os("ROSWELL_HOME").map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".roswell")));
-    let mut folders: Vec<_> =
-        std::env::split_paths(&inherited).filter(|folder| Some(folder) != outer_store.as_ref()).collect();
+    let inherited =
+        std::env::var_os("PATH").unwrap_or_else(|| "/usr/local/bin:/usr/bin:/bin".into());
+    let outer_store = std::env::var_os(OUR_REGISTRY)
+        .and(std::env::var_os(HOME))
+        .map(|home| Path::new(&home).join("bin"));
+    let roswell = std::env::var_os("ROSWELL_HOME")
+        .map(PathBuf::from)
+        .or_else(|| Some(std::env::home_dir()?.join(".roswell")));
+    let mut folders: Vec<_> = std::env::split_paths(&inherited)
+        .filter(|folder| Some(folder) != outer_store.as_ref())
+        .collect();
     folders.insert(0, store.bin());
-    folders.extend(roswell.map(|home| home.join("bin")).filter(|bin| !folders.contains(bin)));
+    folders.extend(
+        roswell
+            .map(|home| home.join("bin"))
+            .filter(|bin| !folders.contains(bin)),
+    );
     // A folder whose name holds the separator cannot be on the path at all.
     folders.retain(|folder| std::env::join_paths([folder]).is_ok());
     std::env::join_paths(folders).unwrap_or(inherited)

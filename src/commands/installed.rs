@@ -40,11 +40,18 @@ fn compare(project: &Project, libraries: &Libraries) -> Result<()> {
     if libraries.lacks_a_library() {
         return behind("a library is missing from the store");
     }
-    let Some(qlfile) = project.qlfile()? else { return Ok(()) };
-    let Some(lock) = project.lock()? else {
-        return behind(&format!("there is no `{LOCK}`, so the store may be behind the qlfile"));
+    let Some(qlfile) = project.qlfile()? else {
+        return Ok(());
     };
-    let forms = plan::slots(&qlfile, Some(&lock), None)?.iter().map(plan::Slot::store_form).collect::<Option<Vec<_>>>();
+    let Some(lock) = project.lock()? else {
+        return behind(&format!(
+            "there is no `{LOCK}`, so the store may be behind the qlfile"
+        ));
+    };
+    let forms = plan::slots(&qlfile, Some(&lock), None)?
+        .iter()
+        .map(plan::Slot::store_form)
+        .collect::<Option<Vec<_>>>();
     if forms.map(fingerprint) == Some(installed) {
         Ok(())
     } else {

@@ -16,14 +16,35 @@ use crate::project::settings::Flags;
 use crate::resolve::ReleaseId;
 
 /// Adds systems or a release from the locked dists to `store`, and leaves the lock and the sums alone.
-pub fn fetch(context: &Context, store: &Path, systems: Vec<String>, release: Option<ReleaseId>) -> Result<()> {
+pub fn fetch(
+    context: &Context,
+    store: &Path,
+    systems: Vec<String>,
+    release: Option<ReleaseId>,
+) -> Result<()> {
     let here = files::true_path(Path::new("."));
     // The store's true name is the right one unless it is reached through a link.
-    let store_dir =
-        store.file_name().filter(|_| store.parent() == Some(&here)).map(|name| name.to_string_lossy().into_owned());
-    let project = Project::at(&here, &Flags { store_dir, ..context.flags.clone() })?;
-    let scope = Scope::OnDemand { systems, releases: Vec::from_iter(release) };
-    Installer::begin(&project, &context.reporter)?.run(&Request { scope, ..Request::default() }).map(drop)
+    let store_dir = store
+        .file_name()
+        .filter(|_| store.parent() == Some(&here))
+        .map(|name| name.to_string_lossy().into_owned());
+    let project = Project::at(
+        &here,
+        &Flags {
+            store_dir,
+            ..context.flags.clone()
+        },
+    )?;
+    let scope = Scope::OnDemand {
+        systems,
+        releases: Vec::from_iter(release),
+    };
+    Installer::begin(&project, &context.reporter)?
+        .run(&Request {
+            scope,
+            ..Request::default()
+        })
+        .map(drop)
 }
 
 pub fn download(context: &Context, url: &str, target: &Path, md5: Option<Md5>) -> Result<()> {
@@ -31,14 +52,20 @@ pub fn download(context: &Context, url: &str, target: &Path, md5: Option<Md5>) -
     let net = Net::new(project.settings.network.clone(), context.reporter.clone());
     let url = net.options.routes.secure(url);
     replacing(target, |file| {
-        let digests = net.fetch(&net::Request::get(&url, project.settings.limits.download), |body| {
-            file.set_len(0).and_then(|()| file.rewind())?;
-            let mut measuring = Measuring::new(&mut *file);
-            std::io::copy(body, &mut measuring)?;
-            Ok(measuring.finish().1)
-        })?;
+        let digests = net.fetch(
+            &net::Request::get(&url, project.settings.limits.download),
+            |body| {
+                file.set_len(0).and_then(|()| file.rewind())?;
+                let mut measuring = Measuring::new(&mut *file);
+                std::io::copy(body, &mut measuring)?;
+                Ok(measuring.finish().1)
+            },
+        )?;
         match md5.filter(|md5| *md5 != digests.md5) {
-            Some(md5) => Err(Error::new(format!("`{url}` has the MD5 {}, not {md5}", digests.md5), "try again later")),
+            Some(md5) => Err(Error::new(
+                format!("`{url}` has the MD5 {}, not {md5}", digests.md5),
+                "try again later",
+            )),
             None => Ok(()),
         }
     })
@@ -53,7 +80,11 @@ pub fn unpack(context: &Context, source: &Path, folder: &Path) -> Result<()> {
     fs::create_dir_all(folder)?;
     let scratch = tempfile::TempDir::with_prefix_in(".qlot-", folder)?;
     let unpacked = scratch.path().join("unpacked");
-    archive::unpack(File::open(source)?, &unpacked, &context.project()?.settings.limits)?;
+    archive::unpack(
+        File::open(source)?,
+        &unpacked,
+        &context.project()?.settings.limits,
+    )?;
     merge(&unpacked, folder)
 }
 
@@ -72,6 +103,7 @@ fn merge(from: &Path, to: &Path) -> Result<()> {
 
 fn replacing(target: &Path, write: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
     let staged = target.with_file_name(format!(".qlot-{:016x}", fastrand::u64(..)));
-    let written = write(&mut platform::create_new(&staged, false)?).and_then(|()| Ok(fs::rename(&staged, target)?));
+    let written = write(&mut platform::create_new(&staged, false)?)
+        .and_then(|()| Ok(fs::rename(&staged, target)?));
     written.inspect_err(|_| drop(files::remove(&staged)))
 }

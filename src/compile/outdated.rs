@@ -24,13 +24,24 @@ pub fn invalidate(
 ) -> Result<()> {
     let is_changed = |system: &&str| match old {
         Some(old) => is_known(old, system) && origin(old, system) != origin(new, system),
-        None => new.graph.systems.get(*system).is_some_and(|node| matches!(node.provider, Provider::Release(_))),
+        None => new
+            .graph
+            .systems
+            .get(*system)
+            .is_some_and(|node| matches!(node.provider, Provider::Release(_))),
     };
-    let known: BTreeSet<_> =
-        new.graph.systems.iter().flat_map(|(name, node)| node.needs.iter().chain([name])).map(String::as_str).collect();
+    let known: BTreeSet<_> = new
+        .graph
+        .systems
+        .iter()
+        .flat_map(|(name, node)| node.needs.iter().chain([name]))
+        .map(String::as_str)
+        .collect();
     let changed: Vec<_> = known.into_iter().filter(is_changed).collect();
     let providers = |systems: &mut dyn Iterator<Item = &str>| -> BTreeSet<Provider> {
-        systems.filter_map(|system| Some(new.graph.systems.get(system)?.provider.clone())).collect()
+        systems
+            .filter_map(|system| Some(new.graph.systems.get(system)?.provider.clone()))
+            .collect()
     };
     let switched_to = providers(&mut changed.iter().copied());
     let mut affected = providers(&mut new.graph.with_dependents(changed).into_iter());
@@ -39,19 +50,29 @@ pub fn invalidate(
     for provider in &affected {
         let folder = match provider {
             Provider::Project => Some(project.root.clone()),
-            Provider::Local(name) => {
-                new.entry(name).and_then(|entry| Some(project.folder(&entry.local.as_ref()?.path)))
-            }
+            Provider::Local(name) => new
+                .entry(name)
+                .and_then(|entry| Some(project.folder(&entry.local.as_ref()?.path))),
             // A shared tree's key covers all that it depends on, so its compiled files are never stale.
-            Provider::Release(id) => new.release(id).filter(|release| release.shared.is_none()).map(|release| {
-                if switched_to.contains(provider) && !fresh.contains(id) {
-                    release.asd_files.values().for_each(|asd| touch(&store.folder_of(release).join(asd)));
-                }
-                files::true_path(&store.path).join(release.folder())
-            }),
+            Provider::Release(id) => new
+                .release(id)
+                .filter(|release| release.shared.is_none())
+                .map(|release| {
+                    if switched_to.contains(provider) && !fresh.contains(id) {
+                        release
+                            .asd_files
+                            .values()
+                            .for_each(|asd| touch(&store.folder_of(release).join(asd)));
+                    }
+                    files::true_path(&store.path).join(release.folder())
+                }),
         };
         if let Some(folder) = folder {
-            let folder = if matches!(provider, Provider::Release(_)) { folder } else { files::true_path(&folder) };
+            let folder = if matches!(provider, Provider::Release(_)) {
+                folder
+            } else {
+                files::true_path(&folder)
+            };
             remove_outputs(&outputs, &folder, &project.settings.store_dir)?;
         }
     }
@@ -65,7 +86,12 @@ pub fn forget(folder: &Path) -> Result<()> {
 
 /// Whether anything could have been compiled against `system`, or against its absence.
 fn is_known(state: &State, system: &str) -> bool {
-    state.graph.systems.contains_key(system) || state.graph.systems.values().any(|node| node.needs.contains(system))
+    state.graph.systems.contains_key(system)
+        || state
+            .graph
+            .systems
+            .values()
+            .any(|node| node.needs.contains(system))
 }
 
 /// Differs between two states exactly when `system` comes from other files.
@@ -75,27 +101,41 @@ fn origin(state: &State, system: &str) -> Option<String> {
         Provider::Local(name) => state.entry(name)?.local.as_ref()?.path.clone(),
         Provider::Release(id) => {
             let release = state.release(id)?;
-            format!("{} {:?} {}", release.tree_hash, release.shared, release.folder().display())
+            format!(
+                "{} {:?} {}",
+                release.tree_hash,
+                release.shared,
+                release.folder().display()
+            )
         }
     })
 }
 
 /// Where ASDF puts compiled files unless told otherwise: one folder for each Lisp.
 fn output_folders() -> Vec<PathBuf> {
-    let configured = std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
+    let configured = std::env::var_os("XDG_CACHE_HOME")
+        .map(PathBuf::from)
+        .filter(|path| path.is_absolute());
     let base = configured.or_else(|| Some(std::env::home_dir()?.join(".cache")));
-    base.map(|base| files::children(&base.join("common-lisp"))).unwrap_or_default()
+    base.map(|base| files::children(&base.join("common-lisp")))
+        .unwrap_or_default()
 }
 
 /// Hidden folders and the store hold libraries, which are judged one by one.
 fn remove_outputs(outputs: &[PathBuf], sources: &Path, store_name: &str) -> Result<()> {
     let relative: PathBuf = sources.components().skip(1).collect();
     let is_own = |path: &PathBuf| {
-        path.file_name().is_some_and(|name| name != store_name && !name.as_encoded_bytes().starts_with(b"."))
+        path.file_name()
+            .is_some_and(|name| name != store_name && !name.as_encoded_bytes().starts_with(b"."))
     };
-    for path in outputs.iter().flat_map(|output| files::children(&output.join(&relative))).filter(is_own) {
-        files::remove(&path)
-            .map_err(|error| crate::base::Error::from(error).context("could not remove outdated compiled files"))?;
+    for path in outputs
+        .iter()
+        .flat_map(|output| files::children(&output.join(&relative)))
+        .filter(is_own)
+    {
+        files::remove(&path).map_err(|error| {
+            crate::base::Error::from(error).context("could not remove outdated compiled files")
+        })?;
     }
     Ok(())
 }

@@ -27,11 +27,23 @@ pub struct Assembly {
 
 impl Assembly {
     pub fn new(project: &Project, plan: &Plan, gathered: &Gathered) -> Self {
-        let folder_name = project.root.file_name().unwrap_or_default().to_string_lossy();
+        let folder_name = project
+            .root
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy();
         let mut state = State {
             format: FORMAT,
-            entries: gathered.entries.iter().map(|opened| entry_state(gathered, opened)).collect(),
-            releases: gathered.trees.iter().map(|(id, tree)| installed(plan, gathered, id, tree)).collect(),
+            entries: gathered
+                .entries
+                .iter()
+                .map(|opened| entry_state(gathered, opened))
+                .collect(),
+            releases: gathered
+                .trees
+                .iter()
+                .map(|(id, tree)| installed(plan, gathered, id, tree))
+                .collect(),
             graph: gathered.resolution.graph.clone(),
             about: about(&gathered.catalog.project, &folder_name),
         };
@@ -39,7 +51,10 @@ impl Assembly {
         let keeps_graph = |old: &&State| match plan.scope {
             Scope::Everything => false,
             Scope::EntriesOnly => {
-                old.entries == state.entries && old.declared().all(|release| gathered.trees.contains_key(&release.id))
+                old.entries == state.entries
+                    && old
+                        .declared()
+                        .all(|release| gathered.trees.contains_key(&release.id))
             }
             Scope::OnDemand { .. } => true,
         };
@@ -56,11 +71,20 @@ impl Assembly {
             layout.add_release(release, &gathered.trees[&release.id].manifest);
         }
         for (preference, Opened { slot, pin, offer }) in (1..).zip(&gathered.entries) {
-            let own_id = gathered.catalog.shelf(&slot.entry.name).and_then(Shelf::own_release);
-            let own = own_id.and_then(|id| Some((self.state.release(&id)?, gathered.trees.get(&id)?)));
+            let own_id = gathered
+                .catalog
+                .shelf(&slot.entry.name)
+                .and_then(Shelf::own_release);
+            let own =
+                own_id.and_then(|id| Some((self.state.release(&id)?, gathered.trees.get(&id)?)));
             let (distinfo, index) = match (offer, own) {
-                (Offer::Index(distinfo, index), _) => (distinfo.clone(), index.texts().map(Cow::from)),
-                (_, Some((release, tree))) => (Distinfo::default(), layout::index_for(release, &tree.definitions)),
+                (Offer::Index(distinfo, index), _) => {
+                    (distinfo.clone(), index.texts().map(Cow::from))
+                }
+                (_, Some((release, tree))) => (
+                    Distinfo::default(),
+                    layout::index_for(release, &tree.definitions),
+                ),
                 (Offer::Folder(written), _) => {
                     layout.add_local_launchers(written, &project.folder(written));
                     continue;
@@ -80,7 +104,12 @@ impl Assembly {
 pub fn folders(state: &State, gathered: &Gathered) -> Vec<PathBuf> {
     let of_release = |release: &Installed| {
         let root = release.folder();
-        gathered.trees[&release.id].manifest.folders().into_iter().map(|folder| root.join(folder)).collect::<Vec<_>>()
+        gathered.trees[&release.id]
+            .manifest
+            .folders()
+            .into_iter()
+            .map(|folder| root.join(folder))
+            .collect::<Vec<_>>()
     };
     state.releases.iter().flat_map(of_release).collect()
 }
@@ -88,21 +117,32 @@ pub fn folders(state: &State, gathered: &Gathered) -> Vec<PathBuf> {
 fn entry_state(gathered: &Gathered, opened: &Opened) -> EntryState {
     let (entry, pin) = (&opened.slot.entry, &opened.pin);
     let index = match &opened.offer {
-        Offer::Index(distinfo, index) => {
-            Some(KeptIndex { distinfo: distinfo.clone(), hashes: index.texts().map(Sha256::of) })
-        }
+        Offer::Index(distinfo, index) => Some(KeptIndex {
+            distinfo: distinfo.clone(),
+            hashes: index.texts().map(Sha256::of),
+        }),
         _ => None,
     };
-    let listing = gathered.catalog.shelf(&entry.name).map(|shelf| &shelf.listing);
+    let listing = gathered
+        .catalog
+        .shelf(&entry.name)
+        .map(|shelf| &shelf.listing);
     let local = match (&entry.source, listing) {
         (Source::Local { path }, Some(Listing::Folder(definitions))) => Some(LocalSource {
             path: path.clone(),
-            outranked: outranked(gathered, definitions.asd_files.keys(), &Provider::Local(entry.name.clone())),
+            outranked: outranked(
+                gathered,
+                definitions.asd_files.keys(),
+                &Provider::Local(entry.name.clone()),
+            ),
             about: about(definitions, &entry.name),
         }),
         _ => None,
     };
-    let (is_dist, is_asdf) = (matches!(entry.source, Source::Dist { .. }), matches!(entry.source, Source::Asdf { .. }));
+    let (is_dist, is_asdf) = (
+        matches!(entry.source, Source::Dist { .. }),
+        matches!(entry.source, Source::Asdf { .. }),
+    );
     EntryState {
         name: entry.name.clone(),
         version: pin.version.clone(),
@@ -117,7 +157,12 @@ fn entry_state(gathered: &Gathered, opened: &Opened) -> EntryState {
 fn installed(plan: &Plan, gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> Installed {
     let asd_files = asd_files(gathered, id, tree);
     let old = plan.installed(id);
-    let is_an_entrys_own = || gathered.catalog.role(&id.entry).is_some_and(|role| role != Role::Dist);
+    let is_an_entrys_own = || {
+        gathered
+            .catalog
+            .role(&id.entry)
+            .is_some_and(|role| role != Role::Dist)
+    };
     Installed {
         id: id.clone(),
         version: tree.release.version.clone(),
@@ -128,7 +173,12 @@ fn installed(plan: &Plan, gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> I
         tree_hash: tree.manifest.tree_hash(),
         outranked: outranked(gathered, asd_files.keys(), &Provider::Release(id.clone())),
         asd_files,
-        output_files: tree.definitions.output_files.iter().map(|path| path.to_string_lossy().into_owned()).collect(),
+        output_files: tree
+            .definitions
+            .output_files
+            .iter()
+            .map(|path| path.to_string_lossy().into_owned())
+            .collect(),
         about: about(&tree.definitions, &id.name),
         shared: old.filter(|_| !tree.is_fresh).and_then(|old| old.shared),
         on_demand: match plan.scope {
@@ -140,34 +190,83 @@ fn installed(plan: &Plan, gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> I
 
 /// Of a dist's release, only the files that its index lists: the others are vendored copies, or do not load.
 fn asd_files(gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> BTreeMap<String, String> {
-    let found = |name: &str| Some(tree.definitions.asd_files.get(name)?.to_string_lossy().into_owned());
+    let found = |name: &str| {
+        Some(
+            tree.definitions
+                .asd_files
+                .get(name)?
+                .to_string_lossy()
+                .into_owned(),
+        )
+    };
     let Some(index) = gathered.catalog.index(&id.entry) else {
-        return tree.definitions.asd_files.keys().filter_map(|name| Some((name.clone(), found(name)?))).collect();
+        return tree
+            .definitions
+            .asd_files
+            .keys()
+            .filter_map(|name| Some((name.clone(), found(name)?)))
+            .collect();
     };
     let locate = |listed: &str| {
-        let name = Path::new(listed).file_stem()?.to_string_lossy().to_lowercase();
+        let name = Path::new(listed)
+            .file_stem()?
+            .to_string_lossy()
+            .to_lowercase();
         // Hand-made indexes give paths with the prefix, or with no folder at all.
-        let is_exact = index.system(&name).is_some() && tree.manifest.paths().any(|path| path == Path::new(listed));
-        let path = if is_exact { listed.to_owned() } else { found(&name)? };
+        let is_exact = index.system(&name).is_some()
+            && tree.manifest.paths().any(|path| path == Path::new(listed));
+        let path = if is_exact {
+            listed.to_owned()
+        } else {
+            found(&name)?
+        };
         Some((name, path))
     };
-    index.release(&id.name).iter().flat_map(|row| &row.asd_files).filter_map(|listed| locate(listed)).collect()
+    index
+        .release(&id.name)
+        .iter()
+        .flat_map(|row| &row.asd_files)
+        .filter_map(|listed| locate(listed))
+        .collect()
 }
 
-fn outranked<'a>(gathered: &Gathered, names: impl Iterator<Item = &'a String>, own: &Provider) -> Vec<String> {
+fn outranked<'a>(
+    gathered: &Gathered,
+    names: impl Iterator<Item = &'a String>,
+    own: &Provider,
+) -> Vec<String> {
     names
-        .filter(|name| gathered.catalog.provider_among_entries(name).is_some_and(|winner| winner != *own))
+        .filter(|name| {
+            gathered
+                .catalog
+                .provider_among_entries(name)
+                .is_some_and(|winner| winner != *own)
+        })
         .cloned()
         .collect()
 }
 
 /// What the system named `name` says, or else the first that is not a test and says anything.
 fn about(definitions: &Definitions, name: &str) -> About {
-    let mut systems: Vec<_> = definitions.systems.iter().filter(|(_, system)| !system.inferred).collect();
-    systems.sort_by_key(|(system, _)| (!system.eq_ignore_ascii_case(name), is_auxiliary(system), system.len()));
+    let mut systems: Vec<_> = definitions
+        .systems
+        .iter()
+        .filter(|(_, system)| !system.inferred)
+        .collect();
+    systems.sort_by_key(|(system, _)| {
+        (
+            !system.eq_ignore_ascii_case(name),
+            is_auxiliary(system),
+            system.len(),
+        )
+    });
     About {
-        license: systems.iter().find_map(|(_, system)| system.about.license.clone()),
-        description: systems.first().and_then(|(_, system)| system.about.description.clone()),
+        license: systems
+            .iter()
+            .find_map(|(_, system)| system.about.license.clone()),
+        description: systems
+            .first()
+            .and_then(|(_, system)| system.about.description.clone()),
     }
 }
 
@@ -176,7 +275,11 @@ fn separate_prefixes(releases: &mut [Installed]) {
     let mut taken = std::collections::HashSet::new();
     for release in releases {
         if !taken.insert(release.folder()) {
-            release.prefix = format!("{}-{}", release.prefix, files::folder_name(&release.id.name));
+            release.prefix = format!(
+                "{}-{}",
+                release.prefix,
+                files::folder_name(&release.id.name)
+            );
         }
     }
 }
@@ -187,19 +290,36 @@ fn sums(plan: &Plan, state: &State) -> Sums {
         let own = sums
             .entries
             .entry(entry.name.clone())
-            .or_insert_with(|| EntrySums { pin: entry.version.clone(), ..Default::default() });
+            .or_insert_with(|| EntrySums {
+                pin: entry.version.clone(),
+                ..Default::default()
+            });
         own.releases.insert(name.to_owned(), sum);
     };
     // Without dependencies there is no telling which sums are unused.
-    for entry in state.entries.iter().filter(|_| plan.scope == Scope::EntriesOnly) {
+    for entry in state
+        .entries
+        .iter()
+        .filter(|_| plan.scope == Scope::EntriesOnly)
+    {
         plan.sums
             .at_pin(&entry.name, &entry.version)
             .into_iter()
             .flatten()
             .for_each(|(name, sum)| add(entry, name, sum.clone()));
     }
-    for (entry, release) in state.declared().filter_map(|release| Some((state.entry(&release.id.entry)?, release))) {
-        add(entry, &release.id.name, Sum { url: release.url.clone(), content: release.content.clone() });
+    for (entry, release) in state
+        .declared()
+        .filter_map(|release| Some((state.entry(&release.id.entry)?, release)))
+    {
+        add(
+            entry,
+            &release.id.name,
+            Sum {
+                url: release.url.clone(),
+                content: release.content.clone(),
+            },
+        );
     }
     sums
 }

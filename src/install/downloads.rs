@@ -43,7 +43,8 @@ impl Downloads {
 
     pub fn guess(&mut self, order: Order) {
         let url = order.release.origin.url();
-        self.states.insert(order.id.clone(), Download::Guessing { url });
+        self.states
+            .insert(order.id.clone(), Download::Guessing { url });
         self.orders.push(order);
     }
 
@@ -85,7 +86,11 @@ impl Downloads {
     /// Those of guesses too.
     pub fn failures(&self) -> impl Iterator<Item = (&ReleaseId, &Error)> {
         self.states.iter().filter_map(|(id, state)| match state {
-            Download::Guessed { outcome: Err(error), .. } | Download::Ended(Err(error)) => Some((id, error)),
+            Download::Guessed {
+                outcome: Err(error),
+                ..
+            }
+            | Download::Ended(Err(error)) => Some((id, error)),
             _ => None,
         })
     }

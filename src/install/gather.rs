@@ -37,11 +37,17 @@ pub struct Gathered<'a> {
 
 impl<'a> Gathered<'a> {
     pub fn entry(&self, name: &str) -> Option<&Opened<'a>> {
-        self.entries.iter().find(|opened| opened.slot.entry.name == name)
+        self.entries
+            .iter()
+            .find(|opened| opened.slot.entry.name == name)
     }
 
     pub fn fresh(&self) -> BTreeSet<&ReleaseId> {
-        self.trees.iter().filter(|(_, tree)| tree.is_fresh).map(|(id, _)| id).collect()
+        self.trees
+            .iter()
+            .filter(|(_, tree)| tree.is_fresh)
+            .map(|(id, _)| id)
+            .collect()
     }
 }
 
@@ -70,17 +76,29 @@ enum Guesswork {
 
 /// A mismatch may be the fault of an index that was kept from earlier, so one gets a second try with new ones.
 pub fn gather<'a>(project: &'a Project, fetcher: &'a Fetcher<'a>) -> Result<Gathered<'a>> {
-    let Fetcher { plan, store, sources, .. } = *fetcher;
+    let Fetcher {
+        plan,
+        store,
+        sources,
+        ..
+    } = *fetcher;
     let neighbours = neighbours(&plan.slots);
     sources.share_credentials(&neighbours);
     let attempt = |indexes| {
-        let opener = Opener { plan, neighbours: &neighbours, sources, indexes };
+        let opener = Opener {
+            plan,
+            neighbours: &neighbours,
+            sources,
+            indexes,
+        };
         let result = Gatherer::new(project, fetcher).run(&opener);
         sources.net().resume();
         result
     };
     match attempt(Indexes::KeptIn(store)) {
-        Err(error) if error.kind() == Kind::Mismatch && sources.distrust_indexes() => attempt(Indexes::Fresh),
+        Err(error) if error.kind() == Kind::Mismatch && sources.distrust_indexes() => {
+            attempt(Indexes::Fresh)
+        }
         other => other,
     }
 }
@@ -104,7 +122,12 @@ impl<'a> Gatherer<'a> {
             project,
             fetcher,
             catalog: Catalog {
-                shelves: fetcher.plan.slots.iter().map(|slot| empty_shelf(&slot.entry)).collect(),
+                shelves: fetcher
+                    .plan
+                    .slots
+                    .iter()
+                    .map(|slot| empty_shelf(&slot.entry))
+                    .collect(),
                 ..Catalog::default()
             },
             resolution: Resolution::default(),
@@ -123,13 +146,20 @@ impl<'a> Gatherer<'a> {
         self.guess_from_sums();
         std::thread::scope(|scope| {
             let mut pool = Pool::new(scope);
-            let (opening, fetching) = (pool.add_lane(OPEN_AT_ONCE), pool.add_lane(net.options.jobs));
+            let (opening, fetching) =
+                (pool.add_lane(OPEN_AT_ONCE), pool.add_lane(net.options.jobs));
             for slot in &fetcher.plan.slots {
                 pool.submit(opening, 0, move || open(project, opener, slot));
             }
             loop {
                 // The largest first: it is what everything ends up waiting for.
-                for Order { id, pin, release, size } in self.downloads.take_orders() {
+                for Order {
+                    id,
+                    pin,
+                    release,
+                    size,
+                } in self.downloads.take_orders()
+                {
                     pool.submit(fetching, size, move || {
                         let tree = fetcher.obtain(&id, &pin, &release);
                         Arrival::Release(id, tree.into())
@@ -143,12 +173,17 @@ impl<'a> Gatherer<'a> {
                         return Ok(());
                     }
                     // Offline, nothing takes time, and it is worth knowing all that is lacking.
-                    _ if pool.is_idle() || (!net.options.offline && self.failures().next().is_some()) => {
+                    _ if pool.is_idle()
+                        || (!net.options.offline && self.failures().next().is_some()) =>
+                    {
                         net.stop_retrying();
                         let first = self.failure();
                         return Err(self.highest_mistake(pool.finish()).unwrap_or(first));
                     }
-                    _ => pool.wait().into_iter().for_each(|arrival| self.accept(arrival)),
+                    _ => pool
+                        .wait()
+                        .into_iter()
+                        .for_each(|arrival| self.accept(arrival)),
                 }
             }
         })?;
@@ -158,21 +193,43 @@ impl<'a> Gatherer<'a> {
     /// The sum file names every archive that the same pins needed last time.
     fn guess_from_sums(&mut self) {
         let Fetcher { plan, sources, .. } = *self.fetcher;
-        let pinned = plan.slots.iter().filter_map(|slot| Some((&slot.entry, &slot.kept.as_ref()?.version)));
-        let from_dists =
-            pinned.filter(|(entry, _)| matches!(entry.source, Source::Dist { .. } | Source::Project { .. }));
+        let pinned = plan
+            .slots
+            .iter()
+            .filter_map(|slot| Some((&slot.entry, &slot.kept.as_ref()?.version)));
+        let from_dists = pinned.filter(|(entry, _)| {
+            matches!(entry.source, Source::Dist { .. } | Source::Project { .. })
+        });
         for (entry, pin) in from_dists.filter(|_| plan.scope == Scope::Everything) {
             for (name, sum) in plan.sums.at_pin(&entry.name, pin).into_iter().flatten() {
-                let id = ReleaseId { entry: entry.name.clone(), name: name.clone() };
+                let id = ReleaseId {
+                    entry: entry.name.clone(),
+                    name: name.clone(),
+                };
                 self.guesswork = Guesswork::SumFile;
                 if let Content::Archive { size, .. } = sum.content
                     && self.fetcher.plan.installed(&id).is_none()
                     && !sum.url.contains("***")
                 {
                     let url = sources.net().options.routes.secure(&sum.url);
-                    let origin = Origin::Archive { url, size: None, md5: None, edition: Some(pin.clone()) };
-                    let release = Release { name: name.clone(), version: String::new(), prefix: name.clone(), origin };
-                    self.downloads.guess(Order { id, pin: pin.clone(), release, size });
+                    let origin = Origin::Archive {
+                        url,
+                        size: None,
+                        md5: None,
+                        edition: Some(pin.clone()),
+                    };
+                    let release = Release {
+                        name: name.clone(),
+                        version: String::new(),
+                        prefix: name.clone(),
+                        origin,
+                    };
+                    self.downloads.guess(Order {
+                        id,
+                        pin: pin.clone(),
+                        release,
+                        size,
+                    });
                 }
             }
         }
@@ -185,19 +242,30 @@ impl<'a> Gatherer<'a> {
             (self.catalog.project, self.marks) = (Arc::new(definitions), vec![marks]);
         }
         // A guess must never be what makes a warm install go to the network.
-        self.catalog.guessing = self.guesswork == Guesswork::EntryNames && self.fetcher.sources.net().is_in_use();
+        self.catalog.guessing =
+            self.guesswork == Guesswork::EntryNames && self.fetcher.sources.net().is_in_use();
         let (roots, requested) = match &self.fetcher.plan.scope {
             Scope::Everything => (resolve::roots(&self.catalog), &[][..]),
             Scope::EntriesOnly => (Vec::new(), &[][..]),
             Scope::OnDemand { systems, releases } => (
-                systems.iter().map(|system| Root { system: system.to_lowercase(), group: Group::Requested }).collect(),
+                systems
+                    .iter()
+                    .map(|system| Root {
+                        system: system.to_lowercase(),
+                        group: Group::Requested,
+                    })
+                    .collect(),
                 &releases[..],
             ),
         };
         self.resolution = resolve::resolve(&self.catalog, roots);
-        self.resolution
-            .releases
-            .extend(requested.iter().filter(|id| self.offered(id).is_some()).cloned().collect::<Vec<_>>());
+        self.resolution.releases.extend(
+            requested
+                .iter()
+                .filter(|id| self.offered(id).is_some())
+                .cloned()
+                .collect::<Vec<_>>(),
+        );
         self.freshness = Freshness::Exact;
         for id in self.resolution.releases.clone() {
             self.want(&id);
@@ -207,7 +275,10 @@ impl<'a> Gatherer<'a> {
     /// The release as its entry offers it, and that entry's pin.
     fn offered(&self, id: &ReleaseId) -> Option<(Release, String)> {
         let Opened { pin, offer, .. } = self.opened.get(&*id.entry)?;
-        Some((self.fetcher.sources.release_in(offer, &id.name, pin)?, pin.version.clone()))
+        Some((
+            self.fetcher.sources.release_in(offer, &id.name, pin)?,
+            pin.version.clone(),
+        ))
     }
 
     fn want(&mut self, id: &ReleaseId) {
@@ -216,7 +287,12 @@ impl<'a> Gatherer<'a> {
         }
         if let Some((release, pin)) = self.offered(id) {
             let size = release.origin.size().unwrap_or(u64::MAX);
-            self.downloads.want(Order { id: id.clone(), pin, release, size });
+            self.downloads.want(Order {
+                id: id.clone(),
+                pin,
+                release,
+                size,
+            });
             self.learn_from(id);
         }
     }
@@ -234,7 +310,12 @@ impl<'a> Gatherer<'a> {
         }
     }
 
-    fn accept_entry(&mut self, slot: &'a Slot, result: Result<Opened<'a>>, folder: Option<FolderContents>) {
+    fn accept_entry(
+        &mut self,
+        slot: &'a Slot,
+        result: Result<Opened<'a>>,
+        folder: Option<FolderContents>,
+    ) {
         let opened = match result {
             Ok(opened) => opened,
             Err(error) => return self.open_errors.push((slot, error)),
@@ -254,26 +335,50 @@ impl<'a> Gatherer<'a> {
 
     /// Tells the catalog what a release defines, if it is here.
     fn learn_from(&mut self, id: &ReleaseId) {
-        let Some(tree) = self.downloads.tree(id) else { return };
+        let Some(tree) = self.downloads.tree(id) else {
+            return;
+        };
         let adds = self.catalog.adds_to_index(id, &tree.definitions);
-        self.freshness = self.freshness.max(if adds { Freshness::Overtaken } else { Freshness::Stale });
-        self.catalog.contents.insert(id.clone(), Arc::clone(&tree.definitions));
+        self.freshness = self.freshness.max(if adds {
+            Freshness::Overtaken
+        } else {
+            Freshness::Stale
+        });
+        self.catalog
+            .contents
+            .insert(id.clone(), Arc::clone(&tree.definitions));
     }
 
     fn has_all(&self) -> bool {
-        self.catalog.is_settled() && self.resolution.releases.iter().all(|id| self.catalog.contents.contains_key(id))
+        self.catalog.is_settled()
+            && self
+                .resolution
+                .releases
+                .iter()
+                .all(|id| self.catalog.contents.contains_key(id))
     }
 
     /// The failures that no later result can make irrelevant, each with the name of what failed.
     fn failures(&self) -> impl Iterator<Item = (&str, Error)> {
-        let of_entries = self.open_errors.iter().map(|(slot, error)| (&*slot.entry.name, error.clone()));
+        let of_entries = self
+            .open_errors
+            .iter()
+            .map(|(slot, error)| (&*slot.entry.name, error.clone()));
         let is_final = !self.catalog.guessing || self.catalog.is_settled();
         let is_certainly_needed = move |id: &ReleaseId| {
-            self.resolution.releases.contains(id) && (is_final || self.catalog.role(&id.entry) != Some(Role::Dist))
+            self.resolution.releases.contains(id)
+                && (is_final || self.catalog.role(&id.entry) != Some(Role::Dist))
         };
-        let needed = self.downloads.failures().filter(move |(id, _)| is_certainly_needed(id));
+        let needed = self
+            .downloads
+            .failures()
+            .filter(move |(id, _)| is_certainly_needed(id));
         let of_releases = needed.map(|(id, error)| {
-            let place = self.fetcher.plan.slot(&id.entry).and_then(|slot| slot.entry.place.clone());
+            let place = self
+                .fetcher
+                .plan
+                .slot(&id.entry)
+                .and_then(|slot| slot.entry.place.clone());
             let doing = format!("could not install `{}`", id.name);
             (&*id.name, error.clone().context(doing).at(place))
         });
@@ -287,25 +392,42 @@ impl<'a> Gatherer<'a> {
             Arrival::Release(..) => None,
         });
         let errors = late_errors.chain(self.open_errors.iter().cloned());
-        let mistakes = errors.filter(|(_, error)| !matches!(error.kind(), Kind::Passing(_) | Kind::Offline));
-        let (_, highest) = mistakes.min_by_key(|(slot, _)| self.fetcher.plan.slots.element_offset(slot))?;
+        let mistakes =
+            errors.filter(|(_, error)| !matches!(error.kind(), Kind::Passing(_) | Kind::Offline));
+        let (_, highest) =
+            mistakes.min_by_key(|(slot, _)| self.fetcher.plan.slots.element_offset(slot))?;
         Some(highest)
     }
 
     fn failure(&self) -> Error {
         let failures: Vec<_> = self.failures().collect();
-        let Some((_, first)) = failures.iter().find(|(_, error)| error.kind() != Kind::Offline).or(failures.first())
+        let Some((_, first)) = failures
+            .iter()
+            .find(|(_, error)| error.kind() != Kind::Offline)
+            .or(failures.first())
         else {
-            return Error::new("the libraries could not all be found", "run the command again with `--debug`");
+            return Error::new(
+                "the libraries could not all be found",
+                "run the command again with `--debug`",
+            );
         };
         if first.kind() != Kind::Offline {
             return first.clone();
         }
-        let uncached = self.downloads.failures().filter(|(_, error)| error.kind() == Kind::Offline);
+        let uncached = self
+            .downloads
+            .failures()
+            .filter(|(_, error)| error.kind() == Kind::Offline);
         let mut lacking: BTreeSet<_> = failures.iter().map(|(name, _)| *name).collect();
         lacking.extend(uncached.map(|(id, _)| &*id.name));
-        Error::new(format!("qlot is offline, and the cache lacks {}", quoted(lacking, ", ")), first.hint())
-            .with_kind(Kind::Offline)
+        Error::new(
+            format!(
+                "qlot is offline, and the cache lacks {}",
+                quoted(lacking, ", ")
+            ),
+            first.hint(),
+        )
+        .with_kind(Kind::Offline)
     }
 
     fn finish(mut self) -> Gathered<'a> {
@@ -313,8 +435,13 @@ impl<'a> Gatherer<'a> {
         let mut trees = std::mem::take(&mut self.downloads).into_trees();
         trees.retain(|id, _| self.resolution.releases.contains(id));
         // What an earlier run installed beyond this one's scope stays, for as long as its entry still offers it.
-        let installed = fetcher.plan.previous.iter().flat_map(|state| &state.releases);
-        let beyond_scope = installed.filter(|old| old.on_demand || fetcher.plan.scope != Scope::Everything);
+        let installed = fetcher
+            .plan
+            .previous
+            .iter()
+            .flat_map(|state| &state.releases);
+        let beyond_scope =
+            installed.filter(|old| old.on_demand || fetcher.plan.scope != Scope::Everything);
         for id in beyond_scope.map(|old| &old.id) {
             if !trees.contains_key(id)
                 && let Some((release, pin)) = self.offered(id)
@@ -324,16 +451,32 @@ impl<'a> Gatherer<'a> {
                 trees.extend(kept.map(|tree| (id.clone(), tree)));
             }
         }
-        self.catalog.contents.retain(|id, _| self.resolution.releases.contains(id));
-        let entries = fetcher.plan.slots.iter().filter_map(|slot| self.opened.remove(&*slot.entry.name)).collect();
-        Gathered { entries, catalog: self.catalog, resolution: self.resolution, trees, marks: self.marks }
+        self.catalog
+            .contents
+            .retain(|id, _| self.resolution.releases.contains(id));
+        let entries = fetcher
+            .plan
+            .slots
+            .iter()
+            .filter_map(|slot| self.opened.remove(&*slot.entry.name))
+            .collect();
+        Gathered {
+            entries,
+            catalog: self.catalog,
+            resolution: self.resolution,
+            trees,
+            marks: self.marks,
+        }
     }
 }
 
 fn open<'a>(project: &Project, opener: &Opener, slot: &'a Slot) -> Arrival<'a> {
     let result = opener.open(slot);
     let folder = match &result {
-        Ok(Opened { offer: Offer::Folder(written), .. }) => Some(FolderContents::read(project, written)),
+        Ok(Opened {
+            offer: Offer::Folder(written),
+            ..
+        }) => Some(FolderContents::read(project, written)),
         _ => None,
     };
     Arrival::Entry(slot, result.into(), folder)
@@ -344,12 +487,18 @@ fn empty_shelf(entry: &Entry) -> Shelf {
         Source::Dist { .. } => (Role::Dist, ""),
         Source::Asdf { .. } => (Role::Fixture, "uiop"),
         Source::Local { path } => (Role::Fixture, &**path),
-        Source::Git { url, .. } | Source::Http { url, .. } | Source::Github { repository: url, .. } => {
-            (Role::Library, &**url)
-        }
+        Source::Git { url, .. }
+        | Source::Http { url, .. }
+        | Source::Github {
+            repository: url, ..
+        } => (Role::Library, &**url),
         Source::Project { .. } | Source::Upstream => (Role::Library, &*entry.name),
     };
-    let last_part = address.trim_end_matches('/').rsplit('/').next().unwrap_or_default();
+    let last_part = address
+        .trim_end_matches('/')
+        .rsplit('/')
+        .next()
+        .unwrap_or_default();
     Shelf {
         entry: entry.name.clone(),
         likely_name: last_part.trim_end_matches(".git").to_lowercase(),

@@ -59,7 +59,10 @@ pub enum Scope {
     /// The entries' own releases, without what they or the project need.
     EntriesOnly,
     /// Adds to the store as it is, for the Lisp loader.
-    OnDemand { systems: Vec<String>, releases: Vec<ReleaseId> },
+    OnDemand {
+        systems: Vec<String>,
+        releases: Vec<ReleaseId>,
+    },
 }
 
 impl Scope {
@@ -68,7 +71,11 @@ impl Scope {
     }
 
     pub fn for_no_deps(no_deps: bool) -> Self {
-        if no_deps { Self::EntriesOnly } else { Self::Everything }
+        if no_deps {
+            Self::EntriesOnly
+        } else {
+            Self::Everything
+        }
     }
 }
 
@@ -85,8 +92,14 @@ pub struct Installer<'a> {
 pub fn unchanged(project: &Project, scope: &Scope, reporter: &dyn Reporter) -> Option<Summary> {
     let stamp = Stamp::if_current(project, &Store::of(project), *scope == Scope::Everything)?;
     reporter.debug("nothing has changed since the last install");
-    stamp.warnings.iter().for_each(|warning| reporter.warn(warning));
-    Some(Summary { libraries: stamp.libraries, ..Summary::default() })
+    stamp
+        .warnings
+        .iter()
+        .for_each(|warning| reporter.warn(warning));
+    Some(Summary {
+        libraries: stamp.libraries,
+        ..Summary::default()
+    })
 }
 
 impl<'a> Installer<'a> {
@@ -95,7 +108,13 @@ impl<'a> Installer<'a> {
         let store = Store::of(project);
         store.claim(project)?;
         store.recover(project)?;
-        Ok(Self { project, store, sources: Sources::new(project, reporter), reporter: &**reporter, _lock: lock })
+        Ok(Self {
+            project,
+            store,
+            sources: Sources::new(project, reporter),
+            reporter: &**reporter,
+            _lock: lock,
+        })
     }
 
     pub fn run(&self, request: &Request) -> Result<Summary> {
@@ -105,8 +124,17 @@ impl<'a> Installer<'a> {
 
         let workspace = Workspace::new(store);
         let link_mode = self.link_mode(&plan.scope)?;
-        let room = if link_mode == LinkMode::Shared || request.dry_run { Room::Cache } else { Room::Store(&workspace) };
-        let fetcher = Fetcher { plan: &plan, store, sources, room };
+        let room = if link_mode == LinkMode::Shared || request.dry_run {
+            Room::Cache
+        } else {
+            Room::Store(&workspace)
+        };
+        let fetcher = Fetcher {
+            plan: &plan,
+            store,
+            sources,
+            room,
+        };
         let gathered = gather::gather(project, &fetcher)?;
 
         let mut assembly = Assembly::new(project, &plan, &gathered);
@@ -117,11 +145,23 @@ impl<'a> Installer<'a> {
             return Ok(summary);
         }
 
-        let placements = place::place(project, &fetcher, &gathered, &mut assembly.state, link_mode)?;
+        let placements =
+            place::place(project, &fetcher, &gathered, &mut assembly.state, link_mode)?;
         let layout = assembly.layout(project, &gathered)?;
-        outdated::invalidate(project, store, plan.previous.as_ref(), &assembly.state, &gathered.fresh())?;
+        outdated::invalidate(
+            project,
+            store,
+            plan.previous.as_ref(),
+            &assembly.state,
+            &gathered.fresh(),
+        )?;
 
-        let commit = Commit { state: &assembly.state, layout: &layout, placements, project_files };
+        let commit = Commit {
+            state: &assembly.state,
+            layout: &layout,
+            placements,
+            project_files,
+        };
         commit.apply(project, store, &workspace)?;
 
         if let Some(stamp) = self.stamp(&plan, &gathered, &commit) {
@@ -131,11 +171,25 @@ impl<'a> Installer<'a> {
     }
 
     /// Writes an edited qlfile, either alone or in one commit with the install that it calls for.
-    pub fn save_qlfile(&self, original: Option<&Qlfile>, edited: Qlfile, install: bool) -> Result<Option<Summary>> {
+    pub fn save_qlfile(
+        &self,
+        original: Option<&Qlfile>,
+        edited: Qlfile,
+        install: bool,
+    ) -> Result<Option<Summary>> {
         if install {
-            return self.run(&Request { edited: Some(edited), ..Request::default() }).map(Some);
+            return self
+                .run(&Request {
+                    edited: Some(edited),
+                    ..Request::default()
+                })
+                .map(Some);
         }
-        let change = FileChange { name: QLFILE, old: original.map(Qlfile::bytes), new: edited.bytes() };
+        let change = FileChange {
+            name: QLFILE,
+            old: original.map(Qlfile::bytes),
+            new: edited.bytes(),
+        };
         replace_project_file(self.project, &change).map(|()| None)
     }
 
@@ -158,7 +212,10 @@ impl<'a> Installer<'a> {
     fn warn(&self, plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
         let lasting = warnings::lasting(plan, &self.store, gathered);
         let passing = warnings::of_run(plan, gathered)?;
-        lasting.iter().chain(&passing).for_each(|warning| self.reporter.warn(warning));
+        lasting
+            .iter()
+            .chain(&passing)
+            .for_each(|warning| self.reporter.warn(warning));
         Ok(lasting)
     }
 
@@ -166,10 +223,22 @@ impl<'a> Installer<'a> {
         if plan.scope.is_on_demand() {
             return None;
         }
-        let files = commit.layout.inner.keys().chain(commit.layout.outer.keys()).cloned();
-        let watched = files.chain(assemble::folders(commit.state, gathered)).collect();
+        let files = commit
+            .layout
+            .inner
+            .keys()
+            .chain(commit.layout.outer.keys())
+            .cloned();
+        let watched = files
+            .chain(assemble::folders(commit.state, gathered))
+            .collect();
         let circumstances = self.circumstances(plan, &commit.project_files);
-        Some(Stamp::new(&self.store, circumstances, gathered.marks.clone(), watched))
+        Some(Stamp::new(
+            &self.store,
+            circumstances,
+            gathered.marks.clone(),
+            watched,
+        ))
     }
 
     fn circumstances(&self, plan: &Plan, changes: &[FileChange]) -> Sha256 {
@@ -178,6 +247,10 @@ impl<'a> Installer<'a> {
             None => plan.original(name),
         };
         let files = [QLFILE, LOCK, SUMS].map(bytes);
-        stamp::circumstances(self.project, plan.scope == Scope::Everything, files.each_ref().map(Option::as_deref))
+        stamp::circumstances(
+            self.project,
+            plan.scope == Scope::Everything,
+            files.each_ref().map(Option::as_deref),
+        )
     }
 }

@@ -58,8 +58,16 @@ impl Fetcher<'_> {
         if let Some(tree) = self.find_in_store(id, release, expected.as_ref()) {
             return Ok(tree);
         }
-        let fetched = self.sources.fetch(release, expected.as_ref(), &self.room.new_path(self.sources)?)?;
-        let Unpacked { root, manifest, skipped_links } = fetched.unpacked;
+        let fetched = self.sources.fetch(
+            release,
+            expected.as_ref(),
+            &self.room.new_path(self.sources)?,
+        )?;
+        let Unpacked {
+            root,
+            manifest,
+            skipped_links,
+        } = fetched.unpacked;
         let definitions = self.definitions(id, release, &root, &manifest);
         let (content, digests) = (fetched.content, fetched.digests);
         Ok(Tree {
@@ -74,12 +82,20 @@ impl Fetcher<'_> {
         })
     }
 
-    pub fn find_in_store(&self, id: &ReleaseId, release: &Release, expected: Option<&Expected>) -> Option<Tree> {
+    pub fn find_in_store(
+        &self,
+        id: &ReleaseId,
+        release: &Release,
+        expected: Option<&Expected>,
+    ) -> Option<Tree> {
         let installed = self.plan.installed(id).filter(|installed| {
             installed.identity == release.origin.identity()
                 && expected.is_none_or(|expected| expected.content == installed.content)
         })?;
-        let (root, manifest) = (self.store.folder_of(installed), self.store.manifest(installed)?);
+        let (root, manifest) = (
+            self.store.folder_of(installed),
+            self.store.manifest(installed)?,
+        );
         let is_good = manifest.is_present_in(&root)
             && (!self.plan.reinstall || installed.differences(&manifest, &root).is_empty());
         is_good.then(|| Tree {
@@ -94,18 +110,37 @@ impl Fetcher<'_> {
         })
     }
 
-    fn definitions(&self, id: &ReleaseId, release: &Release, root: &Path, manifest: &Manifest) -> Arc<Definitions> {
-        let is_asdf = self.plan.slot(&id.entry).is_some_and(|slot| matches!(slot.entry.source, Source::Asdf { .. }));
+    fn definitions(
+        &self,
+        id: &ReleaseId,
+        release: &Release,
+        root: &Path,
+        manifest: &Manifest,
+    ) -> Arc<Definitions> {
+        let is_asdf = self
+            .plan
+            .slot(&id.entry)
+            .is_some_and(|slot| matches!(slot.entry.source, Source::Asdf { .. }));
         let is_library_file = |path: &&Path| {
-            let is_hidden = path.iter().any(|part| part.as_encoded_bytes().starts_with(b"."));
-            let is_printable = path.to_str().is_some_and(|path| !path.contains(char::is_control));
+            let is_hidden = path
+                .iter()
+                .any(|part| part.as_encoded_bytes().starts_with(b"."));
+            let is_printable = path
+                .to_str()
+                .is_some_and(|path| !path.contains(char::is_control));
             // ASDF's repository is full of systems that only its tests should see.
-            let is_asdfs_fixture =
-                is_asdf && is_system_file(path) && !["asdf.asd", "uiop/uiop.asd"].map(Path::new).contains(path);
+            let is_asdfs_fixture = is_asdf
+                && is_system_file(path)
+                && !["asdf.asd", "uiop/uiop.asd"].map(Path::new).contains(path);
             !is_hidden && is_printable && !is_asdfs_fixture
         };
         let files: Vec<_> = manifest.paths().filter(is_library_file).collect();
-        Arc::new(Definitions::read(root, Path::new(&release.prefix), &files, self.sources.limits().file))
+        Arc::new(Definitions::read(
+            root,
+            Path::new(&release.prefix),
+            &files,
+            self.sources.limits().file,
+        ))
     }
 }
 
@@ -117,7 +152,9 @@ pub fn copy_pristine(
     release: &Installed,
     target: &Path,
 ) -> Result<()> {
-    let copied = store.manifest(release).map(|manifest| manifest.copy_verified(&store.folder_of(release), target));
+    let copied = store
+        .manifest(release)
+        .map(|manifest| manifest.copy_verified(&store.folder_of(release), target));
     if copied.transpose()? == Some(true) {
         return Ok(());
     }
@@ -128,21 +165,51 @@ pub fn copy_pristine(
         return Ok(());
     }
     Err(Error::new(
-        format!("the files of `{}` changed while they were copied", release.id.name),
+        format!(
+            "the files of `{}` changed while they were copied",
+            release.id.name
+        ),
         "run the command again",
     ))
 }
 
 /// Unpacks an installed release anew, from the cache or the network.
-fn fetch_again(sources: &Sources, plan: &Plan, installed: &Installed, target: &Path) -> Result<Unpacked> {
-    let gone =
-        || Error::new(format!("`{}` is no longer among the locked libraries", installed.id.name), "run `qlot install`");
-    let Some(Slot { entry, kept: Some(pin), .. }) = plan.slot(&installed.id.entry) else {
+fn fetch_again(
+    sources: &Sources,
+    plan: &Plan,
+    installed: &Installed,
+    target: &Path,
+) -> Result<Unpacked> {
+    let gone = || {
+        Error::new(
+            format!(
+                "`{}` is no longer among the locked libraries",
+                installed.id.name
+            ),
+            "run `qlot install`",
+        )
+    };
+    let Some(Slot {
+        entry,
+        kept: Some(pin),
+        ..
+    }) = plan.slot(&installed.id.entry)
+    else {
         return Err(gone());
     };
     let release = sources
-        .release_in(&sources.open(entry, pin, &neighbours(&plan.slots))?, &installed.id.name, pin)
+        .release_in(
+            &sources.open(entry, pin, &neighbours(&plan.slots))?,
+            &installed.id.name,
+            pin,
+        )
         .ok_or_else(gone)?;
-    let expected = Expected { content: installed.content.clone(), is_binding: true };
-    Ok(sources.fetch(&release, Some(&expected), target).map_err(|error| entry.blame("fetch", error))?.unpacked)
+    let expected = Expected {
+        content: installed.content.clone(),
+        is_binding: true,
+    };
+    Ok(sources
+        .fetch(&release, Some(&expected), target)
+        .map_err(|error| entry.blame("fetch", error))?
+        .unpacked)
 }

@@ -35,11 +35,16 @@ impl Opener<'_> {
         let entry = &slot.entry;
         let pin = match &slot.kept {
             Some(pin) => pin.clone(),
-            None => self.new_pin(slot).map_err(|error| entry.blame("pin", error))?,
+            None => self
+                .new_pin(slot)
+                .map_err(|error| entry.blame("pin", error))?,
         };
         let offer = match self.kept_offer(slot, &pin) {
             Some(offer) => self.sources.adopt(offer),
-            None => self.sources.open(entry, &pin, self.neighbours).map_err(|error| entry.blame("install", error))?,
+            None => self
+                .sources
+                .open(entry, &pin, self.neighbours)
+                .map_err(|error| entry.blame("install", error))?,
         };
         Ok(Opened { slot, pin, offer })
     }
@@ -48,12 +53,15 @@ impl Opener<'_> {
     fn new_pin(&self, slot: &Slot) -> Result<Pin> {
         let new = self.sources.pin(&slot.entry, self.neighbours)?.pin;
         let old = slot.locked.as_ref().map(|locked| &locked.pin);
-        let unmoved = old.filter(|old| old.version == new.version && old.remote_url == new.remote_url);
+        let unmoved =
+            old.filter(|old| old.version == new.version && old.remote_url == new.remote_url);
         Ok(unmoved.cloned().unwrap_or(new))
     }
 
     fn kept_offer(&self, slot: &Slot, pin: &Pin) -> Option<Offer> {
-        let Indexes::KeptIn(store) = self.indexes else { return None };
+        let Indexes::KeptIn(store) = self.indexes else {
+            return None;
+        };
         let recorded = self.plan.previous.as_ref()?.entry(&slot.entry.name)?;
         (recorded.form == form_of(&slot.entry, pin)).then(|| store.offer(recorded))?
     }
@@ -64,6 +72,9 @@ impl FolderContents {
         let folder = Folder::list(project, written);
         let marks = FolderMarks::take(&folder, true);
         let definitions = folder.definitions(project);
-        Self { marks: marks.keeping_sources(definitions.has_inferred_systems), definitions }
+        Self {
+            marks: marks.keeping_sources(definitions.has_inferred_systems),
+            definitions,
+        }
     }
 }

@@ -26,7 +26,12 @@ pub fn place(
     state: &mut State,
     link_mode: LinkMode,
 ) -> Result<BTreeMap<PathBuf, Placement>> {
-    let Fetcher { plan, store, sources, room } = *fetcher;
+    let Fetcher {
+        plan,
+        store,
+        sources,
+        room,
+    } = *fetcher;
     let is_shared = link_mode == LinkMode::Shared;
     let wanted_key = |release: &Installed| match plan.scope.is_on_demand() || release.on_demand {
         // A Lisp may be running on these, or their dependencies are not all known.
@@ -35,7 +40,9 @@ pub fn place(
     };
     let place_one = |release: &Installed| -> Result<(Option<Sha256>, Placement)> {
         let (tree, key) = (&gathered.trees[&release.id], wanted_key(release));
-        let is_in_place = plan.installed(&release.id).is_some_and(|old| old.prefix == release.prefix);
+        let is_in_place = plan
+            .installed(&release.id)
+            .is_some_and(|old| old.prefix == release.prefix);
         if !tree.is_fresh && key == release.shared && is_in_place {
             return Ok((key, Placement::Keep(tree.root.clone())));
         }
@@ -44,12 +51,28 @@ pub fn place(
             unpacked = room.new_path(sources)?;
             copy_pristine(project, store, sources, old, &unpacked)?;
         }
-        let Some(key) = key else { return Ok((None, Placement::Move(unpacked))) };
-        let is_good = |shared: &Path| {
-            let is_harmless = |(_, difference): &(_, Difference)| *difference == Difference::Added && !plan.reinstall;
-            release.differences(&tree.manifest, shared).iter().all(is_harmless)
+        let Some(key) = key else {
+            return Ok((None, Placement::Move(unpacked)));
         };
-        Ok((Some(key), Placement::Link(shared::publish(sources.cache()?, key, &release.prefix, &unpacked, is_good)?)))
+        let is_good = |shared: &Path| {
+            let is_harmless = |(_, difference): &(_, Difference)| {
+                *difference == Difference::Added && !plan.reinstall
+            };
+            release
+                .differences(&tree.manifest, shared)
+                .iter()
+                .all(is_harmless)
+        };
+        Ok((
+            Some(key),
+            Placement::Link(shared::publish(
+                sources.cache()?,
+                key,
+                &release.prefix,
+                &unpacked,
+                is_good,
+            )?),
+        ))
     };
     let threads = if is_shared { processors() } else { 1 };
     let placed = map_in_parallel(&state.releases, threads, place_one);
@@ -67,27 +90,58 @@ pub fn place(
 
 /// Covers the release's content and that of all it can depend on, so that whoever gets this tree may load its compiled files.
 /// Systems that the project does not need count too: it may load them all the same.
-fn tree_key(project: &Project, sources: &Sources, gathered: &Gathered, state: &State, release: &Installed) -> Sha256 {
+fn tree_key(
+    project: &Project,
+    sources: &Sources,
+    gathered: &Gathered,
+    state: &State,
+    release: &Installed,
+) -> Sha256 {
     let systems = gathered.trees[&release.id].definitions.systems.iter();
     let loadable = systems.filter(|(name, system)| {
         state.graph.systems.contains_key(*name)
-            || (release.asd_files.contains_key(&system.asd) && !is_auxiliary(name) && !system.inferred)
+            || (release.asd_files.contains_key(&system.asd)
+                && !is_auxiliary(name)
+                && !system.inferred)
     });
-    let roots = loadable.map(|(name, _)| Root { system: name.clone(), group: Group::Requested }).collect();
-    let providers: BTreeSet<_> =
-        resolve::resolve(&gathered.catalog, roots).graph.systems.into_values().map(|node| node.provider).collect();
-    let folder = |path: &str| files::true_path(&project.folder(path)).display().to_string();
+    let roots = loadable
+        .map(|(name, _)| Root {
+            system: name.clone(),
+            group: Group::Requested,
+        })
+        .collect();
+    let providers: BTreeSet<_> = resolve::resolve(&gathered.catalog, roots)
+        .graph
+        .systems
+        .into_values()
+        .map(|node| node.provider)
+        .collect();
+    let folder = |path: &str| {
+        files::true_path(&project.folder(path))
+            .display()
+            .to_string()
+    };
     let identify = |provider: &Provider| match provider {
         Provider::Project => Some(folder("")),
         Provider::Local(name) => Some(folder(&state.entry(name)?.local.as_ref()?.path)),
-        Provider::Release(id) => Some(match state.release(id).filter(|installed| !installed.on_demand) {
-            Some(installed) => installed.tree_hash.to_string(),
-            None => {
-                let Opened { pin, offer, .. } = gathered.entry(&id.entry)?;
-                sources.release_in(offer, &id.name, pin)?.origin.identity().to_string()
-            }
-        }),
+        Provider::Release(id) => Some(
+            match state.release(id).filter(|installed| !installed.on_demand) {
+                Some(installed) => installed.tree_hash.to_string(),
+                None => {
+                    let Opened { pin, offer, .. } = gathered.entry(&id.entry)?;
+                    sources
+                        .release_in(offer, &id.name, pin)?
+                        .origin
+                        .identity()
+                        .to_string()
+                }
+            },
+        ),
     };
     let dependencies: BTreeSet<_> = providers.iter().filter_map(identify).collect();
-    Sha256::of_parts([release.tree_hash.to_string()].into_iter().chain(dependencies))
+    Sha256::of_parts(
+        [release.tree_hash.to_string()]
+            .into_iter()
+            .chain(dependencies),
+    )
 }

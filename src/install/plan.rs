@@ -57,26 +57,53 @@ pub fn slots(qlfile: &Qlfile, lock: Option<&Lock>, sources: Option<&Sources>) ->
     let no_lock = Lock::default();
     let lock = lock.unwrap_or(&no_lock);
     let mut entries = qlfile.entries()?;
-    let locked_names: Vec<_> =
-        lock.matches(&entries).iter().map(|locked| locked.map(|locked| locked.name.clone())).collect();
-    for (entry, locked_name) in entries.iter_mut().zip(locked_names).filter(|(entry, _)| !entry.is_named()) {
+    let locked_names: Vec<_> = lock
+        .matches(&entries)
+        .iter()
+        .map(|locked| locked.map(|locked| locked.name.clone()))
+        .collect();
+    for (entry, locked_name) in entries
+        .iter_mut()
+        .zip(locked_names)
+        .filter(|(entry, _)| !entry.is_named())
+    {
         match (locked_name, sources) {
             (Some(name), _) => entry.name = name,
             (None, Some(sources)) => entry.name = own_name(entry, sources)?,
             (None, None) => {}
         }
     }
-    let entries = qlfile::settle(entries.into_iter().filter(|entry| entry.place.is_some()).collect())?;
-    let matches: Vec<_> = lock.matches(&entries).into_iter().map(Option::<&Locked>::cloned).collect();
-    Ok(entries.into_iter().zip(matches).map(|(entry, locked)| Slot::new(entry, locked)).collect())
+    let entries = qlfile::settle(
+        entries
+            .into_iter()
+            .filter(|entry| entry.place.is_some())
+            .collect(),
+    )?;
+    let matches: Vec<_> = lock
+        .matches(&entries)
+        .into_iter()
+        .map(Option::<&Locked>::cloned)
+        .collect();
+    Ok(entries
+        .into_iter()
+        .zip(matches)
+        .map(|(entry, locked)| Slot::new(entry, locked))
+        .collect())
 }
 
 /// The name that a dist gives itself.
 pub fn own_name(entry: &Entry, sources: &Sources) -> Result<String> {
-    let Source::Dist { url, version } = &entry.source else { return Ok(entry.name.clone()) };
-    let name = sources.dist_name(url, version).map_err(|error| entry.blame("read the dist", error))?;
-    check_name(&name, &entry.source)
-        .map_err(|error| error.with_hint("give it another, as in `dist NAME URL`").at(entry.place.clone()))?;
+    let Source::Dist { url, version } = &entry.source else {
+        return Ok(entry.name.clone());
+    };
+    let name = sources
+        .dist_name(url, version)
+        .map_err(|error| entry.blame("read the dist", error))?;
+    check_name(&name, &entry.source).map_err(|error| {
+        error
+            .with_hint("give it another, as in `dist NAME URL`")
+            .at(entry.place.clone())
+    })?;
     Ok(name)
 }
 
@@ -92,12 +119,19 @@ pub fn left_over<'a>(slots: &[Slot], lock: Option<&'a Lock>) -> Vec<&'a str> {
 
 /// Each entry as the others see it while they are opened.
 pub fn neighbours(slots: &[Slot]) -> Vec<(Entry, Option<Pin>)> {
-    slots.iter().map(|slot| (slot.entry.clone(), slot.kept.clone())).collect()
+    slots
+        .iter()
+        .map(|slot| (slot.entry.clone(), slot.kept.clone()))
+        .collect()
 }
 
 impl Slot {
     fn new(entry: Entry, locked: Option<Locked>) -> Self {
-        Self { kept: locked.as_ref().map(|locked| locked.pin.clone()), entry, locked }
+        Self {
+            kept: locked.as_ref().map(|locked| locked.pin.clone()),
+            entry,
+            locked,
+        }
     }
 
     /// The form in the lock, if it already says what `pin` does.
@@ -108,32 +142,60 @@ impl Slot {
 
     /// What the store's record says when it holds this entry at its locked pin.
     pub fn store_form(&self) -> Option<String> {
-        self.locked.as_ref().map(|locked| form_of(&self.entry, &locked.pin))
+        self.locked
+            .as_ref()
+            .map(|locked| form_of(&self.entry, &locked.pin))
     }
 }
 
 impl Plan {
-    pub fn new(project: &Project, store: &Store, sources: &Sources, request: &Request) -> Result<Self> {
+    pub fn new(
+        project: &Project,
+        store: &Store,
+        sources: &Sources,
+        request: &Request,
+    ) -> Result<Self> {
         let previous = store.state();
         let entries = match (&request.scope, &previous) {
             (Scope::OnDemand { .. }, Some(state)) => Self::of_store(project, state)?,
             (Scope::OnDemand { .. }, None) => return Err(store.not_installed()),
             _ => Self::of_project(project, sources, request)?,
         };
-        Ok(Self { scope: request.scope.clone(), reinstall: request.reinstall, previous, ..entries })
+        Ok(Self {
+            scope: request.scope.clone(),
+            reinstall: request.reinstall,
+            previous,
+            ..entries
+        })
     }
 
     fn of_project(project: &Project, sources: &Sources, request: &Request) -> Result<Self> {
         let (qlfile, lock) = (project.qlfile()?, project.lock()?);
-        let (sums, sums_text) = project.sums()?.map_or_else(Default::default, |(sums, text)| (sums, Some(text)));
-        let mut plan = Self { qlfile, lock, sums, sums_text, ..Self::default() };
+        let (sums, sums_text) = project
+            .sums()?
+            .map_or_else(Default::default, |(sums, text)| (sums, Some(text)));
+        let mut plan = Self {
+            qlfile,
+            lock,
+            sums,
+            sums_text,
+            ..Self::default()
+        };
         if project.settings.lock_mode == LockMode::Frozen {
             plan.slots = plan.frozen_slots(request)?;
         } else {
             plan.writes_files = true;
-            plan.new_qlfile = request.edited.clone().or_else(|| plan.qlfile.is_none().then(Qlfile::default));
+            plan.new_qlfile = request
+                .edited
+                .clone()
+                .or_else(|| plan.qlfile.is_none().then(Qlfile::default));
             plan.refuse_to_empty_the_lock()?;
-            let qlfile = plan.new_qlfile.as_ref().or(plan.qlfile.as_ref()).cloned().unwrap_or_default();
+            let qlfile = plan
+                .new_qlfile
+                .as_ref()
+                .or(plan.qlfile.as_ref())
+                .cloned()
+                .unwrap_or_default();
             let is_free = project.settings.lock_mode == LockMode::Free;
             plan.slots = slots(&qlfile, plan.lock.as_ref(), is_free.then_some(sources))?;
             if !is_free {
@@ -146,31 +208,69 @@ impl Plan {
 
     /// The entries and pins that the store was installed with.
     pub fn of_store(project: &Project, state: &State) -> Result<Self> {
-        let forms: String = state.entries.iter().flat_map(|entry| [&entry.form, "\n"]).collect();
+        let forms: String = state
+            .entries
+            .iter()
+            .flat_map(|entry| [&entry.form, "\n"])
+            .collect();
         let recorded = Lock::parse(Text::decode(forms.into_bytes()))?;
         // The project's own files have the credentials that the store's record leaves out.
-        let (qlfile, lock) = (project.qlfile().ok().flatten(), project.lock().ok().flatten());
-        let current = qlfile.and_then(|qlfile| slots(&qlfile, lock.as_ref(), None).ok()).unwrap_or_default();
-        let mut current: Vec<_> = current.into_iter().map(|slot| (slot.store_form(), slot)).collect();
-        let slot = |locked: Locked| match current.iter().position(|(form, _)| form.as_ref() == Some(&locked.form)) {
+        let (qlfile, lock) = (
+            project.qlfile().ok().flatten(),
+            project.lock().ok().flatten(),
+        );
+        let current = qlfile
+            .and_then(|qlfile| slots(&qlfile, lock.as_ref(), None).ok())
+            .unwrap_or_default();
+        let mut current: Vec<_> = current
+            .into_iter()
+            .map(|slot| (slot.store_form(), slot))
+            .collect();
+        let slot = |locked: Locked| match current
+            .iter()
+            .position(|(form, _)| form.as_ref() == Some(&locked.form))
+        {
             Some(position) => Ok(current.swap_remove(position).1),
-            None => Ok(Slot::new(Entry { place: None, ..locked.entry()? }, Some(locked))),
+            None => Ok(Slot::new(
+                Entry {
+                    place: None,
+                    ..locked.entry()?
+                },
+                Some(locked),
+            )),
         };
-        let slots = recorded.entries.into_iter().map(slot).collect::<Result<Vec<_>>>()?;
+        let slots = recorded
+            .entries
+            .into_iter()
+            .map(slot)
+            .collect::<Result<Vec<_>>>()?;
         let sums = project.sums()?.map(|(sums, _)| sums).unwrap_or_default();
-        Ok(Self { slots, sums, ..Self::default() })
+        Ok(Self {
+            slots,
+            sums,
+            ..Self::default()
+        })
     }
 
     fn frozen_slots(&self, request: &Request) -> Result<Vec<Slot>> {
         let hint = "run the command without `--frozen` or `QLOT_FROZEN`";
         if request.repin != Repin::None || request.edited.is_some() {
-            return Err(Error::new(format!("this command changes `{LOCK}`, which is frozen"), hint));
+            return Err(Error::new(
+                format!("this command changes `{LOCK}`, which is frozen"),
+                hint,
+            ));
         }
-        let lock =
-            self.lock.as_ref().ok_or_else(|| Error::new(format!("there is no `{LOCK}` to install from"), hint))?;
+        let lock = self
+            .lock
+            .as_ref()
+            .ok_or_else(|| Error::new(format!("there is no `{LOCK}` to install from"), hint))?;
         // Where the qlfile agrees, its spelling and its order count, as they do without `--frozen`.
-        let mut agreeing =
-            self.qlfile.as_ref().map(|qlfile| slots(qlfile, Some(lock), None)).transpose()?.unwrap_or_default();
+        let mut agreeing = self
+            .qlfile
+            .as_ref()
+            .map(|qlfile| slots(qlfile, Some(lock), None))
+            .transpose()?
+            .unwrap_or_default();
         if !agreeing.is_empty()
             && agreeing.iter().all(|slot| slot.locked.is_some())
             && left_over(&agreeing, Some(lock)).is_empty()
@@ -180,7 +280,11 @@ impl Plan {
         let mut frozen: Vec<Slot> = Vec::new();
         for locked in &lock.entries {
             let agrees = |slot: &Slot| {
-                slot.entry.name == locked.name && slot.locked.as_ref().is_some_and(|own| own.form == locked.form)
+                slot.entry.name == locked.name
+                    && slot
+                        .locked
+                        .as_ref()
+                        .is_some_and(|own| own.form == locked.form)
             };
             let slot = match agreeing.iter().position(agrees) {
                 Some(position) => agreeing.swap_remove(position),
@@ -193,9 +297,17 @@ impl Plan {
     }
 
     fn refuse_to_empty_the_lock(&self) -> Result<()> {
-        if self.qlfile.is_none() && self.lock.as_ref().is_some_and(|lock| lock.entries.len() > 1) {
+        if self.qlfile.is_none()
+            && self
+                .lock
+                .as_ref()
+                .is_some_and(|lock| lock.entries.len() > 1)
+        {
             let hint = "restore the qlfile, or pass `--frozen` to install from the lock alone";
-            return Err(Error::new(format!("there is a `{LOCK}` but no qlfile"), hint));
+            return Err(Error::new(
+                format!("there is a `{LOCK}` but no qlfile"),
+                hint,
+            ));
         }
         Ok(())
     }
@@ -210,13 +322,20 @@ impl Plan {
             Repin::Named(words) => words,
         };
         for word in words {
-            let is_summed = self.sums.entries.values().any(|sums| sums.releases.contains_key(word));
+            let is_summed = self
+                .sums
+                .entries
+                .values()
+                .any(|sums| sums.releases.contains_key(word));
             let name = match qlfile::find(word, self.slots.iter().map(|slot| &slot.entry)) {
                 Ok(entry) => entry.name.clone(),
                 Err(_) if is_summed => word.clone(),
                 Err(error) => return Err(error),
             };
-            self.slots.iter_mut().filter(|slot| slot.entry.name == name).for_each(|slot| slot.kept = None);
+            self.slots
+                .iter_mut()
+                .filter(|slot| slot.entry.name == name)
+                .for_each(|slot| slot.kept = None);
             self.accepted.push(name);
         }
         Ok(())
@@ -224,13 +343,25 @@ impl Plan {
 
     /// What the sum file says about a release of an entry at `pin`.
     pub fn expected(&self, id: &ReleaseId, pin: &str, release: &Release) -> Option<Expected> {
-        let url = matches!(release.origin, Origin::Archive { .. }).then(|| redact(&release.origin.url()));
-        let sum = self.sums.expected(&id.entry, pin, &id.name, url.as_deref())?;
+        let url =
+            matches!(release.origin, Origin::Archive { .. }).then(|| redact(&release.origin.url()));
+        let sum = self
+            .sums
+            .expected(&id.entry, pin, &id.name, url.as_deref())?;
         // Two dists can have the same name and version, and then only the edited line tells them apart.
-        let line_is_new = self.slots.iter().any(|slot| slot.entry.name == id.entry && slot.locked.is_none());
+        let line_is_new = self
+            .slots
+            .iter()
+            .any(|slot| slot.entry.name == id.entry && slot.locked.is_none());
         let is_elsewhere = line_is_new && url.is_some_and(|url| url != sum.url);
-        let is_binding = !self.accepted.iter().any(|name| [&id.entry, &id.name].contains(&name));
-        (!is_elsewhere).then(|| Expected { content: sum.content.clone(), is_binding })
+        let is_binding = !self
+            .accepted
+            .iter()
+            .any(|name| [&id.entry, &id.name].contains(&name));
+        (!is_elsewhere).then(|| Expected {
+            content: sum.content.clone(),
+            is_binding,
+        })
     }
 
     pub fn installed(&self, id: &ReleaseId) -> Option<&Installed> {
@@ -243,48 +374,92 @@ impl Plan {
 
     /// The entries that need a new form in the lock, whatever their pins turn out to be.
     fn unlocked_entries(&self) -> Vec<&Entry> {
-        let is_locked = |slot: &Slot| slot.kept.as_ref().is_some_and(|pin| slot.standing_form(pin).is_some());
-        self.slots.iter().filter(|slot| !is_locked(slot)).map(|slot| &slot.entry).collect()
+        let is_locked = |slot: &Slot| {
+            slot.kept
+                .as_ref()
+                .is_some_and(|pin| slot.standing_form(pin).is_some())
+        };
+        self.slots
+            .iter()
+            .filter(|slot| !is_locked(slot))
+            .map(|slot| &slot.entry)
+            .collect()
     }
 
     fn require_unchanged_lock(&self, changed: &[&Entry]) -> Result<()> {
         let left_over = left_over(&self.slots, self.lock.as_ref());
-        let names = changed.iter().map(|entry| entry.name.as_str()).chain(left_over.iter().copied());
+        let names = changed
+            .iter()
+            .map(|entry| entry.name.as_str())
+            .chain(left_over.iter().copied());
         let message = match self.lock {
             None => format!("there is no `{LOCK}`, and `--locked` forbids making one"),
             Some(_) if changed.is_empty() && left_over.is_empty() => return Ok(()),
-            Some(_) => format!("`{LOCK}` would change for {}, which `--locked` forbids", quoted(names, ", ")),
+            Some(_) => format!(
+                "`{LOCK}` would change for {}, which `--locked` forbids",
+                quoted(names, ", ")
+            ),
         };
-        let hint = format!("run the command without `--locked` or `QLOT_LOCKED`, and commit `{LOCK}`");
+        let hint =
+            format!("run the command without `--locked` or `QLOT_LOCKED`, and commit `{LOCK}`");
         Err(Error::new(message, hint).at(changed.iter().find_map(|entry| entry.place.clone())))
     }
 
     /// The project's files that must be written, given every entry's pin and the new sums.
-    pub fn changes(&self, project: &Project, entries: &[Opened], sums: &Sums) -> Result<Vec<FileChange>> {
+    pub fn changes(
+        &self,
+        project: &Project,
+        entries: &[Opened],
+        sums: &Sums,
+    ) -> Result<Vec<FileChange>> {
         if !self.writes_files {
             return Ok(Vec::new());
         }
         let is_changed = |opened: &&Opened| opened.slot.standing_form(&opened.pin).is_none();
-        let changed: Vec<_> = entries.iter().filter(is_changed).map(|opened| &opened.slot.entry).collect();
+        let changed: Vec<_> = entries
+            .iter()
+            .filter(is_changed)
+            .map(|opened| &opened.slot.entry)
+            .collect();
         if project.settings.lock_mode == LockMode::Locked {
             self.require_unchanged_lock(&changed)?;
         }
-        let lock_holds = changed.is_empty() && left_over(&self.slots, self.lock.as_ref()).is_empty();
+        let lock_holds =
+            changed.is_empty() && left_over(&self.slots, self.lock.as_ref()).is_empty();
         let new_lock = (!lock_holds).then(|| {
             let form = |Opened { slot, pin, .. }: &Opened| {
-                slot.standing_form(pin).map_or_else(|| write_form(&slot.entry, pin), str::to_owned)
+                slot.standing_form(pin)
+                    .map_or_else(|| write_form(&slot.entry, pin), str::to_owned)
             };
             let forms: Vec<_> = entries.iter().map(form).collect();
-            self.lock.clone().unwrap_or_default().encode(forms.iter().map(String::as_str))
+            self.lock
+                .clone()
+                .unwrap_or_default()
+                .encode(forms.iter().map(String::as_str))
         });
         let new_sums = match &self.sums_text {
             Some(_) if *sums == self.sums => None,
-            text => Some(text.clone().unwrap_or_default().encode_alike(&sums.to_toml()?)),
+            text => Some(
+                text.clone()
+                    .unwrap_or_default()
+                    .encode_alike(&sums.to_toml()?),
+            ),
         };
-        let new = [(QLFILE, self.new_qlfile.as_ref().map(Qlfile::bytes)), (LOCK, new_lock), (SUMS, new_sums)];
-        let changes =
-            new.into_iter().filter_map(|(name, new)| Some(FileChange { name, old: self.original(name), new: new? }));
-        Ok(changes.filter(|change| change.old.as_ref() != Some(&change.new)).collect())
+        let new = [
+            (QLFILE, self.new_qlfile.as_ref().map(Qlfile::bytes)),
+            (LOCK, new_lock),
+            (SUMS, new_sums),
+        ];
+        let changes = new.into_iter().filter_map(|(name, new)| {
+            Some(FileChange {
+                name,
+                old: self.original(name),
+                new: new?,
+            })
+        });
+        Ok(changes
+            .filter(|change| change.old.as_ref() != Some(&change.new))
+            .collect())
     }
 
     /// The bytes that one of the project's files had when it was read.

@@ -35,28 +35,46 @@ impl Summary {
                 .map(|locked| locked.pin.version.clone())
                 .filter(|version| !version.is_empty())
         };
-        let present = gathered.entries.iter().map(|Opened { slot, pin, .. }| Move {
-            name: slot.entry.name.clone(),
-            from: slot.locked.as_ref().map(|locked| locked.pin.version.clone()).or_else(|| locked(&slot.entry.name)),
-            to: Some(pin.version.clone()),
-        });
-        let gone = left_over(&plan.slots, plan.lock.as_ref()).into_iter().map(|name| Move {
-            name: name.to_owned(),
-            from: locked(name),
-            to: None,
-        });
+        let present = gathered
+            .entries
+            .iter()
+            .map(|Opened { slot, pin, .. }| Move {
+                name: slot.entry.name.clone(),
+                from: slot
+                    .locked
+                    .as_ref()
+                    .map(|locked| locked.pin.version.clone())
+                    .or_else(|| locked(&slot.entry.name)),
+                to: Some(pin.version.clone()),
+            });
+        let gone = left_over(&plan.slots, plan.lock.as_ref())
+            .into_iter()
+            .map(|name| Move {
+                name: name.to_owned(),
+                from: locked(name),
+                to: None,
+            });
         let pins = present
             .chain(gone)
             .filter(|pin| pin.from.as_deref().unwrap_or("") != pin.to.as_deref().unwrap_or(""))
             .collect();
 
-        let mut gone: Vec<&Installed> =
-            old.iter().flat_map(|old| &old.releases).filter(|release| new.release(&release.id).is_none()).collect();
+        let mut gone: Vec<&Installed> = old
+            .iter()
+            .flat_map(|old| &old.releases)
+            .filter(|release| new.release(&release.id).is_none())
+            .collect();
         let mut changes = Vec::new();
-        for release in new.releases.iter().filter(|release| fresh.contains(&release.id)) {
+        for release in new
+            .releases
+            .iter()
+            .filter(|release| fresh.contains(&release.id))
+        {
             // A library that now comes from another line has changed, rather than come and gone.
             let namesake = gone.iter().position(|old| old.id.name == release.id.name);
-            let before = old.and_then(|old| old.release(&release.id)).or_else(|| Some(gone.remove(namesake?)));
+            let before = old
+                .and_then(|old| old.release(&release.id))
+                .or_else(|| Some(gone.remove(namesake?)));
             changes.push(Move {
                 name: release.id.name.clone(),
                 from: before.map(|old| old.version.clone()),
@@ -69,6 +87,11 @@ impl Summary {
             to: None,
         }));
         changes.sort_by(|one, other| one.name.cmp(&other.name));
-        Self { pins, changes, libraries: new.releases.len(), dry_run }
+        Self {
+            pins,
+            changes,
+            libraries: new.releases.len(),
+            dry_run,
+        }
     }
 }

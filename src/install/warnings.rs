@@ -20,49 +20,95 @@ pub fn of_run(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
         let pin = gathered.entry(&id.entry).map(|opened| &opened.pin);
         let expected = pin.and_then(|pin| plan.expected(id, &pin.version, &tree.release));
         if expected.is_some_and(|expected| expected.content.sha256() != tree.content.sha256()) {
-            let message = format!("accepted content for `{}` that differs from what `{SUMS}` recorded", id.name);
-            notices.push(Error::new(message, format!("review it before you commit `{SUMS}`")));
+            let message = format!(
+                "accepted content for `{}` that differs from what `{SUMS}` recorded",
+                id.name
+            );
+            notices.push(Error::new(
+                message,
+                format!("review it before you commit `{SUMS}`"),
+            ));
             accepted.push(&id.name);
         }
         if !tree.skipped_links.is_empty() {
-            let links = quoted(tree.skipped_links.iter().take(5).map(|path| path.to_string_lossy()), ", ");
+            let links = quoted(
+                tree.skipped_links
+                    .iter()
+                    .take(5)
+                    .map(|path| path.to_string_lossy()),
+                ", ",
+            );
             notices.push(Error::new(
-                format!("left out links of `{}` that lead outside it: {links}", id.name),
+                format!(
+                    "left out links of `{}` that lead outside it: {links}",
+                    id.name
+                ),
                 "if it needs them, tell its maintainers",
             ));
         }
     }
     // A library with no line of its own has no pin to move.
     let is_entry = |name: &&String| plan.slots.iter().any(|slot| slot.entry.name == **name);
-    if let Some(name) = plan.accepted.iter().find(|name| !is_entry(name) && !accepted.contains(name)) {
-        let dist =
-            plan.sums.entries.iter().find(|(_, sums)| sums.releases.contains_key(name)).map_or("", |(dist, _)| dist);
-        let hint = format!("run `qlot update {dist}` to move the whole dist, or `qlot add {name}` to pin it alone");
-        return Err(Error::new(format!("the qlfile has no entry `{name}`; it comes with the dist `{dist}`"), hint));
+    if let Some(name) = plan
+        .accepted
+        .iter()
+        .find(|name| !is_entry(name) && !accepted.contains(name))
+    {
+        let dist = plan
+            .sums
+            .entries
+            .iter()
+            .find(|(_, sums)| sums.releases.contains_key(name))
+            .map_or("", |(dist, _)| dist);
+        let hint = format!(
+            "run `qlot update {dist}` to move the whole dist, or `qlot add {name}` to pin it alone"
+        );
+        return Err(Error::new(
+            format!("the qlfile has no entry `{name}`; it comes with the dist `{dist}`"),
+            hint,
+        ));
     }
     Ok(notices)
 }
 
 /// Warnings that hold for as long as the project stays as it is.
 pub fn lasting(plan: &Plan, store: &Store, gathered: &Gathered) -> Vec<Error> {
-    let Gathered { catalog, resolution, .. } = gathered;
-    let all =
-        |definitions: &Definitions| definitions.warnings.iter().map(|(_, warning)| warning.clone()).collect::<Vec<_>>();
+    let Gathered {
+        catalog,
+        resolution,
+        ..
+    } = gathered;
+    let all = |definitions: &Definitions| {
+        definitions
+            .warnings
+            .iter()
+            .map(|(_, warning)| warning.clone())
+            .collect::<Vec<_>>()
+    };
     let mut warnings = all(&catalog.project);
     for slot in &plan.slots {
-        let Some(shelf) = catalog.shelf(&slot.entry.name) else { continue };
+        let Some(shelf) = catalog.shelf(&slot.entry.name) else {
+            continue;
+        };
         if let Listing::Folder(definitions) = &shelf.listing {
             warnings.extend(all(definitions));
         }
-        let Some((id, tree)) = shelf.own_release().and_then(|id| gathered.trees.get_key_value(&id)) else { continue };
+        let Some((id, tree)) = shelf
+            .own_release()
+            .and_then(|id| gathered.trees.get_key_value(&id))
+        else {
+            continue;
+        };
         if matches!(shelf.listing, Listing::Release) {
             warnings.extend(all(&tree.definitions));
         }
 
         let system = id.name.to_lowercase();
         if tree.definitions.asd_files.is_empty() {
-            let warning =
-                Error::new(format!("`{}` holds no ASDF system", id.name), "check that the line names the right source");
+            let warning = Error::new(
+                format!("`{}` holds no ASDF system", id.name),
+                "check that the line names the right source",
+            );
             warnings.push(warning.at(slot.entry.place.clone()));
         } else if let Some(Provider::Release(winner)) = catalog.provider_among_entries(&system)
             && catalog.role(&winner.entry) == Some(Role::Dist)
@@ -72,7 +118,9 @@ pub fn lasting(plan: &Plan, store: &Store, gathered: &Gathered) -> Vec<Error> {
                 "the dist `{}` is on a lower line, so its `{system}` is used in the place of this one",
                 winner.entry
             );
-            warnings.push(Error::new(message, "move this line below the dist's").at(slot.entry.place.clone()));
+            warnings.push(
+                Error::new(message, "move this line below the dist's").at(slot.entry.place.clone()),
+            );
         }
     }
     for (id, tree) in &gathered.trees {
@@ -90,22 +138,57 @@ pub fn lasting(plan: &Plan, store: &Store, gathered: &Gathered) -> Vec<Error> {
 
 fn missing_systems(store: &Store, gathered: &Gathered) -> Vec<Error> {
     let missing = &gathered.resolution.missing;
-    let users_own = if missing.is_empty() { Vec::new() } else { scan::lisp_files(&store.local_projects()) };
-    let is_users_own = |name: &str| users_own.iter().any(|path| path.ends_with(format!("{}.asd", primary_name(name))));
-    let indexes = || gathered.entries.iter().filter_map(|opened| gathered.catalog.index(&opened.slot.entry.name));
-    let known: Vec<_> =
-        indexes().filter(|_| !missing.is_empty()).flat_map(|index| index.systems().map(|row| row.name)).collect();
+    let users_own = if missing.is_empty() {
+        Vec::new()
+    } else {
+        scan::lisp_files(&store.local_projects())
+    };
+    let is_users_own = |name: &str| {
+        users_own
+            .iter()
+            .any(|path| path.ends_with(format!("{}.asd", primary_name(name))))
+    };
+    let indexes = || {
+        gathered
+            .entries
+            .iter()
+            .filter_map(|opened| gathered.catalog.index(&opened.slot.entry.name))
+    };
+    let known: Vec<_> = indexes()
+        .filter(|_| !missing.is_empty())
+        .flat_map(|index| index.systems().map(|row| row.name))
+        .collect();
     let warning = |(name, needers): (&String, &BTreeSet<String>)| {
-        let more = if needers.len() > 3 { format!(" and {} more", needers.len() - 3) } else { String::new() };
-        let message =
-            format!("nothing provides the system `{name}`, needed by {}{more}", quoted(needers.iter().take(3), ", "));
-        Error::new(message, suggest::hint(name, known.iter().copied(), "add a line for it to the qlfile"))
+        let more = if needers.len() > 3 {
+            format!(" and {} more", needers.len() - 3)
+        } else {
+            String::new()
+        };
+        let message = format!(
+            "nothing provides the system `{name}`, needed by {}{more}",
+            quoted(needers.iter().take(3), ", ")
+        );
+        Error::new(
+            message,
+            suggest::hint(
+                name,
+                known.iter().copied(),
+                "add a line for it to the qlfile",
+            ),
+        )
     };
     let mut missing = missing.iter().filter(|(name, _)| !is_users_own(name));
-    let mut warnings: Vec<_> = missing.by_ref().take(MOST_MISSING_SHOWN).map(warning).collect();
+    let mut warnings: Vec<_> = missing
+        .by_ref()
+        .take(MOST_MISSING_SHOWN)
+        .map(warning)
+        .collect();
     let unshown = missing.count();
     let rest = || {
-        Error::new(format!("nothing provides {unshown} more systems"), "add lines for those above, then install again")
+        Error::new(
+            format!("nothing provides {unshown} more systems"),
+            "add lines for those above, then install again",
+        )
     };
     warnings.extend((unshown > 0).then(rest));
     warnings

@@ -33,7 +33,10 @@ impl Datum {
     }
 
     pub fn nil() -> Self {
-        Self::Symbol { package: None, name: "nil".to_owned() }
+        Self::Symbol {
+            package: None,
+            name: "nil".to_owned(),
+        }
     }
 
     pub fn is_nil(&self) -> bool {
@@ -82,13 +85,17 @@ impl Datum {
 
     /// What a string or symbol names, in lower case.
     pub fn designator(&self) -> Option<String> {
-        let name = self.as_str().or_else(|| self.symbol_name().filter(|_| !self.bare().is_nil()))?;
+        let name = self
+            .as_str()
+            .or_else(|| self.symbol_name().filter(|_| !self.bare().is_nil()))?;
         (!name.is_empty()).then(|| name.to_lowercase())
     }
 
     /// The value after the keyword `key` in a property list.
     pub fn property<'a>(list: &'a [Self], key: &str) -> Option<&'a Self> {
-        list.chunks_exact(2).find(|pair| matches!(&pair[0], Self::Keyword(name) if name == key)).map(|pair| &pair[1])
+        list.chunks_exact(2)
+            .find(|pair| matches!(&pair[0], Self::Keyword(name) if name == key))
+            .map(|pair| &pair[1])
     }
 }
 
@@ -96,14 +103,22 @@ impl Datum {
 impl fmt::Display for Datum {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Symbol { package: None, name } => write_name(f, name),
-            Self::Symbol { package: Some(package), name } => {
+            Self::Symbol {
+                package: None,
+                name,
+            } => write_name(f, name),
+            Self::Symbol {
+                package: Some(package),
+                name,
+            } => {
                 write_name(f, package)?;
                 f.write_char(':')?;
                 write_name(f, name)
             }
             Self::Keyword(name) => f.write_char(':').and_then(|()| write_name(f, name)),
-            Self::String(text) => write!(f, "\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"")),
+            Self::String(text) => {
+                write!(f, "\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
+            }
             Self::List(items) if items.is_empty() => f.write_str("nil"),
             Self::List(items) => {
                 for (index, item) in items.iter().enumerate() {
@@ -123,6 +138,12 @@ fn write_name(f: &mut fmt::Formatter<'_>, name: &str) -> fmt::Result {
     if name.chars().all(is_plain) && !name.chars().all(|c| c == '.') && !name.starts_with('@') {
         f.write_str(name)
     } else {
-        write!(f, "|{}|", name.to_ascii_uppercase().replace('\\', "\\\\").replace('|', "\\|"))
+        write!(
+            f,
+            "|{}|",
+            name.to_ascii_uppercase()
+                .replace('\\', "\\\\")
+                .replace('|', "\\|")
+        )
     }
 }

@@ -11,7 +11,8 @@ use crate::base::limits::Limit;
 use crate::base::text::Text;
 use crate::base::{Error, Place};
 
-const UNREADABLE: &str = "the rest was read; name in the qlfile whatever this file needs and the store lacks";
+const UNREADABLE: &str =
+    "the rest was read; name in the qlfile whatever this file needs and the store lacks";
 /// What a file loads is a need of each of its systems, so the two multiply.
 const MAX_SYSTEMS: usize = 5000;
 const MAX_FILE_NEEDS: usize = 200;
@@ -47,7 +48,8 @@ pub fn is_system_file(path: &Path) -> bool {
 }
 
 pub fn is_lisp_source(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension == "lisp")
+    path.extension()
+        .is_some_and(|extension| extension == "lisp")
 }
 
 /// `a` for `a/b`.
@@ -58,24 +60,41 @@ pub fn primary_name(system: &str) -> &str {
 impl Definitions {
     /// Reads the systems among `files`, which are relative to `root`. Warnings show paths below `shown_root`.
     pub fn read(root: &Path, shown_root: &Path, files: &[&Path], limit: Limit) -> Self {
-        let mut system_files: Vec<_> = files.iter().copied().filter(|path| is_system_file(path)).collect();
+        let mut system_files: Vec<_> = files
+            .iter()
+            .copied()
+            .filter(|path| is_system_file(path))
+            .collect();
         // Of two files with one name, the shallower wins.
         system_files.sort_by_key(|path| (path.components().count(), *path));
         let mut definitions = Self::default();
         for path in system_files {
-            let name = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
+            let name = path
+                .file_stem()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .to_lowercase();
             if definitions.asd_files.contains_key(&name) {
                 continue;
             }
-            let (file, problem) = read_asd(&root.join(path), &shown_root.join(path).to_string_lossy(), limit);
+            let (file, problem) = read_asd(
+                &root.join(path),
+                &shown_root.join(path).to_string_lossy(),
+                limit,
+            );
             // A macro may define the systems, or the part that could not be read.
             let is_unknown = file.systems.is_empty() || problem.is_some();
-            definitions.warnings.extend(problem.map(|problem| (name.clone(), problem)));
+            definitions
+                .warnings
+                .extend(problem.map(|problem| (name.clone(), problem)));
             definitions.add_file(&name, path, &file, is_unknown);
             if let Some(primary) = file.systems.iter().find(|system| system.name == name) {
                 let class = file.class_of(primary);
                 if class != Class::Plain {
-                    let folder = join_within(path.parent().unwrap_or(root), primary.pathname.as_deref().unwrap_or(""));
+                    let folder = join_within(
+                        path.parent().unwrap_or(root),
+                        primary.pathname.as_deref().unwrap_or(""),
+                    );
                     definitions.add_inferred(&name, class, &file, (root, &folder), files, limit);
                 }
             }
@@ -85,11 +104,17 @@ impl Definitions {
 
     /// The system of that name, if ASDF can find it here.
     pub fn findable(&self, name: &str) -> Option<&System> {
-        self.systems.get(name).filter(|system| self.asd_files.contains_key(&system.asd))
+        self.systems
+            .get(name)
+            .filter(|system| self.asd_files.contains_key(&system.asd))
     }
 
     fn add_file(&mut self, name: &str, path: &Path, file: &AsdFile, is_unknown: bool) {
-        let blank = || System { needs: file.needs.clone(), asd: name.to_owned(), ..System::default() };
+        let blank = || System {
+            needs: file.needs.clone(),
+            asd: name.to_owned(),
+            ..System::default()
+        };
         let mut own = BTreeMap::new();
         if is_unknown {
             own.insert(name.to_owned(), blank());
@@ -100,7 +125,8 @@ impl Definitions {
             system.about = file.about(defined);
         }
         for (name, need) in &file.added_needs {
-            own.entry(name.clone()).and_modify(|system| system.needs.push(need.clone()));
+            own.entry(name.clone())
+                .and_modify(|system| system.needs.push(need.clone()));
         }
         if own.keys().any(|system| primary_name(system) == name) {
             self.asd_files.insert(name.to_owned(), path.to_owned());
@@ -111,7 +137,11 @@ impl Definitions {
             }
         }
         self.packages.extend(file.packages.iter().cloned());
-        self.output_files.extend(file.output_files.iter().map(|output| path.with_file_name(output)));
+        self.output_files.extend(
+            file.output_files
+                .iter()
+                .map(|output| path.with_file_name(output)),
+        );
     }
 
     fn add_inferred(
@@ -126,20 +156,36 @@ impl Definitions {
         let (root, folder) = at;
         self.has_inferred_systems = true;
         for path in files.iter().filter(|path| is_lisp_source(path)) {
-            let Ok(relative) = path.strip_prefix(folder) else { continue };
-            let name = format!("{primary}/{}", relative.with_extension("").to_string_lossy().to_lowercase());
+            let Ok(relative) = path.strip_prefix(folder) else {
+                continue;
+            };
+            let name = format!(
+                "{primary}/{}",
+                relative.with_extension("").to_string_lossy().to_lowercase()
+            );
             if self.systems.contains_key(&name) {
                 continue;
             }
-            let Some(PackageForm { names, mut needs }) = read_package_form(&root.join(path), limit) else { continue };
+            let Some(PackageForm { names, mut needs }) = read_package_form(&root.join(path), limit)
+            else {
+                continue;
+            };
             let is_named_for_its_place = names.contains(&name);
             // A script that merely lies in the tree should not draw warnings.
-            needs.iter_mut().for_each(|need| need.optional |= !is_named_for_its_place);
+            needs
+                .iter_mut()
+                .for_each(|need| need.optional |= !is_named_for_its_place);
             needs.extend(file.needs.iter().cloned());
             let incidental = class == Class::Foreign && !is_named_for_its_place;
             self.systems.insert(
                 name,
-                System { needs, asd: primary.to_owned(), inferred: true, incidental, ..System::default() },
+                System {
+                    needs,
+                    asd: primary.to_owned(),
+                    inferred: true,
+                    incidental,
+                    ..System::default()
+                },
             );
         }
     }
@@ -149,7 +195,12 @@ fn read_asd(path: &Path, shown: &str, limit: Limit) -> (AsdFile, Option<Error>) 
     let mut file = AsdFile::default();
     let text = match Text::read(path, limit) {
         Ok(text) => text.unwrap_or_default().content,
-        Err(error) => return (file, Some(error.context(format!("could not read `{shown}`")))),
+        Err(error) => {
+            return (
+                file,
+                Some(error.context(format!("could not read `{shown}`"))),
+            );
+        }
     };
     for form in Reader::new(&text) {
         match form {
@@ -161,13 +212,19 @@ fn read_asd(path: &Path, shown: &str, limit: Limit) -> (AsdFile, Option<Error>) 
                     );
                     return (
                         AsdFile::default(),
-                        Some(Error::new(message, UNREADABLE).at(Place::at(shown, &text, span.start))),
+                        Some(
+                            Error::new(message, UNREADABLE).at(Place::at(shown, &text, span.start)),
+                        ),
                     );
                 }
             }
             Err(error) => {
-                let warning = Error::new(error.problem, UNREADABLE).context(format!("could not read all of `{shown}`"));
-                return (file, Some(warning.at(Place::at(shown, &text, error.offset))));
+                let warning = Error::new(error.problem, UNREADABLE)
+                    .context(format!("could not read all of `{shown}`"));
+                return (
+                    file,
+                    Some(warning.at(Place::at(shown, &text, error.offset))),
+                );
             }
         }
     }

@@ -10,26 +10,45 @@ pub struct PackageForm {
 
 /// The first package form in `text`. As with ASDF, nothing after it is read.
 pub fn first_package_form(text: &str) -> Option<PackageForm> {
-    let mut forms = Reader::new(text).map_while(Result::ok).map(|(form, _)| form);
+    let mut forms = Reader::new(text)
+        .map_while(Result::ok)
+        .map(|(form, _)| form);
     let form = forms.find(|form| matches!(form.head(), Some("defpackage" | "define-package")))?;
-    let [_, name, clauses @ ..] = form.items() else { return None };
-    let mut package = PackageForm { names: vec![name.designator()?], needs: Vec::new() };
+    let [_, name, clauses @ ..] = form.items() else {
+        return None;
+    };
+    let mut package = PackageForm {
+        names: vec![name.designator()?],
+        needs: Vec::new(),
+    };
     for clause in clauses {
         let arguments = clause.items().get(1..).unwrap_or_default();
         let used: Vec<_> = match clause.head() {
-            Some("use" | "mix" | "reexport" | "use-reexport" | "mix-reexport") => {
-                arguments.iter().map(|argument| (argument, argument.is_conditional())).collect()
-            }
+            Some("use" | "mix" | "reexport" | "use-reexport" | "mix-reexport") => arguments
+                .iter()
+                .map(|argument| (argument, argument.is_conditional()))
+                .collect(),
             Some("import-from" | "shadowing-import-from") => {
                 // `#+a :one #-a :other` offers two packages in the place of one.
-                let count = arguments.iter().take_while(|argument| argument.is_conditional()).count().max(1);
-                arguments.iter().take(count).map(|argument| (argument, argument.is_conditional())).collect()
+                let count = arguments
+                    .iter()
+                    .take_while(|argument| argument.is_conditional())
+                    .count()
+                    .max(1);
+                arguments
+                    .iter()
+                    .take(count)
+                    .map(|argument| (argument, argument.is_conditional()))
+                    .collect()
             }
-            Some("local-nicknames") => {
-                arguments.iter().filter_map(|pair| Some((pair.items().get(1)?, pair.is_conditional()))).collect()
-            }
+            Some("local-nicknames") => arguments
+                .iter()
+                .filter_map(|pair| Some((pair.items().get(1)?, pair.is_conditional())))
+                .collect(),
             Some("nicknames") => {
-                package.names.extend(arguments.iter().filter_map(Datum::designator));
+                package
+                    .names
+                    .extend(arguments.iter().filter_map(Datum::designator));
                 continue;
             }
             _ => continue,
@@ -37,7 +56,11 @@ pub fn first_package_form(text: &str) -> Option<PackageForm> {
         for (argument, conditional) in used {
             let optional = conditional || clause.is_conditional() || form.is_conditional();
             let name = argument.designator().filter(|name| !is_built_in(name));
-            package.needs.extend(name.map(|name| Need { name, optional, is_package: true }));
+            package.needs.extend(name.map(|name| Need {
+                name,
+                optional,
+                is_package: true,
+            }));
         }
     }
     Some(package)
@@ -46,5 +69,14 @@ pub fn first_package_form(text: &str) -> Option<PackageForm> {
 /// Packages that exist before any system is loaded.
 fn is_built_in(package: &str) -> bool {
     let family = package.split('/').next().unwrap_or(package);
-    matches!(family, "cl" | "common-lisp" | "cl-user" | "common-lisp-user" | "keyword" | "asdf" | "asdf-user" | "uiop")
+    matches!(
+        family,
+        "cl" | "common-lisp"
+            | "cl-user"
+            | "common-lisp-user"
+            | "keyword"
+            | "asdf"
+            | "asdf-user"
+            | "uiop"
+    )
 }

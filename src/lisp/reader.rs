@@ -48,8 +48,16 @@ impl Iterator for Reader<'_> {
 
 impl<'a> Reader<'a> {
     pub fn new(text: &'a str) -> Self {
-        let offset = if text.starts_with("#!") { text.find('\n').unwrap_or(text.len()) } else { 0 };
-        Self { text, offset, depth: 0 }
+        let offset = if text.starts_with("#!") {
+            text.find('\n').unwrap_or(text.len())
+        } else {
+            0
+        };
+        Self {
+            text,
+            offset,
+            depth: 0,
+        }
     }
 
     fn rest(&self) -> &'a str {
@@ -61,7 +69,8 @@ impl<'a> Reader<'a> {
     }
 
     fn take(&mut self) -> Option<char> {
-        self.peek().inspect(|character| self.offset += character.len_utf8())
+        self.peek()
+            .inspect(|character| self.offset += character.len_utf8())
     }
 
     fn skip_until(&mut self, stop: impl Fn(char) -> bool) {
@@ -71,7 +80,10 @@ impl<'a> Reader<'a> {
     /// The next item and where it starts.
     fn item(&mut self) -> Result<(Item, usize)> {
         if self.depth >= MAX_DEPTH {
-            return Err(problem(format!("forms are nested deeper than the limit of {MAX_DEPTH}"), self.offset));
+            return Err(problem(
+                format!("forms are nested deeper than the limit of {MAX_DEPTH}"),
+                self.offset,
+            ));
         }
         self.depth += 1;
         let item = loop {
@@ -137,7 +149,11 @@ impl<'a> Reader<'a> {
             }
         }
         items.shrink_to_fit();
-        Ok(if items.is_empty() { Datum::nil() } else { Datum::List(items) })
+        Ok(if items.is_empty() {
+            Datum::nil()
+        } else {
+            Datum::List(items)
+        })
     }
 
     fn delimited(&mut self, closer: char, start: usize) -> Result<String> {
@@ -176,7 +192,10 @@ impl<'a> Reader<'a> {
         if self.peek() == Some(':') {
             return self.symbol().map(Some);
         }
-        if self.peek().is_none_or(|character| ends_token(character) && character != '\'') {
+        if self
+            .peek()
+            .is_none_or(|character| ends_token(character) && character != '\'')
+        {
             // A vector's list, or the string of some reader macro.
             if matches!(self.peek(), Some('(' | '"')) {
                 self.operand()?;
@@ -223,7 +242,10 @@ impl<'a> Reader<'a> {
 }
 
 fn problem(problem: impl Into<String>, offset: usize) -> ReadError {
-    ReadError { problem: problem.into(), offset }
+    ReadError {
+        problem: problem.into(),
+        offset,
+    }
 }
 
 fn ends_token(character: char) -> bool {
@@ -243,7 +265,11 @@ fn constant_value(feature: &Datum) -> Option<bool> {
         _ => return None,
     };
     let values: Vec<_> = operands().collect();
-    if values.contains(&Some(deciding)) { Some(deciding) } else { (!values.contains(&None)).then_some(!deciding) }
+    if values.contains(&Some(deciding)) {
+        Some(deciding)
+    } else {
+        (!values.contains(&None)).then_some(!deciding)
+    }
 }
 
 #[cfg(test)]
@@ -253,15 +279,26 @@ mod tests {
     use super::*;
 
     fn printed(text: &str) -> Vec<String> {
-        Reader::new(text).map(|form| form.unwrap().0.to_string()).collect()
+        Reader::new(text)
+            .map(|form| form.unwrap().0.to_string())
+            .collect()
     }
 
     #[test]
     fn reads_past_comments_and_odd_syntax() {
-        assert_eq!(printed("#| a #| b |# |# (A ; c\n #+nil b #+(or) (c) #-(and) d #-nil e)"), ["(a e)"]);
+        assert_eq!(
+            printed("#| a #| b |# |# (A ; c\n #+nil b #+(or) (c) #-(and) d #-nil e)"),
+            ["(a e)"]
+        );
         assert_eq!(printed("(#+nil #+nil a b c #+nil)"), ["(c)"]);
-        assert_eq!(printed(r#"(#\) #\" #\Space #(1 ")") #x1F #'f x)"#), ["(nil nil nil nil nil nil x)"]);
-        assert_eq!(printed(r#"("a" . (:B #:c no-such::d |E f|)))"#), [r#"("a" :b :c no-such:d |E F|)"#]);
+        assert_eq!(
+            printed(r#"(#\) #\" #\Space #(1 ")") #x1F #'f x)"#),
+            ["(nil nil nil nil nil nil x)"]
+        );
+        assert_eq!(
+            printed(r#"("a" . (:B #:c no-such::d |E f|)))"#),
+            [r#"("a" :b :c no-such:d |E F|)"#]
+        );
     }
 
     #[test]
@@ -275,7 +312,10 @@ mod tests {
     fn every_kind_of_nesting_is_limited() {
         for opener in ["(", "'", "#+a ", "#.", "#(", ",@", "#1="] {
             let forms: Vec<_> = Reader::new(&opener.repeat(100_000)).take(2).collect();
-            assert!(matches!(&forms[..], [Err(error)] if error.problem.contains("limit")), "{opener}");
+            assert!(
+                matches!(&forms[..], [Err(error)] if error.problem.contains("limit")),
+                "{opener}"
+            );
         }
     }
 
@@ -284,7 +324,8 @@ mod tests {
         let leaf = prop_oneof![
             any::<String>().prop_map(Datum::String),
             name.prop_map(Datum::Keyword),
-            (prop::option::of(name), name).prop_map(|(package, name)| Datum::Symbol { package, name }),
+            (prop::option::of(name), name)
+                .prop_map(|(package, name)| Datum::Symbol { package, name }),
         ];
         leaf.prop_recursive(4, 24, 5, |inner| {
             prop_oneof![

@@ -13,41 +13,65 @@ const SBCL_RUNTIME_FLAGS: [&str; 8] = [
     "--no-merge-core-pages",
     "--debug-environment",
 ];
-const SBCL_RUNTIME_OPTIONS: [&str; 4] = ["--core", "--dynamic-space-size", "--control-stack-size", "--tls-limit"];
+const SBCL_RUNTIME_OPTIONS: [&str; 4] = [
+    "--core",
+    "--dynamic-space-size",
+    "--control-stack-size",
+    "--tls-limit",
+];
 /// What `--script` means to SBCL's runtime, which no longer sees it once `--load` comes first.
-const SBCL_SCRIPT_IMPLIES: [&str; 4] = ["--noinform", "--disable-ldb", "--lose-on-corruption", "--end-runtime-options"];
+const SBCL_SCRIPT_IMPLIES: [&str; 4] = [
+    "--noinform",
+    "--disable-ldb",
+    "--lose-on-corruption",
+    "--end-runtime-options",
+];
 
 pub fn with_setup(program: &Path, arguments: &[OsString], setup: &Path) -> Vec<OsString> {
-    let word =
-        |index: usize| arguments.get(index).map(|argument| argument.to_string_lossy().into_owned()).unwrap_or_default();
-    let leading = |width: &dyn Fn(&str) -> usize| {
-        std::iter::successors(Some(0), |&at| Some(at + width(&word(at))).filter(|next| *next > at)).last().unwrap_or(0)
+    let word = |index: usize| {
+        arguments
+            .get(index)
+            .map(|argument| argument.to_string_lossy().into_owned())
+            .unwrap_or_default()
     };
-    let (position, options): (usize, Vec<&str>) =
-        match program.file_stem().and_then(|name| name.to_str()).unwrap_or_default() {
-            "sbcl" => {
-                let end = leading(&|word| {
-                    usize::from(SBCL_RUNTIME_FLAGS.contains(&word))
-                        + 2 * usize::from(SBCL_RUNTIME_OPTIONS.contains(&word))
-                });
-                match word(end).as_str() {
-                    "--script" => (end, [&SBCL_SCRIPT_IMPLIES[..], &["--load"]].concat()),
-                    "--end-runtime-options" => (end + 1, vec!["--load"]),
-                    _ => (end, vec!["--load"]),
-                }
+    let leading = |width: &dyn Fn(&str) -> usize| {
+        std::iter::successors(Some(0), |&at| {
+            Some(at + width(&word(at))).filter(|next| *next > at)
+        })
+        .last()
+        .unwrap_or(0)
+    };
+    let (position, options): (usize, Vec<&str>) = match program
+        .file_stem()
+        .and_then(|name| name.to_str())
+        .unwrap_or_default()
+    {
+        "sbcl" => {
+            let end = leading(&|word| {
+                usize::from(SBCL_RUNTIME_FLAGS.contains(&word))
+                    + 2 * usize::from(SBCL_RUNTIME_OPTIONS.contains(&word))
+            });
+            match word(end).as_str() {
+                "--script" => (end, [&SBCL_SCRIPT_IMPLIES[..], &["--load"]].concat()),
+                "--end-runtime-options" => (end + 1, vec!["--load"]),
+                _ => (end, vec!["--load"]),
             }
-            "ecl" | "ccl" | "ccl64" | "clasp" | "abcl" => (0, vec!["--load"]),
-            "clisp" => (0, vec!["-i"]),
-            "allegro" | "alisp" | "mlisp" => (
-                leading(&|word| {
-                    usize::from(word.starts_with('+') || word == "-Q" || word == "-:") + 2 * usize::from(word == "-I")
-                }),
-                vec!["-L"],
-            ),
-            _ => return arguments.to_vec(),
-        };
+        }
+        "ecl" | "ccl" | "ccl64" | "clasp" | "abcl" => (0, vec!["--load"]),
+        "clisp" => (0, vec!["-i"]),
+        "allegro" | "alisp" | "mlisp" => (
+            leading(&|word| {
+                usize::from(word.starts_with('+') || word == "-Q" || word == "-:")
+                    + 2 * usize::from(word == "-I")
+            }),
+            vec!["-L"],
+        ),
+        _ => return arguments.to_vec(),
+    };
     // An option that lacks its value is the Lisp's to complain about.
-    let Some((before, after)) = arguments.split_at_checked(position) else { return arguments.to_vec() };
+    let Some((before, after)) = arguments.split_at_checked(position) else {
+        return arguments.to_vec();
+    };
     before
         .iter()
         .cloned()

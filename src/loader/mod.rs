@@ -52,11 +52,22 @@ pub const BUNDLE_LOADER: &str = concat!(
 
 /// Names the compiled parts, so that all projects with this loader share them.
 pub fn revision() -> String {
-    Sha256::of_parts(PARTS.map(|(_, text)| text).into_iter().chain([include_str!("lisp/setup.lisp")])).short()
+    Sha256::of_parts(
+        PARTS
+            .map(|(_, text)| text)
+            .into_iter()
+            .chain([include_str!("lisp/setup.lisp")]),
+    )
+    .short()
 }
 
 pub fn store_files() -> impl Iterator<Item = (PathBuf, String)> {
     let setup = include_str!("lisp/setup.lisp").replace("@REVISION@", &revision());
-    let parts = PARTS.into_iter().map(|(name, text)| (Path::new(LOADER).join(format!("{name}.lisp")), text.to_owned()));
+    let parts = PARTS.into_iter().map(|(name, text)| {
+        (
+            Path::new(LOADER).join(format!("{name}.lisp")),
+            text.to_owned(),
+        )
+    });
     parts.chain([(SETUP.into(), setup)])
 }

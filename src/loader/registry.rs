@@ -35,12 +35,19 @@ impl Places<'_> {
         let (mut strong, mut weak) = (Vec::new(), Vec::new());
         for LocalFolder { path, outranked } in self.locals {
             let loses = |file: &PathBuf| {
-                outranked.contains(&file.file_stem().unwrap_or_default().to_string_lossy().to_lowercase())
+                outranked.contains(
+                    &file
+                        .file_stem()
+                        .unwrap_or_default()
+                        .to_string_lossy()
+                        .to_lowercase(),
+                )
             };
             let files: Vec<_> = system_files(&files::true_path(&project.folder(path))).collect();
             let losing = folders(files.iter().filter(|file| loses(file)).cloned());
-            let (losers, winners): (Vec<_>, Vec<_>) =
-                files.into_iter().partition(|file| losing.iter().any(|folder| file.parent() == Some(folder)));
+            let (losers, winners): (Vec<_>, Vec<_>) = files
+                .into_iter()
+                .partition(|file| losing.iter().any(|folder| file.parent() == Some(folder)));
             strong.extend(winners);
             weak.extend(losers);
         }
@@ -49,7 +56,12 @@ impl Places<'_> {
             system_files(&self.local_projects)
                 .filter(|file| !file.starts_with(&pinned_asdf) || !pinned_asdf.is_symlink()),
         );
-        let libraries = folders(strong.into_iter().chain(self.system_files.iter().cloned()).chain(weak));
+        let libraries = folders(
+            strong
+                .into_iter()
+                .chain(self.system_files.iter().cloned())
+                .chain(weak),
+        );
         let value = match as_list(&own, users, &libraries) {
             Some(value) => value,
             None => as_form(&own, users, &libraries)?,
@@ -58,18 +70,26 @@ impl Places<'_> {
             return Ok(value);
         }
         let form = as_form(&own, users, &libraries)?;
-        let file = self.overflow_folder.join(format!("registry-{}.conf", Sha256::of(&form).short()));
+        let file = self
+            .overflow_folder
+            .join(format!("registry-{}.conf", Sha256::of(&form).short()));
         if !file.exists() {
             files::write_whole(&file, form.as_bytes())?;
         }
-        Ok(format!("(:source-registry (:include {}) :ignore-inherited-configuration)", location(&file, "")))
+        Ok(format!(
+            "(:source-registry (:include {}) :ignore-inherited-configuration)",
+            location(&file, "")
+        ))
     }
 }
 
 /// Shallow files first, as they win.
 fn system_files(root: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    let mut found: Vec<_> =
-        scan::lisp_files(root).into_iter().filter(|path| is_system_file(path)).map(|path| root.join(path)).collect();
+    let mut found: Vec<_> = scan::lisp_files(root)
+        .into_iter()
+        .filter(|path| is_system_file(path))
+        .map(|path| root.join(path))
+        .collect();
     found.sort_by_key(|path| path.components().count());
     found.into_iter()
 }
@@ -77,28 +97,54 @@ fn system_files(root: &Path) -> impl Iterator<Item = PathBuf> + use<> {
 /// Folders are named one by one, since ASDF's own search of a tree would enter the store, bundles and hidden folders.
 fn folders(files: impl Iterator<Item = PathBuf>) -> Vec<PathBuf> {
     let mut seen = HashSet::new();
-    files.filter_map(|file| Some(file.parent()?.to_owned())).filter(|folder| seen.insert(folder.clone())).collect()
+    files
+        .filter_map(|file| Some(file.parent()?.to_owned()))
+        .filter(|folder| seen.insert(folder.clone()))
+        .collect()
 }
 
 /// The form that scripts can add to. `None` if a path or the user's value cannot be written in it.
 fn as_list(own: &[PathBuf], users: &str, libraries: &[PathBuf]) -> Option<String> {
     let plain = |folder: &PathBuf| {
-        let text = folder.to_str().filter(|text| !text.contains(LIST_SEPARATOR) && !needs_care(text))?;
+        let text = folder
+            .to_str()
+            .filter(|text| !text.contains(LIST_SEPARATOR) && !needs_care(text))?;
         Some(format!("{}/", text.trim_end_matches('/')))
     };
     // An empty element would bring in everything that is installed on the machine.
-    let users = (!is_form(users)).then(|| users.split(LIST_SEPARATOR).filter(|element| !element.is_empty()))?;
-    let elements =
-        own.iter().map(plain).chain(users.map(|element| Some(element.to_owned()))).chain(libraries.iter().map(plain));
-    Some(elements.collect::<Option<Vec<_>>>()?.join(&LIST_SEPARATOR.to_string()))
+    let users = (!is_form(users)).then(|| {
+        users
+            .split(LIST_SEPARATOR)
+            .filter(|element| !element.is_empty())
+    })?;
+    let elements = own
+        .iter()
+        .map(plain)
+        .chain(users.map(|element| Some(element.to_owned())))
+        .chain(libraries.iter().map(plain));
+    Some(
+        elements
+            .collect::<Option<Vec<_>>>()?
+            .join(&LIST_SEPARATOR.to_string()),
+    )
 }
 
 fn as_form(own: &[PathBuf], users: &str, libraries: &[PathBuf]) -> Result<String> {
     let directives = |folders: &[PathBuf]| {
-        folders.iter().map(|folder| format!(" (:directory {})", location(folder, "/"))).collect::<String>()
+        folders
+            .iter()
+            .map(|folder| format!(" (:directory {})", location(folder, "/")))
+            .collect::<String>()
     };
-    let users: String = users_directives(users)?.iter().map(|directive| format!(" {directive}")).collect();
-    Ok(format!("(:source-registry{}{users}{} :ignore-inherited-configuration)", directives(own), directives(libraries)))
+    let users: String = users_directives(users)?
+        .iter()
+        .map(|directive| format!(" {directive}"))
+        .collect();
+    Ok(format!(
+        "(:source-registry{}{users}{} :ignore-inherited-configuration)",
+        directives(own),
+        directives(libraries)
+    ))
 }
 
 fn users_directives(value: &str) -> Result<Vec<String>> {
@@ -107,17 +153,35 @@ fn users_directives(value: &str) -> Result<Vec<String>> {
             Some(tree) => format!("(:tree {})", location(tree.as_ref(), "/")),
             None => format!("(:directory {})", location(element.as_ref(), "/")),
         };
-        return Ok(value.split(LIST_SEPARATOR).filter(|element| !element.is_empty()).map(directive).collect());
+        return Ok(value
+            .split(LIST_SEPARATOR)
+            .filter(|element| !element.is_empty())
+            .map(directive)
+            .collect());
     }
-    let malformed =
-        || Error::new("`CL_SOURCE_REGISTRY` is not a `(:source-registry ...)` form", "correct it, or unset it");
-    let inside = value.trim().strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).ok_or_else(malformed)?;
-    let items = Reader::new(inside).collect::<std::result::Result<Vec<_>, _>>().map_err(|_| malformed())?;
+    let malformed = || {
+        Error::new(
+            "`CL_SOURCE_REGISTRY` is not a `(:source-registry ...)` form",
+            "correct it, or unset it",
+        )
+    };
+    let inside = value
+        .trim()
+        .strip_prefix('(')
+        .and_then(|rest| rest.strip_suffix(')'))
+        .ok_or_else(malformed)?;
+    let items = Reader::new(inside)
+        .collect::<std::result::Result<Vec<_>, _>>()
+        .map_err(|_| malformed())?;
     if items.first().and_then(|(head, _)| head.symbol_name()) != Some("source-registry") {
         return Err(malformed());
     }
-    let is_inheritance =
-        |item: &Datum| matches!(item.symbol_name(), Some("inherit-configuration" | "ignore-inherited-configuration"));
+    let is_inheritance = |item: &Datum| {
+        matches!(
+            item.symbol_name(),
+            Some("inherit-configuration" | "ignore-inherited-configuration")
+        )
+    };
     Ok(items
         .into_iter()
         .skip(1)

@@ -18,7 +18,10 @@ pub struct Body<'a> {
 }
 
 enum Source<'a> {
-    Response { response: Box<Response>, abandoned: &'a AtomicBool },
+    Response {
+        response: Box<Response>,
+        abandoned: &'a AtomicBool,
+    },
     File(fs_err::File),
 }
 
@@ -29,9 +32,16 @@ impl<'a> Body<'a> {
         transfer: Option<Box<dyn Transfer + 'a>>,
         abandoned: &'a AtomicBool,
     ) -> Result<Self> {
-        request.limit.check(response.content_length().unwrap_or(0), || format!("`{}`", request.url))?;
+        request
+            .limit
+            .check(response.content_length().unwrap_or(0), || {
+                format!("`{}`", request.url)
+            })?;
         Ok(Self {
-            source: Source::Response { response: Box::new(response), abandoned },
+            source: Source::Response {
+                response: Box::new(response),
+                abandoned,
+            },
             request,
             received: 0,
             transfer,
@@ -39,13 +49,26 @@ impl<'a> Body<'a> {
     }
 
     pub fn from_mirror_folder(path: &Path, request: &'a Request) -> Result<Self> {
-        let path = if path.is_dir() { &path.join("index.html") } else { path };
+        let path = if path.is_dir() {
+            &path.join("index.html")
+        } else {
+            path
+        };
         if !path.is_file() {
-            let message = format!("the mirror has no `{}` for `{}`", path.display(), request.url);
+            let message = format!(
+                "the mirror has no `{}` for `{}`",
+                path.display(),
+                request.url
+            );
             let hint = "add the file to the mirror, or correct `[mirrors]` in `qlot.toml`";
             return Err(Error::new(message, hint).with_kind(Kind::Absent));
         }
-        Ok(Self { source: Source::File(fs_err::File::open(path)?), request, received: 0, transfer: None })
+        Ok(Self {
+            source: Source::File(fs_err::File::open(path)?),
+            request,
+            received: 0,
+            transfer: None,
+        })
     }
 
     pub fn succeed(&mut self) {
@@ -62,12 +85,14 @@ impl Read for Body<'_> {
             Source::Response { abandoned, .. } if abandoned.load(Ordering::Relaxed) => {
                 return Err(io::Error::other("the download is no longer needed"));
             }
-            Source::Response { response, .. } => {
-                response.read(buffer).map_err(|error| failure::from_body(self.request.url, &error))?
-            }
+            Source::Response { response, .. } => response
+                .read(buffer)
+                .map_err(|error| failure::from_body(self.request.url, &error))?,
         };
         self.received += count as u64;
-        self.request.limit.check(self.received, || format!("`{}`", self.request.url))?;
+        self.request
+            .limit
+            .check(self.received, || format!("`{}`", self.request.url))?;
         if let Some(transfer) = &mut self.transfer {
             transfer.advance(count as u64);
         }

@@ -50,7 +50,15 @@ pub struct Request<'a> {
 
 impl<'a> Request<'a> {
     pub fn get(url: &'a str, limit: Limit) -> Self {
-        Self { url, limit, label: None, urgency: u64::MAX, headers: &[], post: None, with_github_token: false }
+        Self {
+            url,
+            limit,
+            label: None,
+            urgency: u64::MAX,
+            headers: &[],
+            post: None,
+            with_github_token: false,
+        }
     }
 }
 
@@ -81,18 +89,30 @@ impl Net {
     }
 
     /// Streams the body to `consume`, again from its start after each passing fault.
-    pub fn fetch<T>(&self, request: &Request, mut consume: impl FnMut(&mut dyn Read) -> Result<T>) -> Result<T> {
+    pub fn fetch<T>(
+        &self,
+        request: &Request,
+        mut consume: impl FnMut(&mut dyn Read) -> Result<T>,
+    ) -> Result<T> {
         let url = match self.options.routes.locate(request.url)? {
             Location::Url(url) => url,
             Location::Path(path) => return consume(&mut Body::from_mirror_folder(&path, request)?),
         };
-        let url = Url::parse(&url).ok().filter(|url| matches!(url.scheme(), "http" | "https")).ok_or_else(|| {
-            Error::new(format!("`{url}` is not an HTTP URL"), "write a URL that begins with `https://` or `http://`")
-        })?;
+        let url = Url::parse(&url)
+            .ok()
+            .filter(|url| matches!(url.scheme(), "http" | "https"))
+            .ok_or_else(|| {
+                Error::new(
+                    format!("`{url}` is not an HTTP URL"),
+                    "write a URL that begins with `https://` or `http://`",
+                )
+            })?;
         self.retrying(|| {
             let _permit = self.admit(url.as_str(), request.urgency)?;
             let response = self.follow_redirects(url.clone(), request)?;
-            let transfer = request.label.map(|label| self.reporter.transfer(label, response.content_length()));
+            let transfer = request
+                .label
+                .map(|label| self.reporter.transfer(label, response.content_length()));
             let mut body = Body::from_response(response, request, transfer, &self.abandoned)?;
             consume(&mut body).inspect(|_| body.succeed())
         })
@@ -109,10 +129,13 @@ impl Net {
     /// Waits for one of the `jobs` places on the network. Git takes one too.
     pub fn admit(&self, url: &str, urgency: u64) -> Result<Permit<'_>> {
         if self.options.offline {
-            let hint = "run the command once with a network, and without `--offline` or `QLOT_OFFLINE`";
-            return Err(
-                Error::new(format!("the cache lacks `{url}`, and qlot is offline"), hint).with_kind(Kind::Offline)
-            );
+            let hint =
+                "run the command once with a network, and without `--offline` or `QLOT_OFFLINE`";
+            return Err(Error::new(
+                format!("the cache lacks `{url}`, and qlot is offline"),
+                hint,
+            )
+            .with_kind(Kind::Offline));
         }
         self.used.store(true, Ordering::Relaxed);
         Ok(self.transfers.enter(urgency))
@@ -126,7 +149,9 @@ impl Net {
                 Ok(value) => return Ok(value),
                 Err(error) => error,
             };
-            let Kind::Passing(asked) = error.kind() else { return Err(error) };
+            let Kind::Passing(asked) = error.kind() else {
+                return Err(error);
+            };
             if let Some(wait) = asked.filter(|wait| *wait > LONGEST_WAIT) {
                 return Err(failure::asked_to_wait(error, wait));
             }
@@ -137,14 +162,21 @@ impl Net {
                     error.context(format!("gave up after {} tries", failures + 1))
                 });
             }
-            let backoff =
-                self.options.first_backoff.mul_f64(f64::from(1 << failures.min(5)) * (1.0 + fastrand::f64() / 2.0));
+            let backoff = self
+                .options
+                .first_backoff
+                .mul_f64(f64::from(1 << failures.min(5)) * (1.0 + fastrand::f64() / 2.0));
             let wait = asked.unwrap_or_default().max(backoff);
             failures += 1;
             let mut giving_up = self.giving_up.0.lock();
             if !*giving_up {
-                self.reporter.status("Retrying", &format!("in {:.1}s: {error}", wait.as_secs_f64()));
-                self.giving_up.1.wait_while_for(&mut giving_up, |giving_up| !*giving_up, wait);
+                self.reporter.status(
+                    "Retrying",
+                    &format!("in {:.1}s: {error}", wait.as_secs_f64()),
+                );
+                self.giving_up
+                    .1
+                    .wait_while_for(&mut giving_up, |giving_up| !*giving_up, wait);
             }
             if *giving_up {
                 return Err(error);
@@ -177,7 +209,10 @@ impl Net {
 
     /// Offers the credentials in `url`, if any, to every later request to the same origin.
     pub fn share_credentials(&self, url: &str) {
-        if let Some(url) = Url::parse(url).ok().filter(|url| !url.username().is_empty()) {
+        if let Some(url) = Url::parse(url)
+            .ok()
+            .filter(|url| !url.username().is_empty())
+        {
             self.credentials.lock().insert(url.origin(), url);
         }
     }
@@ -187,11 +222,18 @@ impl Net {
         let mut url = first.clone();
         for _ in 0..=MAX_REDIRECTS {
             let response = self.send(&url, &first, request)?;
-            self.reporter.debug(&format!("{} {url}", response.status().as_u16()));
-            let target = response.headers().get(LOCATION).and_then(|value| url.join(value.to_str().ok()?).ok());
+            self.reporter
+                .debug(&format!("{} {url}", response.status().as_u16()));
+            let target = response
+                .headers()
+                .get(LOCATION)
+                .and_then(|value| url.join(value.to_str().ok()?).ok());
             match target.filter(|_| response.status().is_redirection()) {
                 None if response.status().is_success() => return Ok(response),
-                None => return Err(failure::from_status(&url, &response).with_http_status(response.status().as_u16())),
+                None => {
+                    return Err(failure::from_status(&url, &response)
+                        .with_http_status(response.status().as_u16()));
+                }
                 Some(target) if target.scheme() != "https" && target.scheme() != url.scheme() => {
                     return Err(Error::new(
                         format!("`{url}` redirects to `{target}`, which is not HTTPS"),
@@ -201,12 +243,18 @@ impl Net {
                 Some(target) => url = target,
             }
         }
-        Err(Error::new(format!("`{first}` redirects more than {MAX_REDIRECTS} times"), "check the URL in a browser"))
+        Err(Error::new(
+            format!("`{first}` redirects more than {MAX_REDIRECTS} times"),
+            "check the URL in a browser",
+        ))
     }
 
     fn send(&self, url: &Url, first: &Url, request: &Request) -> Result<Response> {
-        let client =
-            self.client.get_or_init(|| build_client(self.options.stall_time)).as_ref().map_err(Error::clone)?;
+        let client = self
+            .client
+            .get_or_init(|| build_client(self.options.stall_time))
+            .as_ref()
+            .map_err(Error::clone)?;
         let mut target = url.clone();
         let known = if url.origin() == first.origin() && !first.username().is_empty() {
             Some(first.clone())
@@ -214,7 +262,10 @@ impl Net {
             self.credentials.lock().get(&url.origin()).cloned()
         };
         if let Some(known) = known.filter(|_| url.username().is_empty()) {
-            let _ = (target.set_username(known.username()), target.set_password(known.password()));
+            let _ = (
+                target.set_username(known.username()),
+                target.set_password(known.password()),
+            );
         }
         let mut builder = match request.post {
             Some(body) => client.post(target).body(body.to_vec()),
@@ -223,14 +274,23 @@ impl Net {
         for (name, value) in request.headers {
             builder = builder.header(*name, *value);
         }
-        if let Some(token) = self.options.github_token.as_ref().filter(|_| request.with_github_token) {
+        if let Some(token) = self
+            .options
+            .github_token
+            .as_ref()
+            .filter(|_| request.with_github_token)
+        {
             builder = match (url.scheme(), url.host_str(), url.port()) {
                 ("https", Some("api.github.com"), None) => builder.bearer_auth(token),
-                ("https", Some("github.com"), None) => builder.basic_auth("x-access-token", Some(token)),
+                ("https", Some("github.com"), None) => {
+                    builder.basic_auth("x-access-token", Some(token))
+                }
                 _ => builder,
             };
         }
-        builder.send().map_err(|error| failure::from_transport(url, &error.without_url()))
+        builder
+            .send()
+            .map_err(|error| failure::from_transport(url, &error.without_url()))
     }
 }
 
@@ -247,15 +307,29 @@ fn build_client(stall_time: Duration) -> Result<Client> {
         Some(file) => {
             let found = rustls_native_certs::load_native_certs().certs;
             if found.is_empty() {
-                let message = format!("`SSL_CERT_FILE` names `{}`, where no certificate can be read", file.display());
+                let message = format!(
+                    "`SSL_CERT_FILE` names `{}`, where no certificate can be read",
+                    file.display()
+                );
                 return Err(Error::new(message, "point it at a PEM file, or unset it"));
             }
-            builder().tls_certs_only(found.iter().filter_map(|der| reqwest::Certificate::from_der(der).ok())).build()
+            builder()
+                .tls_certs_only(
+                    found
+                        .iter()
+                        .filter_map(|der| reqwest::Certificate::from_der(der).ok()),
+                )
+                .build()
         }
         None => builder().build(),
     };
     // With no usable roots plain HTTP still works, and HTTPS fails with a reason.
-    built.or_else(|_| builder().tls_certs_only([]).build()).map_err(|error| {
-        Error::new(format!("could not start the HTTP client: {error}"), "check the proxy variables and `SSL_CERT_FILE`")
-    })
+    built
+        .or_else(|_| builder().tls_certs_only([]).build())
+        .map_err(|error| {
+            Error::new(
+                format!("could not start the HTTP client: {error}"),
+                "check the proxy variables and `SSL_CERT_FILE`",
+            )
+        })
 }

@@ -97,12 +97,18 @@ impl Selector {
 
 impl Selectors {
     pub fn get(&self, wanted: Selector) -> Option<&str> {
-        self.0.iter().find(|(selector, _)| *selector == wanted).map(|(_, value)| value.as_str())
+        self.0
+            .iter()
+            .find(|(selector, _)| *selector == wanted)
+            .map(|(_, value)| value.as_str())
     }
 
     /// The one that decides: a `:ref` outranks the branch or tag that it lies on.
     pub fn deciding(&self) -> Option<(Selector, &str)> {
-        self.0.iter().map(|(selector, value)| (*selector, value.as_str())).min()
+        self.0
+            .iter()
+            .map(|(selector, value)| (*selector, value.as_str()))
+            .min()
     }
 }
 
@@ -111,9 +117,19 @@ impl Source {
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Dist { .. } => "dist",
-            Self::Project { dist: DistName::Quicklisp, .. } | Self::Upstream => "ql",
-            Self::Project { dist: DistName::Ultralisp, .. } => "ultralisp",
-            Self::Project { dist: DistName::Entry(_), .. } => "ql-dist",
+            Self::Project {
+                dist: DistName::Quicklisp,
+                ..
+            }
+            | Self::Upstream => "ql",
+            Self::Project {
+                dist: DistName::Ultralisp,
+                ..
+            } => "ultralisp",
+            Self::Project {
+                dist: DistName::Entry(_),
+                ..
+            } => "ql-dist",
             Self::Http { .. } => "http",
             Self::Git { .. } => "git",
             Self::Github { .. } => "github",
@@ -133,17 +149,33 @@ impl Source {
 
     /// Whether both ask for the same thing, however they spell it.
     pub fn means(&self, other: &Self) -> bool {
-        let sorted = |selectors: &Selectors| Selector::ALL.map(|selector| selectors.get(selector).map(str::to_owned));
+        let sorted = |selectors: &Selectors| {
+            Selector::ALL.map(|selector| selectors.get(selector).map(str::to_owned))
+        };
         match (self, other) {
-            (Self::Dist { url, version }, Self::Dist { url: other_url, version: other_version }) => {
-                same_dist(url, other_url) && version == other_version
-            }
-            (Self::Git { url, selectors }, Self::Git { url: other_url, selectors: other_selectors }) => {
-                url == other_url && sorted(selectors) == sorted(other_selectors)
-            }
             (
-                Self::Github { repository, selectors },
-                Self::Github { repository: other, selectors: other_selectors },
+                Self::Dist { url, version },
+                Self::Dist {
+                    url: other_url,
+                    version: other_version,
+                },
+            ) => same_dist(url, other_url) && version == other_version,
+            (
+                Self::Git { url, selectors },
+                Self::Git {
+                    url: other_url,
+                    selectors: other_selectors,
+                },
+            ) => url == other_url && sorted(selectors) == sorted(other_selectors),
+            (
+                Self::Github {
+                    repository,
+                    selectors,
+                },
+                Self::Github {
+                    repository: other,
+                    selectors: other_selectors,
+                },
             ) => repository == other && sorted(selectors) == sorted(other_selectors),
             _ => self == other,
         }
@@ -153,23 +185,41 @@ impl Source {
 pub fn same_dist(url: &str, other: &str) -> bool {
     let plain = |url: &str| {
         let url = https_of(url);
-        if url == ULTRALISP_URL { ULTRALISP_HOME } else { &url }.trim_end_matches('/').to_owned()
+        if url == ULTRALISP_URL {
+            ULTRALISP_HOME
+        } else {
+            &url
+        }
+        .trim_end_matches('/')
+        .to_owned()
     };
     plain(url) == plain(other)
 }
 
 pub fn https_of(url: &str) -> String {
-    url.strip_prefix("http://").map_or_else(|| url.to_owned(), |rest| format!("https://{rest}"))
+    url.strip_prefix("http://")
+        .map_or_else(|| url.to_owned(), |rest| format!("https://{rest}"))
 }
 
 impl Entry {
     pub fn implicit_quicklisp() -> Self {
-        let source = Source::Dist { url: QUICKLISP_URL.to_owned(), version: Version::Latest };
-        Self { name: QUICKLISP.to_owned(), source, place: None }
+        let source = Source::Dist {
+            url: QUICKLISP_URL.to_owned(),
+            version: Version::Latest,
+        };
+        Self {
+            name: QUICKLISP.to_owned(),
+            source,
+            place: None,
+        }
     }
 
     pub fn name_for_unnamed_dist(url: &str) -> String {
-        if same_dist(url, QUICKLISP_URL) { QUICKLISP.to_owned() } else { redact(url) }
+        if same_dist(url, QUICKLISP_URL) {
+            QUICKLISP.to_owned()
+        } else {
+            redact(url)
+        }
     }
 
     pub fn is_named(&self) -> bool {
@@ -188,7 +238,9 @@ impl Entry {
 
     /// Adds this entry's name and line to an error.
     pub fn blame(&self, action: &str, error: Error) -> Error {
-        error.context(format!("could not {action} `{}`", self.name)).at(self.place.clone())
+        error
+            .context(format!("could not {action} `{}`", self.name))
+            .at(self.place.clone())
     }
 }
 
@@ -199,12 +251,17 @@ pub fn check_name(name: &str, source: &Source) -> Result<(), Error> {
         "must have from 1 to 80 characters"
     } else if name.starts_with(['.', '-', '/', '#']) || name.contains("/.") {
         "must not begin with `.`, `-`, `#` or `/`"
-    } else if name.contains(|c: char| c.is_control() || c.is_whitespace() || c == '\\') || name.contains("://") {
+    } else if name.contains(|c: char| c.is_control() || c.is_whitespace() || c == '\\')
+        || name.contains("://")
+    {
         "must not hold a URL, a backslash or an invisible character"
     } else if name.contains('/') && !is_dist {
         "must not hold a `/`"
     } else {
         return Ok(());
     };
-    Err(Error::new(format!("the name `{name}` {problem}"), "use the library's plain name, such as `alexandria`"))
+    Err(Error::new(
+        format!("the name `{name}` {problem}"),
+        "use the library's plain name, such as `alexandria`",
+    ))
 }

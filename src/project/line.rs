@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::entry::{
-    DistName, Entry, QUICKLISP, QUICKLISP_URL, Selector, Selectors, Source, ULTRALISP_HOME, Version, WrittenMd5,
-    check_name,
+    DistName, Entry, QUICKLISP, QUICKLISP_URL, Selector, Selectors, Source, ULTRALISP_HOME,
+    Version, WrittenMd5, check_name,
 };
 use crate::base::text::is_blank;
 use crate::base::{Error, Result, suggest};
@@ -13,7 +13,10 @@ const USAGES: [(&str, &str); 9] = [
     ("ql", "ql NAME [DATE | :latest | :upstream]"),
     ("http", "http NAME URL [MD5]"),
     ("git", "git NAME URL [:ref REF | :branch BRANCH | :tag TAG]"),
-    ("github", "github [NAME] OWNER/REPO [:ref REF | :branch BRANCH | :tag TAG]"),
+    (
+        "github",
+        "github [NAME] OWNER/REPO [:ref REF | :branch BRANCH | :tag TAG]",
+    ),
     ("dist", "dist [NAME] URL [VERSION]"),
     ("ultralisp", "ultralisp NAME [VERSION | :latest]"),
     ("ql-dist", "ql-dist DIST NAME [VERSION]"),
@@ -22,7 +25,9 @@ const USAGES: [(&str, &str); 9] = [
 ];
 
 pub fn is_source_kind(word: &str) -> bool {
-    USAGES.iter().any(|(kind, _)| kind.eq_ignore_ascii_case(word))
+    USAGES
+        .iter()
+        .any(|(kind, _)| kind.eq_ignore_ascii_case(word))
 }
 
 /// The part of `line` that is neither margin nor comment.
@@ -56,17 +61,33 @@ pub fn unescape(word: &str) -> String {
 pub fn parse(content: &str) -> Result<(String, Source)> {
     if let Some(control) = content.chars().find(|c| c.is_control() && !is_blank(*c)) {
         return Err(Error::new(
-            format!("the line holds the control character U+{:04X}", u32::from(control)),
+            format!(
+                "the line holds the control character U+{:04X}",
+                u32::from(control)
+            ),
             "remove it",
         ));
     }
-    let words: Vec<_> = content.split(is_blank).filter(|word| !word.is_empty()).map(unescape).collect();
+    let words: Vec<_> = content
+        .split(is_blank)
+        .filter(|word| !word.is_empty())
+        .map(unescape)
+        .collect();
     let words: Vec<_> = words.iter().map(String::as_str).collect();
-    let (kind, arguments) = words.split_first().map_or(("", &[][..]), |(kind, arguments)| (kind, arguments));
-    let Some((kind, usage)) = USAGES.iter().find(|(known, _)| known.eq_ignore_ascii_case(kind)) else {
+    let (kind, arguments) = words
+        .split_first()
+        .map_or(("", &[][..]), |(kind, arguments)| (kind, arguments));
+    let Some((kind, usage)) = USAGES
+        .iter()
+        .find(|(known, _)| known.eq_ignore_ascii_case(kind))
+    else {
         return Err(unknown_kind(kind));
     };
-    let (name, source) = Arguments { usage, rest: arguments }.parse(kind)?;
+    let (name, source) = Arguments {
+        usage,
+        rest: arguments,
+    }
+    .parse(kind)?;
     if !name.contains("://") || !matches!(source, Source::Dist { .. }) {
         check_name(&name, &source)?;
     }
@@ -79,7 +100,14 @@ fn unknown_kind(word: &str) -> Error {
         "gh" => suggest::did_you_mean(&["github"]),
         "ul" => suggest::did_you_mean(&["ultralisp"]),
         "quicklisp" => suggest::did_you_mean(&["ql"]),
-        _ => suggest::hint(word, kinds, &format!("begin the line with one of {}", suggest::quoted(kinds, ", "))),
+        _ => suggest::hint(
+            word,
+            kinds,
+            &format!(
+                "begin the line with one of {}",
+                suggest::quoted(kinds, ", ")
+            ),
+        ),
     };
     Error::new(format!("`{word}` is not a kind of source"), hint)
 }
@@ -94,28 +122,66 @@ impl<'a> Arguments<'a> {
         let parsed = match kind {
             "ql" if self.keyword(":all") => {
                 let version = self.date()?;
-                let url = if self.keyword(":distribution") { self.dist_url()? } else { QUICKLISP_URL.to_owned() };
+                let url = if self.keyword(":distribution") {
+                    self.dist_url()?
+                } else {
+                    QUICKLISP_URL.to_owned()
+                };
                 (QUICKLISP.to_owned(), Source::Dist { url, version })
             }
             "ql" => (self.word("a name")?, self.ql()?),
-            "ultralisp" if self.keyword(":all") => {
-                ("ultralisp".to_owned(), Source::Dist { url: ULTRALISP_HOME.to_owned(), version: self.version()? })
-            }
-            "ultralisp" => {
-                (self.word("a name")?, Source::Project { dist: DistName::Ultralisp, version: self.version()? })
-            }
+            "ultralisp" if self.keyword(":all") => (
+                "ultralisp".to_owned(),
+                Source::Dist {
+                    url: ULTRALISP_HOME.to_owned(),
+                    version: self.version()?,
+                },
+            ),
+            "ultralisp" => (
+                self.word("a name")?,
+                Source::Project {
+                    dist: DistName::Ultralisp,
+                    version: self.version()?,
+                },
+            ),
             "ql-dist" => {
                 let dist = DistName::Entry(self.word("a dist")?);
-                (self.word("a name")?, Source::Project { dist, version: self.version()? })
+                (
+                    self.word("a name")?,
+                    Source::Project {
+                        dist,
+                        version: self.version()?,
+                    },
+                )
             }
             "dist" => self.dist()?,
-            "http" => (self.name_before_url()?, Source::Http { url: self.http_url()?, md5: self.md5()? }),
-            "git" => {
-                (self.name_before_url()?, Source::Git { url: self.operand("a URL")?, selectors: self.selectors()? })
-            }
+            "http" => (
+                self.name_before_url()?,
+                Source::Http {
+                    url: self.http_url()?,
+                    md5: self.md5()?,
+                },
+            ),
+            "git" => (
+                self.name_before_url()?,
+                Source::Git {
+                    url: self.operand("a URL")?,
+                    selectors: self.selectors()?,
+                },
+            ),
             "github" => self.github()?,
-            "local" => (self.word("a name")?, Source::Local { path: self.word("a path")? }),
-            _ => ("asdf".to_owned(), Source::Asdf { version: self.operand("a version")? }),
+            "local" => (
+                self.word("a name")?,
+                Source::Local {
+                    path: self.word("a path")?,
+                },
+            ),
+            _ => (
+                "asdf".to_owned(),
+                Source::Asdf {
+                    version: self.operand("a version")?,
+                },
+            ),
         };
         match self.rest.first() {
             None => Ok(parsed),
@@ -128,21 +194,34 @@ impl<'a> Arguments<'a> {
     }
 
     fn unexpected(&self, word: &str) -> Error {
-        let keywords = self.usage.split([' ', '[', ']']).filter(|part| part.starts_with(':'));
+        let keywords = self
+            .usage
+            .split([' ', '[', ']'])
+            .filter(|part| part.starts_with(':'));
         let meant = format!(":{}", word.trim_start_matches([':', '-']));
         let error = self.mistake(format!("`{word}` does not belong here"));
-        let hint = suggest::hint(&meant, keywords.filter(|keyword| *keyword != word), error.hint());
+        let hint = suggest::hint(
+            &meant,
+            keywords.filter(|keyword| *keyword != word),
+            error.hint(),
+        );
         error.with_hint(hint)
     }
 
     fn keyword(&mut self, keyword: &str) -> bool {
-        let found = self.rest.first().is_some_and(|word| word.eq_ignore_ascii_case(keyword));
+        let found = self
+            .rest
+            .first()
+            .is_some_and(|word| word.eq_ignore_ascii_case(keyword));
         self.rest = &self.rest[usize::from(found)..];
         found
     }
 
     fn positionals(&self) -> usize {
-        self.rest.iter().take_while(|word| !word.starts_with(':')).count()
+        self.rest
+            .iter()
+            .take_while(|word| !word.starts_with(':'))
+            .count()
     }
 
     fn word(&mut self, what: &str) -> Result<String> {
@@ -160,7 +239,9 @@ impl<'a> Arguments<'a> {
     fn operand(&mut self, what: &str) -> Result<String> {
         let word = self.word(what)?;
         if word.starts_with('-') {
-            return Err(self.mistake(format!("expected {what}, found `{word}`, which looks like an option")));
+            return Err(self.mistake(format!(
+                "expected {what}, found `{word}`, which looks like an option"
+            )));
         }
         Ok(word)
     }
@@ -187,7 +268,9 @@ impl<'a> Arguments<'a> {
     fn date(&mut self) -> Result<Version> {
         let version = self.version()?;
         match &version {
-            Version::Exact(date) if !date.starts_with(|c: char| c.is_ascii_digit()) => Err(self.unexpected(date)),
+            Version::Exact(date) if !date.starts_with(|c: char| c.is_ascii_digit()) => {
+                Err(self.unexpected(date))
+            }
             _ => Ok(version),
         }
     }
@@ -201,19 +284,32 @@ impl<'a> Arguments<'a> {
         if self.keyword(":distribution") {
             self.word("a URL")?;
         }
-        Ok(Source::Project { dist: DistName::Quicklisp, version })
+        Ok(Source::Project {
+            dist: DistName::Quicklisp,
+            version,
+        })
     }
 
     fn dist(&mut self) -> Result<(String, Source)> {
-        let has_name = self.positionals() > 1 && !self.rest[0].contains("://") && self.rest[1].contains(['.', ':']);
+        let has_name = self.positionals() > 1
+            && !self.rest[0].contains("://")
+            && self.rest[1].contains(['.', ':']);
         let name = has_name.then(|| self.word("a name")).transpose()?;
         let url = self.dist_url()?;
-        Ok((name.unwrap_or_else(|| Entry::name_for_unnamed_dist(&url)), Source::Dist { url, version: self.version()? }))
+        Ok((
+            name.unwrap_or_else(|| Entry::name_for_unnamed_dist(&url)),
+            Source::Dist {
+                url,
+                version: self.version()?,
+            },
+        ))
     }
 
     fn dist_url(&mut self) -> Result<String> {
         match self.rest.first() {
-            Some(host) if !host.contains("://") && host.contains('.') => Ok(format!("https://{}", self.word("a URL")?)),
+            Some(host) if !host.contains("://") && host.contains('.') => {
+                Ok(format!("https://{}", self.word("a URL")?))
+            }
             _ => self.http_url(),
         }
     }
@@ -231,29 +327,50 @@ impl<'a> Arguments<'a> {
             return Ok(None);
         }
         let spelling = self.word("an MD5")?;
-        let value = spelling.parse().map_err(|why| self.mistake(format!("`{spelling}` is not an MD5: {why}")))?;
+        let value = spelling
+            .parse()
+            .map_err(|why| self.mistake(format!("`{spelling}` is not an MD5: {why}")))?;
         Ok(Some(WrittenMd5 { value, spelling }))
     }
 
     fn github(&mut self) -> Result<(String, Source)> {
-        let has_name = self.positionals() > 1 && (!self.rest[0].contains('/') || self.rest[1].contains('/'));
+        let has_name =
+            self.positionals() > 1 && (!self.rest[0].contains('/') || self.rest[1].contains('/'));
         let name = has_name.then(|| self.word("a name")).transpose()?;
         let repository = self.word("a repository")?;
         let Some(repository_name) = github_repository_name(&repository) else {
             return Err(self.mistake(format!("`{repository}` is not of the form `OWNER/REPO`")));
         };
         let name = name.unwrap_or_else(|| repository_name.to_owned());
-        Ok((name, Source::Github { repository, selectors: self.selectors()? }))
+        Ok((
+            name,
+            Source::Github {
+                repository,
+                selectors: self.selectors()?,
+            },
+        ))
     }
 
     fn selectors(&mut self) -> Result<Selectors> {
         let mut selectors = Selectors::default();
-        while let Some(selector) = Selector::ALL.into_iter().find(|known| self.keyword(&format!(":{}", known.word()))) {
-            let clash = |(earlier, _): &&(Selector, String)| (*earlier == Selector::Ref) == (selector == Selector::Ref);
+        while let Some(selector) = Selector::ALL
+            .into_iter()
+            .find(|known| self.keyword(&format!(":{}", known.word())))
+        {
+            let clash = |(earlier, _): &&(Selector, String)| {
+                (*earlier == Selector::Ref) == (selector == Selector::Ref)
+            };
             if let Some((earlier, _)) = selectors.0.iter().find(clash) {
-                return Err(self.mistake(format!("`:{}` cannot follow `:{}`", selector.word(), earlier.word())));
+                return Err(self.mistake(format!(
+                    "`:{}` cannot follow `:{}`",
+                    selector.word(),
+                    earlier.word()
+                )));
             }
-            selectors.0.push((selector, self.operand(&format!("the name of a {}", selector.word()))?));
+            selectors.0.push((
+                selector,
+                self.operand(&format!("the name of a {}", selector.word()))?,
+            ));
         }
         Ok(selectors)
     }
@@ -262,7 +379,12 @@ impl<'a> Arguments<'a> {
 /// `REPO` of a well-formed `OWNER/REPO`.
 pub fn github_repository_name(repository: &str) -> Option<&str> {
     let is_part = |part: &str| {
-        part.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c)) && !part.chars().all(|c| c == '.')
+        part.chars()
+            .all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
+            && !part.chars().all(|c| c == '.')
     };
-    repository.split_once('/').filter(|(owner, name)| is_part(owner) && is_part(name)).map(|(_, name)| name)
+    repository
+        .split_once('/')
+        .filter(|(owner, name)| is_part(owner) && is_part(name))
+        .map(|(_, name)| name)
 }

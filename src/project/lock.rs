@@ -4,7 +4,8 @@ use std::collections::HashSet;
 
 use super::LOCK;
 use super::entry::{
-    DistName, Entry, QUICKLISP_URL, Selector, Selectors, Source, Version, WrittenMd5, check_name, https_of,
+    DistName, Entry, QUICKLISP_URL, Selector, Selectors, Source, Version, WrittenMd5, check_name,
+    https_of,
 };
 use super::line::{escape, github_repository_name, unescape};
 use crate::base::text::{Text, refuse_conflict_markers};
@@ -26,12 +27,17 @@ pub struct Pin {
 
 impl Pin {
     pub fn new(source: &Source, identifier: &str) -> Self {
-        Self { version: source.version_prefix() + identifier, ..Self::default() }
+        Self {
+            version: source.version_prefix() + identifier,
+            ..Self::default()
+        }
     }
 
     /// The date, commit or checksum in the version.
     pub fn identifier(&self, source: &Source) -> &str {
-        self.version.strip_prefix(&source.version_prefix()).unwrap_or(&self.version)
+        self.version
+            .strip_prefix(&source.version_prefix())
+            .unwrap_or(&self.version)
     }
 }
 
@@ -55,7 +61,11 @@ pub struct Lock {
 impl Lock {
     pub fn parse(text: Text) -> Result<Self> {
         let content = text.normalized();
-        refuse_conflict_markers(LOCK, &content, "keep one side of each conflict, then run `qlot install`")?;
+        refuse_conflict_markers(
+            LOCK,
+            &content,
+            "keep one side of each conflict, then run `qlot install`",
+        )?;
         let unreadable = |problem: &str, offset| {
             Error::new(problem, REPAIR)
                 .context(format!("could not read `{LOCK}`"))
@@ -65,10 +75,15 @@ impl Lock {
         for form in Reader::new(&content) {
             let (form, span) = form.map_err(|error| unreadable(&error.problem, error.offset))?;
             let Some((Datum::String(name), fields)) = form.items().split_first() else {
-                return Err(unreadable("expected a list that begins with an entry's name", span.start));
+                return Err(unreadable(
+                    "expected a list that begins with an entry's name",
+                    span.start,
+                ));
             };
             let class = Datum::property(fields, "class").and_then(Datum::symbol_name);
-            let class = class.ok_or_else(|| unreadable(&format!("the entry `{name}` has no `:class`"), span.start))?;
+            let class = class.ok_or_else(|| {
+                unreadable(&format!("the entry `{name}` has no `:class`"), span.start)
+            })?;
             let initargs = Datum::property(fields, "initargs").map_or(&[][..], Datum::items);
             let pin = Pin {
                 version: string(fields, "version").unwrap_or_default(),
@@ -80,7 +95,13 @@ impl Lock {
                 .filter(|source| !pin.version.is_empty() || matches!(source, Source::Local { .. }));
             line += content[counted..span.start].matches('\n').count();
             counted = span.start;
-            entries.push(Locked { name: unescape(name), source, pin, form: content[span].to_owned(), line });
+            entries.push(Locked {
+                name: unescape(name),
+                source,
+                pin,
+                form: content[span].to_owned(),
+                line,
+            });
         }
         Ok(Self { entries, text })
     }
@@ -89,12 +110,21 @@ impl Lock {
     pub fn matches(&self, entries: &[Entry]) -> Vec<Option<&Locked>> {
         let names: HashSet<_> = entries.iter().map(|entry| entry.name.as_str()).collect();
         let find = |entry: &Entry| {
-            let mut agreeing = self.entries.iter().rev().filter(|locked| locked.agrees_with(entry));
+            let mut agreeing = self
+                .entries
+                .iter()
+                .rev()
+                .filter(|locked| locked.agrees_with(entry));
             // As in Qlot, a dist is known by its URL and a GitHub source by its repository.
-            let may_be_renamed = matches!(entry.source, Source::Dist { .. } | Source::Github { .. });
-            let is_unclaimed =
-                |locked: &&Locked| may_be_renamed && (!entry.is_named() || !names.contains(&*locked.name));
-            agreeing.clone().find(|locked| locked.name == entry.name).or_else(|| agreeing.find(is_unclaimed))
+            let may_be_renamed =
+                matches!(entry.source, Source::Dist { .. } | Source::Github { .. });
+            let is_unclaimed = |locked: &&Locked| {
+                may_be_renamed && (!entry.is_named() || !names.contains(&*locked.name))
+            };
+            agreeing
+                .clone()
+                .find(|locked| locked.name == entry.name)
+                .or_else(|| agreeing.find(is_unclaimed))
         };
         entries.iter().map(find).collect()
     }
@@ -105,24 +135,42 @@ impl Lock {
 
     /// The bytes of a lock with these forms, in this one's encoding and line ends.
     pub fn encode<'a>(&self, forms: impl Iterator<Item = &'a str>) -> Vec<u8> {
-        self.text.encode_alike(&forms.flat_map(|form| [form, "\n"]).collect::<String>())
+        self.text
+            .encode_alike(&forms.flat_map(|form| [form, "\n"]).collect::<String>())
     }
 }
 
 impl Locked {
     fn agrees_with(&self, entry: &Entry) -> bool {
-        self.source.as_ref().is_some_and(|source| source.means(&entry.source))
+        self.source
+            .as_ref()
+            .is_some_and(|source| source.means(&entry.source))
     }
 
     /// The entry that the form describes, for installing without a qlfile.
     pub fn entry(&self) -> Result<Entry> {
         let text = self.form.lines().next().unwrap_or_default().to_owned();
-        let place = Place { file: LOCK.to_owned(), line: self.line, text };
+        let place = Place {
+            file: LOCK.to_owned(),
+            line: self.line,
+            text,
+        };
         match self.source.clone() {
-            Some(source) => Ok(Entry { name: self.name.clone(), source, place: Some(place) }),
+            Some(source) => Ok(Entry {
+                name: self.name.clone(),
+                source,
+                place: Some(place),
+            }),
             None => {
-                let message = format!("the entry `{}` is incomplete, or of an unknown class", self.name);
-                Err(Error::new(message, "run `qlot install` without `--frozen` to write it again").at(place))
+                let message = format!(
+                    "the entry `{}` is incomplete, or of an unknown class",
+                    self.name
+                );
+                Err(Error::new(
+                    message,
+                    "run `qlot install` without `--frozen` to write it again",
+                )
+                .at(place))
             }
         }
     }
@@ -135,29 +183,57 @@ fn string(list: &[Datum], key: &str) -> Option<String> {
 fn read_source(class: &str, initargs: &[Datum]) -> Option<Source> {
     let text = |key: &str| string(initargs, key);
     let version = text("%version").map_or(Version::Latest, Version::Exact);
-    let selectors = Selectors(Selector::ALL.into_iter().filter_map(|key| Some((key, text(key.word())?))).collect());
+    let selectors = Selectors(
+        Selector::ALL
+            .into_iter()
+            .filter_map(|key| Some((key, text(key.word())?)))
+            .collect(),
+    );
     Some(match class {
-        "source-dist" | "source-ql-all" => {
-            Source::Dist { url: text("distribution").unwrap_or_else(|| QUICKLISP_URL.to_owned()), version }
-        }
-        "source-ql" => Source::Project { dist: DistName::Quicklisp, version },
-        "source-ultralisp" => Source::Project { dist: DistName::Ultralisp, version },
-        "source-ql-dist" => Source::Project { dist: DistName::Entry(text("dist-name")?), version },
+        "source-dist" | "source-ql-all" => Source::Dist {
+            url: text("distribution").unwrap_or_else(|| QUICKLISP_URL.to_owned()),
+            version,
+        },
+        "source-ql" => Source::Project {
+            dist: DistName::Quicklisp,
+            version,
+        },
+        "source-ultralisp" => Source::Project {
+            dist: DistName::Ultralisp,
+            version,
+        },
+        "source-ql-dist" => Source::Project {
+            dist: DistName::Entry(text("dist-name")?),
+            version,
+        },
         "source-ql-upstream" => Source::Upstream,
         "source-http" => {
             let md5 = match text("archive-md5") {
-                Some(spelling) => Some(WrittenMd5 { value: spelling.parse().ok()?, spelling }),
+                Some(spelling) => Some(WrittenMd5 {
+                    value: spelling.parse().ok()?,
+                    spelling,
+                }),
                 None => None,
             };
-            Source::Http { url: text("url")?, md5 }
+            Source::Http {
+                url: text("url")?,
+                md5,
+            }
         }
-        "source-git" => Source::Git { url: text("remote-url")?, selectors },
+        "source-git" => Source::Git {
+            url: text("remote-url")?,
+            selectors,
+        },
         "source-github" => Source::Github {
             repository: text("repos").filter(|name| github_repository_name(name).is_some())?,
             selectors,
         },
-        "source-local" => Source::Local { path: text("path")? },
-        "source-asdf" => Source::Asdf { version: text("version")? },
+        "source-local" => Source::Local {
+            path: text("path")?,
+        },
+        "source-asdf" => Source::Asdf {
+            version: text("version")?,
+        },
         _ => return None,
     })
 }
@@ -172,36 +248,80 @@ pub fn write_form(entry: &Entry, pin: &Pin) -> String {
     };
     let mut after = vec![("version", word(&pin.version))];
     let (class, initargs) = match &entry.source {
-        Source::Dist { url, version: wanted } => {
-            ("dist:source-dist", vec![("distribution", word(&https_of(url))), version(wanted)])
-        }
-        Source::Project { dist: DistName::Quicklisp, version: wanted } => ("ql:source-ql", vec![version(wanted)]),
-        Source::Project { dist: DistName::Ultralisp, version: wanted } => {
-            ("ultralisp:source-ultralisp", vec![version(wanted)])
-        }
-        Source::Project { dist: DistName::Entry(dist), version: wanted } => {
+        Source::Dist {
+            url,
+            version: wanted,
+        } => (
+            "dist:source-dist",
+            vec![("distribution", word(&https_of(url))), version(wanted)],
+        ),
+        Source::Project {
+            dist: DistName::Quicklisp,
+            version: wanted,
+        } => ("ql:source-ql", vec![version(wanted)]),
+        Source::Project {
+            dist: DistName::Ultralisp,
+            version: wanted,
+        } => ("ultralisp:source-ultralisp", vec![version(wanted)]),
+        Source::Project {
+            dist: DistName::Entry(dist),
+            version: wanted,
+        } => {
             after.push(("dist-name", word(dist)));
             if let Some((distinfo, distribution)) = &pin.dist_urls {
-                after
-                    .extend([("distinfo", word(&https_of(distinfo))), ("distribution", word(&https_of(distribution)))]);
+                after.extend([
+                    ("distinfo", word(&https_of(distinfo))),
+                    ("distribution", word(&https_of(distribution))),
+                ]);
             }
-            ("ql-dist:source-ql-dist", vec![("dist-name", word(dist)), version(wanted)])
+            (
+                "ql-dist:source-ql-dist",
+                vec![("dist-name", word(dist)), version(wanted)],
+            )
         }
         Source::Upstream => {
-            after.extend(pin.remote_url.as_deref().map(|url| ("remote-url", word(url))));
+            after.extend(
+                pin.remote_url
+                    .as_deref()
+                    .map(|url| ("remote-url", word(url))),
+            );
             ("ql:source-ql-upstream", Vec::new())
         }
         Source::Http { url, md5 } => (
             "http:source-http",
-            vec![("url", word(url)), ("archive-md5", optional(md5.as_ref().map(|md5| &*md5.spelling)))],
+            vec![
+                ("url", word(url)),
+                (
+                    "archive-md5",
+                    optional(md5.as_ref().map(|md5| &*md5.spelling)),
+                ),
+            ],
         ),
         Source::Git { url, selectors } => {
-            let selectors = selectors.0.iter().map(|(key, value)| (key.word(), word(value)));
-            ("git:source-git", [("remote-url", word(url))].into_iter().chain(selectors).collect())
+            let selectors = selectors
+                .0
+                .iter()
+                .map(|(key, value)| (key.word(), word(value)));
+            (
+                "git:source-git",
+                [("remote-url", word(url))]
+                    .into_iter()
+                    .chain(selectors)
+                    .collect(),
+            )
         }
-        Source::Github { repository, selectors } => {
+        Source::Github {
+            repository,
+            selectors,
+        } => {
             let selectors = Selector::ALL.map(|key| (key.word(), optional(selectors.get(key))));
-            ("github:source-github", [("repos", word(repository))].into_iter().chain(selectors).collect())
+            (
+                "github:source-github",
+                [("repos", word(repository))]
+                    .into_iter()
+                    .chain(selectors)
+                    .collect(),
+            )
         }
         Source::Local { path } => {
             after.clear();
@@ -209,9 +329,20 @@ pub fn write_form(entry: &Entry, pin: &Pin) -> String {
         }
         Source::Asdf { version } => ("asdf:source-asdf", vec![("version", word(version))]),
     };
-    let initargs = Datum::List(initargs.into_iter().flat_map(|(key, value)| [Datum::keyword(key), value]).collect());
-    let after: String = after.iter().map(|(key, value)| format!("\n  :{key} {value}")).collect();
-    format!("({} .\n (:class qlot/source/{class}\n  :initargs {initargs}{after}))", word(&entry.name))
+    let initargs = Datum::List(
+        initargs
+            .into_iter()
+            .flat_map(|(key, value)| [Datum::keyword(key), value])
+            .collect(),
+    );
+    let after: String = after
+        .iter()
+        .map(|(key, value)| format!("\n  :{key} {value}"))
+        .collect();
+    format!(
+        "({} .\n (:class qlot/source/{class}\n  :initargs {initargs}{after}))",
+        word(&entry.name)
+    )
 }
 
 #[cfg(test)]

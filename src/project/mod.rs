@@ -30,10 +30,20 @@ pub struct Project {
 
 impl Project {
     pub fn at(root: &Path, flags: &Flags) -> Result<Self> {
-        let root = root.canonicalize().ok().filter(|root| root.is_dir()).ok_or_else(|| {
-            Error::new(format!("there is no folder `{}`", root.display()), "name a project's folder, or its qlfile")
-        })?;
-        Ok(Self { settings: Settings::load(&root, flags)?, root })
+        let root = root
+            .canonicalize()
+            .ok()
+            .filter(|root| root.is_dir())
+            .ok_or_else(|| {
+                Error::new(
+                    format!("there is no folder `{}`", root.display()),
+                    "name a project's folder, or its qlfile",
+                )
+            })?;
+        Ok(Self {
+            settings: Settings::load(&root, flags)?,
+            root,
+        })
     }
 
     /// The project that `start` lies in: the nearest folder upward with a qlfile.
@@ -65,8 +75,14 @@ impl Project {
 
     pub fn required_qlfile(&self) -> Result<Qlfile> {
         self.qlfile()?.ok_or_else(|| {
-            let message = format!("there is no qlfile in `{}` or above it", self.root.display());
-            Error::new(message, "run `qlot init` to make one, or name the project with `--dir`")
+            let message = format!(
+                "there is no qlfile in `{}` or above it",
+                self.root.display()
+            );
+            Error::new(
+                message,
+                "run `qlot init` to make one, or name the project with `--dir`",
+            )
         })
     }
 
@@ -75,7 +91,9 @@ impl Project {
     }
 
     pub fn sums(&self) -> Result<Option<(Sums, Text)>> {
-        self.read(SUMS)?.map(|text| Ok((Sums::parse(&text)?, text))).transpose()
+        self.read(SUMS)?
+            .map(|text| Ok((Sums::parse(&text)?, text)))
+            .transpose()
     }
 
     /// The folder that a `local` line, or a setting, means by `path`.
@@ -92,7 +110,11 @@ fn expand(base: &Path, path: &str) -> PathBuf {
 }
 
 /// Parses TOML from a file as people save it. `hint` is given the problem.
-fn parse_toml<T: serde::de::DeserializeOwned>(file: &str, text: &Text, hint: impl Fn(&str) -> String) -> Result<T> {
+fn parse_toml<T: serde::de::DeserializeOwned>(
+    file: &str,
+    text: &Text,
+    hint: impl Fn(&str) -> String,
+) -> Result<T> {
     let content = text.normalized();
     refuse_conflict_markers(file, &content, &hint(""))?;
     // A no-break space may be meant inside a string, so it is replaced only if TOML objects.
@@ -100,11 +122,22 @@ fn parse_toml<T: serde::de::DeserializeOwned>(file: &str, text: &Text, hint: imp
     toml::from_str(&content).or_else(|_| {
         let content = tidied();
         toml::from_str(&content).map_err(|error: toml::de::Error| {
-            let place = error.span().map(|span| Place::at(file, &content, span.start));
-            let problem = error.message().split(", expected one of").next().unwrap_or_default();
-            let problem =
-                if problem.contains("recursion") { "values are nested deeper than the limit" } else { problem };
-            Error::new(problem, hint(problem)).context(format!("could not read `{file}`")).at(place)
+            let place = error
+                .span()
+                .map(|span| Place::at(file, &content, span.start));
+            let problem = error
+                .message()
+                .split(", expected one of")
+                .next()
+                .unwrap_or_default();
+            let problem = if problem.contains("recursion") {
+                "values are nested deeper than the limit"
+            } else {
+                problem
+            };
+            Error::new(problem, hint(problem))
+                .context(format!("could not read `{file}`"))
+                .at(place)
         })
     })
 }

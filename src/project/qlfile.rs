@@ -25,7 +25,11 @@ struct Line {
 
 impl Qlfile {
     pub fn parse(text: Text) -> Result<Self> {
-        refuse_conflict_markers(QLFILE, &text.normalized(), "keep the lines that you want, and delete the markers")?;
+        refuse_conflict_markers(
+            QLFILE,
+            &text.normalized(),
+            "keep the lines that you want, and delete the markers",
+        )?;
         let mut lines = Vec::new();
         for (index, whole) in line_spans(&text.content).enumerate() {
             let written = text.content[whole.clone()].trim_end_matches(['\r', '\n']);
@@ -33,10 +37,23 @@ impl Qlfile {
             if span.is_empty() {
                 continue;
             }
-            let place = Place { file: QLFILE.to_owned(), line: index + 1, text: written.trim().to_owned() };
-            let (name, source) = line::parse(&written[span.clone()]).map_err(|error| error.at(place.clone()))?;
+            let place = Place {
+                file: QLFILE.to_owned(),
+                line: index + 1,
+                text: written.trim().to_owned(),
+            };
+            let (name, source) =
+                line::parse(&written[span.clone()]).map_err(|error| error.at(place.clone()))?;
             let content = whole.start + span.start..whole.start + span.end;
-            lines.push(Line { entry: Entry { name, source, place: Some(place) }, content, whole });
+            lines.push(Line {
+                entry: Entry {
+                    name,
+                    source,
+                    place: Some(place),
+                },
+                content,
+                whole,
+            });
         }
         let qlfile = Self { text, lines };
         qlfile.entries()?;
@@ -67,36 +84,70 @@ impl Qlfile {
 
     pub fn without_lines(&self, numbers: &[usize]) -> Result<Self> {
         let mut text = self.text.clone();
-        self.numbered(numbers).rev().for_each(|line| text.content.replace_range(line.whole.clone(), ""));
+        self.numbered(numbers)
+            .rev()
+            .for_each(|line| text.content.replace_range(line.whole.clone(), ""));
         Self::parse(text)
     }
 
     /// The numbers of the lines that state `entry`: two, for a dist that is named and then pinned.
     pub fn lines_of(&self, entry: &Entry) -> Vec<usize> {
-        let states = |line: &&Line| line.entry.name == entry.name || line.entry.place == entry.place;
-        self.lines.iter().filter(states).filter_map(|line| Some(line.entry.place.as_ref()?.line)).collect()
+        let states =
+            |line: &&Line| line.entry.name == entry.name || line.entry.place == entry.place;
+        self.lines
+            .iter()
+            .filter(states)
+            .filter_map(|line| Some(line.entry.place.as_ref()?.line))
+            .collect()
     }
 
     fn numbered(&self, numbers: &[usize]) -> impl DoubleEndedIterator<Item = &Line> {
-        self.lines.iter().filter(|line| line.entry.place.as_ref().is_some_and(|place| numbers.contains(&place.line)))
+        self.lines.iter().filter(|line| {
+            line.entry
+                .place
+                .as_ref()
+                .is_some_and(|place| numbers.contains(&place.line))
+        })
     }
 }
 
 /// The line that `qlot add` means by its arguments, and its entry.
 pub fn compose(arguments: &[String]) -> Result<(String, Entry)> {
     let hint = "a qlfile has no way to write that; for a path, use a link with a plain name";
-    if let Some(odd) = arguments.iter().find(|word| word.is_empty() || word.contains(is_blank)) {
-        return Err(Error::new(format!("`{odd}` is empty or holds white space"), hint));
+    if let Some(odd) = arguments
+        .iter()
+        .find(|word| word.is_empty() || word.contains(is_blank))
+    {
+        return Err(Error::new(
+            format!("`{odd}` is empty or holds white space"),
+            hint,
+        ));
     }
     let kind = match arguments {
-        [first, second, ..] if line::is_source_kind(first) && (!second.starts_with(':') || second == ":all") => None,
+        [first, second, ..]
+            if line::is_source_kind(first) && (!second.starts_with(':') || second == ":all") =>
+        {
+            None
+        }
         [first, ..] if first.contains('/') => Some("github".to_owned()),
         _ => Some("ql".to_owned()),
     };
-    let words = kind.into_iter().chain(arguments.iter().map(|word| line::escape(&line::unescape(word))));
+    let words = kind.into_iter().chain(
+        arguments
+            .iter()
+            .map(|word| line::escape(&line::unescape(word))),
+    );
     let content = words.collect::<Vec<_>>().join(" ");
-    let (name, source) = line::parse(&content).map_err(|error| error.context(format!("could not add `{content}`")))?;
-    Ok((content, Entry { name, source, place: None }))
+    let (name, source) = line::parse(&content)
+        .map_err(|error| error.context(format!("could not add `{content}`")))?;
+    Ok((
+        content,
+        Entry {
+            name,
+            source,
+            place: None,
+        },
+    ))
 }
 
 /// Checks that names are unique, and adds the implicit Quicklisp dist unless a line stands in for it.
@@ -104,13 +155,20 @@ pub fn settle(written: Vec<Entry>) -> Result<Vec<Entry>> {
     let mut entries: Vec<Option<Entry>> = vec![Some(Entry::implicit_quicklisp())];
     let mut positions = HashMap::from([(QUICKLISP.to_owned(), 0)]);
     for entry in written {
-        let earlier =
-            positions.insert(entry.name.to_lowercase(), entries.len()).and_then(|position| entries[position].take());
-        if let Some((earlier, place)) = earlier.as_ref().and_then(|earlier| Some((earlier, earlier.place.as_ref()?)))
+        let earlier = positions
+            .insert(entry.name.to_lowercase(), entries.len())
+            .and_then(|position| entries[position].take());
+        if let Some((earlier, place)) = earlier
+            .as_ref()
+            .and_then(|earlier| Some((earlier, earlier.place.as_ref()?)))
             && !repins_ultralisp(earlier, &entry)
         {
             let message = format!("`{}` is already named at {place}", entry.name);
-            return Err(Error::new(message, "remove one of the two lines, or give it another name").at(entry.place));
+            return Err(Error::new(
+                message,
+                "remove one of the two lines, or give it another name",
+            )
+            .at(entry.place));
         }
         entries.push(Some(entry));
     }
@@ -124,7 +182,10 @@ fn repins_ultralisp(earlier: &Entry, later: &Entry) -> bool {
 }
 
 /// The URL of the dist that a single-project entry is taken from.
-pub fn dist_url<'a>(dist: &DistName, entries: impl Iterator<Item = &'a Entry> + Clone) -> Result<String> {
+pub fn dist_url<'a>(
+    dist: &DistName,
+    entries: impl Iterator<Item = &'a Entry> + Clone,
+) -> Result<String> {
     let name = match dist {
         DistName::Quicklisp => return Ok(QUICKLISP_URL.to_owned()),
         DistName::Ultralisp => return Ok(ULTRALISP_URL.to_owned()),
@@ -134,19 +195,33 @@ pub fn dist_url<'a>(dist: &DistName, entries: impl Iterator<Item = &'a Entry> + 
         Source::Dist { url, .. } => Some((entry.name.as_str(), url)),
         _ => None,
     });
-    dists.clone().find(|(known, _)| known == name).map(|(_, url)| url.clone()).ok_or_else(|| {
-        let hint = suggest::hint(name, dists.map(|(known, _)| known), &format!("add a line `dist {name} URL`"));
-        Error::new(format!("the qlfile has no dist named `{name}`"), hint)
-    })
+    dists
+        .clone()
+        .find(|(known, _)| known == name)
+        .map(|(_, url)| url.clone())
+        .ok_or_else(|| {
+            let hint = suggest::hint(
+                name,
+                dists.map(|(known, _)| known),
+                &format!("add a line `dist {name} URL`"),
+            );
+            Error::new(format!("the qlfile has no dist named `{name}`"), hint)
+        })
 }
 
 /// The entry that a user means by `word`.
 pub fn find<'a>(word: &str, entries: impl Iterator<Item = &'a Entry> + Clone) -> Result<&'a Entry> {
     let exact = entries.clone().find(|entry| entry.name == word);
-    exact.or_else(|| entries.clone().find(|entry| entry.answers_to(word))).ok_or_else(|| {
-        let hint = suggest::hint(word, entries.map(|entry| entry.name.as_str()), "run `qlot list` to see the entries");
-        Error::new(format!("the qlfile has no entry `{word}`"), hint)
-    })
+    exact
+        .or_else(|| entries.clone().find(|entry| entry.answers_to(word)))
+        .ok_or_else(|| {
+            let hint = suggest::hint(
+                word,
+                entries.map(|entry| entry.name.as_str()),
+                "run `qlot list` to see the entries",
+            );
+            Error::new(format!("the qlfile has no entry `{word}`"), hint)
+        })
 }
 
 /// Each line with its end, which is LF, CRLF or CR.
@@ -154,8 +229,9 @@ fn line_spans(text: &str) -> impl Iterator<Item = Range<usize>> {
     let mut start = 0;
     std::iter::from_fn(move || {
         let rest = Some(&text[start..]).filter(|rest| !rest.is_empty())?;
-        let length =
-            rest.find(['\r', '\n']).map_or(rest.len(), |end| end + 1 + usize::from(rest[end..].starts_with("\r\n")));
+        let length = rest.find(['\r', '\n']).map_or(rest.len(), |end| {
+            end + 1 + usize::from(rest[end..].starts_with("\r\n"))
+        });
         start += length;
         Some(start - length..start)
     })
@@ -182,7 +258,10 @@ pub(super) mod tests {
     }
 
     pub fn numbered(lines: &[String]) -> impl Iterator<Item = String> {
-        lines.iter().enumerate().map(|(index, line)| line.replace("NAME", &format!("name{index}")))
+        lines
+            .iter()
+            .enumerate()
+            .map(|(index, line)| line.replace("NAME", &format!("name{index}")))
     }
 
     proptest! {

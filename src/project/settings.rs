@@ -15,7 +15,13 @@ use crate::base::{Error, Result, files, suggest};
 use crate::net::{self, Location, Routes};
 
 pub const DEFAULT_STORE: &str = ".qlot";
-const KEYS: [&str; 5] = ["link-mode", "store-dir", "bundle-dir", "allow-http", "mirrors"];
+const KEYS: [&str; 5] = [
+    "link-mode",
+    "store-dir",
+    "bundle-dir",
+    "allow-http",
+    "mirrors",
+];
 const DEFAULT_JOBS: usize = 16;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -91,21 +97,43 @@ struct ConfigFile {
 impl Settings {
     pub fn load(root: &Path, flags: &Flags) -> Result<Self> {
         let limits = Limits::configured(variable)?;
-        let user_folder = etcetera::choose_base_strategy().map(|folders| folders.config_dir().join("qlot")).ok();
+        let user_folder = etcetera::choose_base_strategy()
+            .map(|folders| folders.config_dir().join("qlot"))
+            .ok();
         let user = match &user_folder {
-            Some(folder) => ConfigFile::read(folder, &folder.join(CONFIG).to_string_lossy(), limits)?,
+            Some(folder) => {
+                ConfigFile::read(folder, &folder.join(CONFIG).to_string_lossy(), limits)?
+            }
             None => ConfigFile::default(),
         };
         let project = ConfigFile::read(root, CONFIG, limits)?;
-        let mirrors = user.mirrors(user_folder.as_deref().unwrap_or(root)).chain(project.mirrors(root)).collect();
+        let mirrors = user
+            .mirrors(user_folder.as_deref().unwrap_or(root))
+            .chain(project.mirrors(root))
+            .collect();
         let allow_http = variable("QLOT_ALLOW_HTTP").map_or_else(
             || [user.allow_http, project.allow_http].concat(),
-            |hosts| hosts.split(',').map(|host| host.trim().to_owned()).collect(),
+            |hosts| {
+                hosts
+                    .split(',')
+                    .map(|host| host.trim().to_owned())
+                    .collect()
+            },
         );
-        let store_dir =
-            flags.store_dir.clone().or_else(|| variable("QLOT_STORE_DIR")).or(project.store_dir).or(user.store_dir);
-        let bundle_dirs = [(variable("QLOT_BUNDLE_DIR"), false), (project.bundle_dir, true), (user.bundle_dir, false)];
-        let link_mode = flags.link_mode.or(parsed("QLOT_LINK_MODE", "`copy` or `shared`")?);
+        let store_dir = flags
+            .store_dir
+            .clone()
+            .or_else(|| variable("QLOT_STORE_DIR"))
+            .or(project.store_dir)
+            .or(user.store_dir);
+        let bundle_dirs = [
+            (variable("QLOT_BUNDLE_DIR"), false),
+            (project.bundle_dir, true),
+            (user.bundle_dir, false),
+        ];
+        let link_mode = flags
+            .link_mode
+            .or(parsed("QLOT_LINK_MODE", "`copy` or `shared`")?);
         let lock_mode = match flags.lock_mode {
             Some(mode) => mode,
             None if switch("QLOT_FROZEN") => LockMode::Frozen,
@@ -114,34 +142,62 @@ impl Settings {
         };
         let uses_cache = !flags.no_cache && (flags.cache.is_some() || !switch("QLOT_NO_CACHE"));
         Ok(Self {
-            link_mode: link_mode.or(project.link_mode).or(user.link_mode).unwrap_or_default(),
+            link_mode: link_mode
+                .or(project.link_mode)
+                .or(user.link_mode)
+                .unwrap_or_default(),
             lock_mode,
             store_dir: checked_store_dir(store_dir.as_deref().unwrap_or(DEFAULT_STORE))?,
-            bundle_dir: bundle_dirs
-                .into_iter()
-                .find_map(|(path, set_by_project)| Some(BundleDir { path: path?, set_by_project })),
+            bundle_dir: bundle_dirs.into_iter().find_map(|(path, set_by_project)| {
+                Some(BundleDir {
+                    path: path?,
+                    set_by_project,
+                })
+            }),
             cache: cache_folder(flags).filter(|_| uses_cache),
-            network: network_options(Routes { mirrors, allow_http }, flags)?,
+            network: network_options(
+                Routes {
+                    mirrors,
+                    allow_http,
+                },
+                flags,
+            )?,
             limits,
         })
     }
 }
 
 pub fn cache_folder(flags: &Flags) -> Option<PathBuf> {
-    let chosen = flags.cache.clone().or_else(|| std::env::var_os("QLOT_CACHE_DIRECTORY").map(PathBuf::from));
+    let chosen = flags
+        .cache
+        .clone()
+        .or_else(|| std::env::var_os("QLOT_CACHE_DIRECTORY").map(PathBuf::from));
     match chosen.filter(|path| !path.as_os_str().is_empty()) {
-        Some(path) => std::path::absolute(path).ok().map(|path| path.components().collect()),
-        None => etcetera::choose_base_strategy().ok().map(|folders| folders.cache_dir().join("qlot")),
+        Some(path) => std::path::absolute(path)
+            .ok()
+            .map(|path| path.components().collect()),
+        None => etcetera::choose_base_strategy()
+            .ok()
+            .map(|folders| folders.cache_dir().join("qlot")),
     }
 }
 
 fn network_options(routes: Routes, flags: &Flags) -> Result<net::Options> {
     let seconds =
-        |name: &str, least: f64, default: f64| match parsed::<f64>(name, "a number of seconds")?.unwrap_or(default) {
-            seconds if (least..=86_400.0).contains(&seconds) => Ok(Duration::from_secs_f64(seconds)),
-            _ => Err(bad_variable(name, &format!("a number of seconds from {least} to 86400"))),
+        |name: &str, least: f64, default: f64| match parsed::<f64>(name, "a number of seconds")?
+            .unwrap_or(default)
+        {
+            seconds if (least..=86_400.0).contains(&seconds) => {
+                Ok(Duration::from_secs_f64(seconds))
+            }
+            _ => Err(bad_variable(
+                name,
+                &format!("a number of seconds from {least} to 86400"),
+            )),
         };
-    let jobs = flags.jobs.or(parsed::<std::num::NonZeroUsize>("QLOT_JOBS", "a number above 0")?.map(usize::from));
+    let jobs = flags
+        .jobs
+        .or(parsed::<std::num::NonZeroUsize>("QLOT_JOBS", "a number above 0")?.map(usize::from));
     Ok(net::Options {
         routes,
         offline: flags.offline || switch("QLOT_OFFLINE"),
@@ -155,11 +211,22 @@ fn network_options(routes: Routes, flags: &Flags) -> Result<net::Options> {
 
 impl ConfigFile {
     fn read(folder: &Path, shown: &str, limits: Limits) -> Result<Self> {
-        let Some(text) = Text::read(&folder.join(CONFIG), limits.file)? else { return Ok(Self::default()) };
+        let Some(text) = Text::read(&folder.join(CONFIG), limits.file)? else {
+            return Ok(Self::default());
+        };
         parse_toml(shown, &text, |problem| {
-            match problem.strip_prefix("unknown field `").and_then(|rest| rest.split('`').next()) {
-                Some(key) => suggest::hint(key, KEYS, &format!("the keys are {}", suggest::quoted(KEYS, ", "))),
-                None => "correct that line; values are written as in `link-mode = \"copy\"`".to_owned(),
+            match problem
+                .strip_prefix("unknown field `")
+                .and_then(|rest| rest.split('`').next())
+            {
+                Some(key) => suggest::hint(
+                    key,
+                    KEYS,
+                    &format!("the keys are {}", suggest::quoted(KEYS, ", ")),
+                ),
+                None => {
+                    "correct that line; values are written as in `link-mode = \"copy\"`".to_owned()
+                }
             }
         })
     }
@@ -167,7 +234,9 @@ impl ConfigFile {
     fn mirrors(&self, folder: &Path) -> impl Iterator<Item = (String, Location)> {
         self.mirrors.iter().map(move |(prefix, target)| {
             let location = match target.strip_prefix("file://") {
-                None if target.contains("://") || target.starts_with("git@") => Location::Url(target.clone()),
+                None if target.contains("://") || target.starts_with("git@") => {
+                    Location::Url(target.clone())
+                }
                 path => Location::Path(files::true_path(&expand(folder, path.unwrap_or(target)))),
             };
             (prefix.clone(), location)
@@ -177,8 +246,14 @@ impl ConfigFile {
 
 fn checked_store_dir(name: &str) -> Result<String> {
     let plain = name.trim_end_matches('/');
-    let is_reserved = ["", ".", "..", ".git", ".hg"].iter().any(|reserved| plain.eq_ignore_ascii_case(reserved));
-    if is_reserved || plain.contains(['/', '\\']) || plain.contains(char::is_control) || plain.starts_with('~') {
+    let is_reserved = ["", ".", "..", ".git", ".hg"]
+        .iter()
+        .any(|reserved| plain.eq_ignore_ascii_case(reserved));
+    if is_reserved
+        || plain.contains(['/', '\\'])
+        || plain.contains(char::is_control)
+        || plain.starts_with('~')
+    {
         let hint = "set `store-dir` in `qlot.toml`, or `QLOT_STORE_DIR`, to a name such as `.qlot`";
         return Err(Error::new(
             format!("`store-dir` must be a plain folder name inside the project, not `{name}`"),
@@ -193,16 +268,27 @@ fn variable(name: &str) -> Option<String> {
 }
 
 fn switch(name: &str) -> bool {
-    variable(name).is_some_and(|value| !matches!(value.to_lowercase().as_str(), "0" | "false" | "no" | "off"))
+    variable(name)
+        .is_some_and(|value| !matches!(value.to_lowercase().as_str(), "0" | "false" | "no" | "off"))
 }
 
 fn parsed<T: FromStr>(name: &str, expected: &str) -> Result<Option<T>> {
-    variable(name).map(|value| value.trim().parse().map_err(|_| bad_variable(name, expected))).transpose()
+    variable(name)
+        .map(|value| {
+            value
+                .trim()
+                .parse()
+                .map_err(|_| bad_variable(name, expected))
+        })
+        .transpose()
 }
 
 fn bad_variable(name: &str, expected: &str) -> Error {
     Error::new(
-        format!("`{name}` cannot be `{}`", variable(name).unwrap_or_default()),
+        format!(
+            "`{name}` cannot be `{}`",
+            variable(name).unwrap_or_default()
+        ),
         format!("set it to {expected}, or unset it"),
     )
 }

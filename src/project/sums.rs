@@ -36,7 +36,10 @@ pub struct Sum {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(untagged, expecting = "expected `size` and `sha256`, or `commit` and `tree-sha256`")]
+#[serde(
+    untagged,
+    expecting = "expected `size` and `sha256`, or `commit` and `tree-sha256`"
+)]
 pub enum Content {
     Archive {
         size: u64,
@@ -67,7 +70,10 @@ impl Content {
 
 impl Default for Sums {
     fn default() -> Self {
-        Self { version: FORMAT, entries: BTreeMap::new() }
+        Self {
+            version: FORMAT,
+            entries: BTreeMap::new(),
+        }
     }
 }
 
@@ -77,45 +83,73 @@ impl Sums {
         struct Versioned {
             version: u32,
         }
-        let hint =
-            |_: &str| "restore one version of it from version control; `qlot install` adds what that lacks".to_owned();
+        let hint = |_: &str| {
+            "restore one version of it from version control; `qlot install` adds what that lacks"
+                .to_owned()
+        };
         if text.content.trim().is_empty() {
             return Ok(Self::default());
         }
         let parsed = parse_toml::<Self>(SUMS, text, hint);
         let version = match &parsed {
             Ok(sums) => sums.version,
-            Err(_) => parse_toml::<Versioned>(SUMS, text, hint).map_or(FORMAT, |versioned| versioned.version),
+            Err(_) => parse_toml::<Versioned>(SUMS, text, hint)
+                .map_or(FORMAT, |versioned| versioned.version),
         };
         if version > FORMAT {
-            let message = format!("`{SUMS}` has format version {version}, and this qlot reads version {FORMAT}");
+            let message = format!(
+                "`{SUMS}` has format version {version}, and this qlot reads version {FORMAT}"
+            );
             return Err(Error::new(message, "upgrade qlot"));
         }
         parsed
     }
 
     pub fn to_toml(&self) -> Result<String> {
-        let body = toml::to_string(self)
-            .map_err(|error| Error::new(format!("could not write `{SUMS}`: {error}"), "correct the index"));
+        let body = toml::to_string(self).map_err(|error| {
+            Error::new(
+                format!("could not write `{SUMS}`: {error}"),
+                "correct the index",
+            )
+        });
         Ok(HEADER.to_owned() + &body?)
     }
 
     /// The sums of `entry`, if they were taken at this pin.
     pub fn at_pin(&self, entry: &str, pin: &str) -> Option<&BTreeMap<String, Sum>> {
-        self.entries.get(entry).filter(|sums| sums.pin == pin).map(|sums| &sums.releases)
+        self.entries
+            .get(entry)
+            .filter(|sums| sums.pin == pin)
+            .map(|sums| &sums.releases)
     }
 
     /// The sum that a release must have: the one taken at the same pin, or at any pin from the same dated URL.
     /// A dist may reuse a name like `foo-stable.tgz` for new content, but not a name with a date in it.
-    pub fn expected(&self, entry: &str, pin: &str, release: &str, archive_url: Option<&str>) -> Option<&Sum> {
-        self.at_pin(entry, pin).and_then(|releases| releases.get(release)).or_else(|| {
-            let url = archive_url.filter(|url| holds_date(url))?;
-            self.entries.values().filter_map(|sums| sums.releases.get(release)).find(|sum| sum.url == url)
-        })
+    pub fn expected(
+        &self,
+        entry: &str,
+        pin: &str,
+        release: &str,
+        archive_url: Option<&str>,
+    ) -> Option<&Sum> {
+        self.at_pin(entry, pin)
+            .and_then(|releases| releases.get(release))
+            .or_else(|| {
+                let url = archive_url.filter(|url| holds_date(url))?;
+                self.entries
+                    .values()
+                    .filter_map(|sums| sums.releases.get(release))
+                    .find(|sum| sum.url == url)
+            })
     }
 }
 
 fn holds_date(url: &str) -> bool {
-    let path = url.splitn(4, '/').nth(3).unwrap_or_default().replace('-', "");
-    path.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.len() >= 8)
+    let path = url
+        .splitn(4, '/')
+        .nth(3)
+        .unwrap_or_default()
+        .replace('-', "");
+    path.split(|c: char| !c.is_ascii_digit())
+        .any(|digits| digits.len() >= 8)
 }

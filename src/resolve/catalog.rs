@@ -59,14 +59,19 @@ impl Shelf {
     /// The release that is installed whether or not a system needs it.
     pub fn own_release(&self) -> Option<ReleaseId> {
         match &self.listing {
-            Listing::Index(index) if self.role != Role::Dist => Some(self.release(index.releases().next()?.name)),
+            Listing::Index(index) if self.role != Role::Dist => {
+                Some(self.release(index.releases().next()?.name))
+            }
             Listing::Release => Some(self.release(&self.entry)),
             _ => None,
         }
     }
 
     fn release(&self, name: &str) -> ReleaseId {
-        ReleaseId { entry: self.entry.clone(), name: name.to_owned() }
+        ReleaseId {
+            entry: self.entry.clone(),
+            name: name.to_owned(),
+        }
     }
 }
 
@@ -112,10 +117,15 @@ impl Catalog {
 
     /// Whether these definitions are likely to call for downloads that the index alone did not.
     pub fn adds_to_index(&self, release: &ReleaseId, definitions: &Definitions) -> bool {
-        let Some(index) = self.index(&release.entry) else { return true };
+        let Some(index) = self.index(&release.entry) else {
+            return true;
+        };
         let adds = |(name, system): (&String, &System)| {
             let listed = index.system(name).map(|row| row.needs).unwrap_or_default();
-            system.needs.iter().any(|need| !need.optional && !listed.contains(&need.name.as_str()))
+            system
+                .needs
+                .iter()
+                .any(|need| !need.optional && !listed.contains(&need.name.as_str()))
         };
         !definitions.packages.is_empty() || definitions.systems.iter().any(adds)
     }
@@ -135,12 +145,21 @@ impl Catalog {
     }
 
     /// What the project, the `local` sources and `releases` say with `register-system-packages`.
-    pub(super) fn registered_packages(&self, releases: impl Iterator<Item = ReleaseId>) -> BTreeMap<&str, &str> {
-        let folders = self.shelves.iter().filter_map(|shelf| match &shelf.listing {
-            Listing::Folder(definitions) => Some(definitions),
-            _ => None,
-        });
-        let all = releases.filter_map(|release| self.contents.get(&release)).chain(folders).chain([&self.project]);
+    pub(super) fn registered_packages(
+        &self,
+        releases: impl Iterator<Item = ReleaseId>,
+    ) -> BTreeMap<&str, &str> {
+        let folders = self
+            .shelves
+            .iter()
+            .filter_map(|shelf| match &shelf.listing {
+                Listing::Folder(definitions) => Some(definitions),
+                _ => None,
+            });
+        let all = releases
+            .filter_map(|release| self.contents.get(&release))
+            .chain(folders)
+            .chain([&self.project]);
         all.flat_map(|definitions| &definitions.packages)
             .map(|(package, system)| (package.as_str(), system.as_str()))
             .collect()
@@ -148,44 +167,71 @@ impl Catalog {
 
     pub(super) fn lookup(&self, name: &str) -> Lookup {
         // The project's own systems count even where ASDF would have to be told which file defines them.
-        let own = self.project.systems.get(name).map(|system| found(Provider::Project, system));
+        let own = self
+            .project
+            .systems
+            .get(name)
+            .map(|system| found(Provider::Project, system));
         own.or_else(|| find_in(&self.project, name, || Provider::Project))
             .unwrap_or_else(|| self.lookup_in_entries(name))
     }
 
     fn lookup_in_entries(&self, name: &str) -> Lookup {
         let undecided = |shelf: &Shelf| {
-            let is_likely = |hint: &str| !hint.is_empty() && (name.contains(hint) || hint.contains(primary_name(name)));
-            let may_provide =
-                !self.guessing || shelf.role == Role::Dist || is_likely(&shelf.entry) || is_likely(&shelf.likely_name);
+            let is_likely = |hint: &str| {
+                !hint.is_empty() && (name.contains(hint) || hint.contains(primary_name(name)))
+            };
+            let may_provide = !self.guessing
+                || shelf.role == Role::Dist
+                || is_likely(&shelf.entry)
+                || is_likely(&shelf.likely_name);
             may_provide.then_some(Lookup::Undecided)
         };
-        let answer = self.shelves.iter().rev().find_map(|shelf| match &shelf.listing {
-            Listing::Unknown => undecided(shelf),
-            Listing::Index(index) => self.find_in_index(shelf, index, name),
-            Listing::Folder(definitions) => find_in(definitions, name, || Provider::Local(shelf.entry.clone())),
-            Listing::Release => {
-                let release = shelf.release(&shelf.entry);
-                match self.contents.get(&release) {
-                    Some(definitions) => find_in(definitions, name, || Provider::Release(release.clone())),
-                    None => undecided(shelf),
+        let answer = self
+            .shelves
+            .iter()
+            .rev()
+            .find_map(|shelf| match &shelf.listing {
+                Listing::Unknown => undecided(shelf),
+                Listing::Index(index) => self.find_in_index(shelf, index, name),
+                Listing::Folder(definitions) => {
+                    find_in(definitions, name, || Provider::Local(shelf.entry.clone()))
                 }
-            }
-        });
+                Listing::Release => {
+                    let release = shelf.release(&shelf.entry);
+                    match self.contents.get(&release) {
+                        Some(definitions) => {
+                            find_in(definitions, name, || Provider::Release(release.clone()))
+                        }
+                        None => undecided(shelf),
+                    }
+                }
+            });
         answer.unwrap_or(Lookup::Absent)
     }
 
     /// The index's row, plus what the `.asd` needs without condition: indexes have holes.
     fn find_in_index(&self, shelf: &Shelf, index: &Index, name: &str) -> Option<Lookup> {
         let own_row = index.system(name);
-        let release_name =
-            own_row.as_ref().map(|row| row.release).or_else(|| Some(index.system(primary_name(name))?.release))?;
+        let release_name = own_row
+            .as_ref()
+            .map(|row| row.release)
+            .or_else(|| Some(index.system(primary_name(name))?.release))?;
         let release = shelf.release(index.release(release_name)?.name);
         let contents = self.contents.get(&release);
         let defined = contents.and_then(|definitions| definitions.systems.get(name));
-        let listed = own_row.iter().flat_map(|row| &row.needs).map(|needed| Need::system(needed.to_lowercase(), false));
+        let listed = own_row
+            .iter()
+            .flat_map(|row| &row.needs)
+            .map(|needed| Need::system(needed.to_lowercase(), false));
         let mut needs: Vec<_> = listed
-            .chain(defined.iter().flat_map(|system| &system.needs).filter(|need| !need.optional).cloned())
+            .chain(
+                defined
+                    .iter()
+                    .flat_map(|system| &system.needs)
+                    .filter(|need| !need.optional)
+                    .cloned(),
+            )
             .collect();
         // Until the release is here, nobody knows whether it defines the system.
         if own_row.is_none() && defined.is_none() && contents.is_some() {
@@ -200,17 +246,28 @@ impl Catalog {
 }
 
 /// `a/b` falls back to `a`, whose file may define it in a way that only running it would show.
-fn find_in(definitions: &Definitions, name: &str, provider: impl Fn() -> Provider) -> Option<Lookup> {
-    definitions.findable(name).map(|system| found(provider(), system)).or_else(|| {
-        definitions.findable(primary_name(name))?;
-        Some(Lookup::Found {
-            provider: provider(),
-            needs: vec![Need::system(primary_name(name).to_owned(), false)],
-            inferred: false,
+fn find_in(
+    definitions: &Definitions,
+    name: &str,
+    provider: impl Fn() -> Provider,
+) -> Option<Lookup> {
+    definitions
+        .findable(name)
+        .map(|system| found(provider(), system))
+        .or_else(|| {
+            definitions.findable(primary_name(name))?;
+            Some(Lookup::Found {
+                provider: provider(),
+                needs: vec![Need::system(primary_name(name).to_owned(), false)],
+                inferred: false,
+            })
         })
-    })
 }
 
 fn found(provider: Provider, system: &System) -> Lookup {
-    Lookup::Found { provider, needs: system.needs.clone(), inferred: system.inferred }
+    Lookup::Found {
+        provider,
+        needs: system.needs.clone(),
+        inferred: system.inferred,
+    }
 }

@@ -60,7 +60,10 @@ impl Graph {
         let mut reached = BTreeMap::new();
         let mut unvisited: Vec<_> = starts.into_iter().collect();
         while let Some(name) = unvisited.pop() {
-            if let Some(node) = self.systems.get(name).filter(|node| !is_excluded(name, node))
+            if let Some(node) = self
+                .systems
+                .get(name)
+                .filter(|node| !is_excluded(name, node))
                 && reached.insert(name, node).is_none()
             {
                 unvisited.extend(node.needs.iter().map(String::as_str));
@@ -70,10 +73,15 @@ impl Graph {
     }
 
     /// `systems`, and all that need one of them, however indirectly.
-    pub fn with_dependents<'a>(&'a self, systems: impl IntoIterator<Item = &'a str>) -> BTreeSet<&'a str> {
+    pub fn with_dependents<'a>(
+        &'a self,
+        systems: impl IntoIterator<Item = &'a str>,
+    ) -> BTreeSet<&'a str> {
         let mut dependents: HashMap<&str, Vec<&str>> = HashMap::new();
         for (name, node) in &self.systems {
-            node.needs.iter().for_each(|needed| dependents.entry(needed).or_default().push(name));
+            node.needs
+                .iter()
+                .for_each(|needed| dependents.entry(needed).or_default().push(name));
         }
         let mut found = BTreeSet::new();
         let mut unvisited: Vec<_> = systems.into_iter().collect();

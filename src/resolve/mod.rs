@@ -47,24 +47,47 @@ pub struct Resolution {
 /// The project's own systems, those of `local` sources, and what the entries stand for.
 pub fn roots(catalog: &Catalog) -> Vec<Root> {
     let mut roots = Vec::new();
-    let local_folders = catalog.shelves.iter().filter_map(|shelf| match &shelf.listing {
-        Listing::Folder(definitions) => Some((Group::Local, &**definitions)),
-        _ => None,
-    });
-    for (group, definitions) in [(Group::Project, &*catalog.project)].into_iter().chain(local_folders) {
-        let systems = definitions.systems.iter().filter(|(_, system)| !system.incidental);
-        roots.extend(systems.map(|(name, _)| Root { system: name.clone(), group }));
+    let local_folders = catalog
+        .shelves
+        .iter()
+        .filter_map(|shelf| match &shelf.listing {
+            Listing::Folder(definitions) => Some((Group::Local, &**definitions)),
+            _ => None,
+        });
+    for (group, definitions) in [(Group::Project, &*catalog.project)]
+        .into_iter()
+        .chain(local_folders)
+    {
+        let systems = definitions
+            .systems
+            .iter()
+            .filter(|(_, system)| !system.incidental);
+        roots.extend(systems.map(|(name, _)| Root {
+            system: name.clone(),
+            group,
+        }));
     }
-    for shelf in catalog.shelves.iter().filter(|shelf| shelf.role == Role::Library) {
+    for shelf in catalog
+        .shelves
+        .iter()
+        .filter(|shelf| shelf.role == Role::Library)
+    {
         let (name, systems) = (shelf.entry.to_lowercase(), catalog.systems_on(shelf));
         let is_wanted = |system: &String| {
-            if systems.contains(&name) { *system == name } else { !system.contains('/') && !is_auxiliary(system) }
+            if systems.contains(&name) {
+                *system == name
+            } else {
+                !system.contains('/') && !is_auxiliary(system)
+            }
         };
         roots.extend(
             systems
                 .iter()
                 .filter(|system| is_wanted(system))
-                .map(|system| Root { system: system.clone(), group: Group::Entry }),
+                .map(|system| Root {
+                    system: system.clone(),
+                    group: Group::Entry,
+                }),
         );
     }
     roots
@@ -92,12 +115,14 @@ pub fn is_auxiliary(system: &str) -> bool {
     ];
     let mut words = system.split(['-', '.', '/', '_']);
     let first = words.next().unwrap_or_default();
-    words.any(|word| WORDS.contains(&word)) || matches!(first, "test" | "tests" | "example" | "examples")
+    words.any(|word| WORDS.contains(&word))
+        || matches!(first, "test" | "tests" | "example" | "examples")
 }
 
 pub fn resolve(catalog: &Catalog, roots: Vec<Root>) -> Resolution {
     // Any library may register a system for a package, and which libraries are needed is itself the result.
-    let mut packages = catalog.registered_packages(catalog.shelves.iter().filter_map(Shelf::own_release));
+    let mut packages =
+        catalog.registered_packages(catalog.shelves.iter().filter_map(Shelf::own_release));
     loop {
         let resolution = walk(catalog, &roots, &packages);
         let known = packages.len();
@@ -118,34 +143,60 @@ fn walk(catalog: &Catalog, roots: &[Root], packages: &BTreeMap<&str, &str>) -> R
     let mut absent = Vec::new();
     while let Some(name) = unvisited.pop_front() {
         let (provider, needs, inferred) = match catalog.lookup(&name) {
-            Lookup::Found { provider, needs, inferred } => (provider, needs, inferred),
+            Lookup::Found {
+                provider,
+                needs,
+                inferred,
+            } => (provider, needs, inferred),
             Lookup::Undecided => continue,
             Lookup::Absent => {
                 absent.push(name);
                 continue;
             }
         };
-        let mut node = Node { provider, needs: BTreeSet::new(), inferred };
-        for Need { name: needed, optional, is_package } in needs {
-            let needed =
-                packages.get(needed.as_str()).filter(|_| is_package).map_or(needed, |system| (*system).to_owned());
+        let mut node = Node {
+            provider,
+            needs: BTreeSet::new(),
+            inferred,
+        };
+        for Need {
+            name: needed,
+            optional,
+            is_package,
+        } in needs
+        {
+            let needed = packages
+                .get(needed.as_str())
+                .filter(|_| is_package)
+                .map_or(needed, |system| (*system).to_owned());
             if !optional {
-                required_by.entry(needed.clone()).or_default().insert(name.clone());
+                required_by
+                    .entry(needed.clone())
+                    .or_default()
+                    .insert(name.clone());
             }
             if seen.insert(needed.clone()) {
                 unvisited.push_back(needed.clone());
             }
-            node.needs.extend(Some(needed).filter(|needed| *needed != name));
+            node.needs
+                .extend(Some(needed).filter(|needed| *needed != name));
         }
         if let Provider::Release(release) = &node.provider {
             resolution.releases.insert(release.clone());
         }
         resolution.graph.systems.insert(name, node);
     }
-    let is_built_in = |name: &str| name.starts_with("sb-") || IMPLEMENTATION_MODULES.contains(&primary_name(name));
-    resolution.missing =
-        absent.iter().filter(|name| !is_built_in(name)).filter_map(|name| required_by.remove_entry(name)).collect();
-    resolution.releases.extend(catalog.shelves.iter().filter_map(Shelf::own_release));
+    let is_built_in = |name: &str| {
+        name.starts_with("sb-") || IMPLEMENTATION_MODULES.contains(&primary_name(name))
+    };
+    resolution.missing = absent
+        .iter()
+        .filter(|name| !is_built_in(name))
+        .filter_map(|name| required_by.remove_entry(name))
+        .collect();
+    resolution
+        .releases
+        .extend(catalog.shelves.iter().filter_map(Shelf::own_release));
     resolution.graph.roots = roots.to_vec();
     resolution
 }

@@ -20,9 +20,16 @@ fn dists() -> impl Strategy<Value = Vec<Dist>> {
 
 fn shelf(position: usize, dist: &Dist) -> Shelf {
     let (mut releases, mut systems) = (String::new(), String::new());
-    for (n, needs) in dist.iter().enumerate().filter_map(|(n, needs)| Some((n, needs.as_ref()?))) {
+    for (n, needs) in dist
+        .iter()
+        .enumerate()
+        .filter_map(|(n, needs)| Some((n, needs.as_ref()?)))
+    {
         releases += &format!("s{n} https://h/s{n}.tgz 0 - - s{n} s{n}.asd\n");
-        systems += &format!("s{n} s{n} s{n}{}\n", needs.iter().map(|m| format!(" s{m}")).collect::<String>());
+        systems += &format!(
+            "s{n} s{n} s{n}{}\n",
+            needs.iter().map(|m| format!(" s{m}")).collect::<String>()
+        );
     }
     Shelf {
         entry: format!("d{position}"),
@@ -33,7 +40,16 @@ fn shelf(position: usize, dist: &Dist) -> Shelf {
 }
 
 fn from_first_system(shelves: Vec<Shelf>) -> Resolution {
-    resolve(&Catalog { shelves, ..Catalog::default() }, vec![Root { system: "s0".to_owned(), group: Group::Requested }])
+    resolve(
+        &Catalog {
+            shelves,
+            ..Catalog::default()
+        },
+        vec![Root {
+            system: "s0".to_owned(),
+            group: Group::Requested,
+        }],
+    )
 }
 
 proptest! {

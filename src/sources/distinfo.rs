@@ -35,16 +35,33 @@ impl Distinfo {
         let text = Text::decode(bytes).normalized();
         let field = |line: &str| {
             let (key, value) = line.split_once(':')?;
-            let is_word =
-                |text: &str| !text.is_empty() && !text.contains(|c: char| c.is_whitespace() || c.is_control());
-            (is_word(key.trim()) && is_word(value.trim())).then(|| (key.trim().to_owned(), value.trim().to_owned()))
+            let is_word = |text: &str| {
+                !text.is_empty() && !text.contains(|c: char| c.is_whitespace() || c.is_control())
+            };
+            (is_word(key.trim()) && is_word(value.trim()))
+                .then(|| (key.trim().to_owned(), value.trim().to_owned()))
         };
-        let mut fields: BTreeMap<_, _> = text.lines().filter(|line| !line.starts_with('#')).filter_map(field).collect();
-        if let Some(key) = ["version", Self::RELEASES, Self::SYSTEMS].iter().find(|key| !fields.contains_key(**key)) {
+        let mut fields: BTreeMap<_, _> = text
+            .lines()
+            .filter(|line| !line.starts_with('#'))
+            .filter_map(field)
+            .collect();
+        if let Some(key) = ["version", Self::RELEASES, Self::SYSTEMS]
+            .iter()
+            .find(|key| !fields.contains_key(**key))
+        {
             return Err(not_a_dist(format!("it has no `{key}`")));
         }
-        let (name, version) = (fields.remove("name"), fields.remove("version").unwrap_or_default());
-        Ok(Self { name, version, url: redact(url), fields })
+        let (name, version) = (
+            fields.remove("name"),
+            fields.remove("version").unwrap_or_default(),
+        );
+        Ok(Self {
+            name,
+            version,
+            url: redact(url),
+            fields,
+        })
     }
 
     pub fn get(&self, key: &str) -> Option<&str> {
@@ -55,10 +72,23 @@ impl Distinfo {
     pub fn text_as(&self, name: &str, version: &str) -> String {
         let mut fields = self.fields.clone();
         // Quicklisp's client reads these keys without looking whether they are there.
-        for key in [Self::RELEASES, Self::SYSTEMS, Self::CANONICAL, Self::SUBSCRIPTION] {
-            fields.entry(key.to_owned()).or_insert_with(|| format!("qlot://localhost/{name}.txt"));
+        for key in [
+            Self::RELEASES,
+            Self::SYSTEMS,
+            Self::CANONICAL,
+            Self::SUBSCRIPTION,
+        ] {
+            fields
+                .entry(key.to_owned())
+                .or_insert_with(|| format!("qlot://localhost/{name}.txt"));
         }
-        let rest: String = fields.iter().map(|(key, value)| format!("{key}: {}\n", redact(value))).collect();
-        format!("name: {name}\nversion: {}\n{rest}", version.replace(char::is_whitespace, "-"))
+        let rest: String = fields
+            .iter()
+            .map(|(key, value)| format!("{key}: {}\n", redact(value)))
+            .collect();
+        format!(
+            "name: {name}\nversion: {}\n{rest}",
+            version.replace(char::is_whitespace, "-")
+        )
     }
 }

@@ -18,14 +18,24 @@ pub fn resolve(context: &Context, repository: &str, wanted: Wanted) -> Result<Fo
 }
 
 fn lookup(context: &Context, repository: &str, wanted: Wanted) -> Result<Option<Found>> {
-    let id = wanted.filter(|(selector, name)| *selector == Selector::Ref && could_be_id(name)).map(|(_, id)| id);
+    let id = wanted
+        .filter(|(selector, name)| *selector == Selector::Ref && could_be_id(name))
+        .map(|(_, id)| id);
     if let Some(id) = id.filter(|id| is_full_id(id)) {
         return Ok(Some(Found::commit(id)));
     }
-    let refs = with_token_or_without(context, |with_token| list_refs(context, repository, wanted, with_token));
-    match (refs.map_err(|error| explain_refusal(context, repository, error))?.find(wanted), id) {
+    let refs = with_token_or_without(context, |with_token| {
+        list_refs(context, repository, wanted, with_token)
+    });
+    match (
+        refs.map_err(|error| explain_refusal(context, repository, error))?
+            .find(wanted),
+        id,
+    ) {
         // Some old locks hold the MD5 of an archive, which is no id.
-        (None, Some(short)) if short.parse::<Md5>().is_err() => expand_short_id(context, repository, short),
+        (None, Some(short)) if short.parse::<Md5>().is_err() => {
+            expand_short_id(context, repository, short)
+        }
         (found, _) => Ok(found),
     }
 }
@@ -43,22 +53,49 @@ fn web_url(repository: &str) -> String {
 }
 
 fn api_url(repository: &str, route: &str, revision: &str) -> String {
-    let (repository, revision) = (repository.trim_end_matches(".git"), utf8_percent_encode(revision, URL_SEGMENT));
+    let (repository, revision) = (
+        repository.trim_end_matches(".git"),
+        utf8_percent_encode(revision, URL_SEGMENT),
+    );
     format!("https://api.github.com/repos/{repository}/{route}/{revision}")
 }
 
-fn list_refs(context: &Context, repository: &str, wanted: Wanted, with_github_token: bool) -> Result<Refs> {
-    let (base, limit) = (format!("{}.git", web_url(repository)), context.limits().index);
+fn list_refs(
+    context: &Context,
+    repository: &str,
+    wanted: Wanted,
+    with_github_token: bool,
+) -> Result<Refs> {
+    let (base, limit) = (
+        format!("{}.git", web_url(repository)),
+        context.limits().index,
+    );
     let url = format!("{base}/info/refs?service=git-upload-pack");
-    let mut answer =
-        context.net.fetch_bytes(&Request { headers: &[PROTOCOL], with_github_token, ..Request::get(&url, limit) })?;
-    if answer.windows(13).take(64).any(|window| window == b"000eversion 2") {
+    let mut answer = context.net.fetch_bytes(&Request {
+        headers: &[PROTOCOL],
+        with_github_token,
+        ..Request::get(&url, limit)
+    })?;
+    if answer
+        .windows(13)
+        .take(64)
+        .any(|window| window == b"000eversion 2")
+    {
         // Asking for just these names keeps the answer small, however many pull requests there are.
         let packet = |line: &str| format!("{:04x}{line}\n", line.len() + 5);
-        let prefixes: String =
-            refs::candidates(wanted).iter().map(|name| packet(&format!("ref-prefix {name}"))).collect();
-        let command = format!("{}0001{}{prefixes}0000", packet("command=ls-refs"), packet("peel"));
-        let headers = [PROTOCOL, ("Content-Type", "application/x-git-upload-pack-request")];
+        let prefixes: String = refs::candidates(wanted)
+            .iter()
+            .map(|name| packet(&format!("ref-prefix {name}")))
+            .collect();
+        let command = format!(
+            "{}0001{}{prefixes}0000",
+            packet("command=ls-refs"),
+            packet("peel")
+        );
+        let headers = [
+            PROTOCOL,
+            ("Content-Type", "application/x-git-upload-pack-request"),
+        ];
         let url = format!("{base}/git-upload-pack");
         let request = Request {
             headers: &headers,
@@ -75,7 +112,8 @@ fn list_refs(context: &Context, repository: &str, wanted: Wanted, with_github_to
         ));
     }
     // A static mirror serves plain lines.
-    Ok(Refs::from_packets(&answer).unwrap_or_else(|| Refs::from_lines(String::from_utf8_lossy(&answer).lines())))
+    Ok(Refs::from_packets(&answer)
+        .unwrap_or_else(|| Refs::from_lines(String::from_utf8_lossy(&answer).lines())))
 }
 
 fn expand_short_id(context: &Context, repository: &str, short: &str) -> Result<Option<Found>> {
@@ -89,29 +127,51 @@ fn expand_short_id(context: &Context, repository: &str, short: &str) -> Result<O
         })
     });
     let answer = unless(Kind::Absent, answer)?.unwrap_or_default();
-    Ok(str::from_utf8(answer.trim_ascii()).ok().filter(|id| is_full_id(id)).map(Found::commit))
+    Ok(str::from_utf8(answer.trim_ascii())
+        .ok()
+        .filter(|id| is_full_id(id))
+        .map(Found::commit))
 }
 
-pub fn snapshot(context: &Context, name: &str, repository: &str, revision: &str) -> Result<Snapshot> {
+pub fn snapshot(
+    context: &Context,
+    name: &str,
+    repository: &str,
+    revision: &str,
+) -> Result<Snapshot> {
     let archive_url = |revision: &str| format!("{}/archive/{revision}.tar.gz", web_url(repository));
-    Snapshot::cached(context, context.address(&archive_url("*"))?, revision, || {
-        let gone = || refs::pin_not_found(name, repository, revision);
-        let commit = lookup(context, repository, Some((Selector::Ref, revision)))?.ok_or_else(gone)?.commit;
-        let download = |url: &str, with_github_token| {
-            let request =
-                Request { label: Some(name), with_github_token, ..Request::get(url, context.limits().download) };
-            unless(Kind::Absent, http::receive_archive(context, &request))
-        };
-        let mut archive = download(&archive_url(&commit), false)?;
-        if archive.is_none() && context.net.options.github_token.is_some() {
-            archive = unless(Kind::Denied, download(&api_url(repository, "tarball", &commit), true))?.flatten();
-        }
-        match archive {
-            Some(archive) => Ok((commit, archive)),
-            // GitHub answers alike for a private repository and a lost commit. Its list of refs tells them apart.
-            None => lookup(context, repository, None).and_then(|_| Err(gone())),
-        }
-    })
+    Snapshot::cached(
+        context,
+        context.address(&archive_url("*"))?,
+        revision,
+        || {
+            let gone = || refs::pin_not_found(name, repository, revision);
+            let commit = lookup(context, repository, Some((Selector::Ref, revision)))?
+                .ok_or_else(gone)?
+                .commit;
+            let download = |url: &str, with_github_token| {
+                let request = Request {
+                    label: Some(name),
+                    with_github_token,
+                    ..Request::get(url, context.limits().download)
+                };
+                unless(Kind::Absent, http::receive_archive(context, &request))
+            };
+            let mut archive = download(&archive_url(&commit), false)?;
+            if archive.is_none() && context.net.options.github_token.is_some() {
+                archive = unless(
+                    Kind::Denied,
+                    download(&api_url(repository, "tarball", &commit), true),
+                )?
+                .flatten();
+            }
+            match archive {
+                Some(archive) => Ok((commit, archive)),
+                // GitHub answers alike for a private repository and a lost commit. Its list of refs tells them apart.
+                None => lookup(context, repository, None).and_then(|_| Err(gone())),
+            }
+        },
+    )
 }
 
 fn explain_refusal(context: &Context, repository: &str, error: Error) -> Error {
@@ -120,7 +180,13 @@ fn explain_refusal(context: &Context, repository: &str, error: Error) -> Error {
     }
     let hint = match context.net.options.github_token {
         Some(_) => "check the name, and that `GITHUB_TOKEN` is valid and may read the repository",
-        None => "check the name; for a private repository, set `GITHUB_TOKEN` to a token that may read it",
+        None => {
+            "check the name; for a private repository, set `GITHUB_TOKEN` to a token that may read it"
+        }
     };
-    error.context(format!("the repository `{repository}` does not exist, or is private")).with_hint(hint)
+    error
+        .context(format!(
+            "the repository `{repository}` does not exist, or is private"
+        ))
+        .with_hint(hint)
 }

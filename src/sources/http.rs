@@ -21,23 +21,49 @@ struct Seen {
 
 /// The MD5 of what `url` serves now.
 pub fn pin(context: &Context, name: &str, url: &str, md5: Option<Md5>) -> Result<Md5> {
-    let release = Release::of_entry(name, "", Origin::Archive { url: url.to_owned(), size: None, md5, edition: None });
-    let (_, digests) =
-        if md5.is_some() { obtain(context, &release, None)? } else { download(context, &release, None)? };
+    let release = Release::of_entry(
+        name,
+        "",
+        Origin::Archive {
+            url: url.to_owned(),
+            size: None,
+            md5,
+            edition: None,
+        },
+    );
+    let (_, digests) = if md5.is_some() {
+        obtain(context, &release, None)?
+    } else {
+        download(context, &release, None)?
+    };
     Ok(digests.md5)
 }
 
 /// The verified archive, from the cache if it is there.
-pub fn obtain(context: &Context, release: &Release, expected: Option<&Expected>) -> Result<(File, Digests)> {
+pub fn obtain(
+    context: &Context,
+    release: &Release,
+    expected: Option<&Expected>,
+) -> Result<(File, Digests)> {
     let cache = context.cache()?;
     let seen = cache.recall::<Seen>(&["archive", &context.address(&release.origin.url())?]);
-    let wanted = expected.filter(|expected| expected.is_binding).map(|expected| expected.content.sha256());
+    let wanted = expected
+        .filter(|expected| expected.is_binding)
+        .map(|expected| expected.content.sha256());
     let is_the_one = |seen: &&Seen| match &release.origin {
-        Origin::Archive { md5: None, edition, .. } => *edition == seen.edition,
+        Origin::Archive {
+            md5: None, edition, ..
+        } => *edition == seen.edition,
         _ => release.check_listing(&seen.digests).is_ok(),
     };
-    let last_seen = seen.as_ref().filter(is_the_one).map(|seen| seen.digests.sha256);
-    if let Some((sha256, mut file)) = wanted.or(last_seen).and_then(|sha256| Some((sha256, cache.blob(sha256)?))) {
+    let last_seen = seen
+        .as_ref()
+        .filter(is_the_one)
+        .map(|seen| seen.digests.sha256);
+    if let Some((sha256, mut file)) = wanted
+        .or(last_seen)
+        .and_then(|sha256| Some((sha256, cache.blob(sha256)?)))
+    {
         let digests = match seen.as_ref().filter(|seen| seen.digests.sha256 == sha256) {
             Some(seen) => seen.digests,
             None => {
@@ -59,9 +85,16 @@ pub fn obtain(context: &Context, release: &Release, expected: Option<&Expected>)
     })
 }
 
-fn download(context: &Context, release: &Release, expected: Option<&Expected>) -> Result<(File, Digests)> {
+fn download(
+    context: &Context,
+    release: &Release,
+    expected: Option<&Expected>,
+) -> Result<(File, Digests)> {
     let url = release.origin.url();
-    let size = release.origin.size().or(expected.map(|expected| expected.content.size()));
+    let size = release
+        .origin
+        .size()
+        .or(expected.map(|expected| expected.content.size()));
     let request = Request {
         label: Some(&release.name),
         urgency: size.unwrap_or(u64::MAX),
@@ -70,14 +103,29 @@ fn download(context: &Context, release: &Release, expected: Option<&Expected>) -
     let attempt = || {
         let candidate = receive_archive(context, &request)?;
         release.check_sum(candidate.digests.sha256, expected)?;
-        release.check_listing(&candidate.digests).map(|()| candidate)
+        release
+            .check_listing(&candidate.digests)
+            .map(|()| candidate)
     };
     // Bytes can be spoiled on the way, so one mismatch is not yet proof.
-    let candidate = attempt().or_else(|error| if error.kind() == Kind::Mismatch { attempt() } else { Err(error) })?;
+    let candidate = attempt().or_else(|error| {
+        if error.kind() == Kind::Mismatch {
+            attempt()
+        } else {
+            Err(error)
+        }
+    })?;
     let (cache, digests) = (context.cache()?, candidate.digests);
     let file = cache.keep(candidate)?;
-    let edition = if let Origin::Archive { edition, .. } = &release.origin { edition.clone() } else { None };
-    cache.remember(&["archive", &context.address(&url)?], &Seen { digests, edition })?;
+    let edition = if let Origin::Archive { edition, .. } = &release.origin {
+        edition.clone()
+    } else {
+        None
+    };
+    cache.remember(
+        &["archive", &context.address(&url)?],
+        &Seen { digests, edition },
+    )?;
     Ok((file, digests))
 }
 
@@ -85,8 +133,11 @@ fn download(context: &Context, release: &Release, expected: Option<&Expected>) -
 pub fn receive_archive(context: &Context, request: &Request) -> Result<Candidate> {
     let cache = context.cache()?;
     let mut candidate = context.net.fetch(request, |body| {
-        cache.receive(|file| Ok(io::copy(&mut io::BufReader::with_capacity(1 << 16, body), file).map(drop)?))
+        cache.receive(|file| {
+            Ok(io::copy(&mut io::BufReader::with_capacity(1 << 16, body), file).map(drop)?)
+        })
     })?;
-    Format::detect(&mut candidate.file).map_err(|error| error.context(format!("could not use `{}`", request.url)))?;
+    Format::detect(&mut candidate.file)
+        .map_err(|error| error.context(format!("could not use `{}`", request.url)))?;
     Ok(candidate)
 }

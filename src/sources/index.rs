@@ -6,7 +6,8 @@ use std::ops::Range;
 use crate::base::digest::Md5;
 use crate::base::files;
 
-const RELEASES_HEADER: &str = "# project url size file-md5 content-sha1 prefix [system-file1..system-fileN]\n";
+const RELEASES_HEADER: &str =
+    "# project url size file-md5 content-sha1 prefix [system-file1..system-fileN]\n";
 const SYSTEMS_HEADER: &str = "# project system-file system-name [dependency1..dependencyN]\n";
 
 pub struct Index {
@@ -45,14 +46,20 @@ impl Index {
     }
 
     pub fn release(&self, name: &str) -> Option<ReleaseRow<'_>> {
-        self.releases.lookup(name).filter_map(ReleaseRow::parse).min_by_key(|row| row.name != name)
+        self.releases
+            .lookup(name)
+            .filter_map(ReleaseRow::parse)
+            .min_by_key(|row| row.name != name)
     }
 
     /// Where several releases have a system of one name, the first that ASDF could find it in.
     pub fn system(&self, name: &str) -> Option<SystemRow<'_>> {
         let rows = self.systems.lookup(name).filter_map(SystemRow::parse);
         rows.filter(|row| self.releases.lookup(row.release).next().is_some())
-            .min_by_key(|row| !row.asd.eq_ignore_ascii_case(crate::lisp::primary_name(name)))
+            .min_by_key(|row| {
+                !row.asd
+                    .eq_ignore_ascii_case(crate::lisp::primary_name(name))
+            })
     }
 
     pub fn releases(&self) -> impl Iterator<Item = ReleaseRow<'_>> {
@@ -66,7 +73,9 @@ impl Index {
     /// The rows of one release alone.
     pub fn only(&self, release: &str) -> Self {
         let rows = |table: &Table| {
-            let own = table.lines().filter(|line| line.split_ascii_whitespace().next() == Some(release));
+            let own = table
+                .lines()
+                .filter(|line| line.split_ascii_whitespace().next() == Some(release));
             own.flat_map(|line| [line, "\n"]).collect::<String>()
         };
         Self::new(&rows(&self.releases), &rows(&self.systems))
@@ -76,19 +85,50 @@ impl Index {
 impl<'a> ReleaseRow<'a> {
     fn parse(line: &'a str) -> Option<Self> {
         let fields: Vec<_> = line.split_ascii_whitespace().collect();
-        let [name, url, size, md5, _content_sha1, prefix, ref asd_files @ ..] = fields[..] else { return None };
+        let [
+            name,
+            url,
+            size,
+            md5,
+            _content_sha1,
+            prefix,
+            ref asd_files @ ..,
+        ] = fields[..]
+        else {
+            return None;
+        };
         let size = size.parse().ok().filter(|size| *size > 0);
-        let md5 = md5.parse().ok().filter(|_| md5.bytes().any(|digit| digit != b'0'));
-        Some(Self { name, url, size, md5, prefix, asd_files: asd_files.to_vec() })
+        let md5 = md5
+            .parse()
+            .ok()
+            .filter(|_| md5.bytes().any(|digit| digit != b'0'));
+        Some(Self {
+            name,
+            url,
+            size,
+            md5,
+            prefix,
+            asd_files: asd_files.to_vec(),
+        })
     }
 
     /// The date in the URL of one of Quicklisp's own archives.
     pub fn archive_date(&self) -> Option<&'a str> {
-        let path = self.url.split_once("://")?.1.strip_prefix("beta.quicklisp.org/archive/")?;
+        let path = self
+            .url
+            .split_once("://")?
+            .1
+            .strip_prefix("beta.quicklisp.org/archive/")?;
         let date = path.split('/').nth(1)?.get(..10)?;
         date.bytes()
             .enumerate()
-            .all(|(at, byte)| if matches!(at, 4 | 7) { byte == b'-' } else { byte.is_ascii_digit() })
+            .all(|(at, byte)| {
+                if matches!(at, 4 | 7) {
+                    byte == b'-'
+                } else {
+                    byte.is_ascii_digit()
+                }
+            })
             .then_some(date)
     }
 
@@ -96,15 +136,26 @@ impl<'a> ReleaseRow<'a> {
     pub fn folder(&self) -> String {
         let prefix = self.prefix.trim_end_matches('/');
         let is_plain = !prefix.starts_with('.')
-            && prefix.bytes().all(|byte| byte.is_ascii_graphic() && !b"/\\*?[".contains(&byte));
-        if is_plain && !prefix.is_empty() { prefix.to_owned() } else { files::folder_name(self.prefix) }
+            && prefix
+                .bytes()
+                .all(|byte| byte.is_ascii_graphic() && !b"/\\*?[".contains(&byte));
+        if is_plain && !prefix.is_empty() {
+            prefix.to_owned()
+        } else {
+            files::folder_name(self.prefix)
+        }
     }
 }
 
 impl<'a> SystemRow<'a> {
     fn parse(line: &'a str) -> Option<Self> {
         let mut fields = line.split_ascii_whitespace();
-        Some(Self { release: fields.next()?, asd: fields.next()?, name: fields.next()?, needs: fields.collect() })
+        Some(Self {
+            release: fields.next()?,
+            asd: fields.next()?,
+            name: fields.next()?,
+            needs: fields.collect(),
+        })
     }
 }
 
@@ -119,16 +170,25 @@ impl Table {
     fn new(header: &str, source: &str, key_column: usize, least_columns: usize) -> Self {
         let mut text = String::with_capacity(header.len() + source.len() + 1) + header;
         let mut rows = Vec::new();
-        for line in
-            source.trim_start_matches('\u{feff}').lines().map(str::trim_ascii).filter(|line| !line.starts_with('#'))
+        for line in source
+            .trim_start_matches('\u{feff}')
+            .lines()
+            .map(str::trim_ascii)
+            .filter(|line| !line.starts_with('#'))
         {
             let mut fields = line.split_ascii_whitespace();
-            let Some(key) = fields.nth(key_column) else { continue };
-            if fields.take(least_columns - key_column - 1).count() + key_column + 1 < least_columns {
+            let Some(key) = fields.nth(key_column) else {
+                continue;
+            };
+            if fields.take(least_columns - key_column - 1).count() + key_column + 1 < least_columns
+            {
                 continue;
             }
             let key_start = text.len() + (key.as_ptr().addr() - line.as_ptr().addr());
-            rows.push((key_start..key_start + key.len(), text.len()..text.len() + line.len()));
+            rows.push((
+                key_start..key_start + key.len(),
+                text.len()..text.len() + line.len(),
+            ));
             text.extend([line, "\n"]);
         }
         rows.sort_by(|one, other| compare(&text[one.0.clone()], &text[other.0.clone()]));
@@ -138,8 +198,13 @@ impl Table {
     fn lookup<'a>(&'a self, key: &str) -> impl Iterator<Item = &'a str> + use<'a> {
         let order = |row: &(Range<usize>, _)| compare(&self.text[row.0.clone()], key);
         let start = self.rows.partition_point(|row| order(row).is_lt());
-        let count = self.rows[start..].iter().take_while(|row| order(row).is_eq()).count();
-        self.rows[start..start + count].iter().map(|(_, line)| &self.text[line.clone()])
+        let count = self.rows[start..]
+            .iter()
+            .take_while(|row| order(row).is_eq())
+            .count();
+        self.rows[start..start + count]
+            .iter()
+            .map(|(_, line)| &self.text[line.clone()])
     }
 
     fn lines(&self) -> impl Iterator<Item = &str> {
@@ -148,5 +213,7 @@ impl Table {
 }
 
 fn compare(one: &str, other: &str) -> Ordering {
-    one.bytes().map(|byte| byte.to_ascii_lowercase()).cmp(other.bytes().map(|byte| byte.to_ascii_lowercase()))
+    one.bytes()
+        .map(|byte| byte.to_ascii_lowercase())
+        .cmp(other.bytes().map(|byte| byte.to_ascii_lowercase()))
 }

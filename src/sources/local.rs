@@ -10,7 +10,10 @@ pub fn check(project: &Project, path: &str) -> Result<()> {
     let folder = project.folder(path);
     if !folder.is_dir() {
         let hint = "correct the path; it is relative to the qlfile, or begins with `/` or `~/`";
-        return Err(Error::new(format!("there is no folder `{path}` (`{}`)", folder.display()), hint));
+        return Err(Error::new(
+            format!("there is no folder `{path}` (`{}`)", folder.display()),
+            hint,
+        ));
     }
     Ok(())
 }
@@ -26,11 +29,20 @@ pub struct Folder {
 impl Folder {
     pub fn list(project: &Project, written: &str) -> Self {
         let path = project.folder(written);
-        Self { written: written.to_owned(), files: scan::lisp_files(&path), path }
+        Self {
+            written: written.to_owned(),
+            files: scan::lisp_files(&path),
+            path,
+        }
     }
 
     pub fn definitions(&self, project: &Project) -> Definitions {
         let files: Vec<_> = self.files.iter().map(PathBuf::as_path).collect();
-        Definitions::read(&self.path, Path::new(&self.written), &files, project.settings.limits.file)
+        Definitions::read(
+            &self.path,
+            Path::new(&self.written),
+            &files,
+            project.settings.limits.file,
+        )
     }
 }

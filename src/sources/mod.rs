@@ -51,7 +51,9 @@ pub struct Sources<'a> {
 
 impl<'a> Sources<'a> {
     pub fn new(project: &'a Project, reporter: &'a Arc<dyn Reporter>) -> Self {
-        Self { context: Context::new(project, reporter) }
+        Self {
+            context: Context::new(project, reporter),
+        }
     }
 
     pub fn net(&self) -> &Net {
@@ -67,7 +69,9 @@ impl<'a> Sources<'a> {
     }
 
     pub fn accept_last_seen(&self, accept: bool) {
-        self.context.accepts_last_seen.store(accept, Ordering::Relaxed);
+        self.context
+            .accepts_last_seen
+            .store(accept, Ordering::Relaxed);
     }
 
     pub fn pin(&self, entry: &Entry, neighbours: Neighbours) -> Result<Pinned> {
@@ -79,29 +83,51 @@ impl<'a> Sources<'a> {
             synonym: found.tag_object.map(|id| Pin::new(source, &id).version),
         };
         Ok(match source {
-            Source::Dist { url, version } => plain(Pin::new(source, &dist::distinfo(context, url, version)?.version)),
+            Source::Dist { url, version } => plain(Pin::new(
+                source,
+                &dist::distinfo(context, url, version)?.version,
+            )),
             Source::Project { dist, version } => {
                 let url = dist_url(dist, neighbours.iter().map(|(entry, _)| entry))?;
                 plain(project::pin(context, entry, &url, version, neighbours)?)
             }
             Source::Upstream => {
                 let url = upstream::repository(context, &entry.name)?;
-                let pin = at_commit(git::resolve(context, &url, None, git::Submodules::Included)?).pin;
-                plain(Pin { remote_url: Some(url), ..pin })
+                let pin = at_commit(git::resolve(
+                    context,
+                    &url,
+                    None,
+                    git::Submodules::Included,
+                )?)
+                .pin;
+                plain(Pin {
+                    remote_url: Some(url),
+                    ..pin
+                })
             }
             Source::Http { url, md5 } => plain(Pin::new(
                 source,
-                &http::pin(context, &entry.name, url, md5.as_ref().map(|md5| md5.value))?.to_string(),
+                &http::pin(context, &entry.name, url, md5.as_ref().map(|md5| md5.value))?
+                    .to_string(),
             )),
-            Source::Git { url, selectors } => {
-                at_commit(git::resolve(context, url, selectors.deciding(), git::Submodules::Included)?)
-            }
-            Source::Github { repository, selectors } => {
-                at_commit(github::resolve(context, repository, selectors.deciding())?)
-            }
+            Source::Git { url, selectors } => at_commit(git::resolve(
+                context,
+                url,
+                selectors.deciding(),
+                git::Submodules::Included,
+            )?),
+            Source::Github {
+                repository,
+                selectors,
+            } => at_commit(github::resolve(context, repository, selectors.deciding())?),
             Source::Local { .. } => plain(Pin::default()),
             Source::Asdf { version } => {
-                git::resolve(context, ASDF_REPOSITORY, Some((Selector::Tag, version)), git::Submodules::Omitted)?;
+                git::resolve(
+                    context,
+                    ASDF_REPOSITORY,
+                    Some((Selector::Tag, version)),
+                    git::Submodules::Omitted,
+                )?;
                 plain(Pin::new(source, version))
             }
         })
@@ -112,7 +138,11 @@ impl<'a> Sources<'a> {
         let identifier = pin.identifier(&entry.source).to_owned();
         let release = |origin| Offer::Release(Release::of_entry(&entry.name, &identifier, origin));
         let git = |url: &str, submodules| {
-            release(Origin::Git { url: url.to_owned(), revision: identifier.clone(), submodules })
+            release(Origin::Git {
+                url: url.to_owned(),
+                revision: identifier.clone(),
+                submodules,
+            })
         };
         Ok(match &entry.source {
             Source::Dist { url, .. } => {
@@ -124,31 +154,54 @@ impl<'a> Sources<'a> {
                 project::open(context, &entry.name, &url, version, &identifier, neighbours)?
             }
             Source::Upstream => {
-                let url = pin.remote_url.clone().map_or_else(|| upstream::repository(context, &entry.name), Ok)?;
+                let url = pin
+                    .remote_url
+                    .clone()
+                    .map_or_else(|| upstream::repository(context, &entry.name), Ok)?;
                 git(&url, git::Submodules::Included)
             }
             Source::Http { url, md5 } => {
-                let md5 = identifier.parse().ok().or(md5.as_ref().map(|md5| md5.value)).ok_or_else(|| {
-                    let message = format!("the lock's version `{}` holds no MD5", pin.version);
-                    Error::new(message, format!("run `qlot update {}`", entry.name))
-                })?;
-                release(Origin::Archive { url: url.clone(), size: None, md5: Some(md5), edition: None })
+                let md5 = identifier
+                    .parse()
+                    .ok()
+                    .or(md5.as_ref().map(|md5| md5.value))
+                    .ok_or_else(|| {
+                        let message = format!("the lock's version `{}` holds no MD5", pin.version);
+                        Error::new(message, format!("run `qlot update {}`", entry.name))
+                    })?;
+                release(Origin::Archive {
+                    url: url.clone(),
+                    size: None,
+                    md5: Some(md5),
+                    edition: None,
+                })
             }
             Source::Git { url, .. } => git(url, git::Submodules::Included),
-            Source::Github { repository, .. } => {
-                release(Origin::Github { repository: repository.clone(), revision: identifier.clone() })
+            Source::Github { repository, .. } => release(Origin::Github {
+                repository: repository.clone(),
+                revision: identifier.clone(),
+            }),
+            Source::Local { path } => {
+                Offer::Folder(local::check(self.context.project, path).map(|()| path.clone())?)
             }
-            Source::Local { path } => Offer::Folder(local::check(self.context.project, path).map(|()| path.clone())?),
             // ASDF's submodules are the libraries that its own tests use.
             Source::Asdf { .. } => git(ASDF_REPOSITORY, git::Submodules::Omitted),
         })
     }
 
     /// Gets a release from the cache or the network, verifies it, and unpacks it into the new folder `target`.
-    pub fn fetch(&self, release: &Release, expected: Option<&Expected>, target: &Path) -> Result<Fetched> {
+    pub fn fetch(
+        &self,
+        release: &Release,
+        expected: Option<&Expected>,
+        target: &Path,
+    ) -> Result<Fetched> {
         match self.fetch_once(release, expected, target) {
             // GitHub's archives have no checksum to go by, so bytes that were spoiled on the way show only now.
-            Err(error) if error.kind() == Kind::Damaged && matches!(release.origin, Origin::Github { .. }) => {
+            Err(error)
+                if error.kind() == Kind::Damaged
+                    && matches!(release.origin, Origin::Github { .. }) =>
+            {
                 files::remove(target)?;
                 self.fetch_once(release, expected, target)
             }
@@ -156,26 +209,44 @@ impl<'a> Sources<'a> {
         }
     }
 
-    fn fetch_once(&self, release: &Release, expected: Option<&Expected>, target: &Path) -> Result<Fetched> {
+    fn fetch_once(
+        &self,
+        release: &Release,
+        expected: Option<&Expected>,
+        target: &Path,
+    ) -> Result<Fetched> {
         let context = &self.context;
         let known_commit = expected.and_then(|expected| match &expected.content {
             Content::Tree { commit, .. } if expected.is_binding => Some(commit.as_str()),
             _ => None,
         });
         // An old lock may name a branch, and then only the sum file knows which commit that was.
-        let exact =
-            |revision: &str| known_commit.filter(|_| !refs::is_full_id(revision)).unwrap_or(revision).to_owned();
+        let exact = |revision: &str| {
+            known_commit
+                .filter(|_| !refs::is_full_id(revision))
+                .unwrap_or(revision)
+                .to_owned()
+        };
         let (file, obtained) = match &release.origin {
             Origin::Archive { .. } => {
                 let (file, digests) = http::obtain(context, release, expected)?;
                 (file, release::Obtained::Archive(digests))
             }
-            Origin::Git { url, revision, submodules } => {
-                let snapshot = git::snapshot(context, &release.name, url, &exact(revision), *submodules)?;
+            Origin::Git {
+                url,
+                revision,
+                submodules,
+            } => {
+                let snapshot =
+                    git::snapshot(context, &release.name, url, &exact(revision), *submodules)?;
                 (snapshot.file, release::Obtained::Commit(snapshot.id))
             }
-            Origin::Github { repository, revision } => {
-                let snapshot = github::snapshot(context, &release.name, repository, &exact(revision))?;
+            Origin::Github {
+                repository,
+                revision,
+            } => {
+                let snapshot =
+                    github::snapshot(context, &release.name, repository, &exact(revision))?;
                 (snapshot.file, release::Obtained::Commit(snapshot.id))
             }
         };
@@ -197,9 +268,11 @@ impl<'a> Sources<'a> {
     /// The release of this name in what an entry offers at `pin`.
     pub fn release_in(&self, offer: &Offer, name: &str, pin: &Pin) -> Option<Release> {
         match offer {
-            Offer::Index(_, index) => {
-                Some(Release::of_row(&index.release(name)?, &pin.version, &self.context.net.options.routes))
-            }
+            Offer::Index(_, index) => Some(Release::of_row(
+                &index.release(name)?,
+                &pin.version,
+                &self.context.net.options.routes,
+            )),
             Offer::Release(release) => Some(release.clone()),
             Offer::Folder(_) => None,
         }
@@ -222,7 +295,9 @@ impl<'a> Sources<'a> {
     pub fn share_credentials(&self, entries: Neighbours) {
         for (entry, _) in entries {
             if let Source::Dist { url, .. } = &entry.source {
-                self.context.net.share_credentials(&self.context.net.options.routes.secure(url));
+                self.context
+                    .net
+                    .share_credentials(&self.context.net.options.routes.secure(url));
             }
         }
     }
@@ -230,6 +305,11 @@ impl<'a> Sources<'a> {
     /// The name that the dist at `url` gives itself.
     pub fn dist_name(&self, url: &str, version: &Version) -> Result<String> {
         let name = dist::distinfo(&self.context, url, version)?.name;
-        name.ok_or_else(|| Error::new(format!("the dist at `{url}` has no name"), "give it one, as in `dist NAME URL`"))
+        name.ok_or_else(|| {
+            Error::new(
+                format!("the dist at `{url}` has no name"),
+                "give it one, as in `dist NAME URL`",
+            )
+        })
     }
 }

@@ -7,7 +7,11 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
 use crate::base::{Error, Kind};
 use crate::project::entry::Selector;
 
-pub const URL_SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'+');
+pub const URL_SEGMENT: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'_')
+    .remove(b'.')
+    .remove(b'+');
 
 /// A branch, tag or ref, or `None` for the default branch.
 pub type Wanted<'a> = Option<(Selector, &'a str)>;
@@ -22,7 +26,10 @@ pub struct Found {
 
 impl Found {
     pub fn commit(id: &str) -> Self {
-        Self { commit: id.to_ascii_lowercase(), tag_object: None }
+        Self {
+            commit: id.to_ascii_lowercase(),
+            tag_object: None,
+        }
     }
 }
 
@@ -36,15 +43,22 @@ pub fn could_be_id(text: &str) -> bool {
 
 /// The full names that `wanted` may stand for, the likeliest first. As with `git clone --branch`, either kind will do.
 pub fn candidates(wanted: Wanted) -> Vec<String> {
-    let Some((selector, name)) = wanted else { return vec!["HEAD".to_owned()] };
+    let Some((selector, name)) = wanted else {
+        return vec!["HEAD".to_owned()];
+    };
     let (branch, tag) = (format!("refs/heads/{name}"), format!("refs/tags/{name}"));
     match selector {
         Selector::Branch => vec![branch, tag],
         Selector::Tag => vec![tag, branch],
         Selector::Ref if name == "HEAD" || name.starts_with("refs/") => vec![name.to_owned()],
         Selector::Ref => {
-            let remote_branch = name.strip_prefix("origin/").map(|branch| format!("refs/heads/{branch}"));
-            [tag, branch, format!("refs/{name}")].into_iter().chain(remote_branch).collect()
+            let remote_branch = name
+                .strip_prefix("origin/")
+                .map(|branch| format!("refs/heads/{branch}"));
+            [tag, branch, format!("refs/{name}")]
+                .into_iter()
+                .chain(remote_branch)
+                .collect()
         }
     }
 }
@@ -55,9 +69,15 @@ impl Refs {
         let mut refs = Self::default();
         for line in lines {
             let mut words = line.split('\0').next().unwrap_or(line).split_whitespace();
-            let (Some(id), Some(name)) = (words.next().filter(|id| is_full_id(id)), words.next()) else { continue };
+            let (Some(id), Some(name)) = (words.next().filter(|id| is_full_id(id)), words.next())
+            else {
+                continue;
+            };
             refs.0.insert(name.to_owned(), id.to_owned());
-            if let Some(commit) = words.find_map(|word| word.strip_prefix("peeled:")).filter(|id| is_full_id(id)) {
+            if let Some(commit) = words
+                .find_map(|word| word.strip_prefix("peeled:"))
+                .filter(|id| is_full_id(id))
+            {
                 refs.0.insert(format!("{name}^{{}}"), commit.to_owned());
             }
         }
@@ -68,7 +88,9 @@ impl Refs {
     pub fn from_packets(mut bytes: &[u8]) -> Option<Self> {
         let mut lines = Vec::new();
         while !bytes.is_empty() {
-            let length = usize::from_str_radix(str::from_utf8(bytes.get(..4)?).ok()?, 16).ok()?.max(4);
+            let length = usize::from_str_radix(str::from_utf8(bytes.get(..4)?).ok()?, 16)
+                .ok()?
+                .max(4);
             lines.extend(str::from_utf8(bytes.get(4..length)?));
             bytes = &bytes[length..];
         }
@@ -79,7 +101,10 @@ impl Refs {
         candidates(wanted).iter().find_map(|name| {
             let id = self.0.get(name)?;
             Some(match self.0.get(&format!("{name}^{{}}")) {
-                Some(commit) => Found { tag_object: Some(id.clone()), ..Found::commit(commit) },
+                Some(commit) => Found {
+                    tag_object: Some(id.clone()),
+                    ..Found::commit(commit)
+                },
                 None => Found::commit(id),
             })
         })
@@ -89,17 +114,23 @@ impl Refs {
 pub fn not_found(repository: &str, wanted: Wanted) -> Error {
     let (what, hint) = match wanted {
         None => ("default branch".to_owned(), "name a branch with `:branch`"),
-        Some((Selector::Ref, name)) => (format!("commit, tag or branch `{name}`"), "correct the `:ref`"),
-        Some((selector, name)) => {
-            (format!("{} `{name}`", selector.word()), "correct the name; `git ls-remote URL` lists them all")
-        }
+        Some((Selector::Ref, name)) => (
+            format!("commit, tag or branch `{name}`"),
+            "correct the `:ref`",
+        ),
+        Some((selector, name)) => (
+            format!("{} `{name}`", selector.word()),
+            "correct the name; `git ls-remote URL` lists them all",
+        ),
     };
     Error::new(format!("`{repository}` has no {what}"), hint)
 }
 
 /// For a pin that leads nowhere: rewritten history, or one of the odd versions in old locks.
 pub fn pin_not_found(name: &str, repository: &str, revision: &str) -> Error {
-    let hint = format!("run `qlot update {name}` to pin it afresh, after correcting any `:ref` in the qlfile");
+    let hint = format!(
+        "run `qlot update {name}` to pin it afresh, after correcting any `:ref` in the qlfile"
+    );
     let message = if is_full_id(revision) {
         format!("`{repository}` does not have the commit {revision}")
     } else {

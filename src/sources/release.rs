@@ -74,9 +74,10 @@ impl Origin {
     /// The same for two origins that promise the same files.
     pub fn identity(&self) -> Sha256 {
         let promise = match self {
-            Self::Archive { md5, edition, .. } => {
-                md5.map(|md5| md5.to_string()).or(edition.clone()).unwrap_or_default()
-            }
+            Self::Archive { md5, edition, .. } => md5
+                .map(|md5| md5.to_string())
+                .or(edition.clone())
+                .unwrap_or_default(),
             Self::Git { revision, .. } => format!("git {revision}"),
             Self::Github { revision, .. } => format!("github {revision}"),
         };
@@ -94,8 +95,16 @@ impl Origin {
 impl Release {
     pub(super) fn of_entry(name: &str, identifier: &str, origin: Origin) -> Self {
         let is_hash = is_full_id(identifier) || identifier.parse::<Md5>().is_ok();
-        let version: String = identifier.chars().take(if is_hash { 12 } else { 40 }).collect();
-        Self { name: name.to_owned(), prefix: files::folder_name(&format!("{name}-{version}")), version, origin }
+        let version: String = identifier
+            .chars()
+            .take(if is_hash { 12 } else { 40 })
+            .collect();
+        Self {
+            name: name.to_owned(),
+            prefix: files::folder_name(&format!("{name}-{version}")),
+            version,
+            origin,
+        }
     }
 
     pub fn of_row(row: &ReleaseRow, edition: &str, routes: &Routes) -> Self {
@@ -105,24 +114,45 @@ impl Release {
             md5: row.md5,
             edition: Some(edition.to_owned()),
         };
-        let from_prefix = || row.prefix.strip_prefix(row.name).map(|rest| rest.trim_start_matches(['-', '_']));
-        let version =
-            row.archive_date().or_else(from_prefix).filter(|version| !version.is_empty()).unwrap_or(row.prefix);
-        Self { name: row.name.to_owned(), version: version.to_owned(), prefix: row.folder(), origin }
+        let from_prefix = || {
+            row.prefix
+                .strip_prefix(row.name)
+                .map(|rest| rest.trim_start_matches(['-', '_']))
+        };
+        let version = row
+            .archive_date()
+            .or_else(from_prefix)
+            .filter(|version| !version.is_empty())
+            .unwrap_or(row.prefix);
+        Self {
+            name: row.name.to_owned(),
+            version: version.to_owned(),
+            prefix: row.folder(),
+            origin,
+        }
     }
 
     /// Compares an archive with the size and MD5 that the index, the qlfile or the lock gives.
     pub fn check_listing(&self, found: &Digests) -> Result<()> {
-        let Origin::Archive { url, size, md5, edition } = &self.origin else { return Ok(()) };
+        let Origin::Archive {
+            url,
+            size,
+            md5,
+            edition,
+        } = &self.origin
+        else {
+            return Ok(());
+        };
         let difference = match (size, md5) {
             (Some(size), _) if *size != found.size => format!("{size} bytes, got {}", found.size),
             (_, Some(md5)) if *md5 != found.md5 => format!("MD5 {md5}, got {}", found.md5),
             _ => return Ok(()),
         };
         let (witness, hint) = match edition {
-            Some(_) => {
-                ("its dist's index", "try again later; if it stays so, tell the owner of the dist or mirror".to_owned())
-            }
+            Some(_) => (
+                "its dist's index",
+                "try again later; if it stays so, tell the owner of the dist or mirror".to_owned(),
+            ),
             None => (
                 "its pin",
                 format!(
@@ -131,19 +161,29 @@ impl Release {
                 ),
             ),
         };
-        let error =
-            Error::new(format!("expected {difference}"), hint).context(format!("`{url}` does not match {witness}"));
+        let error = Error::new(format!("expected {difference}"), hint)
+            .context(format!("`{url}` does not match {witness}"));
         Err(error.with_kind(Kind::Mismatch))
     }
 
     pub(super) fn check_sum(&self, found: Sha256, expected: Option<&Expected>) -> Result<()> {
-        match expected.filter(|expected| expected.is_binding).map(|expected| expected.content.sha256()) {
+        match expected
+            .filter(|expected| expected.is_binding)
+            .map(|expected| expected.content.sha256())
+        {
             Some(expected) if expected != found => {
-                let hint =
-                    format!("find out why it changed; to accept the new content, run `qlot update {}`", self.name);
-                Err(Error::new(format!("expected SHA-256 {expected}, got {found}"), hint)
-                    .context(format!("the content of `{}` does not match `{SUMS}`", self.origin.url()))
-                    .with_kind(Kind::Mismatch))
+                let hint = format!(
+                    "find out why it changed; to accept the new content, run `qlot update {}`",
+                    self.name
+                );
+                Err(
+                    Error::new(format!("expected SHA-256 {expected}, got {found}"), hint)
+                        .context(format!(
+                            "the content of `{}` does not match `{SUMS}`",
+                            self.origin.url()
+                        ))
+                        .with_kind(Kind::Mismatch),
+                )
             }
             _ => Ok(()),
         }
@@ -158,14 +198,26 @@ impl Fetched {
         expected: Option<&Expected>,
     ) -> Result<Self> {
         let (content, digests) = match obtained {
-            Obtained::Archive(digests) => {
-                (Content::Archive { size: digests.size, sha256: digests.sha256 }, Some(*digests))
-            }
-            Obtained::Commit(SnapshotId { commit, .. }) => {
-                (Content::Tree { commit: commit.clone(), sha256: unpacked.manifest.tree_hash() }, None)
-            }
+            Obtained::Archive(digests) => (
+                Content::Archive {
+                    size: digests.size,
+                    sha256: digests.sha256,
+                },
+                Some(*digests),
+            ),
+            Obtained::Commit(SnapshotId { commit, .. }) => (
+                Content::Tree {
+                    commit: commit.clone(),
+                    sha256: unpacked.manifest.tree_hash(),
+                },
+                None,
+            ),
         };
         release.check_sum(content.sha256(), expected)?;
-        Ok(Self { unpacked, content, digests })
+        Ok(Self {
+            unpacked,
+            content,
+            digests,
+        })
     }
 }

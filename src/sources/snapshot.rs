@@ -30,24 +30,40 @@ impl Snapshot {
     ) -> Result<Self> {
         let cache = context.cache()?;
         let known = cache.recall::<(String, Sha256)>(&["snapshot", &repository, revision]);
-        let (commit, file) = match known.and_then(|(commit, sha256)| Some((commit, cache.blob(sha256)?))) {
-            Some(found) => found,
-            None => {
-                let (commit, candidate) = make()?;
-                // A tag is asked for by name at first, and by its commit once the sum file has that.
-                for name in [revision].into_iter().chain(Some(&*commit).filter(|commit| *commit != revision)) {
-                    cache.remember(&["snapshot", &repository, name], &(&commit, candidate.digests.sha256))?;
+        let (commit, file) =
+            match known.and_then(|(commit, sha256)| Some((commit, cache.blob(sha256)?))) {
+                Some(found) => found,
+                None => {
+                    let (commit, candidate) = make()?;
+                    // A tag is asked for by name at first, and by its commit once the sum file has that.
+                    for name in [revision]
+                        .into_iter()
+                        .chain(Some(&*commit).filter(|commit| *commit != revision))
+                    {
+                        cache.remember(
+                            &["snapshot", &repository, name],
+                            &(&commit, candidate.digests.sha256),
+                        )?;
+                    }
+                    (commit, cache.keep(candidate)?)
                 }
-                (commit, cache.keep(candidate)?)
-            }
-        };
-        Ok(Self { id: SnapshotId { repository, revision: revision.to_owned(), commit }, file })
+            };
+        Ok(Self {
+            id: SnapshotId {
+                repository,
+                revision: revision.to_owned(),
+                commit,
+            },
+            file,
+        })
     }
 }
 
 impl SnapshotId {
     /// For a snapshot that turned out to be wrong.
     pub fn forget(&self, cache: &Cache) {
-        [&self.revision, &self.commit].iter().for_each(|name| cache.forget(&["snapshot", &self.repository, name]));
+        [&self.revision, &self.commit]
+            .iter()
+            .for_each(|name| cache.forget(&["snapshot", &self.repository, name]));
     }
 }

@@ -20,16 +20,31 @@ const OBSOLETE: [&str; 2] = ["bundle-info.sexp", "bundled-local-projects"];
 
 /// Where the bundle goes. Fails if something of the user's would be lost there.
 pub fn destination(project: &Project, output: Option<&Path>) -> Result<PathBuf> {
-    let (early, default) = (project.root.join(EARLY_FOLDER), project.root.join(DEFAULT_FOLDER));
+    let (early, default) = (
+        project.root.join(EARLY_FOLDER),
+        project.root.join(DEFAULT_FOLDER),
+    );
     let (path, must_stay_inside) = match (output, &project.settings.bundle_dir) {
         (Some(output), _) => (output.to_owned(), false),
         (None, Some(setting)) => (project.folder(&setting.path), setting.set_by_project),
-        (None, None) => (if is_bundle(&early) && !default.exists() { early } else { default }, true),
+        (None, None) => (
+            if is_bundle(&early) && !default.exists() {
+                early
+            } else {
+                default
+            },
+            true,
+        ),
     };
     let target = files::true_path(&path);
     let store = files::true_path(&Store::of(project).path);
-    let is_hidden_from_git = |inside: &Path| inside.iter().any(|part| part.eq_ignore_ascii_case(".git"));
-    let problem = if must_stay_inside && target.strip_prefix(&project.root).map_or(true, is_hidden_from_git) {
+    let is_hidden_from_git =
+        |inside: &Path| inside.iter().any(|part| part.eq_ignore_ascii_case(".git"));
+    let problem = if must_stay_inside
+        && target
+            .strip_prefix(&project.root)
+            .map_or(true, is_hidden_from_git)
+    {
         "`bundle-dir` must lie inside the project"
     } else if project.root.starts_with(&target) {
         "it holds the project"
@@ -51,9 +66,11 @@ pub fn destination(project: &Project, output: Option<&Path>) -> Result<PathBuf> 
 fn is_bundle(folder: &Path) -> bool {
     let has = |name: &str| folder.join(name).exists();
     // A half-deleted bundle must still be ours, but one loader's name alone could be anybody's file.
-    let is_ours =
-        |name: &&str| std::fs::read_to_string(folder.join(name)).is_ok_and(|text| text.contains("#:qlot-bundle"));
-    LOADERS.iter().any(is_ours) || (LOADERS.into_iter().any(has) && (has(INDEX) || has(SOFTWARE)) && !has("dists"))
+    let is_ours = |name: &&str| {
+        std::fs::read_to_string(folder.join(name)).is_ok_and(|text| text.contains("#:qlot-bundle"))
+    };
+    LOADERS.iter().any(is_ours)
+        || (LOADERS.into_iter().any(has) && (has(INDEX) || has(SOFTWARE)) && !has("dists"))
 }
 
 /// A bundle that is being written beside its destination. Dropping it removes it.
@@ -67,20 +84,35 @@ pub struct Bundle {
 impl Bundle {
     /// Needs the project's lock.
     pub fn begin(target: PathBuf) -> Result<Self> {
-        let staging = target.with_file_name(format!(".qlot-new-{}", target.file_name().unwrap_or_default().display()));
+        let staging = target.with_file_name(format!(
+            ".qlot-new-{}",
+            target.file_name().unwrap_or_default().display()
+        ));
         files::remove(&staging)?;
         fs::create_dir_all(staging.join(SOFTWARE))?;
-        Ok(Self { staging, target, folder_names: Vec::new(), index: Vec::new() })
+        Ok(Self {
+            staging,
+            target,
+            folder_names: Vec::new(),
+            index: Vec::new(),
+        })
     }
 
     /// Lists a library's `.asd` files, and returns the path for its folder. The first to list a name wins it.
     pub fn add<'a>(&mut self, prefix: &str, asd_files: impl Iterator<Item = &'a str>) -> PathBuf {
         let is_free = |name: &String| !self.folder_names.contains(&name.to_lowercase());
         let name = (1..)
-            .map(|n| if n == 1 { prefix.to_owned() } else { format!("{prefix}-{n}") })
+            .map(|n| {
+                if n == 1 {
+                    prefix.to_owned()
+                } else {
+                    format!("{prefix}-{n}")
+                }
+            })
             .find(is_free)
             .unwrap_or_default();
-        self.index.extend(asd_files.map(|path| format!("{SOFTWARE}/{name}/{path}\n")));
+        self.index
+            .extend(asd_files.map(|path| format!("{SOFTWARE}/{name}/{path}\n")));
         self.folder_names.push(name.to_lowercase());
         self.staging.join(SOFTWARE).join(name)
     }
@@ -88,35 +120,66 @@ impl Bundle {
     /// Copies a `local` source, with real files in the place of links.
     pub fn add_folder(&mut self, name: &str, source: &Path, outranked: &[String]) -> Result<()> {
         let source = files::true_path(source);
-        let paths: Vec<_> =
-            scan::all_files(&source).into_iter().filter(|path| !source.join(path).starts_with(&self.target)).collect();
+        let paths: Vec<_> = scan::all_files(&source)
+            .into_iter()
+            .filter(|path| !source.join(path).starts_with(&self.target))
+            .collect();
         let mut systems = scan::lisp_files(&source);
-        let wins =
-            |path: &Path| !outranked.contains(&path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase());
+        let wins = |path: &Path| {
+            !outranked.contains(
+                &path
+                    .file_stem()
+                    .unwrap_or_default()
+                    .to_string_lossy()
+                    .to_lowercase(),
+            )
+        };
         systems.retain(|path| is_system_file(path) && wins(path));
         systems.sort_by_key(|path| path.components().count());
-        let folder = self.add(&files::folder_name(name), systems.iter().filter_map(|path| path.to_str()));
+        let folder = self.add(
+            &files::folder_name(name),
+            systems.iter().filter_map(|path| path.to_str()),
+        );
         for path in paths {
             let mut original = fs::File::open(source.join(&path))?;
             files::create_parent(&folder.join(&path))?;
-            let mut copy = platform::create_new(&folder.join(&path), platform::is_executable(&original.metadata()?))?;
+            let mut copy = platform::create_new(
+                &folder.join(&path),
+                platform::is_executable(&original.metadata()?),
+            )?;
             std::io::copy(&mut original, &mut copy)?;
         }
         Ok(())
     }
 
     pub fn finish(self) -> Result<()> {
-        files::write_new(&self.staging.join(INDEX), self.index.concat().as_bytes(), false)?;
-        files::write_new(&self.staging.join(LOADERS[0]), BUNDLE_LOADER.as_bytes(), false)?;
-        files::write_new(&self.staging.join(LOADERS[1]), BUNDLE_LOADER.as_bytes(), false)?;
+        files::write_new(
+            &self.staging.join(INDEX),
+            self.index.concat().as_bytes(),
+            false,
+        )?;
+        files::write_new(
+            &self.staging.join(LOADERS[0]),
+            BUNDLE_LOADER.as_bytes(),
+            false,
+        )?;
+        files::write_new(
+            &self.staging.join(LOADERS[1]),
+            BUNDLE_LOADER.as_bytes(),
+            false,
+        )?;
         files::write_new(&self.staging.join(LOCAL_PROJECTS).join(".keep"), b"", false)?;
         // The user's own additions stay. Links in `local-projects/` are the Lisp Qlot's, to `local` sources.
         let additions = files::children(&self.target.join(LOCAL_PROJECTS))
             .into_iter()
             .filter(|path| !path.is_symlink() && !path.ends_with(INDEX));
         for path in files::children(&self.target).into_iter().chain(additions) {
-            let place = self.staging.join(path.strip_prefix(&self.target).unwrap_or(&path));
-            if place.symlink_metadata().is_err() && !OBSOLETE.iter().any(|name| path.ends_with(name)) {
+            let place = self
+                .staging
+                .join(path.strip_prefix(&self.target).unwrap_or(&path));
+            if place.symlink_metadata().is_err()
+                && !OBSOLETE.iter().any(|name| path.ends_with(name))
+            {
                 files::clone_tree(&path, &place)?;
             }
         }

@@ -56,16 +56,31 @@ impl Commit<'_> {
         let is_current = |(path, text): &(&PathBuf, &Cow<str>)| {
             std::fs::read(store.path.join(path)).is_ok_and(|found| found == text.as_bytes())
         };
-        let dists_is_current = self.placements.values().all(|placement| matches!(placement, Placement::Keep(_)))
+        let dists_is_current = self
+            .placements
+            .values()
+            .all(|placement| matches!(placement, Placement::Keep(_)))
             && self.layout.inner.iter().all(|file| is_current(&file));
-        let outer: Vec<_> = self.layout.outer.iter().filter(|file| !is_current(file)).collect();
+        let outer: Vec<_> = self
+            .layout
+            .outer
+            .iter()
+            .filter(|file| !is_current(file))
+            .collect();
         if !dists_is_current || !outer.is_empty() || !self.project_files.is_empty() {
             let staged_files = workspace.path(STAGED_FILES)?;
             for (path, text) in outer {
-                files::write_new(&staged_files.join(path), text.as_bytes(), path.starts_with(BIN))?;
+                files::write_new(
+                    &staged_files.join(path),
+                    text.as_bytes(),
+                    path.starts_with(BIN),
+                )?;
             }
-            let staged_dists = (!dists_is_current).then(|| self.stage_dists(workspace)).transpose()?;
-            self.switch(project, store, staged_dists.as_deref()).inspect_err(|_| discard_staged(project))?;
+            let staged_dists = (!dists_is_current)
+                .then(|| self.stage_dists(workspace))
+                .transpose()?;
+            self.switch(project, store, staged_dists.as_deref())
+                .inspect_err(|_| discard_staged(project))?;
         }
         // The new state is in place. Whatever of this fails is tried again by the next install.
         checkpoint().and_then(|()| self.tidy(store)).or(Ok(()))
@@ -83,7 +98,9 @@ impl Commit<'_> {
             }
         }
         checkpoint()?;
-        let write = |(path, text): &(&PathBuf, &Cow<str>)| files::write_new(&staged.join(path), text.as_bytes(), false);
+        let write = |(path, text): &(&PathBuf, &Cow<str>)| {
+            files::write_new(&staged.join(path), text.as_bytes(), false)
+        };
         map_in_parallel(&Vec::from_iter(&self.layout.inner), processors(), write)
             .into_iter()
             .collect::<io::Result<()>>()?;
@@ -97,22 +114,37 @@ impl Commit<'_> {
             journal.insert(change.name.to_owned(), change.old.as_ref().map(Sha256::of));
             checkpoint()?;
         }
-        files::write_whole(&staged.unwrap_or(&store.path).join(JOURNAL), &serde_json::to_vec(&journal)?)?;
-        let swap = || staged.map_or(Ok(()), |staged| files::swap(&staged.join(DISTS), &store.path.join(DISTS)));
+        files::write_whole(
+            &staged.unwrap_or(&store.path).join(JOURNAL),
+            &serde_json::to_vec(&journal)?,
+        )?;
+        let swap = || {
+            staged.map_or(Ok(()), |staged| {
+                files::swap(&staged.join(DISTS), &store.path.join(DISTS))
+            })
+        };
         swap()?;
         let mut replaced = Vec::new();
-        let new_folders: Vec<_> =
-            [LOADER, BIN].map(|name| store.path.join(name)).into_iter().filter(|path| !path.exists()).collect();
+        let new_folders: Vec<_> = [LOADER, BIN]
+            .map(|name| store.path.join(name))
+            .into_iter()
+            .filter(|path| !path.exists())
+            .collect();
         finish(project, store, &journal, &mut replaced).inspect_err(|_| {
             let _ = files::remove(&store.path.join(JOURNAL));
             replaced.into_iter().rev().for_each(Replaced::restore);
-            new_folders.iter().for_each(|folder| drop(fs::remove_dir(folder)));
+            new_folders
+                .iter()
+                .for_each(|folder| drop(fs::remove_dir(folder)));
             let _ = swap();
         })
     }
 
     fn tidy(&self, store: &Store) -> Result<()> {
-        for folder in [store.bin(), store.local_projects()].iter().filter(|folder| folder.symlink_metadata().is_err()) {
+        for folder in [store.bin(), store.local_projects()]
+            .iter()
+            .filter(|folder| folder.symlink_metadata().is_err())
+        {
             fs::create_dir(folder)?;
         }
         store.remove_leftovers(|path| self.layout.outer.contains_key(path))?;
@@ -122,15 +154,24 @@ impl Commit<'_> {
     /// Roswell and the Lisp Qlot look for it in `local-projects/asdf`.
     fn link_pinned_asdf(&self, store: &Store) -> Result<()> {
         let link = store.local_projects().join("asdf");
-        let wanted = self.state.pinned_asdf().map(|asdf| Path::new("..").join(asdf.folder()));
-        let ours = link.read_link().ok().filter(|target| target.starts_with(Path::new("..").join(DISTS)));
+        let wanted = self
+            .state
+            .pinned_asdf()
+            .map(|asdf| Path::new("..").join(asdf.folder()));
+        let ours = link
+            .read_link()
+            .ok()
+            .filter(|target| target.starts_with(Path::new("..").join(DISTS)));
         if ours == wanted || store.local_projects().is_symlink() {
             return Ok(());
         }
         if ours.is_some() {
             fs::remove_file(&link)?;
         } else if link.symlink_metadata().is_ok() {
-            fs::rename(&link, link.with_file_name(format!(".asdf-replaced-{:08x}", fastrand::u32(..))))?;
+            fs::rename(
+                &link,
+                link.with_file_name(format!(".asdf-replaced-{:08x}", fastrand::u32(..))),
+            )?;
         }
         Ok(wanted.map_or(Ok(()), |target| platform::symlink(&target, &link))?)
     }
@@ -144,7 +185,12 @@ impl Store {
     /// Finishes the commit of a run that was killed, and clears away what it left. Needs the project's lock.
     pub fn recover(&self, project: &Project) -> Result<()> {
         if let Ok(bytes) = std::fs::read(self.path.join(JOURNAL)) {
-            finish(project, self, &serde_json::from_slice(&bytes).unwrap_or_default(), &mut Vec::new())?;
+            finish(
+                project,
+                self,
+                &serde_json::from_slice(&bytes).unwrap_or_default(),
+                &mut Vec::new(),
+            )?;
         }
         discard_staged(project);
         Ok(files::remove(&self.path.join(WORK))?)
@@ -159,20 +205,35 @@ pub fn replace_project_file(project: &Project, change: &FileChange) -> Result<()
         .inspect_err(|_| drop(files::remove(&staged)))
 }
 
-fn finish(project: &Project, store: &Store, journal: &Journal, replaced: &mut Vec<Replaced>) -> Result<()> {
+fn finish(
+    project: &Project,
+    store: &Store,
+    journal: &Journal,
+    replaced: &mut Vec<Replaced>,
+) -> Result<()> {
     let staged_files = store.path.join(WORK).join(STAGED_FILES);
     for folder in [LOADER, BIN, ""] {
-        for staged in files::children(&staged_files.join(folder)).iter().filter(|path| path.is_file()) {
+        for staged in files::children(&staged_files.join(folder))
+            .iter()
+            .filter(|path| path.is_file())
+        {
             checkpoint()?;
             let parent = store.path.join(folder);
             if !folder.is_empty() && parent.is_symlink() {
                 fs::remove_file(&parent)?;
             }
             fs::create_dir_all(&parent)?;
-            put(staged, &parent.join(staged.file_name().unwrap_or_default()), replaced)?;
+            put(
+                staged,
+                &parent.join(staged.file_name().unwrap_or_default()),
+                replaced,
+            )?;
         }
     }
-    for (name, old) in PROJECT_FILES.iter().filter_map(|name| Some((name, journal.get(*name)?))) {
+    for (name, old) in PROJECT_FILES
+        .iter()
+        .filter_map(|name| Some((name, journal.get(*name)?)))
+    {
         checkpoint()?;
         let (staged, target) = staged_and_target(project, name);
         // A file that someone has changed since the interrupted run is theirs.
@@ -201,14 +262,17 @@ fn stage_project_file(project: &Project, change: &FileChange) -> Result<()> {
         }
         file.sync_all()
     };
-    write().map_err(|error| Error::from(error).context(format!("could not write `{}`", change.name)))
+    write()
+        .map_err(|error| Error::from(error).context(format!("could not write `{}`", change.name)))
 }
 
 /// A link is followed to a file in the project, or to one of the same name that several projects share. Any other is replaced.
 fn staged_and_target(project: &Project, name: &str) -> (PathBuf, PathBuf) {
     let path = project.root.join(name);
-    let followed =
-        path.canonicalize().ok().filter(|target| target.starts_with(&project.root) || target.ends_with(name));
+    let followed = path
+        .canonicalize()
+        .ok()
+        .filter(|target| target.starts_with(&project.root) || target.ends_with(name));
     let target = followed.unwrap_or(path);
     (target.with_file_name(format!(".qlot-new-{name}")), target)
 }
@@ -227,16 +291,20 @@ struct Replaced {
 impl Replaced {
     fn restore(self) {
         let _ = match self.old {
-            Some((bytes, permissions)) => {
-                files::write_whole(&self.path, &bytes).and_then(|()| fs::set_permissions(&self.path, permissions))
-            }
+            Some((bytes, permissions)) => files::write_whole(&self.path, &bytes)
+                .and_then(|()| fs::set_permissions(&self.path, permissions)),
             None => fs::remove_file(&self.path),
         };
     }
 }
 
 fn put(staged: &Path, target: &Path, replaced: &mut Vec<Replaced>) -> Result<()> {
-    let old = std::fs::read(target).ok().zip(target.metadata().ok().map(|metadata| metadata.permissions()));
+    let old = std::fs::read(target).ok().zip(
+        target
+            .metadata()
+            .ok()
+            .map(|metadata| metadata.permissions()),
+    );
     match fs::rename(staged, target) {
         // A file that is mounted into a container can only be written in place.
         Err(error) if error.kind() == io::ErrorKind::ResourceBusy => {
@@ -244,7 +312,10 @@ fn put(staged: &Path, target: &Path, replaced: &mut Vec<Replaced>) -> Result<()>
         }
         other => other?,
     }
-    replaced.push(Replaced { path: target.to_owned(), old });
+    replaced.push(Replaced {
+        path: target.to_owned(),
+        old,
+    });
     Ok(())
 }
 

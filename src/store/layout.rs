@@ -33,9 +33,15 @@ pub(super) fn index_files(entry: &str) -> [PathBuf; 2] {
 impl<'a> Layout<'a> {
     pub fn new(state: &State) -> Result<Self> {
         let mut layout = Self::default();
-        layout.inner.insert(STATE.into(), serde_json::to_string(state)?.into());
-        layout.inner.insert(LIBRARIES.into(), libraries::text(state).into());
-        layout.outer.extend(loader::store_files().map(|(path, text)| (path, text.into())));
+        layout
+            .inner
+            .insert(STATE.into(), serde_json::to_string(state)?.into());
+        layout
+            .inner
+            .insert(LIBRARIES.into(), libraries::text(state).into());
+        layout
+            .outer
+            .extend(loader::store_files().map(|(path, text)| (path, text.into())));
         Ok(layout)
     }
 
@@ -50,34 +56,55 @@ impl<'a> Layout<'a> {
     ) {
         let folder = dist_folder(entry);
         self.inner.extend(index_files(entry).into_iter().zip(index));
-        self.inner.insert(folder.join("distinfo.txt"), distinfo.text_as(entry, version).into());
+        self.inner.insert(
+            folder.join("distinfo.txt"),
+            distinfo.text_as(entry, version).into(),
+        );
         self.inner.insert(folder.join("enabled.txt"), "".into());
-        self.inner.insert(folder.join("preference.txt"), format!("{preference}\n").into());
+        self.inner.insert(
+            folder.join("preference.txt"),
+            format!("{preference}\n").into(),
+        );
     }
 
     pub fn add_release(&mut self, release: &Installed, manifest: &'a Manifest) {
         let folder = release.folder();
-        self.inner.insert(release.manifest_file(), manifest.text().into());
-        self.inner.insert(release.marker_file("releases", &release.id.name), format!("{}/\n", folder.display()).into());
+        self.inner
+            .insert(release.manifest_file(), manifest.text().into());
+        self.inner.insert(
+            release.marker_file("releases", &release.id.name),
+            format!("{}/\n", folder.display()).into(),
+        );
         for (name, path) in &release.asd_files {
-            self.inner
-                .insert(release.marker_file("systems", name), format!("{}\n", folder.join(path).display()).into());
+            self.inner.insert(
+                release.marker_file("systems", name),
+                format!("{}\n", folder.join(path).display()).into(),
+            );
         }
     }
 
     /// A launcher for each file in the release's `roswell/`. A later one replaces an earlier of the same name.
     pub fn add_launchers(&mut self, release: &Installed, manifest: &Manifest) {
-        for (path, record) in manifest.files().filter(|(path, _)| path.parent() == Some(Path::new(SCRIPTS))) {
-            self.add_launcher(&release.folder().join(path), record.kind == FileKind::Executable);
+        for (path, record) in manifest
+            .files()
+            .filter(|(path, _)| path.parent() == Some(Path::new(SCRIPTS)))
+        {
+            self.add_launcher(
+                &release.folder().join(path),
+                record.kind == FileKind::Executable,
+            );
         }
     }
 
     /// The same for a `local` source, whose path is `written` in the qlfile and leads to `folder`.
     pub fn add_local_launchers(&mut self, written: &str, folder: &Path) {
-        let from_store = Path::new(if written.starts_with("~/") { "" } else { ".." }).join(written).join(SCRIPTS);
+        let from_store = Path::new(if written.starts_with("~/") { "" } else { ".." })
+            .join(written)
+            .join(SCRIPTS);
         for path in files::children(&folder.join(SCRIPTS)) {
-            if let Some((name, metadata)) =
-                path.file_name().zip(path.metadata().ok().filter(|metadata| metadata.is_file()))
+            if let Some((name, metadata)) = path
+                .file_name()
+                .zip(path.metadata().ok().filter(|metadata| metadata.is_file()))
             {
                 self.add_launcher(&from_store.join(name), platform::is_executable(&metadata));
             }
@@ -85,31 +112,64 @@ impl<'a> Layout<'a> {
     }
 
     fn add_launcher(&mut self, script: &Path, is_executable: bool) {
-        let Some(name) = script.file_name().and_then(|name| name.to_str()).filter(|name| !name.starts_with('.')) else {
+        let Some(name) = script
+            .file_name()
+            .and_then(|name| name.to_str())
+            .filter(|name| !name.starts_with('.'))
+        else {
             return;
         };
         // Roswell scripts are shell scripts at heart, and often lack the executable bit.
-        let text =
-            platform::launcher(LAUNCHER_MARK, &script.to_string_lossy(), is_executable && !name.ends_with(".ros"));
-        self.outer.insert(Path::new(BIN).join(name.strip_suffix(".ros").unwrap_or(name)), text.into());
+        let text = platform::launcher(
+            LAUNCHER_MARK,
+            &script.to_string_lossy(),
+            is_executable && !name.ends_with(".ros"),
+        );
+        self.outer.insert(
+            Path::new(BIN).join(name.strip_suffix(".ros").unwrap_or(name)),
+            text.into(),
+        );
     }
 }
 
 /// The index of a dist that holds just this release, for a source that comes with none.
 pub fn index_for(release: &Installed, definitions: &Definitions) -> [Cow<'static, str>; 2] {
     let is_field = |text: &&str| !text.contains(|c: char| c.is_whitespace() || c.is_control());
-    let fields =
-        |texts: &mut dyn Iterator<Item = &str>| texts.filter(is_field).flat_map(|text| [" ", text]).collect::<String>();
-    let size = if let Content::Archive { size, .. } = release.content { size } else { 0 };
+    let fields = |texts: &mut dyn Iterator<Item = &str>| {
+        texts
+            .filter(is_field)
+            .flat_map(|text| [" ", text])
+            .collect::<String>()
+    };
+    let size = if let Content::Archive { size, .. } = release.content {
+        size
+    } else {
+        0
+    };
     let files = fields(&mut release.asd_files.values().map(String::as_str));
-    let releases =
-        format!("{} {} {size} - - {}{files}\n", release.id.name, release.url.replace(' ', "%20"), release.prefix);
+    let releases = format!(
+        "{} {} {size} - - {}{files}\n",
+        release.id.name,
+        release.url.replace(' ', "%20"),
+        release.prefix
+    );
     let mut systems = String::new();
     for (name, system) in &definitions.systems {
-        if release.asd_files.contains_key(&system.asd) && is_field(&name.as_str()) && is_field(&system.asd.as_str()) {
-            let needs = fields(&mut system.needs.iter().filter(|need| !need.optional).map(|need| need.name.as_str()));
+        if release.asd_files.contains_key(&system.asd)
+            && is_field(&name.as_str())
+            && is_field(&system.asd.as_str())
+        {
+            let needs = fields(
+                &mut system
+                    .needs
+                    .iter()
+                    .filter(|need| !need.optional)
+                    .map(|need| need.name.as_str()),
+            );
             let _ = writeln!(systems, "{} {} {name}{needs}", release.id.name, system.asd);
         }
     }
-    Index::new(&releases, &systems).texts().map(|text| text.to_owned().into())
+    Index::new(&releases, &systems)
+        .texts()
+        .map(|text| text.to_owned().into())
 }

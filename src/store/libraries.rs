@@ -20,12 +20,17 @@ pub struct Libraries {
 
 impl Libraries {
     pub fn read(store: &Store) -> Self {
-        let Ok(text) = std::fs::read_to_string(store.path.join(LIBRARIES)) else { return Self::from_markers(store) };
+        let Ok(text) = std::fs::read_to_string(store.path.join(LIBRARIES)) else {
+            return Self::from_markers(store);
+        };
         let mut libraries = Self::default();
         for (key, value) in text.lines().filter_map(|line| line.split_once(' ')) {
             match (key, libraries.locals.last_mut()) {
                 ("pins", _) => libraries.pins = value.parse().ok(),
-                ("local", _) => libraries.locals.push(LocalFolder { path: value.to_owned(), outranked: Vec::new() }),
+                ("local", _) => libraries.locals.push(LocalFolder {
+                    path: value.to_owned(),
+                    outranked: Vec::new(),
+                }),
                 ("outranked", Some(local)) => local.outranked.push(value.to_owned()),
                 ("system", _) => libraries.system_files.push(store.path.join(value)),
                 _ => {}
@@ -36,14 +41,28 @@ impl Libraries {
 
     /// Goes by Quicklisp's own state files.
     fn from_markers(store: &Store) -> Self {
-        let first_line = |path: &Path| Some(std::fs::read_to_string(path).ok()?.lines().next()?.trim().to_owned());
+        let first_line = |path: &Path| {
+            Some(
+                std::fs::read_to_string(path)
+                    .ok()?
+                    .lines()
+                    .next()?
+                    .trim()
+                    .to_owned(),
+            )
+        };
         let mut dists = files::children(&store.path.join(DISTS));
         dists.sort_by_cached_key(|dist| {
             first_line(&dist.join("preference.txt")).and_then(|line| line.parse::<i64>().ok())
         });
-        let markers = dists.iter().rev().flat_map(|dist| files::children(&dist.join("installed/systems")));
+        let markers = dists
+            .iter()
+            .rev()
+            .flat_map(|dist| files::children(&dist.join("installed/systems")));
         Self {
-            system_files: markers.filter_map(|marker| Some(store.path.join(first_line(&marker)?))).collect(),
+            system_files: markers
+                .filter_map(|marker| Some(store.path.join(first_line(&marker)?)))
+                .collect(),
             ..Self::default()
         }
     }
@@ -65,13 +84,25 @@ impl Libraries {
 
 /// What `exec` and the loader need, in a form that takes neither any time to read.
 pub(super) fn text(state: &State) -> String {
-    let mut text = format!("pins {}\n", fingerprint(state.entries.iter().map(|entry| &entry.form)));
+    let mut text = format!(
+        "pins {}\n",
+        fingerprint(state.entries.iter().map(|entry| &entry.form))
+    );
     for (_, local) in state.locals().rev() {
         let _ = writeln!(text, "local {}", local.path);
-        text.extend(local.outranked.iter().map(|name| format!("outranked {name}\n")));
+        text.extend(
+            local
+                .outranked
+                .iter()
+                .map(|name| format!("outranked {name}\n")),
+        );
     }
     for release in state.by_strength() {
-        text.extend(release.winning_files().map(|path| format!("system {}\n", release.folder().join(path).display())));
+        text.extend(
+            release
+                .winning_files()
+                .map(|path| format!("system {}\n", release.folder().join(path).display())),
+        );
     }
     text
 }

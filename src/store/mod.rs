@@ -38,7 +38,9 @@ pub struct Store {
 
 impl Store {
     pub fn of(project: &Project) -> Self {
-        Self { path: project.root.join(&project.settings.store_dir) }
+        Self {
+            path: project.root.join(&project.settings.store_dir),
+        }
     }
 
     pub fn setup_file(&self) -> PathBuf {
@@ -63,7 +65,13 @@ impl Store {
     }
 
     pub fn not_installed(&self) -> Error {
-        Error::new(format!("this qlot has installed nothing in `{}`", self.path.display()), "run `qlot install`")
+        Error::new(
+            format!(
+                "this qlot has installed nothing in `{}`",
+                self.path.display()
+            ),
+            "run `qlot install`",
+        )
     }
 
     pub fn folder_of(&self, release: &Installed) -> PathBuf {
@@ -79,13 +87,17 @@ impl Store {
     pub fn offer(&self, entry: &EntryState) -> Option<Offer> {
         let kept = entry.index.as_ref()?;
         let [releases, systems] = layout::index_files(&entry.name);
-        let index =
-            Index::new(&self.read_checked(&releases, kept.hashes[0])?, &self.read_checked(&systems, kept.hashes[1])?);
+        let index = Index::new(
+            &self.read_checked(&releases, kept.hashes[0])?,
+            &self.read_checked(&systems, kept.hashes[1])?,
+        );
         Some(Offer::Index(kept.distinfo.clone(), Arc::new(index)))
     }
 
     fn read_checked(&self, path: &Path, sha256: Sha256) -> Option<String> {
-        std::fs::read_to_string(self.path.join(path)).ok().filter(|text| Sha256::of(text) == sha256)
+        std::fs::read_to_string(self.path.join(path))
+            .ok()
+            .filter(|text| Sha256::of(text) == sha256)
     }
 }
 
@@ -98,7 +110,10 @@ pub struct Workspace<'a> {
 
 impl<'a> Workspace<'a> {
     pub fn new(store: &'a Store) -> Self {
-        Self { store, made: OnceLock::new() }
+        Self {
+            store,
+            made: OnceLock::new(),
+        }
     }
 
     pub fn path(&self, name: &str) -> Result<PathBuf> {
@@ -108,7 +123,10 @@ impl<'a> Workspace<'a> {
             fs::create_dir_all(&folder)?;
             Ok(store_is_new)
         };
-        self.made.get_or_init(make).clone().map(|_| folder.join(name))
+        self.made
+            .get_or_init(make)
+            .clone()
+            .map(|_| folder.join(name))
     }
 }
 

@@ -28,6 +28,13 @@ pub fn publish(
 
 /// The keys of the trees that the store at `path` links to.
 pub fn trees_of_store(path: &Path) -> Vec<Sha256> {
-    let state = Store { path: path.to_owned() }.state();
-    state.iter().flat_map(|state| &state.releases).filter_map(|release| release.shared).collect()
+    let state = Store {
+        path: path.to_owned(),
+    }
+    .state();
+    state
+        .iter()
+        .flat_map(|state| &state.releases)
+        .filter_map(|release| release.shared)
+        .collect()
 }

@@ -49,13 +49,26 @@ impl FolderMarks {
         let (now, mut is_too_young) = (SystemTime::now(), false);
         let [mut systems, mut sources] = [Hasher::default(), Hasher::default()];
         systems.part([u8::from(folder.path.is_dir())]);
-        for path in folder.files.iter().filter(|path| with_sources || !is_lisp_source(path)) {
-            let hasher = if is_lisp_source(path) { &mut sources } else { &mut systems };
+        for path in folder
+            .files
+            .iter()
+            .filter(|path| with_sources || !is_lisp_source(path))
+        {
+            let hasher = if is_lisp_source(path) {
+                &mut sources
+            } else {
+                &mut systems
+            };
             hasher.part(platform::path_bytes(path));
-            let Some(modified) = add_marks(hasher, &folder.path.join(path)) else { continue };
-            let is_coarse = modified.duration_since(SystemTime::UNIX_EPOCH).is_ok_and(|time| time.subsec_nanos() == 0);
-            is_too_young |=
-                now.duration_since(modified).is_ok_and(|age| age < if is_coarse { COARSE_TICK } else { FINE_TICK });
+            let Some(modified) = add_marks(hasher, &folder.path.join(path)) else {
+                continue;
+            };
+            let is_coarse = modified
+                .duration_since(SystemTime::UNIX_EPOCH)
+                .is_ok_and(|time| time.subsec_nanos() == 0);
+            is_too_young |= now
+                .duration_since(modified)
+                .is_ok_and(|age| age < if is_coarse { COARSE_TICK } else { FINE_TICK });
         }
         Self {
             written: folder.written.clone(),
@@ -67,17 +80,35 @@ impl FolderMarks {
 
     /// Source files matter only to package-inferred systems.
     pub fn keeping_sources(self, keep: bool) -> Self {
-        Self { sources: self.sources.filter(|_| keep), ..self }
+        Self {
+            sources: self.sources.filter(|_| keep),
+            ..self
+        }
     }
 }
 
 /// All besides folders that decides what an install does. `files` are the qlfile, the lock and the sums.
-pub fn circumstances(project: &Project, with_dependencies: bool, files: [Option<&[u8]>; 3]) -> Sha256 {
+pub fn circumstances(
+    project: &Project,
+    with_dependencies: bool,
+    files: [Option<&[u8]>; 3],
+) -> Sha256 {
     let settings = &project.settings;
     let mut hasher = Hasher::default();
     // A restart may have been a power cut, so the first install after one looks at every file.
-    hasher.part([env!("CARGO_PKG_VERSION"), &loader::revision(), &platform::boot_id()].join(" "));
-    hasher.part(format!("{:?} {} {with_dependencies}", settings.link_mode, settings.lock_mode == LockMode::Frozen));
+    hasher.part(
+        [
+            env!("CARGO_PKG_VERSION"),
+            &loader::revision(),
+            &platform::boot_id(),
+        ]
+        .join(" "),
+    );
+    hasher.part(format!(
+        "{:?} {} {with_dependencies}",
+        settings.link_mode,
+        settings.lock_mode == LockMode::Frozen
+    ));
     hasher.part(format!("{:?}", settings.limits.file.most));
     for file in files {
         hasher.part([u8::from(file.is_some())]);
@@ -87,7 +118,12 @@ pub fn circumstances(project: &Project, with_dependencies: bool, files: [Option<
 }
 
 impl Stamp {
-    pub fn new(store: &Store, circumstances: Sha256, folders: Vec<FolderMarks>, mut watched: Vec<PathBuf>) -> Self {
+    pub fn new(
+        store: &Store,
+        circumstances: Sha256,
+        folders: Vec<FolderMarks>,
+        mut watched: Vec<PathBuf>,
+    ) -> Self {
         watched.extend([BIN, LOCAL_PROJECTS].map(PathBuf::from));
         Self {
             circumstances,
@@ -101,15 +137,22 @@ impl Stamp {
 
     /// The store's stamp, if nothing has changed since it was written.
     pub fn if_current(project: &Project, store: &Store, with_dependencies: bool) -> Option<Self> {
-        let stamp: Self = serde_json::from_slice(&std::fs::read(store.path.join(STAMP)).ok()?).ok()?;
-        let read = |name: &str| read_bytes(&project.root.join(name), project.settings.limits.file).ok();
+        let stamp: Self =
+            serde_json::from_slice(&std::fs::read(store.path.join(STAMP)).ok()?).ok()?;
+        let read =
+            |name: &str| read_bytes(&project.root.join(name), project.settings.limits.file).ok();
         let files = [read(QLFILE)?, read(LOCK)?, read(SUMS)?];
         let is_unchanged = |old: &FolderMarks| {
-            let new = FolderMarks::take(&Folder::list(project, &old.written), old.sources.is_some());
+            let new =
+                FolderMarks::take(&Folder::list(project, &old.written), old.sources.is_some());
             (new.systems, new.sources) == (old.systems, old.sources)
         };
         let is_current = stamp.circumstances
-            == circumstances(project, with_dependencies, files.each_ref().map(Option::as_deref))
+            == circumstances(
+                project,
+                with_dependencies,
+                files.each_ref().map(Option::as_deref),
+            )
             && stamp.watched_marks == marks(store, &stamp.watched)
             && !store.has_unfinished_commit()
             && stamp.folders.iter().all(is_unchanged);
@@ -119,8 +162,9 @@ impl Stamp {
     /// A store that cannot be stamped, being read-only for instance, is merely slower to check.
     pub fn write(mut self, store: &Store, warnings: Vec<Error>, libraries: usize) {
         (self.warnings, self.libraries) = (warnings, libraries);
-        if let Some(bytes) =
-            serde_json::to_vec(&self).ok().filter(|_| !self.folders.iter().any(|folder| folder.is_too_young))
+        if let Some(bytes) = serde_json::to_vec(&self)
+            .ok()
+            .filter(|_| !self.folders.iter().any(|folder| folder.is_too_young))
         {
             let _ = files::write_whole(&store.path.join(STAMP), &bytes);
         }
@@ -137,7 +181,10 @@ fn marks(store: &Store, watched: &[PathBuf]) -> Sha256 {
 
 fn add_marks(hasher: &mut Hasher, path: &Path) -> Option<SystemTime> {
     let metadata = path.metadata().ok();
-    let marks = metadata.as_ref().map(platform::change_marks).unwrap_or_default();
+    let marks = metadata
+        .as_ref()
+        .map(platform::change_marks)
+        .unwrap_or_default();
     hasher.update(marks.map(i64::to_le_bytes).as_flattened());
     metadata?.modified().ok()
 }

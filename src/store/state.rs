@@ -100,7 +100,10 @@ impl State {
     pub(super) fn parse(bytes: &[u8]) -> Option<Self> {
         let is_safe = |release: &Installed| {
             Path::new(&release.prefix).file_name() == Some(release.prefix.as_ref())
-                && release.asd_files.values().all(|path| files::stays_below(path.as_ref()))
+                && release
+                    .asd_files
+                    .values()
+                    .all(|path| files::stays_below(path.as_ref()))
         };
         serde_json::from_slice::<Self>(bytes)
             .ok()
@@ -108,7 +111,10 @@ impl State {
     }
 
     pub fn release(&self, id: &ReleaseId) -> Option<&Installed> {
-        self.releases.binary_search_by(|release| release.id.cmp(id)).ok().map(|position| &self.releases[position])
+        self.releases
+            .binary_search_by(|release| release.id.cmp(id))
+            .ok()
+            .map(|position| &self.releases[position])
     }
 
     pub fn entry(&self, name: &str) -> Option<&EntryState> {
@@ -121,18 +127,29 @@ impl State {
     }
 
     pub fn locals(&self) -> impl DoubleEndedIterator<Item = (&str, &LocalSource)> {
-        self.entries.iter().filter_map(|entry| Some((entry.name.as_str(), entry.local.as_ref()?)))
+        self.entries
+            .iter()
+            .filter_map(|entry| Some((entry.name.as_str(), entry.local.as_ref()?)))
     }
 
     pub fn pinned_asdf(&self) -> Option<&Installed> {
-        self.releases.iter().find(|release| self.entry(&release.id.entry).is_some_and(|entry| entry.is_asdf))
+        self.releases.iter().find(|release| {
+            self.entry(&release.id.entry)
+                .is_some_and(|entry| entry.is_asdf)
+        })
     }
 
     /// The releases from the lowest line's to the highest's, and within a dist those that lose no name first.
     pub fn by_strength(&self) -> Vec<&Installed> {
         let mut releases: Vec<_> = self.releases.iter().collect();
         releases.sort_by_cached_key(|release| {
-            (self.entries.iter().rev().position(|entry| entry.name == release.id.entry), release.outranked.len())
+            (
+                self.entries
+                    .iter()
+                    .rev()
+                    .position(|entry| entry.name == release.id.entry),
+                release.outranked.len(),
+            )
         });
         releases
     }
@@ -141,7 +158,9 @@ impl State {
 impl Installed {
     /// Relative to the store.
     pub fn folder(&self) -> PathBuf {
-        dist_folder(&self.id.entry).join("software").join(&self.prefix)
+        dist_folder(&self.id.entry)
+            .join("software")
+            .join(&self.prefix)
     }
 
     pub(super) fn manifest_file(&self) -> PathBuf {
@@ -149,18 +168,29 @@ impl Installed {
     }
 
     pub(super) fn marker_file(&self, kind: &str, name: &str) -> PathBuf {
-        dist_folder(&self.id.entry).join("installed").join(kind).join(files::folder_name(name) + ".txt")
+        dist_folder(&self.id.entry)
+            .join("installed")
+            .join(kind)
+            .join(files::folder_name(name) + ".txt")
     }
 
     /// How the files in `folder` differ from those installed, leaving aside what the release writes as it is built.
     pub fn differences(&self, manifest: &Manifest, folder: &Path) -> Vec<(PathBuf, Difference)> {
         let mut differences = manifest.compare(folder);
-        differences.retain(|(path, _)| !self.output_files.iter().any(|output| path == Path::new(output)));
+        differences.retain(|(path, _)| {
+            !self
+                .output_files
+                .iter()
+                .any(|output| path == Path::new(output))
+        });
         differences
     }
 
     /// The `.asd` files that ASDF should find here, relative to its folder.
     pub fn winning_files(&self) -> impl Iterator<Item = &str> {
-        self.asd_files.iter().filter(|(name, _)| !self.outranked.contains(name)).map(|(_, path)| path.as_str())
+        self.asd_files
+            .iter()
+            .filter(|(name, _)| !self.outranked.contains(name))
+            .map(|(_, path)| path.as_str())
     }
 }

@@ -5,20 +5,35 @@ use std::path::Path;
 use crate::support::files_below;
 
 const FROM_TOP_TO_BOTTOM: &[&str] = &[
-    "cli", "commands", "install", "compile", "store", "loader", "resolve", "sources", "project", "lisp", "cache",
-    "archive", "net", "base",
+    "cli", "commands", "install", "compile", "store", "loader", "resolve", "sources", "project",
+    "lisp", "cache", "archive", "net", "base",
 ];
 
 #[test]
 fn modules_depend_one_way_and_unix_stays_in_one_file() {
     for (level, module) in FROM_TOP_TO_BOTTOM.iter().enumerate() {
-        let files = files_below(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(module));
+        let files = files_below(
+            &Path::new(env!("CARGO_MANIFEST_DIR"))
+                .join("src")
+                .join(module),
+        );
         assert!(!files.is_empty(), "there is no module {module}");
-        for (path, source) in files.into_iter().map(|(path, bytes)| (path, String::from_utf8(bytes).unwrap())) {
+        for (path, source) in files
+            .into_iter()
+            .map(|(path, bytes)| (path, String::from_utf8(bytes).unwrap()))
+        {
             for above in &FROM_TOP_TO_BOTTOM[..level] {
-                assert!(!source.contains(&format!("crate::{above}")), "{module}/{} uses {above}", path.display());
+                assert!(
+                    !source.contains(&format!("crate::{above}")),
+                    "{module}/{} uses {above}",
+                    path.display()
+                );
             }
-            assert!(path == Path::new("platform.rs") || !source.contains("os::unix"), "{module}/{}", path.display());
+            assert!(
+                path == Path::new("platform.rs") || !source.contains("os::unix"),
+                "{module}/{}",
+                path.display()
+            );
         }
     }
 }

@@ -3,8 +3,18 @@
 use crate::support::{Library, Project, files_below};
 
 fn bundled(p: &Project, folder: &str) -> Vec<String> {
-    let name = |line: &str| line.rsplit('/').next().unwrap().trim_end_matches(".asd").to_owned();
-    let mut names: Vec<_> = p.read(format!("{folder}/system-index.txt")).lines().map(name).collect();
+    let name = |line: &str| {
+        line.rsplit('/')
+            .next()
+            .unwrap()
+            .trim_end_matches(".asd")
+            .to_owned()
+    };
+    let mut names: Vec<_> = p
+        .read(format!("{folder}/system-index.txt"))
+        .lines()
+        .map(name)
+        .collect();
     names.sort();
     names
 }
@@ -15,16 +25,25 @@ fn a_bundle_builds_the_project_alone_through_either_loader() {
     p.declare("", &["greeter"]).qlot("bundle");
     p.remove(".qlot");
     p.remove(p.cache());
-    let app = ["(asdf:load-system :app)", "(list (greeter:origin) (find-package :ql))"];
+    let app = [
+        "(asdf:load-system :app)",
+        "(list (greeter:origin) (find-package :ql))",
+    ];
     assert_eq!(
-        p.eval_with(&["ecl", "--norc", "--load", ".bundle-libs/setup.lisp"], &app),
+        p.eval_with(
+            &["ecl", "--norc", "--load", ".bundle-libs/setup.lisp"],
+            &app
+        ),
         "(quicklisp 2023-10-21 NIL)"
     );
     std::fs::rename(p.path(".bundle-libs"), p.path("../moved")).unwrap();
     Library::new("greeter", "decoy", &[]).write_to(&p.home.join("common-lisp/greeter"));
     for loader in ["../moved/setup.lisp", "../moved/bundle.lisp"] {
         assert_eq!(
-            p.origin_with(&["sbcl", "--noinform", "--non-interactive", "--load", loader], "greeter"),
+            p.origin_with(
+                &["sbcl", "--noinform", "--non-interactive", "--load", loader],
+                "greeter"
+            ),
             "quicklisp 2023-10-21"
         );
     }
@@ -33,12 +52,24 @@ fn a_bundle_builds_the_project_alone_through_either_loader() {
 #[test]
 fn bundles_stack_quietly_with_the_newest_first() {
     let p = Project::new();
-    p.declare("", &["greeter", "steady"]).qlot("bundle --output ../older");
-    p.declare("ql :all 2023-06-18", &["greeter"]).qlot("bundle --output ../newer");
-    let both =
-        ["sbcl", "--noinform", "--non-interactive", "--load", "../older/setup.lisp", "--load", "../newer/setup.lisp"];
+    p.declare("", &["greeter", "steady"])
+        .qlot("bundle --output ../older");
+    p.declare("ql :all 2023-06-18", &["greeter"])
+        .qlot("bundle --output ../newer");
+    let both = [
+        "sbcl",
+        "--noinform",
+        "--non-interactive",
+        "--load",
+        "../older/setup.lisp",
+        "--load",
+        "../newer/setup.lisp",
+    ];
     assert_eq!(
-        [p.origin_with(&both, "greeter"), p.origin_with(&both, "steady")],
+        [
+            p.origin_with(&both, "greeter"),
+            p.origin_with(&both, "steady")
+        ],
         ["quicklisp 2023-06-18", "quicklisp"]
     );
     assert_eq!(p.run("sbcl", &both[1..]).stderr, "");
@@ -62,9 +93,14 @@ fn the_same_lock_gives_the_same_bytes_whatever_happened_to_the_store() {
 #[test]
 fn tools_and_excluded_systems_stay_out() {
     let p = Project::new();
-    p.declare("ql echo", &["punctuation"])
-        .write("app-tests.asd", "(defsystem app-tests :class :package-inferred-system)");
-    p.write("t/main.lisp", "(defpackage :app-tests/t/main (:use :steady))");
+    p.declare("ql echo", &["punctuation"]).write(
+        "app-tests.asd",
+        "(defsystem app-tests :class :package-inferred-system)",
+    );
+    p.write(
+        "t/main.lisp",
+        "(defpackage :app-tests/t/main (:use :steady))",
+    );
     for (exclusion, expected) in [
         ("nothing", "punctuation steady"),
         ("app-tests", "punctuation"),
@@ -73,11 +109,16 @@ fn tools_and_excluded_systems_stay_out() {
     ] {
         let outcome = p.qlot(&format!("bundle --exclude {exclusion}"));
         assert_eq!(
-            (bundled(&p, ".bundle-libs").join(" ").as_str(), outcome.stderr.contains("matches no system")),
+            (
+                bundled(&p, ".bundle-libs").join(" ").as_str(),
+                outcome.stderr.contains("matches no system")
+            ),
             (expected, exclusion == "nothing")
         );
     }
-    ["app.asd", "app-tests.asd"].iter().for_each(|file| p.remove(file));
+    ["app.asd", "app-tests.asd"]
+        .iter()
+        .for_each(|file| p.remove(file));
     p.qlot("bundle");
     assert_eq!(bundled(&p, ".bundle-libs"), ["echo", "punctuation"]);
 }
@@ -85,7 +126,9 @@ fn tools_and_excluded_systems_stay_out() {
 #[test]
 fn local_sources_are_real_copies_with_what_they_need() {
     let p = Project::new();
-    Library::new("one", "first", &["steady"]).file(".git/HEAD", "").write_to(&p.path("../a/lib"));
+    Library::new("one", "first", &["steady"])
+        .file(".git/HEAD", "")
+        .write_to(&p.path("../a/lib"));
     Library::new("two", "second", &[]).write_to(&p.path("../b/lib"));
     std::os::unix::fs::symlink("../../b/lib/main.lisp", p.path("../a/lib/linked.lisp")).unwrap();
     p.declare("local one ../a/lib\nlocal two ../b/lib", &[]);
@@ -94,7 +137,10 @@ fn local_sources_are_real_copies_with_what_they_need() {
     }
     let files = files_below(&p.path("../a/lib/out/software/one"));
     assert_eq!(
-        files.keys().map(|path| path.to_str().unwrap()).collect::<Vec<_>>(),
+        files
+            .keys()
+            .map(|path| path.to_str().unwrap())
+            .collect::<Vec<_>>(),
         ["linked.lisp", "main.lisp", "one.asd"]
     );
     assert!(!p.path("../a/lib/out/software/one/linked.lisp").is_symlink());
@@ -116,8 +162,17 @@ fn an_early_bundle_is_refreshed_and_the_users_additions_stay() {
     }
     p.declare("", &["steady"]).qlot("bundle");
     assert_eq!(bundled(&p, "bundle-libs"), ["steady"]);
-    let exists = ["../.bundle-libs", "software/old-1", "bundle-info.sexp", "README", "local-projects/mine/mine.asd"];
-    assert_eq!(exists.map(|path| p.path("bundle-libs").join(path).exists()), [false, false, false, true, true]);
+    let exists = [
+        "../.bundle-libs",
+        "software/old-1",
+        "bundle-info.sexp",
+        "README",
+        "local-projects/mine/mine.asd",
+    ];
+    assert_eq!(
+        exists.map(|path| p.path("bundle-libs").join(path).exists()),
+        [false, false, false, true, true]
+    );
 }
 
 #[test]
@@ -126,10 +181,19 @@ fn it_never_goes_where_something_would_be_lost() {
     p.install("", &["steady"]);
     p.write("src/bundle.lisp", "mine");
     for folder in ["src", ".", "..", "qlfile", ".qlot", ".qlot/new"] {
-        p.refuses(&format!("bundle --output {folder}"), &["the bundle cannot go to"]);
+        p.refuses(
+            &format!("bundle --output {folder}"),
+            &["the bundle cannot go to"],
+        );
     }
     std::os::unix::fs::symlink("../home", p.path("link")).unwrap();
-    for folder in ["../outside", "link/outside", "~/outside", ".git/hooks", p.home.join("outside").to_str().unwrap()] {
+    for folder in [
+        "../outside",
+        "link/outside",
+        "~/outside",
+        ".git/hooks",
+        p.home.join("outside").to_str().unwrap(),
+    ] {
         p.write("qlot.toml", format!("bundle-dir = {folder:?}"));
         p.refuses("bundle", &["must lie inside the project"]);
     }
@@ -140,7 +204,12 @@ fn it_never_goes_where_something_would_be_lost() {
 #[test]
 fn a_local_source_keeps_its_files_in_folders_that_are_not_searched() {
     let p = Project::new();
-    Library::new("near", "", &[]).file("src/debian/paths.lisp", "kept").write_to(&p.path("../near"));
+    Library::new("near", "", &[])
+        .file("src/debian/paths.lisp", "kept")
+        .write_to(&p.path("../near"));
     p.declare("local near ../near", &[]).qlot("bundle");
-    assert_eq!(p.read(".bundle-libs/software/near/src/debian/paths.lisp"), "kept");
+    assert_eq!(
+        p.read(".bundle-libs/software/near/src/debian/paths.lisp"),
+        "kept"
+    );
 }

@@ -17,7 +17,10 @@ fn in_a_pipe_an_install_prints_plain_lines_and_a_summary_on_stderr() {
     let quiet = p.declare("", &["steady"]).qlot("install --quiet --json");
     assert_eq!(
         (&quiet.json()["changes"][0], quiet.stderr.as_str()),
-        (&serde_json::json!({"name": "greeter", "from": "2023-10-21", "to": null}), "")
+        (
+            &serde_json::json!({"name": "greeter", "from": "2023-10-21", "to": null}),
+            ""
+        )
     );
 }
 
@@ -25,7 +28,8 @@ fn in_a_pipe_an_install_prints_plain_lines_and_a_summary_on_stderr() {
 fn colour_is_off_in_a_pipe_unless_asked_for() {
     let p = Project::new();
     p.install("", &[]);
-    let has_colour = |project: &Project, arguments: &str| project.qlot(arguments).stdout.contains('\x1b');
+    let has_colour =
+        |project: &Project, arguments: &str| project.qlot(arguments).stdout.contains('\x1b');
     let forced = p.with("CLICOLOR_FORCE", "1");
     for command in ["list", "list --help"] {
         let with = |option: &str| command.replace("list", &format!("list {option}"));
@@ -43,7 +47,14 @@ fn colour_is_off_in_a_pipe_unless_asked_for() {
 fn a_closed_pipe_is_no_error() {
     let p = Project::new();
     p.install("", &["greeter"]);
-    for arguments in ["tree", "sbom", "search e", "completions bash", "--help", "update"] {
+    for arguments in [
+        "tree",
+        "sbom",
+        "search e",
+        "completions bash",
+        "--help",
+        "update",
+    ] {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
         let status = p
@@ -68,7 +79,11 @@ fn wrong_usage_exits_with_two() {
         &["tree", "--format", "svg"],
     ] {
         let outcome = p.attempt(arguments);
-        assert_eq!((outcome.code, outcome.stdout.as_str()), (Some(2), ""), "{arguments:?}");
+        assert_eq!(
+            (outcome.code, outcome.stdout.as_str()),
+            (Some(2), ""),
+            "{arguments:?}"
+        );
     }
 }
 
@@ -76,7 +91,11 @@ fn wrong_usage_exits_with_two() {
 fn every_command_has_examples_a_man_page_completions_and_a_place_in_the_manual() {
     let p = Project::new();
     let help = p.qlot("--help").stdout;
-    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
+    let listed = help
+        .lines()
+        .skip_while(|line| *line != "Commands:")
+        .skip(1)
+        .take_while(|line| !line.is_empty());
     let commands: Vec<_> = listed
         .filter(|line| !line.starts_with("   "))
         .filter_map(|line| line.split_whitespace().next())
@@ -84,14 +103,27 @@ fn every_command_has_examples_a_man_page_completions_and_a_place_in_the_manual()
         .collect();
     assert!(commands.len() >= 20);
     p.qlot("man pages");
-    let completions = ["bash", "zsh", "fish"].map(|shell| p.qlot(&format!("completions {shell}")).stdout);
+    let completions =
+        ["bash", "zsh", "fish"].map(|shell| p.qlot(&format!("completions {shell}")).stdout);
     for command in commands {
         assert!(
-            p.qlot(&format!("{command} --help")).stdout.contains(&format!("Examples:\n  qlot {command}")),
+            p.qlot(&format!("{command} --help"))
+                .stdout
+                .contains(&format!("Examples:\n  qlot {command}")),
             "{command}"
         );
-        assert!(p.read(format!("pages/qlot-{command}.1")).contains(".SH SYNOPSIS"));
-        assert!(completions.iter().all(|script| script.contains(command) && !script.contains("gunzip")));
-        assert!(include_str!("../../docs/commands.md").contains(&format!("`qlot {command}")), "{command}");
+        assert!(
+            p.read(format!("pages/qlot-{command}.1"))
+                .contains(".SH SYNOPSIS")
+        );
+        assert!(
+            completions
+                .iter()
+                .all(|script| script.contains(command) && !script.contains("gunzip"))
+        );
+        assert!(
+            include_str!("../../docs/commands.md").contains(&format!("`qlot {command}")),
+            "{command}"
+        );
     }
 }

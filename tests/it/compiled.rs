@@ -12,15 +12,23 @@ fn compiled(p: &Project, word: &str) -> BTreeMap<PathBuf, SystemTime> {
     let paths = files_below(&root)
         .into_keys()
         .filter(|path| path.ends_with("main.fasl") && path.to_str().unwrap().contains(word));
-    let times: BTreeMap<_, _> =
-        paths.map(|path| (path.clone(), root.join(path).metadata().unwrap().modified().unwrap())).collect();
+    let times: BTreeMap<_, _> = paths
+        .map(|path| {
+            (
+                path.clone(),
+                root.join(path).metadata().unwrap().modified().unwrap(),
+            )
+        })
+        .collect();
     assert!(!times.is_empty(), "nothing of {word} was compiled");
     times
 }
 
 fn with_app_that_expands(macro_call: &str, needs: &[&str]) -> Project {
     let p = Project::new();
-    Library::new("app", "", needs).expanding(macro_call).write_to(&p.dir);
+    Library::new("app", "", needs)
+        .expanding(macro_call)
+        .write_to(&p.dir);
     p
 }
 
@@ -32,13 +40,22 @@ fn after_an_upgrade_or_a_downgrade_only_the_affected_are_compiled_again() {
         ("shared", Project::LOADER),
         ("shared", Project::PLAIN_ASDF),
     ] {
-        let p = with_app_that_expands("(echo:origin)", &["echo", "steady"]).with("QLOT_LINK_MODE", mode);
+        let p = with_app_that_expands("(echo:origin)", &["echo", "steady"])
+            .with("QLOT_LINK_MODE", mode);
         let mut steady = None;
         for version in [Project::FIRST, Project::THEN, Project::FIRST, Project::THEN] {
             p.write("qlfile", format!("ql punctuation {version}"));
             p.qlot("install");
-            assert_eq!(p.origin_with(command, "app"), format!("quicklisp {version}"), "{mode}");
-            assert_eq!(*steady.get_or_insert_with(|| compiled(&p, "steady")), compiled(&p, "steady"), "{mode}");
+            assert_eq!(
+                p.origin_with(command, "app"),
+                format!("quicklisp {version}"),
+                "{mode}"
+            );
+            assert_eq!(
+                *steady.get_or_insert_with(|| compiled(&p, "steady")),
+                compiled(&p, "steady"),
+                "{mode}"
+            );
         }
     }
 }
@@ -48,12 +65,22 @@ fn switching_between_sources_with_old_files_is_never_stale() {
     let p = with_app_that_expands("(echo:origin)", &["echo"]);
     for name in ["one", "two"] {
         Library::new("punctuation", name, &[]).write_to(&p.path(format!("../{name}")));
-        p.server
-            .serve(&format!("https://files.test/{name}.tgz"), Library::new("punctuation", name, &[]).archive("top"));
+        p.server.serve(
+            &format!("https://files.test/{name}.tgz"),
+            Library::new("punctuation", name, &[]).archive("top"),
+        );
     }
-    let (one, two) = ("http one https://files.test/one.tgz", "http two https://files.test/two.tgz");
+    let (one, two) = (
+        "http one https://files.test/one.tgz",
+        "http two https://files.test/two.tgz",
+    );
     let (one_wins, two_wins) = (format!("{two}\n{one}"), format!("{one}\n{two}"));
-    let cases = [("local p ../one", "one"), ("local p ../two", "two"), (&one_wins, "one"), (&two_wins, "two")];
+    let cases = [
+        ("local p ../one", "one"),
+        ("local p ../two", "two"),
+        (&one_wins, "one"),
+        (&two_wins, "two"),
+    ];
     for (lines, origin) in [0, 1, 0, 2, 3, 2].map(|case| cases[case]) {
         p.write("qlfile", lines);
         p.qlot("install");
@@ -80,7 +107,13 @@ fn a_second_checkout_compiles_nothing_and_other_pins_stay_apart() {
     let before = compiled(&p, "");
     let second = p.checkout("second");
     second.install("", &["echo", "steady"]);
-    assert_eq!((second.origin("echo").as_str(), compiled(&p, "")), ("quicklisp 2023-10-21", before));
+    assert_eq!(
+        (second.origin("echo").as_str(), compiled(&p, "")),
+        ("quicklisp 2023-10-21", before)
+    );
     second.install("ql punctuation 2023-06-18", &["echo"]);
-    assert_eq!([second.origin("echo"), p.origin("echo")], ["quicklisp 2023-06-18", "quicklisp 2023-10-21"]);
+    assert_eq!(
+        [second.origin("echo"), p.origin("echo")],
+        ["quicklisp 2023-06-18", "quicklisp 2023-10-21"]
+    );
 }

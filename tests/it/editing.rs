@@ -6,7 +6,10 @@ use crate::support::{Library, Project, Repository};
 fn init_ignores_the_store_once_and_keeps_a_qlfile() {
     let p = Project::new();
     p.qlot("init");
-    assert_eq!((p.read("qlfile").as_str(), p.path(".gitignore").exists()), ("", false));
+    assert_eq!(
+        (p.read("qlfile").as_str(), p.path(".gitignore").exists()),
+        ("", false)
+    );
     p.run("git", &["init", "-q"]);
     p.write(".gitignore", "*.fasl\r\ntmp");
     p.write("qlfile", "ql steady\n");
@@ -14,7 +17,10 @@ fn init_ignores_the_store_once_and_keeps_a_qlfile() {
     p.qlot("init --dist ultralisp");
     assert_eq!(
         [p.read(".gitignore"), p.read("qlfile")],
-        ["*.fasl\r\ntmp\r\n/.qlot/\r\n", "ql steady\ndist https://dist.ultralisp.org/\n"]
+        [
+            "*.fasl\r\ntmp\r\n/.qlot/\r\n",
+            "ql steady\ndist https://dist.ultralisp.org/\n"
+        ]
     );
     p.refuses("init --dist nonsense", &["nonsense"]);
 }
@@ -26,14 +32,19 @@ fn add_and_remove_keep_every_other_byte() {
     repository.commit(&Library::new("greeter", "github", &[]));
     p.write("qlfile", "# Keep me\n  ql greeter   ; why\n\nql  steady");
     p.qlot("add acme/greeter --branch main").says(&["Replaced"]);
-    p.qlot("add echo --latest").says(&["Added `ql echo :latest`", "+ echo"]);
+    p.qlot("add echo --latest")
+        .says(&["Added `ql echo :latest`", "+ echo"]);
     assert_eq!(
         p.read("qlfile"),
         "# Keep me\n  github acme/greeter :branch main   ; why\n\nql  steady\nql echo :latest\n"
     );
     assert_eq!(p.origin("greeter"), "github");
-    p.qlot("remove acme/greeter echo").says(&["- greeter", "- punctuation"]);
-    assert_eq!((p.read("qlfile").as_str(), p.installed()), ("# Keep me\n\nql  steady\n", vec!["steady".to_owned()]));
+    p.qlot("remove acme/greeter echo")
+        .says(&["- greeter", "- punctuation"]);
+    assert_eq!(
+        (p.read("qlfile").as_str(), p.installed()),
+        ("# Keep me\n\nql  steady\n", vec!["steady".to_owned()])
+    );
     assert!(!(p.read("qlfile.lock") + &p.read("qlfile.sum")).contains("greeter"));
 }
 
@@ -56,8 +67,17 @@ fn no_install_only_edits_the_qlfile() {
     p.qlot("add ql :all 2023-06-18 --no-install");
     p.qlot("add y --upstream --no-install");
     p.qlot("remove --no-install y");
-    assert_eq!(p.read("qlfile"), "git x https://git.test/x\\#y :ref abc123\nql :all 2023-06-18\n");
-    assert_eq!((p.dir.read_dir().unwrap().count(), p.server.take_requests().len()), (1, 0));
+    assert_eq!(
+        p.read("qlfile"),
+        "git x https://git.test/x\\#y :ref abc123\nql :all 2023-06-18\n"
+    );
+    assert_eq!(
+        (
+            p.dir.read_dir().unwrap().count(),
+            p.server.take_requests().len()
+        ),
+        (1, 0)
+    );
 }
 
 #[test]
@@ -80,7 +100,10 @@ fn a_linked_qlfile_stays_a_link_and_a_lock_link_leads_nowhere_else() {
     std::os::unix::fs::symlink("../common/qlfile", p.path("qlfile")).unwrap();
     std::os::unix::fs::symlink("../home/.profile", p.path("qlfile.lock")).unwrap();
     p.qlot("add steady");
-    assert_eq!([p.read("../common/qlfile"), p.read("../home/.profile")], ["ql steady\n", ""]);
+    assert_eq!(
+        [p.read("../common/qlfile"), p.read("../home/.profile")],
+        ["ql steady\n", ""]
+    );
 }
 
 #[test]

@@ -37,10 +37,17 @@ fn every_way_to_name_a_commit_works_on_every_kind_of_server() {
             p.remove(p.cache());
             p.remove(".qlot");
             p.install(&format!("{source} {selector}"), &[]);
-            assert!(p.read("qlfile.lock").contains(&format!("-{commit}\"")), "{source} {selector}");
-            assert!(p.read(p.release("lib").join("main.lisp")).contains(origin), "{source} {selector}");
+            assert!(
+                p.read("qlfile.lock").contains(&format!("-{commit}\"")),
+                "{source} {selector}"
+            );
+            assert!(
+                p.read(p.release("lib").join("main.lisp")).contains(origin),
+                "{source} {selector}"
+            );
         }
-        p.declare(&format!("{source} :branch absent"), &[]).refuses("install", &["qlfile:1", "no branch `absent`"]);
+        p.declare(&format!("{source} :branch absent"), &[])
+            .refuses("install", &["qlfile:1", "no branch `absent`"]);
     }
 }
 
@@ -50,7 +57,10 @@ fn a_commit_that_is_gone_is_named_and_the_old_install_stays() {
     Repository::new(&p.server, "acme/lib").commit(&library("kept"));
     p.install(&format!("git lib {URL}"), &[]);
     let absent = "1".repeat(40);
-    for (source, remote) in [(format!("git lib {URL}"), URL), ("github acme/lib".to_owned(), "acme/lib")] {
+    for (source, remote) in [
+        (format!("git lib {URL}"), URL),
+        ("github acme/lib".to_owned(), "acme/lib"),
+    ] {
         p.declare(&format!("{source} :ref {absent}"), &[])
             .refuses("install", &["`lib`", &absent, remote, "qlot update lib"]);
     }
@@ -66,9 +76,14 @@ fn nested_submodules_are_included() {
     let inner = Repository::new(&p.server, "acme/inner");
     inner.add_submodule("deep", "http://dumb.test/other/innermost", &commit);
     let outer = Repository::new(&p.server, "acme/lib");
-    outer.add_submodule("vendor/inner", "../inner.git", &inner.commit(&Library::new("inner", "", &["innermost"])));
+    outer.add_submodule(
+        "vendor/inner",
+        "../inner.git",
+        &inner.commit(&Library::new("inner", "", &["innermost"])),
+    );
     outer.commit(&Library::new("lib", "", &["inner"]));
-    p.install(&format!("git lib {URL}"), &[]).is_silent_on("warning");
+    p.install(&format!("git lib {URL}"), &[])
+        .is_silent_on("warning");
     assert_eq!(p.origin("innermost"), "pinned");
 }
 
@@ -77,9 +92,14 @@ fn a_remote_repositorys_submodule_cannot_read_a_local_one() {
     let p = Project::new();
     let secret = Repository::new(&p.server, "mine/secret");
     let outer = Repository::new(&p.server, "acme/lib");
-    outer.add_submodule("loot", secret.folder.to_str().unwrap(), &secret.commit(&library("secret")));
+    outer.add_submodule(
+        "loot",
+        secret.folder.to_str().unwrap(),
+        &secret.commit(&library("secret")),
+    );
     outer.commit(&library(""));
-    p.declare(&format!("git lib {URL}"), &[]).refuses("install", &["submodule `loot`", "not allowed"]);
+    p.declare(&format!("git lib {URL}"), &[])
+        .refuses("install", &["submodule `loot`", "not allowed"]);
     p.install(&format!("git lib {}", outer.folder.display()), &[]);
     assert!(p.release("lib").join("loot/lib.asd").exists());
 }
@@ -95,10 +115,16 @@ fn files_arrive_as_committed_whatever_git_is_told_to_do_with_them() {
             .file(".gitattributes", "* text eol=crlf\nrun.sh export-ignore\n")
             .file("run.sh", "#!/bin/sh\necho ran\n"),
     );
-    p.write("../home/.gitconfig", "[core]\nautocrlf = true\n[url \"https://git.test/acme/\"]\ninsteadOf = work:\n");
+    p.write(
+        "../home/.gitconfig",
+        "[core]\nautocrlf = true\n[url \"https://git.test/acme/\"]\ninsteadOf = work:\n",
+    );
     p.write("qlfile", "git lib work:lib.git\r\n");
     p.qlot("install");
-    assert_eq!(p.read(p.release("lib").join("link.lisp")).as_bytes(), library("").files["main.lisp"]);
+    assert_eq!(
+        p.read(p.release("lib").join("link.lisp")).as_bytes(),
+        library("").files["main.lisp"]
+    );
     assert_eq!(p.run(p.release("lib").join("run.sh"), &[]).stdout, "ran\n");
 }
 
@@ -119,7 +145,9 @@ fn a_run_from_a_git_hook_leaves_the_users_repository_alone() {
 
 #[test]
 fn ssh_may_ask_for_a_passphrase_and_fails_at_once_if_nobody_answers() {
-    let p = Project::new().without("GIT_SSH_COMMAND").with("GIT_SSH_VARIANT", "simple");
+    let p = Project::new()
+        .without("GIT_SSH_COMMAND")
+        .with("GIT_SSH_VARIANT", "simple");
     Repository::new(&p.server, "acme/lib").commit(&library("over ssh"));
     let ssh = format!(
         "if [ -n \"$SSH_ASKPASS\" ]; then answer=$(\"$SSH_ASKPASS\"); fi\n\
@@ -127,8 +155,11 @@ fn ssh_may_ask_for_a_passphrase_and_fails_at_once_if_nobody_answers() {
          cd '{}' && exec sh -c \"git ${{2#git-}}\"",
         p.server.repository_folder("").display()
     );
-    let p = p.with_program("ssh", &ssh).with_program("askpass", "echo sesame");
-    p.declare("git lib git@git.test:acme/lib", &[]).refuses("install", &["git@git.test:acme/lib", "Permission denied"]);
+    let p = p
+        .with_program("ssh", &ssh)
+        .with_program("askpass", "echo sesame");
+    p.declare("git lib git@git.test:acme/lib", &[])
+        .refuses("install", &["git@git.test:acme/lib", "Permission denied"]);
     p.with("SSH_ASKPASS", "askpass").qlot("install");
     assert_eq!(p.origin("lib"), "over ssh");
 }
@@ -137,11 +168,15 @@ fn ssh_may_ask_for_a_passphrase_and_fails_at_once_if_nobody_answers() {
 fn a_credential_helper_opens_a_private_repository() {
     let p = Project::new();
     Repository::new(&p.server, "acme/private").commit(&library("private"));
-    p.declare("git lib https://git.test/acme/private", &[]).refuses("install", &["acme/private", "git ls-remote"]);
-    p.with("GITHUB_TOKEN", TOKEN).refuses("install", &["acme/private"]);
+    p.declare("git lib https://git.test/acme/private", &[])
+        .refuses("install", &["acme/private", "git ls-remote"]);
+    p.with("GITHUB_TOKEN", TOKEN)
+        .refuses("install", &["acme/private"]);
     p.write(
         "../home/.gitconfig",
-        format!("[credential]\nhelper = \"!f() {{ echo username=me; echo password={TOKEN}; }}; f\"\n"),
+        format!(
+            "[credential]\nhelper = \"!f() {{ echo username=me; echo password={TOKEN}; }}; f\"\n"
+        ),
     );
     p.qlot("install");
     assert_eq!(p.origin("lib"), "private");
@@ -152,7 +187,13 @@ fn passing_faults_are_retried() {
     let p = Project::new().with("QLOT_HTTP_TIMEOUT", "1");
     let repository = Repository::new(&p.server, "acme/lib");
     p.declare(&format!("git lib {URL}"), &[]);
-    for fault in [Fault::Status(503), Fault::Status(429), Fault::Reset, Fault::Truncate, Fault::Stall] {
+    for fault in [
+        Fault::Status(503),
+        Fault::Status(429),
+        Fault::Reset,
+        Fault::Truncate,
+        Fault::Stall,
+    ] {
         let commit = repository.commit(&library(""));
         p.server.fail("git.test", fault, 1);
         p.qlot("update");
@@ -173,9 +214,14 @@ fn an_upstream_may_be_on_any_host_but_not_on_this_machine() {
     let p = Project::new();
     let repository = Repository::new(&p.server, "acme/lib");
     repository.commit(&library("upstream"));
-    let quickdocs =
-        |url: &str| p.server.serve("https://api.quickdocs.org/projects/lib", format!("{{\"upstream_url\": {url:?}}}"));
-    p.declare("ql lib :upstream", &[]).refuses("install", &["Quickdocs does not know `lib`"]);
+    let quickdocs = |url: &str| {
+        p.server.serve(
+            "https://api.quickdocs.org/projects/lib",
+            format!("{{\"upstream_url\": {url:?}}}"),
+        )
+    };
+    p.declare("ql lib :upstream", &[])
+        .refuses("install", &["Quickdocs does not know `lib`"]);
     quickdocs(repository.folder.to_str().unwrap());
     p.refuses("install", &["no remote repository"]);
     quickdocs(URL);
@@ -195,12 +241,17 @@ fn nothing_in_a_qlfile_or_a_lock_becomes_an_option_or_a_command() {
         p.declare(line, &[]).refuses("install", &["qlfile:1"]);
     }
     p.install(&format!("git lib {URL}"), &[]);
-    p.write("qlfile.lock", p.read("qlfile.lock").replace(&commit, "--upload-pack=touch ran"));
+    p.write(
+        "qlfile.lock",
+        p.read("qlfile.lock")
+            .replace(&commit, "--upload-pack=touch ran"),
+    );
     p.refuses("install", &["names no commit"]);
 }
 
 #[test]
 fn a_missing_git_is_named() {
     let p = Project::new().with("PATH", "/nonexistent");
-    p.declare(&format!("git lib {URL}"), &[]).refuses("install", &["could not run `git`", "install git"]);
+    p.declare(&format!("git lib {URL}"), &[])
+        .refuses("install", &["could not run `git`", "install git"]);
 }

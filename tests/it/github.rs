@@ -13,13 +13,23 @@ fn the_api_is_needed_only_for_a_short_id_and_its_limit_is_explained() {
     let (p, commit) = with_repository("acme/lib");
     let spent = Fault::Answer(
         403,
-        vec![("x-ratelimit-remaining", "0".to_owned()), ("x-ratelimit-reset", "2000000000".to_owned())],
+        vec![
+            ("x-ratelimit-remaining", "0".to_owned()),
+            ("x-ratelimit-reset", "2000000000".to_owned()),
+        ],
     );
     p.server.fail("api.github.com", spent.clone(), usize::MAX);
     p.install("github another-name acme/lib", &["lib"]);
     assert_eq!(p.origin("lib"), "github");
     p.declare(&format!("github acme/lib :ref {}", &commit[..8]), &[]);
-    p.refuses("install", &["rate limit", "Wed, 18 May 2033 03:33:20 GMT", "GITHUB_TOKEN"]);
+    p.refuses(
+        "install",
+        &[
+            "rate limit",
+            "Wed, 18 May 2033 03:33:20 GMT",
+            "GITHUB_TOKEN",
+        ],
+    );
     p.server.recover();
     p.qlot("install");
     p.server.fail("api.github.com", spent, usize::MAX);
@@ -34,31 +44,55 @@ fn one_branch_is_asked_for_however_many_there_are() {
     (0..40).for_each(|n| drop(repository.git(&["branch", &format!("branch-{n:02}")])));
     p.install("github acme/lib :branch branch-39", &[]);
     let state = p.server.state();
-    assert!(state.log.iter().find(|exchange| exchange.url.ends_with("/git-upload-pack")).unwrap().size < 100);
+    assert!(
+        state
+            .log
+            .iter()
+            .find(|exchange| exchange.url.ends_with("/git-upload-pack"))
+            .unwrap()
+            .size
+            < 100
+    );
 }
 
 #[test]
 fn a_token_goes_to_github_alone_and_is_not_kept() {
-    for line in ["github lib acme/private", "git lib https://github.com/acme/private.git"] {
+    for line in [
+        "github lib acme/private",
+        "git lib https://github.com/acme/private.git",
+    ] {
         let (p, _) = with_repository("acme/private");
         p.write("../home/.gitconfig", "[credential]\nhelper = store\n");
-        p.declare(line, &["steady"]).refuses("install", &["acme/private", "GITHUB_TOKEN"]);
-        p.with("GITHUB_TOKEN", TOKEN).qlot("install --debug").is_silent_on(TOKEN).is_silent_on("signed");
+        p.declare(line, &["steady"])
+            .refuses("install", &["acme/private", "GITHUB_TOKEN"]);
+        p.with("GITHUB_TOKEN", TOKEN)
+            .qlot("install --debug")
+            .is_silent_on(TOKEN)
+            .is_silent_on("signed");
         assert_eq!(p.origin("lib"), "github");
-        let is_githubs =
-            |url: &str| url.starts_with("https://github.com/") || url.starts_with("https://api.github.com/");
+        let is_githubs = |url: &str| {
+            url.starts_with("https://github.com/") || url.starts_with("https://api.github.com/")
+        };
         assert!(
-            p.server.state().log.iter().all(|exchange| exchange.authorization.is_none() || is_githubs(&exchange.url))
+            p.server
+                .state()
+                .log
+                .iter()
+                .all(|exchange| exchange.authorization.is_none() || is_githubs(&exchange.url))
         );
         assert_eq!(p.run("grep", &["-rl", TOKEN, ".."]).stdout, "");
-        p.cold_checkout("clone").refuses("install", &["acme/private", "GITHUB_TOKEN"]);
+        p.cold_checkout("clone")
+            .refuses("install", &["acme/private", "GITHUB_TOKEN"]);
     }
 }
 
 #[test]
 fn an_expired_token_does_not_block_a_public_repository() {
     let (p, commit) = with_repository("acme/lib");
-    let lines = format!("github acme/lib :ref {}\ngit again https://github.com/acme/lib", &commit[..8]);
+    let lines = format!(
+        "github acme/lib :ref {}\ngit again https://github.com/acme/lib",
+        &commit[..8]
+    );
     p.with("GITHUB_TOKEN", "expired-token").install(&lines, &[]);
     assert_eq!(p.installed(), ["again", "lib"]);
 }
@@ -67,10 +101,27 @@ fn an_expired_token_does_not_block_a_public_repository() {
 fn a_token_does_not_follow_redirects_to_other_hosts() {
     let (p, _) = with_repository("acme/lib");
     let redirect = |url: &str| Fault::Answer(301, vec![("Location", url.to_owned())]);
-    p.server.fail("github.com/acme/old.git/info", redirect("https://mirror.test/hop"), 1);
-    p.server.fail("mirror.test/hop", redirect("https://mirror.test/second-hop"), 1);
-    p.declare("github acme/old", &[]).with("GITHUB_TOKEN", TOKEN).refuses("install", &["acme/old"]);
+    p.server.fail(
+        "github.com/acme/old.git/info",
+        redirect("https://mirror.test/hop"),
+        1,
+    );
+    p.server.fail(
+        "mirror.test/hop",
+        redirect("https://mirror.test/second-hop"),
+        1,
+    );
+    p.declare("github acme/old", &[])
+        .with("GITHUB_TOKEN", TOKEN)
+        .refuses("install", &["acme/old"]);
     let state = p.server.state();
-    let hops = state.log.iter().filter(|exchange| !exchange.url.contains("quicklisp"));
-    assert_eq!(hops.map(|exchange| exchange.authorization.is_some()).collect::<Vec<_>>(), [true, false, false]);
+    let hops = state
+        .log
+        .iter()
+        .filter(|exchange| !exchange.url.contains("quicklisp"));
+    assert_eq!(
+        hops.map(|exchange| exchange.authorization.is_some())
+            .collect::<Vec<_>>(),
+        [true, false, false]
+    );
 }

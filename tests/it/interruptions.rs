@@ -15,14 +15,20 @@ mod at_each_step {
 
     /// The project's files and the store's, without the stamp.
     fn state(p: &Project) -> Vec<(std::path::PathBuf, Vec<u8>)> {
-        files_below(&p.dir).into_iter().filter(|(path, _)| !path.ends_with("stamp.json")).collect()
+        files_below(&p.dir)
+            .into_iter()
+            .filter(|(path, _)| !path.ends_with("stamp.json"))
+            .collect()
     }
 
     /// Calls `check` with a project that was stopped at each step in turn, the state before, and the state that was aimed at.
     fn stop(how: &str, has_store: bool, check: impl Fn(&Project, Option<i32>, &Project, &Project)) {
         let old = Project::new();
         old.install("", &["greeter"]);
-        old.publish_quicklisp(Project::NOW, &[Library::new("tool", "", &["steady"]).file("roswell/tool.ros", "")]);
+        old.publish_quicklisp(
+            Project::NOW,
+            &[Library::new("tool", "", &["steady"]).file("roswell/tool.ros", "")],
+        );
         let start = |name: &str| {
             let p = old.checkout(name);
             if has_store {
@@ -34,7 +40,10 @@ mod at_each_step {
         new.attempt(&COMMAND);
         for step in 0.. {
             let p = start(&format!("step{step}"));
-            let code = p.with("QLOT_TEST_COMMIT_FAULT", format!("{how} {step}")).attempt(&COMMAND).code;
+            let code = p
+                .with("QLOT_TEST_COMMIT_FAULT", format!("{how} {step}"))
+                .attempt(&COMMAND)
+                .code;
             if code == Some(0) {
                 return assert!(step >= 9, "only {step} steps were tried");
             }
@@ -98,14 +107,27 @@ fn ctrl_c_during_a_download_changes_nothing() {
     p.time_passes();
     p.server.take_requests();
     p.server.fail("punctuation-", Fault::Stall, 1);
-    let mut update = p.command(&p.binary).arg("update").stderr(Stdio::null()).spawn().unwrap();
-    while !p.server.take_requests().iter().any(|url| url.contains("punctuation-")) {
+    let mut update = p
+        .command(&p.binary)
+        .arg("update")
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    while !p
+        .server
+        .take_requests()
+        .iter()
+        .any(|url| url.contains("punctuation-"))
+    {
         assert!(update.try_wait().unwrap().is_none());
         std::thread::sleep(std::time::Duration::from_millis(10));
     }
     p.run("sh", &["-c", &format!("kill -INT {}", update.id())]);
     assert!(!update.wait().unwrap().success());
-    assert_eq!((p.pins(), p.origin("greeter").as_str()), (before, "quicklisp 2023-10-21"));
+    assert_eq!(
+        (p.pins(), p.origin("greeter").as_str()),
+        (before, "quicklisp 2023-10-21")
+    );
     p.qlot("update");
     assert_eq!(p.origin("greeter"), "quicklisp 2024-10-12");
 }
@@ -113,10 +135,20 @@ fn ctrl_c_during_a_download_changes_nothing() {
 #[test]
 fn a_write_that_fails_halfway_changes_nothing() {
     let p = Project::new();
-    p.publish_quicklisp(Project::NOW, &[Library::new("big", "", &[]).file("data", vec![0; 1 << 20])]);
+    p.publish_quicklisp(
+        Project::NOW,
+        &[Library::new("big", "", &[]).file("data", vec![0; 1 << 20])],
+    );
     p.install("", &["steady"]);
     let before = files_below(&p.dir);
-    let outcome = p.run("sh", &["-c", "trap '' XFSZ; ulimit -f 200; exec \"$0\" add big", p.binary.to_str().unwrap()]);
+    let outcome = p.run(
+        "sh",
+        &[
+            "-c",
+            "trap '' XFSZ; ulimit -f 200; exec \"$0\" add big",
+            p.binary.to_str().unwrap(),
+        ],
+    );
     assert_eq!(outcome.says(&["`big`", "data"]).code, Some(1));
     assert!(files_below(&p.dir) == before);
 }
@@ -125,31 +157,57 @@ fn a_write_that_fails_halfway_changes_nothing() {
 fn read_only_folders_fail_cleanly_or_are_done_without() {
     let p = Project::new();
     p.install("", &["steady"]);
-    let (root, binary) = (p.dir.parent().unwrap().to_str().unwrap(), p.home.join("qlot"));
-    p.run("cp", &[p.binary.to_str().unwrap(), binary.to_str().unwrap()]);
-    p.run("chmod", &["-R", "a+rX", p.server.folder().to_str().unwrap()]);
+    let (root, binary) = (
+        p.dir.parent().unwrap().to_str().unwrap(),
+        p.home.join("qlot"),
+    );
+    p.run(
+        "cp",
+        &[p.binary.to_str().unwrap(), binary.to_str().unwrap()],
+    );
+    p.run(
+        "chmod",
+        &["-R", "a+rX", p.server.folder().to_str().unwrap()],
+    );
     // Permissions do not bind root, so then the command runs as nobody.
     let is_root = p.dir.metadata().unwrap().uid() == 0;
     let run = |read_only: &str, arguments: &[&str]| {
         p.run("chmod", &["-R", "a+rwX", root]);
-        p.run("chmod", &[&["a-w"][..], &read_only.split(' ').collect::<Vec<_>>()].concat());
+        p.run(
+            "chmod",
+            &[&["a-w"][..], &read_only.split(' ').collect::<Vec<_>>()].concat(),
+        );
         let mut command = p.command(&binary);
-        let output =
-            if is_root { command.uid(65534).gid(65534) } else { &mut command }.args(arguments).output().unwrap();
+        let output = if is_root {
+            command.uid(65534).gid(65534)
+        } else {
+            &mut command
+        }
+        .args(arguments)
+        .output()
+        .unwrap();
         p.run("chmod", &["-R", "a+rwX", root]);
-        (output.status.code(), String::from_utf8(output.stderr).unwrap())
+        (
+            output.status.code(),
+            String::from_utf8(output.stderr).unwrap(),
+        )
     };
     let before = files_below(&p.dir);
     for folder in [".", ".qlot"] {
         let (code, stderr) = run(folder, &["add", "echo"]);
-        assert!(code == Some(1) && stderr.contains("check the permissions"), "{stderr}");
+        assert!(
+            code == Some(1) && stderr.contains("check the permissions"),
+            "{stderr}"
+        );
         assert!(files_below(&p.dir) == before);
     }
     assert_eq!(run("-R .", &["install"]).0, Some(0));
     p.remove(".qlot");
     let (code, stderr) = run("-R ../home/.cache", &["add", "greeter"]);
     assert!(
-        code == Some(0) && stderr.contains("will not be cached") && !stderr.contains("Downloaded steady"),
+        code == Some(0)
+            && stderr.contains("will not be cached")
+            && !stderr.contains("Downloaded steady"),
         "{stderr}"
     );
 }
@@ -163,7 +221,14 @@ fn many_runs_at_once_all_succeed() {
         let projects = [p.checkout("a"), p.checkout("b"), p.checkout("c")];
         std::thread::scope(|scope| {
             for project in &projects {
-                for arguments in ["install", "install", "add steady", "add echo", "bundle", "cache prune"] {
+                for arguments in [
+                    "install",
+                    "install",
+                    "add steady",
+                    "add echo",
+                    "bundle",
+                    "cache prune",
+                ] {
                     scope.spawn(move || project.qlot(arguments));
                 }
             }
@@ -174,7 +239,10 @@ fn many_runs_at_once_all_succeed() {
         for project in &projects {
             project.qlot("check");
             project.qlot("verify");
-            assert_eq!(project.installed(), ["echo", "greeter", "lib", "punctuation", "steady"]);
+            assert_eq!(
+                project.installed(),
+                ["echo", "greeter", "lib", "punctuation", "steady"]
+            );
         }
     }
 }

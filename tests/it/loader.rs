@@ -6,27 +6,49 @@ use std::process::Stdio;
 use crate::support::{Library, Project};
 
 const ECL: &[&str] = &["qlot", "exec", "ecl", "--norc"];
-const WITHOUT_QLOT: &[&str] = &["sbcl", "--noinform", "--non-interactive", "--load", ".qlot/setup.lisp"];
+const WITHOUT_QLOT: &[&str] = &[
+    "sbcl",
+    "--noinform",
+    "--non-interactive",
+    "--load",
+    ".qlot/setup.lisp",
+];
 
 /// Runs one of the files in `tests/lisp`, whose `expect` forms compare values.
 fn passes(p: &Project, command: &[&str], file: &str) {
-    let load = |file: &str| format!("(load {:?})", format!("{}/tests/lisp/{file}.lisp", env!("CARGO_MANIFEST_DIR")));
-    assert_eq!(p.eval_with(command, &[&load("expect"), &load(file), "(verdict)"]), "all hold");
+    let load = |file: &str| {
+        format!(
+            "(load {:?})",
+            format!("{}/tests/lisp/{file}.lisp", env!("CARGO_MANIFEST_DIR"))
+        )
+    };
+    assert_eq!(
+        p.eval_with(command, &[&load("expect"), &load(file), "(verdict)"]),
+        "all hold"
+    );
 }
 
 #[test]
 fn the_quicklisp_api_works_on_sbcl_and_on_ecl_with_its_older_asdf() {
     for command in [Project::LOADER, ECL] {
         let p = Project::new();
-        let noisy =
-            Library::new("noisy", "", &[]).file("main.lisp", "(eval-when (:compile-toplevel) (warn \"Full warning\"))");
-        let split =
-            Library::new("split", "", &[]).adding_to_asd("(defsystem \"split/unlisted\" :depends-on (\"steady\"))");
+        let noisy = Library::new("noisy", "", &[]).file(
+            "main.lisp",
+            "(eval-when (:compile-toplevel) (warn \"Full warning\"))",
+        );
+        let split = Library::new("split", "", &[])
+            .adding_to_asd("(defsystem \"split/unlisted\" :depends-on (\"steady\"))");
         let [wanted, helper] = ["wanted", "helper"].map(|name| Library::new(name, "", &[]));
         p.publish_quicklisp(Project::NOW, &[noisy, split, wanted, helper]);
-        p.server.serve("https://files.test/extension.tgz", Library::new("extension", "", &[]).archive("top"));
+        p.server.serve(
+            "https://files.test/extension.tgz",
+            Library::new("extension", "", &[]).archive("top"),
+        );
         p.write(".qlot/local-init/b.cl", "(push :second cl-user::*inits*)");
-        p.write(".qlot/local-init/a.lisp", "(defvar cl-user::*inits* (list (find :quicklisp *features*) :first))");
+        p.write(
+            ".qlot/local-init/a.lisp",
+            "(defvar cl-user::*inits* (list (find :quicklisp *features*) :first))",
+        );
         p.install("ql greeter", &[]);
         let before = p.pins();
         p.publish_quicklisp("2025-01-01", &[]);
@@ -41,7 +63,10 @@ fn what_quickload_fetched_stays_out_of_sums_and_bundles_and_goes_with_its_dist()
     p.install("", &["steady"]);
     let before = p.pins();
     p.time_passes();
-    assert_eq!(p.eval(&["(ql:quickload :greeter)", "(greeter:origin)"]), "quicklisp 2023-10-21");
+    assert_eq!(
+        p.eval(&["(ql:quickload :greeter)", "(greeter:origin)"]),
+        "quicklisp 2023-10-21"
+    );
     p.qlot("bundle").says(&["1 library"]);
     assert_eq!((p.pins(), p.installed().len()), (before, 3));
     p.qlot("update");
@@ -53,7 +78,14 @@ fn the_project_outranks_an_installed_namesake_every_time() {
     let p = Project::new();
     Library::new("greeter", "the project", &[]).write_to(&p.path("vendor/greeter"));
     p.install("ql greeter", &["greeter"]);
-    assert_eq!(p.eval(&["(ql:quickload :greeter)", "(ql:quickload :app)", "(greeter:origin)"]), "the project");
+    assert_eq!(
+        p.eval(&[
+            "(ql:quickload :greeter)",
+            "(ql:quickload :app)",
+            "(greeter:origin)"
+        ]),
+        "the project"
+    );
     assert_eq!(p.origin("greeter"), "the project");
 }
 
@@ -68,11 +100,17 @@ fn package_inferred_systems_load_from_the_project_and_the_store() {
             )
             .file("main.lisp", format!("(defpackage :{name}/main (:use :cl :{uses}))"))
     };
-    p.server.serve("https://files.test/lib.tgz", inferred("lib", "steady").archive("top"));
+    p.server.serve(
+        "https://files.test/lib.tgz",
+        inferred("lib", "steady").archive("top"),
+    );
     inferred("app", "lib/main").write_to(&p.dir);
     p.write("qlfile", "http lib https://files.test/lib.tgz");
     p.qlot("install");
-    assert_eq!(p.eval(&["(asdf:load-system \"app/main\")", "(steady:origin)"]), "quicklisp");
+    assert_eq!(
+        p.eval(&["(asdf:load-system \"app/main\")", "(steady:origin)"]),
+        "quicklisp"
+    );
 }
 
 #[test]
@@ -83,7 +121,10 @@ fn it_works_without_qlot_after_a_move_and_in_a_saved_image() {
     p.dir.set_file_name("moved");
     p.remove(p.cache());
     Library::new("greeter", "decoy", &[]).write_to(&p.home.join("common-lisp/greeter"));
-    assert_eq!(p.origin_with(WITHOUT_QLOT, "greeter"), "quicklisp 2023-10-21");
+    assert_eq!(
+        p.origin_with(WITHOUT_QLOT, "greeter"),
+        "quicklisp 2023-10-21"
+    );
     let sbcl = p.run("sh", &["-c", "command -v sbcl"]).stdout;
     let failure = "(handler-case (ql:quickload :steady) (error (condition) condition))";
     assert!(
@@ -93,10 +134,28 @@ fn it_works_without_qlot_after_a_move_and_in_a_saved_image() {
     );
     p.run(
         "sbcl",
-        &[&WITHOUT_QLOT[1..], &["--eval", "(ql:system-list)", "--eval", "(uiop:dump-image \"saved.core\")"]].concat(),
+        &[
+            &WITHOUT_QLOT[1..],
+            &[
+                "--eval",
+                "(ql:system-list)",
+                "--eval",
+                "(uiop:dump-image \"saved.core\")",
+            ],
+        ]
+        .concat(),
     );
-    let saved = ["sbcl", "--core", "saved.core", "--noinform", "--non-interactive"];
-    assert_eq!(p.eval_with(&saved, &["(ql:quickload :app)", "(greeter:origin)"]), "quicklisp 2023-10-21");
+    let saved = [
+        "sbcl",
+        "--core",
+        "saved.core",
+        "--noinform",
+        "--non-interactive",
+    ];
+    assert_eq!(
+        p.eval_with(&saved, &["(ql:quickload :app)", "(greeter:origin)"]),
+        "quicklisp 2023-10-21"
+    );
 }
 
 #[test]
@@ -106,9 +165,21 @@ fn loading_it_again_is_silent_and_switches_to_that_store() {
     p.install("", &["greeter"]);
     other.install("ql :all 2023-06-18", &["greeter"]);
     let outcome = p.attempt(
-        &[&Project::LOADER[1..], &["--load", ".qlot/setup.lisp", "--load", "../other/.qlot/setup.lisp"]].concat(),
+        &[
+            &Project::LOADER[1..],
+            &[
+                "--load",
+                ".qlot/setup.lisp",
+                "--load",
+                "../other/.qlot/setup.lisp",
+            ],
+        ]
+        .concat(),
     );
-    assert_eq!((outcome.code, outcome.stdout + &outcome.stderr), (Some(0), String::new()));
+    assert_eq!(
+        (outcome.code, outcome.stdout + &outcome.stderr),
+        (Some(0), String::new())
+    );
     let forms = [
         "(ql:system-list)",
         "(load \"../other/.qlot/setup.lisp\")",
@@ -124,29 +195,45 @@ fn it_is_compiled_once_and_needs_no_writable_home() {
     p.install("", &[]);
     let compiled = || crate::support::files_below(&p.home.join(".cache/common-lisp"));
     assert_eq!(p.eval(&["(ql:dist-version \"quicklisp\")"]), Project::THEN);
-    let fasls: Vec<_> =
-        compiled().into_keys().filter(|path| path.extension().is_some_and(|extension| extension == "fasl")).collect();
+    let fasls: Vec<_> = compiled()
+        .into_keys()
+        .filter(|path| {
+            path.extension()
+                .is_some_and(|extension| extension == "fasl")
+        })
+        .collect();
     assert_eq!(fasls.len(), 2);
-    p.write(".qlot/loader/client.lisp", "(error \"The source was loaded.\")");
+    p.write(
+        ".qlot/loader/client.lisp",
+        "(error \"The source was loaded.\")",
+    );
     assert_eq!(p.eval(&["(ql:dist-version \"quicklisp\")"]), Project::THEN);
     p.qlot("install");
     p.write(p.home.join(".cache/common-lisp").join(&fasls[0]), "cut off");
     assert_eq!(p.eval(&["(ql:dist-version \"quicklisp\")"]), Project::THEN);
-    assert_eq!(p.with("XDG_CACHE_HOME", "/dev/null/cache").eval(&["(ql:dist-version \"quicklisp\")"]), Project::THEN);
+    assert_eq!(
+        p.with("XDG_CACHE_HOME", "/dev/null/cache")
+            .eval(&["(ql:dist-version \"quicklisp\")"]),
+        Project::THEN
+    );
 }
 
 #[test]
 fn a_quicklisp_that_is_already_loaded_is_pointed_at_the_store() {
     let p = Project::new();
     p.install("", &["greeter"]);
-    p.write("../home/.sbclrc", include_str!("../lisp/global-quicklisp.lisp"));
+    p.write(
+        "../home/.sbclrc",
+        include_str!("../lisp/global-quicklisp.lisp"),
+    );
     passes(&p, Project::LOADER, "adopted");
     assert_eq!(p.installed(), ["greeter", "punctuation", "steady"]);
 }
 
 #[test]
 fn an_editor_sees_the_pinned_library_through_swank() {
-    let source = std::env::var("QLOT_TEST_SWANK").unwrap_or_else(|_| "/usr/share/common-lisp/source/slime".to_owned());
+    let source = std::env::var("QLOT_TEST_SWANK")
+        .unwrap_or_else(|_| "/usr/share/common-lisp/source/slime".to_owned());
     assert!(
         std::path::Path::new(&source).join("swank.asd").exists(),
         "this test needs Swank in {source}; `tests/run` installs it"
@@ -155,7 +242,8 @@ fn an_editor_sees_the_pinned_library_through_swank() {
     p.install("ql greeter 2023-06-18", &[]);
     let start = "(format t \"~&PORT ~D~%\" (swank:create-server :port 0 :dont-close nil))";
     let mut lisp = p.command(&p.binary);
-    lisp.args(&Project::LOADER[1..]).args(["--load", &format!("{source}/swank-loader.lisp")]);
+    lisp.args(&Project::LOADER[1..])
+        .args(["--load", &format!("{source}/swank-loader.lisp")]);
     // It serves until its standard input closes, which also happens if this test fails.
     lisp.args([
         "--eval",
@@ -165,19 +253,29 @@ fn an_editor_sees_the_pinned_library_through_swank() {
         "--eval",
         "(progn (finish-output) (read-line *standard-input* nil) (sb-ext:exit :abort t))",
     ]);
-    let mut lisp = lisp.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let mut lisp = lisp
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
     let mut output = BufReader::new(lisp.stdout.take().unwrap()).lines();
-    let port: u16 =
-        output.find_map(|line| line.ok()?.strip_prefix("PORT ")?.parse().ok()).expect("Swank did not start");
+    let port: u16 = output
+        .find_map(|line| line.ok()?.strip_prefix("PORT ")?.parse().ok())
+        .expect("Swank did not start");
     let mut socket = std::net::TcpStream::connect(("127.0.0.1", port)).unwrap();
-    socket.set_read_timeout(Some(std::time::Duration::from_secs(120))).unwrap();
+    socket
+        .set_read_timeout(Some(std::time::Duration::from_secs(120)))
+        .unwrap();
     let mut ask = |form: &str| {
-        let message = format!("(:emacs-rex (swank:eval-and-grab-output {form:?}) \"CL-USER\" t 1)\n");
+        let message =
+            format!("(:emacs-rex (swank:eval-and-grab-output {form:?}) \"CL-USER\" t 1)\n");
         write!(socket, "{:06x}{message}", message.len()).unwrap();
         loop {
             let mut length = [0; 6];
             socket.read_exact(&mut length).unwrap();
-            let mut reply = vec![0; usize::from_str_radix(str::from_utf8(&length).unwrap(), 16).unwrap()];
+            let mut reply =
+                vec![0; usize::from_str_radix(str::from_utf8(&length).unwrap(), 16).unwrap()];
             socket.read_exact(&mut reply).unwrap();
             if reply.starts_with(b"(:return") || reply.starts_with(b"(:debug") {
                 break String::from_utf8(reply).unwrap();
@@ -185,7 +283,10 @@ fn an_editor_sees_the_pinned_library_through_swank() {
         }
     };
     ask("(ql:quickload :greeter :silent t)");
-    assert_eq!(ask("(greeter:origin)").trim(), r#"(:return (:ok ("" "\"quicklisp 2023-06-18\"")) 1)"#);
+    assert_eq!(
+        ask("(greeter:origin)").trim(),
+        r#"(:return (:ok ("" "\"quicklisp 2023-06-18\"")) 1)"#
+    );
     drop(lisp.stdin.take());
     lisp.wait().unwrap();
 }

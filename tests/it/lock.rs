@@ -20,9 +20,20 @@ fn each_kind_of_source_is_written_as_qlot_writes_it() {
     asdf.git(&["tag", "3.3.7"]);
     let archive = greeter("http").archive("top");
     p.server.serve("https://files.test/g.tgz", archive.clone());
-    p.server.serve("https://api.quickdocs.org/projects/up", r#"{"upstream_url": "https://git.test/acme/greeter"}"#);
-    p.server.publish_dist("http://dist.ultralisp.org/ultralisp", "20231021", &[greeter("").in_project("Acme-greeter")]);
-    p.server.publish_dist("http://dist.test/house", "7", &[Library::new("lodger", "", &[])]);
+    p.server.serve(
+        "https://api.quickdocs.org/projects/up",
+        r#"{"upstream_url": "https://git.test/acme/greeter"}"#,
+    );
+    p.server.publish_dist(
+        "http://dist.ultralisp.org/ultralisp",
+        "20231021",
+        &[greeter("").in_project("Acme-greeter")],
+    );
+    p.server.publish_dist(
+        "http://dist.test/house",
+        "7",
+        &[Library::new("lodger", "", &[])],
+    );
     greeter("local").write_to(&p.path("../lib"));
     p.install(
         "dist http://dist.test/house.txt 7\nql steady\nultralisp Acme-greeter\nql-dist house lodger\nql up :upstream\n\
@@ -81,16 +92,31 @@ fn each_kind_of_source_is_written_as_qlot_writes_it() {
 
     // Cold, warm and with no cache, every kind gives the same store, and the warm one needs no request.
     let stores = |project: &Project| crate::support::files_below(&project.path(".qlot/dists"));
-    for (name, arguments) in
-        [("warm", "install"), ("uncached", "install --no-cache"), ("frozen", "install --frozen"), ("cold", "install")]
-    {
-        let other = if name == "cold" { p.cold_checkout(name) } else { p.checkout(name) };
+    for (name, arguments) in [
+        ("warm", "install"),
+        ("uncached", "install --no-cache"),
+        ("frozen", "install --frozen"),
+        ("cold", "install"),
+    ] {
+        let other = if name == "cold" {
+            p.cold_checkout(name)
+        } else {
+            p.checkout(name)
+        };
         p.server.take_requests();
         other.qlot(arguments);
         let requests = p.server.take_requests();
-        assert_eq!(requests.is_empty(), matches!(name, "warm" | "frozen"), "{name}: {requests:?}");
+        assert_eq!(
+            requests.is_empty(),
+            matches!(name, "warm" | "frozen"),
+            "{name}: {requests:?}"
+        );
         assert_eq!(other.pins(), p.pins(), "{name}");
-        assert_eq!(stores(&other).keys().collect::<Vec<_>>(), stores(&p).keys().collect::<Vec<_>>(), "{name}");
+        assert_eq!(
+            stores(&other).keys().collect::<Vec<_>>(),
+            stores(&p).keys().collect::<Vec<_>>(),
+            "{name}"
+        );
     }
 }
 
@@ -110,8 +136,13 @@ fn a_fresh_clone_gets_the_pinned_files_until_update() {
         p.time_passes();
         let clone = p.cold_checkout("clone");
         clone.qlot("install");
-        assert_eq!((clone.origin("greeter").as_str(), clone.pins()), (then, p.pins()));
-        clone.qlot("update").says(&["Moved quicklisp from 2023-10-21 to 2024-10-12"]);
+        assert_eq!(
+            (clone.origin("greeter").as_str(), clone.pins()),
+            (then, p.pins())
+        );
+        clone
+            .qlot("update")
+            .says(&["Moved quicklisp from 2023-10-21 to 2024-10-12"]);
         assert_eq!(clone.origin("greeter"), now);
     }
 }
@@ -119,7 +150,10 @@ fn a_fresh_clone_gets_the_pinned_files_until_update() {
 #[test]
 fn a_pinned_date_need_not_be_a_dists() {
     let p = Project::new();
-    p.publish_quicklisp("2024-04-01", &[Library::new("early", "eve", &[]).dated("2024-03-31")]);
+    p.publish_quicklisp(
+        "2024-04-01",
+        &[Library::new("early", "eve", &[]).dated("2024-03-31")],
+    );
     p.install("ql early", &[]);
     assert!(p.read("qlfile.lock").contains("\"ql-2024-03-31\""));
     p.publish_quicklisp(Project::NOW, &[Library::new("early", "later", &[])]);
@@ -145,7 +179,14 @@ fn editing_a_line_moves_that_line_alone() {
     p.install(&format!("{GIT} :tag v1\nlocal near ../v1"), &[]);
     p.time_passes();
     p.install(&format!("{GIT} :tag v2\nlocal near ../v2"), &[]);
-    assert_eq!([p.origin("greeter"), p.origin("near"), p.origin("punctuation")], ["v2", "v2", "quicklisp 2023-10-21"]);
+    assert_eq!(
+        [
+            p.origin("greeter"),
+            p.origin("near"),
+            p.origin("punctuation")
+        ],
+        ["v2", "v2", "quicklisp 2023-10-21"]
+    );
 }
 
 #[test]
@@ -155,12 +196,20 @@ fn update_moves_only_what_is_named() {
     repository.commit(&greeter("first"));
     p.install("github hello acme/greeter\nql steady\nql punctuation", &[]);
     p.time_passes();
-    for arguments in
-        ["hello", "acme/greeter", "--project hello", "--project steady,hello", "--project steady --project hello"]
-    {
+    for arguments in [
+        "hello",
+        "acme/greeter",
+        "--project hello",
+        "--project steady,hello",
+        "--project steady --project hello",
+    ] {
         let commit = repository.commit(&greeter(arguments));
-        p.qlot(&format!("update {arguments}")).says(&[&format!("to github-{}", &commit[..12])]);
-        assert!(p.read(p.release("hello").join("main.lisp")).contains(arguments));
+        p.qlot(&format!("update {arguments}"))
+            .says(&[&format!("to github-{}", &commit[..12])]);
+        assert!(
+            p.read(p.release("hello").join("main.lisp"))
+                .contains(arguments)
+        );
         assert!(!p.read("qlfile.lock").contains(Project::NOW));
     }
     p.refuses("update --project=", &["no entry ``"]);
@@ -171,24 +220,41 @@ fn update_moves_only_what_is_named() {
 fn a_library_without_a_line_cannot_be_moved_alone() {
     let p = Project::new();
     p.install("", &["greeter"]);
-    p.refuses("update punctuation", &["comes with the dist `quicklisp`", "qlot add punctuation"]);
+    p.refuses(
+        "update punctuation",
+        &["comes with the dist `quicklisp`", "qlot add punctuation"],
+    );
 }
 
 #[test]
 fn the_lower_line_wins_whatever_was_installed_before() {
     let p = Project::new();
     for name in ["one", "two", "three"] {
-        p.server.serve(&format!("https://files.test/{name}.tgz"), greeter(name).archive("top"));
+        p.server.serve(
+            &format!("https://files.test/{name}.tgz"),
+            greeter(name).archive("top"),
+        );
     }
     let lines = |upper: &str, lower: &str| {
-        format!("http {upper} https://files.test/{upper}.tgz\nhttp {lower} https://files.test/{lower}.tgz")
+        format!(
+            "http {upper} https://files.test/{upper}.tgz\nhttp {lower} https://files.test/{lower}.tgz"
+        )
     };
     for (upper, lower) in [("one", "two"), ("three", "two"), ("two", "three")] {
         p.install(&lines(upper, lower), &["greeter"]);
-        assert_eq!([p.origin("greeter"), p.origin_with(Project::LOADER, "greeter")], [lower; 2]);
+        assert_eq!(
+            [
+                p.origin("greeter"),
+                p.origin_with(Project::LOADER, "greeter")
+            ],
+            [lower; 2]
+        );
     }
-    p.install("http greeter https://files.test/one.tgz\nql :all :latest", &["greeter"])
-        .says(&["is on a lower line", "qlfile:1"]);
+    p.install(
+        "http greeter https://files.test/one.tgz\nql :all :latest",
+        &["greeter"],
+    )
+    .says(&["is on a lower line", "qlfile:1"]);
     assert_eq!(p.origin("greeter"), "quicklisp 2023-10-21");
 }
 
@@ -209,12 +275,19 @@ fn old_locks_install_and_keep_their_spelling() {
     let lines = format!("ql :all 2023-06-18\n{GIT} :tag v1\nql steady");
     p.install(&lines, &[]);
     assert_eq!(
-        [p.origin("greeter"), p.origin("punctuation"), p.read("qlfile.lock")],
+        [
+            p.origin("greeter"),
+            p.origin("punctuation"),
+            p.read("qlfile.lock")
+        ],
         ["tagged", "quicklisp 2023-06-18", &lock]
     );
     p.qlot("outdated");
     p.install(&format!("{lines}\nql echo"), &[]);
-    assert!(p.read("qlfile.lock").contains("(:class qlot.source.ql:source-ql-all :initargs"));
+    assert!(
+        p.read("qlfile.lock")
+            .contains("(:class qlot.source.ql:source-ql-all :initargs")
+    );
 }
 
 #[test]
@@ -231,7 +304,10 @@ fn an_odd_pin_is_used_if_it_names_a_commit_and_explained_if_not() {
         }
         p.write("qlfile.lock", lock.replace(&commit, "main"));
         p.qlot("install");
-        assert!(p.read("qlfile.lock").contains(&format!("\"{prefix}-main\"")));
+        assert!(
+            p.read("qlfile.lock")
+                .contains(&format!("\"{prefix}-main\""))
+        );
     }
     // The sum file holds a branch's name to the commit that it had.
     repository.commit(&greeter("now"));
@@ -245,7 +321,9 @@ fn a_pinned_asdf_installs_once_and_follows_its_line() {
     let p = Project::new();
     let asdf = Repository::new(&p.server, "asdf/asdf");
     for version in ["3.3.7", "3.3.8"] {
-        asdf.commit(&Library::new("asdf", version, &[]).file("test/steady.asd", "(defsystem :steady)"));
+        asdf.commit(
+            &Library::new("asdf", version, &[]).file("test/steady.asd", "(defsystem :steady)"),
+        );
         asdf.git(&["tag", version]);
     }
     p.install("asdf 3.3.7", &["steady"]);
@@ -254,18 +332,30 @@ fn a_pinned_asdf_installs_once_and_follows_its_line() {
     p.qlot("install").says(&["up to date"]);
     assert_eq!(p.server.take_requests(), [""; 0]);
     p.install("asdf 3.3.8", &[]);
-    assert!(p.read(".qlot/local-projects/asdf/main.lisp").contains("3.3.8"));
+    assert!(
+        p.read(".qlot/local-projects/asdf/main.lisp")
+            .contains("3.3.8")
+    );
     p.qlot("bundle");
-    assert_eq!(p.read(".bundle-libs/system-index.txt"), "software/asdf-3.3.8/asdf.asd\n");
+    assert_eq!(
+        p.read(".bundle-libs/system-index.txt"),
+        "software/asdf-3.3.8/asdf.asd\n"
+    );
     p.install("", &[]);
-    assert!(p.path(".qlot/local-projects/asdf").symlink_metadata().is_err());
-    p.declare("asdf 9", &[]).refuses("install", &["qlfile:1", "no tag `9`"]);
+    assert!(
+        p.path(".qlot/local-projects/asdf")
+            .symlink_metadata()
+            .is_err()
+    );
+    p.declare("asdf 9", &[])
+        .refuses("install", &["qlfile:1", "no tag `9`"]);
 }
 
 #[test]
 fn locked_fails_instead_of_changing_the_lock() {
     let p = Project::new();
-    p.declare("ql steady", &[]).refuses("install --locked", &["there is no `qlfile.lock`"]);
+    p.declare("ql steady", &[])
+        .refuses("install --locked", &["there is no `qlfile.lock`"]);
     p.qlot("install");
     let clone = p.cold_checkout("clone");
     clone.remove("qlfile.sum");
@@ -273,8 +363,11 @@ fn locked_fails_instead_of_changing_the_lock() {
     assert_eq!(clone.pins(), p.pins());
     p.time_passes();
     p.refuses("update --locked", &["`quicklisp`", "--locked"]);
-    p.declare("ql steady\nql echo", &[]).refuses("install --locked", &["`echo`", "qlfile:2"]);
-    p.declare("", &[]).with("QLOT_LOCKED", "1").refuses("install", &["`steady`"]);
+    p.declare("ql steady\nql echo", &[])
+        .refuses("install --locked", &["`echo`", "qlfile:2"]);
+    p.declare("", &[])
+        .with("QLOT_LOCKED", "1")
+        .refuses("install", &["`steady`"]);
     p.with("QLOT_LOCKED", "0").qlot("install");
 }
 
@@ -286,7 +379,10 @@ fn frozen_goes_by_the_lock_and_writes_nothing() {
     clone.remove("qlfile.sum");
     let before = clone.declare("ql no-such-project", &[]).pins();
     clone.with("QLOT_FROZEN", "true").qlot("install");
-    assert_eq!((clone.origin("greeter").as_str(), clone.pins()), ("quicklisp 2023-06-18", before));
+    assert_eq!(
+        (clone.origin("greeter").as_str(), clone.pins()),
+        ("quicklisp 2023-06-18", before)
+    );
     clone.refuses("update --frozen", &["frozen"]);
     clone.remove("qlfile");
     clone.qlot("install --frozen");

@@ -7,18 +7,45 @@ use crate::support::{Fault, Library, Project, Repository};
 #[test]
 #[should_panic(expected = "hosts that the test does not play")]
 fn a_request_for_any_other_host_fails_the_test() {
-    Project::new().declare("http x http://stray.test/x.tgz", &[]).attempt(&["install"]);
+    Project::new()
+        .declare("http x http://stray.test/x.tgz", &[])
+        .attempt(&["install"]);
 }
 
 #[test]
 fn passing_faults_are_retried_at_every_stage() {
-    for fault in [Fault::Status(429), Fault::Status(503), Fault::Reset, Fault::Truncate, Fault::Stall] {
-        let p = Project::new().with("QLOT_HTTP_TIMEOUT", if matches!(fault, Fault::Stall) { "0.5" } else { "30" });
+    for fault in [
+        Fault::Status(429),
+        Fault::Status(503),
+        Fault::Reset,
+        Fault::Truncate,
+        Fault::Stall,
+    ] {
+        let p = Project::new().with(
+            "QLOT_HTTP_TIMEOUT",
+            if matches!(fault, Fault::Stall) {
+                "0.5"
+            } else {
+                "30"
+            },
+        );
         Repository::new(&p.server, "acme/lib").commit(&Library::new("lib", "", &["steady"]));
-        for pattern in ["quicklisp.txt", "systems.txt", "steady-", "info/refs", "codeload"] {
+        for pattern in [
+            "quicklisp.txt",
+            "systems.txt",
+            "steady-",
+            "info/refs",
+            "codeload",
+        ] {
             p.server.fail(pattern, fault.clone(), 1);
         }
-        assert!(p.install("github acme/lib", &[]).stderr.matches("Retrying").count() >= 5);
+        assert!(
+            p.install("github acme/lib", &[])
+                .stderr
+                .matches("Retrying")
+                .count()
+                >= 5
+        );
         assert_eq!(p.installed(), ["lib", "steady"]);
     }
 }
@@ -27,7 +54,9 @@ fn passing_faults_are_retried_at_every_stage() {
 fn bytes_that_are_spoiled_once_are_fetched_again() {
     let p = Project::new();
     Repository::new(&p.server, "acme/lib").commit(&Library::new("lib", "whole", &["steady"]));
-    ["systems.txt", "steady-", "codeload"].iter().for_each(|pattern| p.server.fail(pattern, Fault::Corrupt, 1));
+    ["systems.txt", "steady-", "codeload"]
+        .iter()
+        .for_each(|pattern| p.server.fail(pattern, Fault::Corrupt, 1));
     p.install("github acme/lib", &[]);
     assert_eq!(p.origin("lib"), "whole");
 }
@@ -36,12 +65,21 @@ fn bytes_that_are_spoiled_once_are_fetched_again() {
 fn retries_end_and_finished_downloads_are_kept() {
     let p = Project::new();
     p.server.fail("steady-", Fault::Status(503), usize::MAX);
-    p.declare("", &["greeter", "steady"]).refuses("install", &["`steady`", "503", "gave up after 5 tries"]);
+    p.declare("", &["greeter", "steady"])
+        .refuses("install", &["`steady`", "503", "gave up after 5 tries"]);
     p.server.recover();
     p.server.take_requests();
     p.qlot("install");
-    let archives: Vec<_> = p.server.take_requests().into_iter().filter(|url| url.ends_with(".tgz")).collect();
-    assert_eq!(archives, ["https://beta.quicklisp.org/archive/steady/2023-06-18/steady-20230618.tgz"]);
+    let archives: Vec<_> = p
+        .server
+        .take_requests()
+        .into_iter()
+        .filter(|url| url.ends_with(".tgz"))
+        .collect();
+    assert_eq!(
+        archives,
+        ["https://beta.quicklisp.org/archive/steady/2023-06-18/steady-20230618.tgz"]
+    );
 }
 
 #[test]
@@ -49,7 +87,8 @@ fn retry_after_is_honoured_or_named() {
     let p = Project::new();
     let busy = |seconds: &str| Fault::Answer(429, vec![("Retry-After", seconds.to_owned())]);
     p.server.fail("quicklisp.txt", busy("3600"), 1);
-    p.declare("", &[]).refuses("install", &["asks to wait 3600 seconds", "GMT"]);
+    p.declare("", &[])
+        .refuses("install", &["asks to wait 3600 seconds", "GMT"]);
     assert_eq!(p.server.take_requests().len(), 1);
     p.server.fail("quicklisp.txt", busy("1"), 1);
     p.qlot("install");
@@ -61,34 +100,71 @@ fn retry_after_is_honoured_or_named() {
 fn a_proxy_may_need_credentials_and_may_be_bypassed() {
     let p = Project::new();
     Repository::new(&p.server, "acme/lib").commit(&Library::new("lib", "", &[]));
-    p.server.serve(&format!("http://{}/near.tgz", p.server.address), Library::new("near", "", &[]).archive("top"));
+    p.server.serve(
+        &format!("http://{}/near.tgz", p.server.address),
+        Library::new("near", "", &[]).archive("top"),
+    );
     p.server.state().proxy_credentials = Some("Basic bWU6cEBzcw==".to_owned());
-    p.declare("", &[]).refuses("install", &["407", "USER:PASSWORD"]);
-    let proxied = p.with("https_proxy", format!("http://me:p%40ss@{}", p.server.address)).with("no_proxy", "127.0.0.1");
-    proxied.declare(&format!("git lib https://git.test/acme/lib\nhttp near http://{}/near.tgz", p.server.address), &[]);
-    proxied.qlot("install --debug").is_silent_on("p%40ss").is_silent_on("p@ss");
+    p.declare("", &[])
+        .refuses("install", &["407", "USER:PASSWORD"]);
+    let proxied = p
+        .with(
+            "https_proxy",
+            format!("http://me:p%40ss@{}", p.server.address),
+        )
+        .with("no_proxy", "127.0.0.1");
+    proxied.declare(
+        &format!(
+            "git lib https://git.test/acme/lib\nhttp near http://{}/near.tgz",
+            p.server.address
+        ),
+        &[],
+    );
+    proxied
+        .qlot("install --debug")
+        .is_silent_on("p%40ss")
+        .is_silent_on("p@ss");
     assert_eq!(p.installed(), ["lib", "near"]);
 }
 
 #[test]
 fn a_tls_error_names_the_host_and_the_reason() {
     let p = Project::new();
-    p.declare("", &[])
-        .without("SSL_CERT_FILE")
-        .refuses("install", &["beta.quicklisp.org", "certificate", "UnknownIssuer", "SSL_CERT_FILE"]);
-    p.with("SSL_CERT_FILE", "/nonexistent.pem").refuses("install", &["SSL_CERT_FILE", "/nonexistent.pem"]);
+    p.declare("", &[]).without("SSL_CERT_FILE").refuses(
+        "install",
+        &[
+            "beta.quicklisp.org",
+            "certificate",
+            "UnknownIssuer",
+            "SSL_CERT_FILE",
+        ],
+    );
+    p.with("SSL_CERT_FILE", "/nonexistent.pem")
+        .refuses("install", &["SSL_CERT_FILE", "/nonexistent.pem"]);
 }
 
 #[test]
 fn no_redirect_leads_to_plain_http_or_goes_on_for_ever() {
     let p = Project::new();
     p.declare("http x https://files.test/x.tgz", &[]);
-    for (target, words) in [("http://files.test/y.tgz", "not HTTPS"), ("/x.tgz", "more than 10 times")] {
-        p.server.fail("x.tgz", Fault::Answer(302, vec![("Location", target.to_owned())]), usize::MAX);
+    for (target, words) in [
+        ("http://files.test/y.tgz", "not HTTPS"),
+        ("/x.tgz", "more than 10 times"),
+    ] {
+        p.server.fail(
+            "x.tgz",
+            Fault::Answer(302, vec![("Location", target.to_owned())]),
+            usize::MAX,
+        );
         p.refuses("install", &[words]);
         p.server.recover();
     }
-    assert!(p.server.take_requests().iter().all(|url| url.starts_with("https://")));
+    assert!(
+        p.server
+            .take_requests()
+            .iter()
+            .all(|url| url.starts_with("https://"))
+    );
 }
 
 #[test]
@@ -101,28 +177,46 @@ fn passwords_reach_no_message() {
         "dist https://me:hunter@dist.test/absent.txt",
         "gti x https://hunter@git.test/x",
     ] {
-        p.declare(line, &[]).refuses("install --debug", &["***@"]).is_silent_on("hunter").is_silent_on("two@");
+        p.declare(line, &[])
+            .refuses("install --debug", &["***@"])
+            .is_silent_on("hunter")
+            .is_silent_on("two@");
         p.attempt(&["list", "--json"]).is_silent_on("hunter");
     }
-    p.attempt(&["https://me:hunter@git.test/x"]).is_silent_on("hunter");
+    p.attempt(&["https://me:hunter@git.test/x"])
+        .is_silent_on("hunter");
 }
 
 #[test]
 fn offline_makes_no_request_and_names_all_that_is_lacking() {
     let p = Project::new();
     Repository::new(&p.server, "acme/lib").commit(&Library::new("lib", "", &["steady"]));
-    p.install("git lib https://git.test/acme/lib\ngithub hub acme/lib", &["greeter"]);
+    p.install(
+        "git lib https://git.test/acme/lib\ngithub hub acme/lib",
+        &["greeter"],
+    );
     p.server.take_requests();
     let unlocked = p.checkout("unlocked");
     unlocked.remove("qlfile.lock");
     unlocked.declare("", &["greeter"]).qlot("install --offline");
     unlocked.refuses("update --offline", &["offline"]);
     p.checkout("warm").with("QLOT_OFFLINE", "1").qlot("install");
-    p.cold_checkout("cold")
-        .refuses("install --offline", &["offline", "`lib`", "`hub`", "`steady`", "`punctuation`", "`quicklisp`"]);
+    p.cold_checkout("cold").refuses(
+        "install --offline",
+        &[
+            "offline",
+            "`lib`",
+            "`hub`",
+            "`steady`",
+            "`punctuation`",
+            "`quicklisp`",
+        ],
+    );
     // A whole store needs no cache, even after a copy has changed every time stamp.
     p.run("cp", &["-r", ".", "../copied"]);
-    p.within("../copied").qlot("install --offline").says(&["up to date"]);
+    p.within("../copied")
+        .qlot("install --offline")
+        .says(&["up to date"]);
     assert_eq!(p.server.take_requests(), [""; 0]);
 }
 
@@ -139,20 +233,32 @@ fn a_mirror_stands_in_for_its_host_and_only_for_its_project() {
     let mirrored = std::mem::replace(&mut p.server.state().files, originals);
     for (address, content) in mirrored {
         p.server.serve(
-            &format!("https://mirror.test/q/{}", address.trim_start_matches("beta.quicklisp.org/")),
+            &format!(
+                "https://mirror.test/q/{}",
+                address.trim_start_matches("beta.quicklisp.org/")
+            ),
             content.clone(),
         );
         p.write(format!("../mirror/{address}"), content);
     }
-    for (target, arguments) in
-        [("https://mirror.test/q/", "install"), ("../mirror/beta.quicklisp.org", "install --offline")]
-    {
+    for (target, arguments) in [
+        ("https://mirror.test/q/", "install"),
+        ("../mirror/beta.quicklisp.org", "install --offline"),
+    ] {
         let mine = p.checkout(&format!("mine{}", arguments.len()));
-        mine.write("qlot.toml", format!("[mirrors]\n\"https://beta.quicklisp.org/\" = \"{target}\"\n"));
+        mine.write(
+            "qlot.toml",
+            format!("[mirrors]\n\"https://beta.quicklisp.org/\" = \"{target}\"\n"),
+        );
         mine.qlot(arguments);
         assert_eq!(mine.origin("steady"), "mirrored");
         assert!(!(mine.read("qlfile.lock") + &mine.read("qlfile.sum")).contains("mirror"));
-        assert!(p.server.take_requests().iter().all(|url| url.starts_with("https://mirror.test/q/")));
+        assert!(
+            p.server
+                .take_requests()
+                .iter()
+                .all(|url| url.starts_with("https://mirror.test/q/"))
+        );
     }
     other.qlot("install");
     assert_eq!(other.origin("steady"), "quicklisp");
@@ -163,17 +269,32 @@ fn git_and_github_can_be_mirrored_by_plain_files() {
     let p = Project::new();
     let library = Library::new("lib", "mirrored", &[]);
     let commit = Repository::new(&p.server, "acme/lib").commit(&library);
-    p.write("../hub/acme/lib.git/info/refs", format!("{commit}\trefs/heads/main\n"));
-    p.write(format!("../hub/acme/lib/archive/{commit}.tar.gz"), library.archive("top"));
+    p.write(
+        "../hub/acme/lib.git/info/refs",
+        format!("{commit}\trefs/heads/main\n"),
+    );
+    p.write(
+        format!("../hub/acme/lib/archive/{commit}.tar.gz"),
+        library.archive("top"),
+    );
     let mirrors = format!(
         "[mirrors]\n\"https://github.com/\" = \"../../../hub\"\n\"https://git.test/\" = {:?}\n",
         p.server.repository_folder("")
     );
     p.write("../home/.config/qlot/qlot.toml", mirrors);
-    p.install("github acme/lib :branch main\ngit again https://git.test/acme/lib", &[]);
-    assert!(p.server.take_requests().iter().all(|url| url.contains("quicklisp")));
+    p.install(
+        "github acme/lib :branch main\ngit again https://git.test/acme/lib",
+        &[],
+    );
+    assert!(
+        p.server
+            .take_requests()
+            .iter()
+            .all(|url| url.contains("quicklisp"))
+    );
     assert_eq!(p.installed(), ["again", "lib"]);
-    p.declare("http x https://github.com/%2e%2e/app/qlfile", &[]).refuses("install", &["leads out of its mirror"]);
+    p.declare("http x https://github.com/%2e%2e/app/qlfile", &[])
+        .refuses("install", &["leads out of its mirror"]);
 }
 
 #[test]
@@ -186,7 +307,14 @@ fn nothing_is_fetched_twice_and_connections_are_reused() {
         p.server.state().connections = 0;
         project.qlot("install --jobs 1");
         let requests = p.server.take_requests();
-        assert_eq!((requests.len(), std::collections::BTreeSet::from_iter(&requests).len()), (7, 7), "{requests:#?}");
+        assert_eq!(
+            (
+                requests.len(),
+                std::collections::BTreeSet::from_iter(&requests).len()
+            ),
+            (7, 7),
+            "{requests:#?}"
+        );
         assert!(p.server.state().connections < requests.len());
     }
 }
@@ -198,7 +326,14 @@ fn with_a_sum_file_downloads_do_not_wait_for_the_index() {
     p.server.take_requests();
     p.server.fail("distinfo.txt", Fault::Status(418), 1);
     p.cold_checkout("clone").refuses("install", &["418"]);
-    assert_eq!(p.server.take_requests().iter().filter(|url| url.ends_with(".tgz")).count(), 2);
+    assert_eq!(
+        p.server
+            .take_requests()
+            .iter()
+            .filter(|url| url.ends_with(".tgz"))
+            .count(),
+        2
+    );
 }
 
 #[test]
@@ -206,7 +341,11 @@ fn a_download_that_turns_out_not_to_be_needed_may_fail() {
     let p = Project::new();
     Repository::new(&p.server, "acme/kit").commit(&Library::new("steady", "from git", &[]));
     p.server.fail("steady-", Fault::Status(404), usize::MAX);
-    p.server.fail("codeload", Fault::Answer(503, vec![("Retry-After", "1".to_owned())]), 1);
+    p.server.fail(
+        "codeload",
+        Fault::Answer(503, vec![("Retry-After", "1".to_owned())]),
+        1,
+    );
     p.install("github acme/kit", &["steady"]);
     assert_eq!(p.installed(), ["kit"]);
 }

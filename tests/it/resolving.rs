@@ -23,9 +23,18 @@ fn every_shape_of_dependency_is_followed_and_nothing_else() {
             r#"(asdf:defsystem #:app :depends-on ((:feature :x (:require "c")) (:feature (:not :windows) "a") (:version :b "1")))"#,
             "a b",
         ),
-        ("(defsystem app :depends-on (#+sbcl a #-sbcl #:B #+nil c #+(or) d #| e |#) ; f\n)", "a b"),
-        ("(defsystem app :depends-on #+sbcl (a) #-sbcl (b) #+ccl :weakly-depends-on #+ccl (c nowhere))", "a b c"),
-        ("(eval-when (:execute) (let () (when t (defsystem app :class helper:thing :defsystem-depends-on (a)))))", "a"),
+        (
+            "(defsystem app :depends-on (#+sbcl a #-sbcl #:B #+nil c #+(or) d #| e |#) ; f\n)",
+            "a b",
+        ),
+        (
+            "(defsystem app :depends-on #+sbcl (a) #-sbcl (b) #+ccl :weakly-depends-on #+ccl (c nowhere))",
+            "a b c",
+        ),
+        (
+            "(eval-when (:execute) (let () (when t (defsystem app :class helper:thing :defsystem-depends-on (a)))))",
+            "a",
+        ),
         (
             "(defsystem app :components ((:file \"x\" :depends-on (\"a\"))) :in-order-to ((test-op (load-op b)) (compile-op (load-op c))))",
             "c",
@@ -34,8 +43,14 @@ fn every_shape_of_dependency_is_followed_and_nothing_else() {
             "(asdf:load-system :a) (oos 'load-op 'b) (when x (load-system :c)) #+x (load-system :d) (load-system e) (defsystem app)",
             "a b",
         ),
-        ("(defsystem app :depends-on #.(append '(\"a\") (when x '(:b))) :description \"c\")", "a b"),
-        ("(defsystem app :depends-on (sb-posix asdf uiop (:feature :windows nowhere)))", ""),
+        (
+            "(defsystem app :depends-on #.(append '(\"a\") (when x '(:b))) :description \"c\")",
+            "a b",
+        ),
+        (
+            "(defsystem app :depends-on (sb-posix asdf uiop (:feature :windows nowhere)))",
+            "",
+        ),
     ] {
         p.write("app.asd", asd);
         p.qlot("install").is_silent_on("warning");
@@ -46,7 +61,10 @@ fn every_shape_of_dependency_is_followed_and_nothing_else() {
 #[test]
 fn a_broken_file_is_a_warning_with_its_place() {
     let p = with_letters(&[]);
-    p.write("vendor/old/old.asd", "(defsystem old :depends-on (a))\n(defsystem \"old/x\" :depends-on (c)");
+    p.write(
+        "vendor/old/old.asd",
+        "(defsystem old :depends-on (a))\n(defsystem \"old/x\" :depends-on (c)",
+    );
     let outcome = p.install("", &["b", "greetr"]);
     outcome.says(&[
         "vendor/old/old.asd:2",
@@ -61,16 +79,31 @@ fn a_broken_file_is_a_warning_with_its_place() {
 #[test]
 fn no_downloaded_code_runs_and_neither_lisp_nor_git_is_needed() {
     let p = with_letters(&[]);
-    let trap = format!("#.(close (open {:?} :direction :output))", p.home.join("ran"));
-    let eager = Library::new("eager", "", &[])
-        .file("eager.asd", format!("{trap} (defsystem eager :defsystem-depends-on (helper))"));
-    p.server.serve("https://files.test/eager.tgz", eager.archive("top"));
+    let trap = format!(
+        "#.(close (open {:?} :direction :output))",
+        p.home.join("ran")
+    );
+    let eager = Library::new("eager", "", &[]).file(
+        "eager.asd",
+        format!("{trap} (defsystem eager :defsystem-depends-on (helper))"),
+    );
+    p.server
+        .serve("https://files.test/eager.tgz", eager.archive("top"));
     crate::support::Repository::new(&p.server, "acme/helper")
         .commit(&Library::new("helper", "", &["a"]).adding_to_asd(&trap));
     p.with("PATH", "/nonexistent")
-        .install("http eager https://files.test/eager.tgz\ngithub tools acme/helper", &[])
+        .install(
+            "http eager https://files.test/eager.tgz\ngithub tools acme/helper",
+            &[],
+        )
         .is_silent_on("warning");
-    assert_eq!((p.installed().join(" ").as_str(), p.home.join("ran").exists()), ("a eager tools", false));
+    assert_eq!(
+        (
+            p.installed().join(" ").as_str(),
+            p.home.join("ran").exists()
+        ),
+        ("a eager tools", false)
+    );
 }
 
 #[test]
@@ -82,20 +115,35 @@ fn package_inferred_systems_are_followed_file_by_file() {
         .file("src/main.lisp", "(in-package :cl-user) (uiop:define-package :lib (:use :cl :lib/deep/part) (:import-from :b.core :x))")
         .file("src/deep/part.lisp", "(defpackage :lib/deep/part (:lock t) (:implement :f) (:use :a/sub) (:local-nicknames (:n :c)))")
         .file("src/tests.lisp", "(defpackage :lib/tests (:use :f))");
-    p.server.serve("https://files.test/lib.tgz", library.archive("top"));
+    p.server
+        .serve("https://files.test/lib.tgz", library.archive("top"));
     p.write("qlfile", "http lib https://files.test/lib.tgz");
-    p.write("app.asd", "(defsystem app :class :package-inferred-system :depends-on (app/main))");
-    p.write("main.lisp", "(defpackage :app/main (:use :cl :uiop/os) (:shadowing-import-from :d :f))");
+    p.write(
+        "app.asd",
+        "(defsystem app :class :package-inferred-system :depends-on (app/main))",
+    );
+    p.write(
+        "main.lisp",
+        "(defpackage :app/main (:use :cl :uiop/os) (:shadowing-import-from :d :f))",
+    );
     p.write("scratch.lisp", "(nopkg:f) (unclosed");
     p.qlot("install").is_silent_on("warning");
     assert_eq!(p.installed(), ["a", "b", "c", "d", "lib"]);
-    assert!(p.read(".qlot/dists/lib/systems.txt").contains("lib lib lib/deep/part a/sub c\n"));
+    assert!(
+        p.read(".qlot/dists/lib/systems.txt")
+            .contains("lib lib lib/deep/part a/sub c\n")
+    );
 }
 
 #[test]
 fn a_package_that_a_dependency_registers_is_known_to_the_project() {
-    let p = with_letters(&[Library::new("kit", "", &[]).adding_to_asd("(register-system-packages :a '(:kit.extra))")]);
-    p.write("app.asd", "(defsystem app :class :package-inferred-system :depends-on (kit app/main))");
+    let p =
+        with_letters(&[Library::new("kit", "", &[])
+            .adding_to_asd("(register-system-packages :a '(:kit.extra))")]);
+    p.write(
+        "app.asd",
+        "(defsystem app :class :package-inferred-system :depends-on (kit app/main))",
+    );
     p.write("main.lisp", "(defpackage :app/main (:use :kit.extra))");
     p.qlot("install").is_silent_on("warning");
     assert_eq!(p.installed(), ["a", "kit"]);
@@ -110,7 +158,10 @@ fn holes_in_an_index_are_filled_from_the_asd() {
     );
     let p = with_letters(&[gappy]);
     p.install("", &["gappy"]);
-    assert_eq!((p.installed().join(" ").as_str(), p.origin("gappy").as_str()), ("a b gappy", "whole"));
+    assert_eq!(
+        (p.installed().join(" ").as_str(), p.origin("gappy").as_str()),
+        ("a b gappy", "whole")
+    );
 }
 
 #[test]
@@ -119,10 +170,17 @@ fn an_entry_brings_what_it_needs_but_not_its_tests() {
     let library = Library::new("core", "", &["a"])
         .file("core-tests.asd", "(defsystem core-tests :depends-on (f))")
         .file("extra.asd", "(defsystem b)");
-    p.server.serve("https://files.test/x.tgz", library.archive("top"));
+    p.server
+        .serve("https://files.test/x.tgz", library.archive("top"));
     p.install("http toolbox https://files.test/x.tgz\nql greeter", &["b"]);
-    assert_eq!(p.installed(), ["a", "b", "greeter", "punctuation", "toolbox"]);
-    assert!(!p.read(".qlot/dists/toolbox/releases.txt").contains("extra.asd"));
+    assert_eq!(
+        p.installed(),
+        ["a", "b", "greeter", "punctuation", "toolbox"]
+    );
+    assert!(
+        !p.read(".qlot/dists/toolbox/releases.txt")
+            .contains("extra.asd")
+    );
 }
 
 #[test]
@@ -131,7 +189,10 @@ fn no_deps_installs_the_entries_alone_and_forgets_no_sum() {
     p.install("ql greeter", &["steady"]);
     let clone = p.checkout("clone");
     clone.qlot("install --no-deps");
-    assert_eq!((clone.installed(), clone.pins()), (vec!["greeter".to_owned()], p.pins()));
+    assert_eq!(
+        (clone.installed(), clone.pins()),
+        (vec!["greeter".to_owned()], p.pins())
+    );
     clone.qlot("install");
     clone.qlot("install --no-deps");
     assert_eq!(clone.installed(), p.installed());
@@ -140,32 +201,59 @@ fn no_deps_installs_the_entries_alone_and_forgets_no_sum() {
 #[test]
 fn hidden_folders_bundles_and_link_loops_are_not_searched() {
     let p =
-        with_letters(&[Library::new("kit", "", &[]).file("kit-tests.asd", "(defsystem kit-tests :depends-on (f))")]);
+        with_letters(&[Library::new("kit", "", &[])
+            .file("kit-tests.asd", "(defsystem kit-tests :depends-on (f))")]);
     p.write(".wt/copy/app.asd", "(defsystem app :depends-on (e))");
-    p.write("../elsewhere/linked.asd", "(defsystem linked :depends-on (a))");
-    p.write("../stranger/stranger.asd", "(defsystem stranger :depends-on (d))");
-    for (target, link) in [(".", "loop"), ("..", "up"), ("../elsewhere", "linked"), ("nowhere", "dangling.asd")] {
+    p.write(
+        "../elsewhere/linked.asd",
+        "(defsystem linked :depends-on (a))",
+    );
+    p.write(
+        "../stranger/stranger.asd",
+        "(defsystem stranger :depends-on (d))",
+    );
+    for (target, link) in [
+        (".", "loop"),
+        ("..", "up"),
+        ("../elsewhere", "linked"),
+        ("nowhere", "dangling.asd"),
+    ] {
         std::os::unix::fs::symlink(target, p.path(link)).unwrap();
     }
     p.declare("", &["kit"]).qlot("bundle --output out");
     p.qlot("install");
     assert_eq!(p.installed(), ["a", "kit"]);
-    let found =
-        "(list (asdf:system-source-file :app) (and (asdf:find-system :linked nil) t) (asdf:find-system :stranger nil))";
-    assert_eq!(p.eval(&[found]), format!("({} T NIL)", p.path("app.asd").display()));
+    let found = "(list (asdf:system-source-file :app) (and (asdf:find-system :linked nil) t) (asdf:find-system :stranger nil))";
+    assert_eq!(
+        p.eval(&[found]),
+        format!("({} T NIL)", p.path("app.asd").display())
+    );
 }
 
 #[test]
 fn a_local_source_brings_its_dependencies_and_keeps_its_place_in_the_order() {
     let p = with_letters(&[]);
     Library::new("near", "local", &["a"]).write_to(&p.home.join("near"));
-    p.server.serve("https://files.test/x.tgz", Library::new("near", "archive", &[]).archive("top"));
+    p.server.serve(
+        "https://files.test/x.tgz",
+        Library::new("near", "archive", &[]).archive("top"),
+    );
     for (lines, origin) in [
-        ("http x https://files.test/x.tgz\nlocal near ~/near", "local"),
-        ("local near ~/near\nhttp x https://files.test/x.tgz", "archive"),
+        (
+            "http x https://files.test/x.tgz\nlocal near ~/near",
+            "local",
+        ),
+        (
+            "local near ~/near\nhttp x https://files.test/x.tgz",
+            "archive",
+        ),
     ] {
         p.install(lines, &["near"]);
-        assert_eq!([p.origin("near"), p.origin_with(Project::LOADER, "near")], [origin; 2]);
+        assert_eq!(
+            [p.origin("near"), p.origin_with(Project::LOADER, "near")],
+            [origin; 2]
+        );
     }
-    p.declare("local near ../absent", &[]).refuses("install", &["qlfile:1", "../absent"]);
+    p.declare("local near ../absent", &[])
+        .refuses("install", &["qlfile:1", "../absent"]);
 }

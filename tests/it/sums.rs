@@ -3,13 +3,18 @@
 use crate::support::{Fault, Library, Project, QUICKLISP, Repository, md5};
 
 fn swap_steady(p: &Project) {
-    p.server.publish_dist(QUICKLISP, Project::THEN, &[Library::new("steady", "swapped", &[]).dated(Project::FIRST)]);
+    p.server.publish_dist(
+        QUICKLISP,
+        Project::THEN,
+        &[Library::new("steady", "swapped", &[]).dated(Project::FIRST)],
+    );
 }
 
 #[test]
 fn the_sum_file_has_a_fixed_form_and_follows_the_store() {
     let p = Project::new();
-    let commit = Repository::new(&p.server, "acme/lib").commit(&Library::default().file("lib.asd", "(defsystem lib)"));
+    let commit = Repository::new(&p.server, "acme/lib")
+        .commit(&Library::default().file("lib.asd", "(defsystem lib)"));
     p.install("github acme/lib", &["greeter"]);
     p.install("github acme/lib", &["steady"]);
     let url = "https://beta.quicklisp.org/archive/steady/2023-06-18/steady-20230618.tgz";
@@ -46,19 +51,29 @@ sha256 = "{archive}"
 fn an_archive_must_match_its_index() {
     let p = Project::new();
     p.server.fail("steady-", Fault::Corrupt, usize::MAX);
-    p.declare("", &["steady"]).refuses("install", &["`steady`", "does not match its dist's index", "MD5"]);
+    p.declare("", &["steady"]).refuses(
+        "install",
+        &["`steady`", "does not match its dist's index", "MD5"],
+    );
 }
 
 #[test]
 fn an_http_source_must_match_its_md5_until_it_is_updated() {
     let p = Project::new();
-    let (url, archive) = ("https://files.test/lib.tgz", Library::new("lib", "first", &[]).archive("top"));
+    let (url, archive) = (
+        "https://files.test/lib.tgz",
+        Library::new("lib", "first", &[]).archive("top"),
+    );
     p.server.serve(url, archive.clone());
     p.declare(&format!("http lib {url} {}", "0".repeat(32)), &[])
         .refuses("install", &["qlfile:1", &"0".repeat(32), &md5(&archive)]);
-    p.install(&format!("http lib {url} {}", md5(&archive).to_uppercase()), &[]);
+    p.install(
+        &format!("http lib {url} {}", md5(&archive).to_uppercase()),
+        &[],
+    );
     p.install(&format!("http lib {url}"), &[]);
-    p.server.serve(url, Library::new("lib", "second", &[]).archive("top"));
+    p.server
+        .serve(url, Library::new("lib", "second", &[]).archive("top"));
     let clone = p.cold_checkout("clone");
     clone.refuses("install", &["qlfile.sum", "qlot update lib"]);
     clone.remove("qlfile.sum");
@@ -75,7 +90,9 @@ fn a_swap_of_archive_and_index_is_caught_and_can_be_accepted() {
     let clone = p.cold_checkout("clone");
     clone.refuses("install", &["`steady`", "qlfile.sum", "qlot update steady"]);
     clone.refuses("update", &["qlfile.sum"]);
-    clone.qlot("update steady").says(&["accepted content for `steady`"]);
+    clone
+        .qlot("update steady")
+        .says(&["accepted content for `steady`"]);
     assert_eq!(clone.origin("steady"), "swapped");
     // A teammate still has the old index in the store when the new sum arrives.
     p.write("qlfile.sum", clone.read("qlfile.sum"));
@@ -87,9 +104,17 @@ fn a_swap_of_archive_and_index_is_caught_and_can_be_accepted() {
 fn a_swap_is_caught_at_a_new_url_and_in_a_new_dist() {
     let p = Project::new();
     p.install("", &["steady"]);
-    p.server.publish_dist(QUICKLISP, Project::THEN, &[Library::new("steady", "moved", &[]).dated("2023-06-19")]);
+    p.server.publish_dist(
+        QUICKLISP,
+        Project::THEN,
+        &[Library::new("steady", "moved", &[]).dated("2023-06-19")],
+    );
     p.cold_checkout("clone").refuses("install", &["qlfile.sum"]);
-    p.server.publish_dist(QUICKLISP, Project::NOW, &[Library::new("steady", "swapped", &[]).dated(Project::FIRST)]);
+    p.server.publish_dist(
+        QUICKLISP,
+        Project::NOW,
+        &[Library::new("steady", "swapped", &[]).dated(Project::FIRST)],
+    );
     p.refuses("update", &["qlfile.sum"]);
 }
 
@@ -100,7 +125,8 @@ fn a_commits_files_must_match_but_its_archive_may_be_packed_anew() {
     let commit = Repository::new(&p.server, "acme/lib").commit(&library);
     p.install("github acme/lib", &[]);
     let url = format!("https://github.com/acme/lib/archive/{commit}.tar.gz");
-    p.server.serve(&url, Library::new("lib", "forged", &[]).archive("top"));
+    p.server
+        .serve(&url, Library::new("lib", "forged", &[]).archive("top"));
     let clone = p.cold_checkout("clone");
     clone.refuses("install", &["qlfile.sum", "qlot update lib"]);
     p.server.serve(&url, library.archive("renamed"));
@@ -112,7 +138,13 @@ fn a_lock_that_another_tool_moved_gets_new_sums() {
     let p = Project::new();
     p.install("", &["greeter"]);
     p.time_passes();
-    p.write("qlfile.lock", p.read("qlfile.lock").replace(Project::THEN, Project::NOW));
+    p.write(
+        "qlfile.lock",
+        p.read("qlfile.lock").replace(Project::THEN, Project::NOW),
+    );
     p.qlot("install --locked");
-    assert!(p.read("qlfile.sum").contains("greeter-20241012") && !p.read("qlfile.sum").contains("20231021"));
+    assert!(
+        p.read("qlfile.sum").contains("greeter-20241012")
+            && !p.read("qlfile.sum").contains("20231021")
+    );
 }

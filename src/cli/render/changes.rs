@@ -20,16 +20,24 @@ fn status(verb: &str, rest: &str) -> String {
 }
 
 fn time(elapsed: Duration) -> String {
-    if elapsed.as_secs() == 0 { format!("{}ms", elapsed.as_millis()) } else { format!("{:.1}s", elapsed.as_secs_f64()) }
+    if elapsed.as_secs() == 0 {
+        format!("{}ms", elapsed.as_millis())
+    } else {
+        format!("{:.1}s", elapsed.as_secs_f64())
+    }
 }
 
 impl Summary {
     fn lines(&self) -> Vec<String> {
         let pin = |Move { name, from, to }: &Move| {
-            let ((done, planned), rest) = match (from.as_deref().map(short_version), to.as_deref().map(short_version)) {
-                (Some(from), Some(to)) if !to.is_empty() => {
-                    (("Moved", "Would move"), format!("{name} from {from} to {to}"))
-                }
+            let ((done, planned), rest) = match (
+                from.as_deref().map(short_version),
+                to.as_deref().map(short_version),
+            ) {
+                (Some(from), Some(to)) if !to.is_empty() => (
+                    ("Moved", "Would move"),
+                    format!("{name} from {from} to {to}"),
+                ),
                 (None, Some(to)) => (("Pinned", "Would pin"), format!("{name} at {to}")),
                 _ => (("Unpinned", "Would unpin"), name.clone()),
             };
@@ -37,21 +45,39 @@ impl Summary {
         };
         let change = |Move { name, from, to }: &Move| {
             let (style, sign, versions) = match (from, to) {
-                (Some(from), Some(to)) if from == to => (YELLOW, "~", format!("{to} (unpacked again)")),
+                (Some(from), Some(to)) if from == to => {
+                    (YELLOW, "~", format!("{to} (unpacked again)"))
+                }
                 (Some(from), Some(to)) => (YELLOW, "~", format!("{from} -> {to}")),
                 (Some(from), None) => (RED, "-", from.clone()),
                 (None, to) => (GREEN, "+", to.clone().unwrap_or_default()),
             };
-            format!(" {} {} {}", paint(style, sign), paint(BOLD, name), paint(DIM, &versions))
+            format!(
+                " {} {} {}",
+                paint(style, sign),
+                paint(BOLD, name),
+                paint(DIM, &versions)
+            )
         };
-        self.pins.iter().map(pin).chain(self.changes.iter().map(change)).collect()
+        self.pins
+            .iter()
+            .map(pin)
+            .chain(self.changes.iter().map(change))
+            .collect()
     }
 
     fn counts(&self) -> String {
         let count = |had: bool, has: bool| {
-            self.changes.iter().filter(|change| (change.from.is_some(), change.to.is_some()) == (had, has)).count()
+            self.changes
+                .iter()
+                .filter(|change| (change.from.is_some(), change.to.is_some()) == (had, has))
+                .count()
         };
-        let counts = [(count(false, true), "added"), (count(true, false), "removed"), (count(true, true), "changed")];
+        let counts = [
+            (count(false, true), "added"),
+            (count(true, false), "removed"),
+            (count(true, true), "changed"),
+        ];
         counts
             .iter()
             .filter(|(count, _)| *count > 0)
@@ -63,18 +89,27 @@ impl Summary {
 
 impl Report for Summary {
     fn text(&self) -> String {
-        self.lines().into_iter().filter(|_| self.dry_run).map(|line| line + "\n").collect()
+        self.lines()
+            .into_iter()
+            .filter(|_| self.dry_run)
+            .map(|line| line + "\n")
+            .collect()
     }
 
     fn remark(&self, elapsed: Duration) -> Option<String> {
         let (all, time) = (libraries(self.libraries), time(elapsed));
         Some(match (self.dry_run, self.changes.is_empty()) {
-            (true, true) if self.pins.is_empty() => status("Checked", "every pin: nothing would move"),
+            (true, true) if self.pins.is_empty() => {
+                status("Checked", "every pin: nothing would move")
+            }
             (true, _) => status("Changed", "nothing, as this was a dry run"),
             (false, is_unchanged) => {
                 let last = match is_unchanged {
                     true => status("Checked", &format!("{all} in {time}: all up to date")),
-                    false => status("Finished", &format!("in {time}: {}; the store holds {all}", self.counts())),
+                    false => status(
+                        "Finished",
+                        &format!("in {time}: {}; the store holds {all}", self.counts()),
+                    ),
                 };
                 [self.lines(), vec![last]].concat().join("\n")
             }
@@ -92,7 +127,12 @@ impl Report for Bundled {
     fn remark(&self, elapsed: Duration) -> Option<String> {
         let last = status(
             "Bundled",
-            &format!("{} into `{}` in {}", libraries(self.libraries.len()), self.path.display(), time(elapsed)),
+            &format!(
+                "{} into `{}` in {}",
+                libraries(self.libraries.len()),
+                self.path.display(),
+                time(elapsed)
+            ),
         );
         Some([self.install.lines(), vec![last]].concat().join("\n"))
     }
@@ -114,13 +154,17 @@ impl Report for Vec<Outdated> {
     }
 
     fn remark(&self, _: Duration) -> Option<String> {
-        self.is_empty().then(|| status("Checked", "the pins: nothing newer exists"))
+        self.is_empty()
+            .then(|| status("Checked", "the pins: nothing newer exists"))
     }
 
     fn verdict(&self) -> Result<()> {
         match self.as_slice() {
             [] => Ok(()),
-            [one] => Err(Error::new("1 entry is outdated", format!("run `qlot update {}`", one.name))),
+            [one] => Err(Error::new(
+                "1 entry is outdated",
+                format!("run `qlot update {}`", one.name),
+            )),
             many => Err(Error::new(
                 format!("{} entries are outdated", many.len()),
                 "run `qlot update`, or `qlot update NAME` for one",
@@ -145,13 +189,24 @@ impl Report for Vec<LibraryDiff> {
     }
 
     fn exact(&self) -> Option<String> {
-        Some(self.iter().flat_map(|library| &library.files).map(|file| file.patch.as_str()).collect())
+        Some(
+            self.iter()
+                .flat_map(|library| &library.files)
+                .map(|file| file.patch.as_str())
+                .collect(),
+        )
     }
 
     fn remark(&self, _: Duration) -> Option<String> {
         let compared = |library: &LibraryDiff| {
-            let to = library.to.as_deref().unwrap_or("nothing, as its dist has dropped it");
-            status("Compared", &format!("{} {} with {to}", library.name, library.from))
+            let to = library
+                .to
+                .as_deref()
+                .unwrap_or("nothing, as its dist has dropped it");
+            status(
+                "Compared",
+                &format!("{} {} with {to}", library.name, library.from),
+            )
         };
         let lines: Vec<_> = self.iter().map(compared).collect();
         Some(if lines.is_empty() {

@@ -24,8 +24,17 @@ const LONGEST_LICENCE: usize = 70;
 impl Report for Vec<Listed> {
     fn text(&self) -> String {
         let row = |entry: &Listed| {
-            let unpinned = if entry.source == "local" { "" } else { "not pinned" };
-            [&entry.name, entry.source, entry.locked.as_deref().unwrap_or(unpinned)].map(str::to_owned)
+            let unpinned = if entry.source == "local" {
+                ""
+            } else {
+                "not pinned"
+            };
+            [
+                &entry.name,
+                entry.source,
+                entry.locked.as_deref().unwrap_or(unpinned),
+            ]
+            .map(str::to_owned)
         };
         table([BOLD, DIM, PLAIN], self.iter().map(row))
     }
@@ -33,19 +42,30 @@ impl Report for Vec<Listed> {
 
 impl Report for Vec<Disagreement> {
     fn text(&self) -> String {
-        table([BOLD, PLAIN], self.iter().map(|found| [found.name.clone(), found.problem.to_owned()]))
+        table(
+            [BOLD, PLAIN],
+            self.iter()
+                .map(|found| [found.name.clone(), found.problem.to_owned()]),
+        )
     }
 
     fn remark(&self, _: Duration) -> Option<String> {
-        self.is_empty()
-            .then(|| format!("{} the qlfile, the lock and the store: they agree", paint(GREEN.bold(), "Checked")))
+        self.is_empty().then(|| {
+            format!(
+                "{} the qlfile, the lock and the store: they agree",
+                paint(GREEN.bold(), "Checked")
+            )
+        })
     }
 
     fn verdict(&self) -> Result<()> {
         if self.is_empty() {
             Ok(())
         } else {
-            Err(Error::new("the qlfile, the lock and the store disagree", "run `qlot install`"))
+            Err(Error::new(
+                "the qlfile, the lock and the store disagree",
+                "run `qlot install`",
+            ))
         }
     }
 }
@@ -58,15 +78,26 @@ impl Report for Verified {
             Difference::Added => "added",
         };
         let rows = self.differing.iter().flat_map(|library| {
-            let whole = library.problem.map(|problem| [&library.name, "damaged", problem]);
-            whole.into_iter().chain(library.files.iter().map(|file| [&library.name, word(file.difference), &file.path]))
+            let whole = library
+                .problem
+                .map(|problem| [&library.name, "damaged", problem]);
+            whole.into_iter().chain(
+                library
+                    .files
+                    .iter()
+                    .map(|file| [&library.name, word(file.difference), &file.path]),
+            )
         });
         table([BOLD, RED, PLAIN], rows.map(|row| row.map(str::to_owned)))
     }
 
     fn remark(&self, _: Duration) -> Option<String> {
         self.differing.is_empty().then(|| {
-            format!("{} {}: every file is as installed", paint(GREEN.bold(), "Verified"), libraries(self.checked))
+            format!(
+                "{} {}: every file is as installed",
+                paint(GREEN.bold(), "Verified"),
+                libraries(self.checked)
+            )
         })
     }
 
@@ -74,7 +105,10 @@ impl Report for Verified {
         match self.differing.len() {
             0 => Ok(()),
             count => Err(Error::new(
-                format!("the store differs from what was installed in {}", libraries(count)),
+                format!(
+                    "the store differs from what was installed in {}",
+                    libraries(count)
+                ),
                 "run `qlot install --reinstall`",
             )),
         }
@@ -84,13 +118,23 @@ impl Report for Verified {
 impl Report for Vec<Licensed> {
     fn text(&self) -> String {
         let row = |library: &Licensed| {
-            let stated = library.license.as_ref().map(|text| text.split_whitespace().collect::<Vec<_>>().join(" "));
+            let stated = library
+                .license
+                .as_ref()
+                .map(|text| text.split_whitespace().collect::<Vec<_>>().join(" "));
             let license = match stated {
                 Some(text) => shortened(text, LONGEST_LICENCE),
                 None if library.files.is_empty() => "unknown".to_owned(),
                 None => format!("unknown; see {}", library.files.join(", ")),
             };
-            [library.name.clone(), library.version.clone().unwrap_or_else(|| "local".to_owned()), license]
+            [
+                library.name.clone(),
+                library
+                    .version
+                    .clone()
+                    .unwrap_or_else(|| "local".to_owned()),
+                license,
+            ]
         };
         table([BOLD, DIM, PLAIN], self.iter().map(row))
     }
@@ -99,8 +143,12 @@ impl Report for Vec<Licensed> {
 impl Report for Vec<Match> {
     fn text(&self) -> String {
         let row = |found: &Match| {
-            let others: Vec<_> =
-                found.systems.iter().map(String::as_str).filter(|system| *system != found.project).collect();
+            let others: Vec<_> = found
+                .systems
+                .iter()
+                .map(String::as_str)
+                .filter(|system| *system != found.project)
+                .collect();
             let more = if others.len() > SYSTEMS_SHOWN {
                 format!(" and {} more", others.len() - SYSTEMS_SHOWN)
             } else {
@@ -118,8 +166,12 @@ impl Report for Vec<Match> {
     }
 
     fn remark(&self, _: Duration) -> Option<String> {
-        self.is_empty()
-            .then(|| format!("{} no such project or system in the locked dists", paint(GREEN.bold(), "Found")))
+        self.is_empty().then(|| {
+            format!(
+                "{} no such project or system in the locked dists",
+                paint(GREEN.bold(), "Found")
+            )
+        })
     }
 }
 

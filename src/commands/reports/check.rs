@@ -18,12 +18,23 @@ pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
     let (project, store) = installed::open(context)?;
     let (qlfile, lock) = (project.required_qlfile()?, project.lock()?);
     let slots = plan::slots(&qlfile, lock.as_ref(), None)?;
-    let state = store.state().filter(|_| store.setup_file().exists()).unwrap_or_default();
+    let state = store
+        .state()
+        .filter(|_| store.setup_file().exists())
+        .unwrap_or_default();
     let mut found = Vec::new();
-    let mut note = |name: &str, problem| found.push(Disagreement { name: name.to_owned(), problem });
+    let mut note = |name: &str, problem| {
+        found.push(Disagreement {
+            name: name.to_owned(),
+            problem,
+        })
+    };
     for slot in &slots {
         let name = &slot.entry.name;
-        let is_named_in_lock = lock.iter().flat_map(|lock| &lock.entries).any(|locked| locked.name == *name);
+        let is_named_in_lock = lock
+            .iter()
+            .flat_map(|lock| &lock.entries)
+            .any(|locked| locked.name == *name);
         match (slot.store_form(), state.entry(name)) {
             (None, _) if is_named_in_lock => note(name, "its line has changed since it was locked"),
             (None, _) => note(name, "it is not in the lock"),
@@ -32,7 +43,10 @@ pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
                 note(name, "it is installed at another version than the lock's")
             }
             (Some(_), Some(installed))
-                if installed.local.as_ref().is_some_and(|local| !project.folder(&local.path).is_dir()) =>
+                if installed
+                    .local
+                    .as_ref()
+                    .is_some_and(|local| !project.folder(&local.path).is_dir()) =>
             {
                 note(name, "its folder is gone");
             }
@@ -40,14 +54,22 @@ pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
         }
     }
     let left_over = plan::left_over(&slots, lock.as_ref());
-    left_over.iter().for_each(|name| note(name, "it is in the lock but not in the qlfile"));
-    for entry in state.entries.iter().filter(|entry| !left_over.contains(&&*entry.name)) {
+    left_over
+        .iter()
+        .for_each(|name| note(name, "it is in the lock but not in the qlfile"));
+    for entry in state
+        .entries
+        .iter()
+        .filter(|entry| !left_over.contains(&&*entry.name))
+    {
         if !slots.iter().any(|slot| slot.entry.name == entry.name) {
             note(&entry.name, "it is installed but not in the qlfile");
         }
     }
     let is_whole = |release: &&Installed| {
-        store.manifest(release).is_some_and(|files| files.is_present_in(&store.folder_of(release)))
+        store
+            .manifest(release)
+            .is_some_and(|files| files.is_present_in(&store.folder_of(release)))
     };
     state
         .declared()
@@ -59,8 +81,10 @@ pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
         .find(|(slot, entry)| slot.entry.name != entry.name)
         .filter(|_| found.is_empty())
     {
-        found
-            .push(Disagreement { name: slot.entry.name.clone(), problem: "its line has moved since it was installed" });
+        found.push(Disagreement {
+            name: slot.entry.name.clone(),
+            problem: "its line has moved since it was installed",
+        });
     }
     Ok(found)
 }

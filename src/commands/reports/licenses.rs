@@ -23,7 +23,11 @@ pub struct Licensed {
 pub fn run(context: &Context) -> Result<Vec<Licensed>> {
     let overview = Overview::read(context)?;
     let licensed = |library: &Library| {
-        let release = if let Provider::Release(id) = &library.provider { overview.state.release(id) } else { None };
+        let release = if let Provider::Release(id) = &library.provider {
+            overview.state.release(id)
+        } else {
+            None
+        };
         let manifest = release.and_then(|release| overview.store.manifest(release));
         let files = manifest
             .iter()
@@ -43,5 +47,7 @@ pub fn run(context: &Context) -> Result<Vec<Licensed>> {
 
 fn is_licence_file(path: &str) -> bool {
     !path.contains('/')
-        && ["licen", "copying", "copyright", "unlicense"].iter().any(|start| path.to_lowercase().starts_with(start))
+        && ["licen", "copying", "copyright", "unlicense"]
+            .iter()
+            .any(|start| path.to_lowercase().starts_with(start))
 }

@@ -19,7 +19,10 @@ pub fn run(context: &Context) -> Result<Vec<Listed>> {
     let listed = |slot: plan::Slot| Listed {
         source: slot.entry.source.kind(),
         name: slot.entry.name,
-        locked: slot.locked.map(|locked| locked.pin.version).filter(|version| !version.is_empty()),
+        locked: slot
+            .locked
+            .map(|locked| locked.pin.version)
+            .filter(|version| !version.is_empty()),
     };
     Ok(slots.into_iter().map(listed).collect())
 }

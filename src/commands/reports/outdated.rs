@@ -22,12 +22,19 @@ pub struct Outdated {
 pub fn run(context: &Context, names: &[String]) -> Result<Vec<Outdated>> {
     let project = context.project()?;
     let sources = Sources::new(&project, &context.reporter);
-    let slots = plan::slots(&project.required_qlfile()?, project.lock()?.as_ref(), Some(&sources))?;
+    let slots = plan::slots(
+        &project.required_qlfile()?,
+        project.lock()?.as_ref(),
+        Some(&sources),
+    )?;
     let named = names
         .iter()
         .map(|name| qlfile::find(name, slots.iter().map(|slot| &slot.entry)))
         .collect::<Result<Vec<_>>>()?;
-    let chosen: Vec<_> = slots.iter().filter(|slot| named.is_empty() || named.contains(&&slot.entry)).collect();
+    let chosen: Vec<_> = slots
+        .iter()
+        .filter(|slot| named.is_empty() || named.contains(&&slot.entry))
+        .collect();
     let neighbours = plan::neighbours(&slots);
     let answers = map_in_parallel(&chosen, project.settings.network.jobs, |slot| {
         examine(&sources, slot, &neighbours).map_err(|error| slot.entry.blame("check", error))
@@ -42,13 +49,22 @@ fn examine(sources: &Sources, slot: &Slot, neighbours: Neighbours) -> Result<Opt
     let is_current = match locked {
         _ if latest.pin.version.is_empty() => true,
         None => false,
-        Some(pin) if pin.version == latest.pin.version || latest.synonym.as_ref() == Some(&pin.version) => true,
+        Some(pin)
+            if pin.version == latest.pin.version
+                || latest.synonym.as_ref() == Some(&pin.version) =>
+        {
+            true
+        }
         // The pin may be a dist's version, which moves even when this project's release does not.
         Some(pin) if matches!(entry.source, Source::Project { .. }) => {
             let identity = |pin: &Pin| {
                 Some(
                     sources
-                        .release_in(&sources.open(entry, pin, neighbours).ok()?, &entry.name, pin)?
+                        .release_in(
+                            &sources.open(entry, pin, neighbours).ok()?,
+                            &entry.name,
+                            pin,
+                        )?
                         .origin
                         .identity(),
                 )

@@ -43,13 +43,21 @@ impl Overview {
     pub fn read(context: &Context) -> Result<Self> {
         let (project, store, state) = installed::open_with_state(context)?;
         let mut libraries: BTreeMap<String, Library> = BTreeMap::new();
-        let mut add = |name: &str, version: Option<&str>, entry: Option<&str>, provider: Provider, about: &About| {
+        let mut add = |name: &str,
+                       version: Option<&str>,
+                       entry: Option<&str>,
+                       provider: Provider,
+                       about: &About| {
             let id = if libraries.contains_key(name) {
                 format!("{name}@{}", entry.unwrap_or_default())
             } else {
                 name.to_owned()
             };
-            let (name, version, entry) = (name.to_owned(), version.map(str::to_owned), entry.map(str::to_owned));
+            let (name, version, entry) = (
+                name.to_owned(),
+                version.map(str::to_owned),
+                entry.map(str::to_owned),
+            );
             libraries.insert(
                 id.clone(),
                 Library {
@@ -65,24 +73,54 @@ impl Overview {
             id
         };
         // The files of a package-inferred system, and systems that only running its `.asd` would show, count as the system.
-        let is_root =
-            |system: &str| state.graph.roots.iter().any(|root| root.group == Group::Project && root.system == system);
-        let own_name = |system: &'_ str, node: &Node| {
-            if node.inferred || !is_root(system) { primary_name(system) } else { system }.to_owned()
+        let is_root = |system: &str| {
+            state
+                .graph
+                .roots
+                .iter()
+                .any(|root| root.group == Group::Project && root.system == system)
         };
-        let own = state.graph.systems.iter().filter(|(_, node)| node.provider == Provider::Project);
+        let own_name = |system: &'_ str, node: &Node| {
+            if node.inferred || !is_root(system) {
+                primary_name(system)
+            } else {
+                system
+            }
+            .to_owned()
+        };
+        let own = state
+            .graph
+            .systems
+            .iter()
+            .filter(|(_, node)| node.provider == Provider::Project);
         let own: BTreeSet<_> = own.map(|(system, node)| own_name(system, node)).collect();
-        let mut roots: Vec<_> = own.iter().map(|name| add(name, None, None, Provider::Project, &state.about)).collect();
+        let mut roots: Vec<_> = own
+            .iter()
+            .map(|name| add(name, None, None, Provider::Project, &state.about))
+            .collect();
         let mut ids = BTreeMap::new();
         for (name, local) in state.locals() {
             let provider = Provider::Local(name.to_owned());
-            ids.insert(provider.clone(), add(name, None, Some(name), provider, &local.about));
+            ids.insert(
+                provider.clone(),
+                add(name, None, Some(name), provider, &local.about),
+            );
         }
-        for release in state.by_strength().into_iter().filter(|release| !release.on_demand) {
+        for release in state
+            .by_strength()
+            .into_iter()
+            .filter(|release| !release.on_demand)
+        {
             let provider = Provider::Release(release.id.clone());
             ids.insert(
                 provider.clone(),
-                add(&release.id.name, Some(&release.version), Some(&release.id.entry), provider, &release.about),
+                add(
+                    &release.id.name,
+                    Some(&release.version),
+                    Some(&release.id.entry),
+                    provider,
+                    &release.about,
+                ),
             );
         }
         for entry in state.entries.iter().filter(|entry| !entry.is_dist) {
@@ -104,35 +142,69 @@ impl Overview {
                 .iter()
                 .filter_map(|needed| owners.get(needed))
                 .filter(|needed| *needed != id);
-            libraries.entry(id.clone()).and_modify(|library| library.needs.extend(needs.cloned()));
+            libraries
+                .entry(id.clone())
+                .and_modify(|library| library.needs.extend(needs.cloned()));
         }
-        Ok(Self { project, store, state, libraries, roots, owners })
+        Ok(Self {
+            project,
+            store,
+            state,
+            libraries,
+            roots,
+            owners,
+        })
     }
 
     /// The library of this name, or the one that has a system or an entry of this name.
     pub fn find(&self, name: &str) -> Result<&Library> {
         let by_system = || self.libraries.get(self.owners.get(&name.to_lowercase())?);
-        let by_name = || self.libraries.values().find(|library| library.name.eq_ignore_ascii_case(name));
-        let by_file = || {
-            let release = self.state.declared().find(|release| release.asd_files.contains_key(&name.to_lowercase()))?;
-            self.libraries.values().find(|library| library.provider == Provider::Release(release.id.clone()))
+        let by_name = || {
+            self.libraries
+                .values()
+                .find(|library| library.name.eq_ignore_ascii_case(name))
         };
-        by_system().or_else(|| self.libraries.get(name)).or_else(by_name).or_else(by_file).ok_or_else(|| {
-            let hint = suggest::hint(
-                name,
-                self.libraries.keys().chain(self.owners.keys()).map(String::as_str),
-                "run `qlot tree` to see them",
-            );
-            Error::new(format!("no library or system `{name}` is among the project's dependencies"), hint)
-        })
+        let by_file = || {
+            let release = self
+                .state
+                .declared()
+                .find(|release| release.asd_files.contains_key(&name.to_lowercase()))?;
+            self.libraries
+                .values()
+                .find(|library| library.provider == Provider::Release(release.id.clone()))
+        };
+        by_system()
+            .or_else(|| self.libraries.get(name))
+            .or_else(by_name)
+            .or_else(by_file)
+            .ok_or_else(|| {
+                let hint = suggest::hint(
+                    name,
+                    self.libraries
+                        .keys()
+                        .chain(self.owners.keys())
+                        .map(String::as_str),
+                    "run `qlot tree` to see them",
+                );
+                Error::new(
+                    format!("no library or system `{name}` is among the project's dependencies"),
+                    hint,
+                )
+            })
     }
 
     /// The libraries that are not the project's own.
     pub fn dependencies(&self) -> impl Iterator<Item = &Library> {
-        self.libraries.values().filter(|library| library.provider != Provider::Project)
+        self.libraries
+            .values()
+            .filter(|library| library.provider != Provider::Project)
     }
 
     pub fn dependents(&self, id: &str) -> BTreeSet<String> {
-        self.libraries.values().filter(|library| library.needs.contains(id)).map(|library| library.id.clone()).collect()
+        self.libraries
+            .values()
+            .filter(|library| library.needs.contains(id))
+            .map(|library| library.id.clone())
+            .collect()
     }
 }

@@ -45,14 +45,30 @@ const PROJECT_REF: &str = "project";
 pub fn run(context: &Context) -> Result<Value> {
     let overview = Overview::read(context)?;
     let references = |ids: &mut dyn Iterator<Item = &String>| -> BTreeSet<String> {
-        ids.filter(|id| overview.libraries[*id].provider != Provider::Project).map(|id| reference(id)).collect()
+        ids.filter(|id| overview.libraries[*id].provider != Provider::Project)
+            .map(|id| reference(id))
+            .collect()
     };
-    let own: Vec<_> = overview.libraries.values().filter(|library| library.provider == Provider::Project).collect();
-    let direct = references(&mut own.iter().flat_map(|library| &library.needs).chain(&overview.roots));
+    let own: Vec<_> = overview
+        .libraries
+        .values()
+        .filter(|library| library.provider == Provider::Project)
+        .collect();
+    let direct = references(
+        &mut own
+            .iter()
+            .flat_map(|library| &library.needs)
+            .chain(&overview.roots),
+    );
     let edges = overview
         .dependencies()
         .map(|library| json!({"ref": reference(&library.id), "dependsOn": references(&mut library.needs.iter())}));
-    let folder_name = overview.project.root.file_name().unwrap_or_default().to_string_lossy();
+    let folder_name = overview
+        .project
+        .root
+        .file_name()
+        .unwrap_or_default()
+        .to_string_lossy();
     let name = own
         .iter()
         .map(|library| &*library.name)
@@ -78,7 +94,8 @@ fn reference(id: &str) -> String {
 }
 
 fn component(overview: &Overview, library: &Library) -> Value {
-    let mut component = json!({"type": "library", "bom-ref": reference(&library.id), "name": library.name});
+    let mut component =
+        json!({"type": "library", "bom-ref": reference(&library.id), "name": library.name});
     let mut properties = vec![json!({"name": "qlot:entry", "value": library.entry})];
     describe(&mut component, &library.about);
     if let Provider::Release(id) = &library.provider
@@ -92,7 +109,8 @@ fn component(overview: &Overview, library: &Library) -> Value {
         component["hashes"] = json!([{"alg": "SHA-256", "content": release.content.sha256()}]);
         properties.push(json!({"name": "qlot:hashed", "value": hashed}));
         if let Some(url) = origin(release) {
-            component["externalReferences"] = json!([{"type": reference_type, "url": url.as_str()}]);
+            component["externalReferences"] =
+                json!([{"type": reference_type, "url": url.as_str()}]);
         }
     }
     component["properties"] = json!(properties);
@@ -104,7 +122,10 @@ fn describe(component: &mut Value, about: &crate::lisp::About) {
         component["description"] = json!(description);
     }
     if let Some(stated) = &about.license {
-        let license = match SPDX_IDS.iter().find(|id| id.eq_ignore_ascii_case(&stated.trim().replace(' ', "-"))) {
+        let license = match SPDX_IDS
+            .iter()
+            .find(|id| id.eq_ignore_ascii_case(&stated.trim().replace(' ', "-")))
+        {
             Some(id) => json!({"id": id}),
             None => json!({"name": stated}),
         };
@@ -115,7 +136,15 @@ fn describe(component: &mut Value, about: &crate::lisp::About) {
 /// A proper URL with no trace of credentials. Git's `user@host:path` is none, and a folder has none.
 fn origin(release: &Installed) -> Option<Url> {
     let written = release.url.replace("***@", "");
-    let scp_like =
-        || written.split_once(':').map(|(host, path)| format!("ssh://{host}/{}", path.trim_start_matches('/')));
-    Url::parse(&if written.contains("://") { written.clone() } else { scp_like()? }).ok()
+    let scp_like = || {
+        written
+            .split_once(':')
+            .map(|(host, path)| format!("ssh://{host}/{}", path.trim_start_matches('/')))
+    };
+    Url::parse(&if written.contains("://") {
+        written.clone()
+    } else {
+        scp_like()?
+    })
+    .ok()
 }

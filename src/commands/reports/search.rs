@@ -27,17 +27,32 @@ pub fn run(context: &Context, text: &str) -> Result<Vec<Match>> {
     let mut found = Vec::new();
     for entry in state.entries.iter().filter(|entry| entry.index.is_some()) {
         let Some(Offer::Index(_, index)) = store.offer(entry) else {
-            return Err(Error::new(format!("the index of `{}` is damaged", entry.name), "run `qlot install`"));
+            return Err(Error::new(
+                format!("the index of `{}` is damaged", entry.name),
+                "run `qlot install`",
+            ));
         };
         let mut systems: BTreeMap<&str, Vec<String>> = BTreeMap::new();
         index
             .systems()
             .filter(|row| matches(row.name))
-            .for_each(|row| systems.entry(row.release).or_default().push(row.name.to_owned()));
-        for row in index.releases().filter(|row| matches(row.name) || systems.contains_key(row.name)) {
-            let id = ReleaseId { entry: entry.name.clone(), name: row.name.to_owned() };
+            .for_each(|row| {
+                systems
+                    .entry(row.release)
+                    .or_default()
+                    .push(row.name.to_owned())
+            });
+        for row in index
+            .releases()
+            .filter(|row| matches(row.name) || systems.contains_key(row.name))
+        {
+            let id = ReleaseId {
+                entry: entry.name.clone(),
+                name: row.name.to_owned(),
+            };
             found.push(Match {
-                version: Release::of_row(&row, &entry.version, &project.settings.network.routes).version,
+                version: Release::of_row(&row, &entry.version, &project.settings.network.routes)
+                    .version,
                 installed: state.release(&id).is_some(),
                 systems: systems.get(row.name).cloned().unwrap_or_default(),
                 project: id.name,
@@ -47,7 +62,13 @@ pub fn run(context: &Context, text: &str) -> Result<Vec<Match>> {
     }
     found.sort_by_cached_key(|found| {
         let name = found.project.to_lowercase();
-        (name != text, !found.systems.contains(&text), !name.starts_with(&text), !name.contains(&text), name)
+        (
+            name != text,
+            !found.systems.contains(&text),
+            !name.starts_with(&text),
+            !name.contains(&text),
+            name,
+        )
     });
     Ok(found)
 }

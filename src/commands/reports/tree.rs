@@ -17,17 +17,30 @@ pub struct Tree {
     pub libraries: BTreeMap<String, Library>,
 }
 
-pub fn run(context: &Context, name: Option<&str>, depth: Option<usize>, inverted: bool) -> Result<Tree> {
+pub fn run(
+    context: &Context,
+    name: Option<&str>,
+    depth: Option<usize>,
+    inverted: bool,
+) -> Result<Tree> {
     let overview = Overview::read(context)?;
     let roots = match name {
         Some(name) => vec![overview.find(name)?.id.clone()],
-        None if inverted => overview.dependencies().map(|library| library.id.clone()).collect(),
+        None if inverted => overview
+            .dependencies()
+            .map(|library| library.id.clone())
+            .collect(),
         None => overview.roots.clone(),
     };
     let mut libraries = BTreeMap::new();
     let mut unvisited: VecDeque<_> = roots.iter().map(|id| (id.clone(), 0)).collect();
     while let Some((id, level)) = unvisited.pop_front() {
-        let Some(mut library) = overview.libraries.get(&id).filter(|_| !libraries.contains_key(&id)).cloned() else {
+        let Some(mut library) = overview
+            .libraries
+            .get(&id)
+            .filter(|_| !libraries.contains_key(&id))
+            .cloned()
+        else {
             continue;
         };
         if inverted {
@@ -39,5 +52,9 @@ pub fn run(context: &Context, name: Option<&str>, depth: Option<usize>, inverted
         unvisited.extend(library.needs.iter().map(|next| (next.clone(), level + 1)));
         libraries.insert(id, library);
     }
-    Ok(Tree { roots, inverted, libraries })
+    Ok(Tree {
+        roots,
+        inverted,
+        libraries,
+    })
 }

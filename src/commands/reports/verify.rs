@@ -32,15 +32,21 @@ pub fn run(context: &Context) -> Result<Verified> {
     let (project, store, state) = installed::open_with_state(context)?;
     let sums = project.sums()?.map(|(sums, _)| sums).unwrap_or_default();
     let examine = |release: &Installed| {
-        let pin = state.entry(&release.id.entry).map_or("", |entry| &entry.version);
+        let pin = state
+            .entry(&release.id.entry)
+            .map_or("", |entry| &entry.version);
         let sum = sums.expected(&release.id.entry, pin, &release.id.name, None);
         let (manifest, folder) = (store.manifest(release), store.folder_of(release));
         let (problem, differences) = match &manifest {
             None => (Some("the list of its files is damaged"), Vec::new()),
             Some(_) if !folder.is_dir() => (Some("its folder is gone"), Vec::new()),
             Some(manifest) => {
-                let is_other = sum.is_some_and(|sum| sum.content.sha256() != release.content.sha256());
-                (is_other.then_some("it is not what `qlfile.sum` records"), release.differences(manifest, &folder))
+                let is_other =
+                    sum.is_some_and(|sum| sum.content.sha256() != release.content.sha256());
+                (
+                    is_other.then_some("it is not what `qlfile.sum` records"),
+                    release.differences(manifest, &folder),
+                )
             }
         };
         let file = |(path, difference): (std::path::PathBuf, _)| DifferingFile {
@@ -48,8 +54,18 @@ pub fn run(context: &Context) -> Result<Verified> {
             difference,
         };
         let files: Vec<_> = differences.into_iter().map(file).collect();
-        (problem.is_some() || !files.is_empty()).then(|| Differing { name: release.id.name.clone(), problem, files })
+        (problem.is_some() || !files.is_empty()).then(|| Differing {
+            name: release.id.name.clone(),
+            problem,
+            files,
+        })
     };
-    let differing = map_in_parallel(&state.releases, processors(), examine).into_iter().flatten().collect();
-    Ok(Verified { checked: state.releases.len(), differing })
+    let differing = map_in_parallel(&state.releases, processors(), examine)
+        .into_iter()
+        .flatten()
+        .collect();
+    Ok(Verified {
+        checked: state.releases.len(),
+        differing,
+    })
 }

@@ -40,7 +40,10 @@ pub fn run(context: &Context, name: &str) -> Result<Why> {
     let qlfile = overview.project.qlfile()?.unwrap_or_default();
     let slots = plan::slots(&qlfile, overview.project.lock()?.as_ref(), None)?;
     let line = |entry: &str| {
-        let place = slots.iter().find(|slot| slot.entry.name == entry).and_then(|slot| slot.entry.place.as_ref());
+        let place = slots
+            .iter()
+            .find(|slot| slot.entry.name == entry)
+            .and_then(|slot| slot.entry.place.as_ref());
         Line {
             entry: entry.to_owned(),
             number: place.map(|place| place.line),
@@ -48,11 +51,9 @@ pub fn run(context: &Context, name: &str) -> Result<Why> {
         }
     };
     let system = name.to_lowercase();
-    let losers = overview
-        .state
-        .entries
-        .iter()
-        .filter(|entry| Some(&entry.name) != library.entry.as_ref() && offers(&overview, entry, &system));
+    let losers = overview.state.entries.iter().filter(|entry| {
+        Some(&entry.name) != library.entry.as_ref() && offers(&overview, entry, &system)
+    });
     Ok(Why {
         name: library.name.clone(),
         version: library.version.clone(),
@@ -66,12 +67,14 @@ fn offers(overview: &Overview, entry: &EntryState, system: &str) -> bool {
     match overview.store.offer(entry) {
         Some(Offer::Index(_, index)) => index.system(system).is_some(),
         _ => {
-            let in_release = overview
-                .state
-                .releases
-                .iter()
-                .any(|release| release.id.entry == entry.name && release.asd_files.contains_key(system));
-            in_release || entry.local.as_ref().is_some_and(|local| local.outranked.iter().any(|name| name == system))
+            let in_release = overview.state.releases.iter().any(|release| {
+                release.id.entry == entry.name && release.asd_files.contains_key(system)
+            });
+            in_release
+                || entry
+                    .local
+                    .as_ref()
+                    .is_some_and(|local| local.outranked.iter().any(|name| name == system))
         }
     }
 }
@@ -79,20 +82,32 @@ fn offers(overview: &Overview, entry: &EntryState, system: &str) -> bool {
 /// For each library that needs `target` directly, the shortest way to it. All ways could be millions.
 fn chains(overview: &Overview, target: &Library) -> Vec<Vec<String>> {
     let mut reached_from: BTreeMap<&str, Option<&str>> = BTreeMap::new();
-    let (own, entries): (Vec<_>, Vec<_>) =
-        overview.roots.iter().partition(|id| overview.libraries[*id].provider == Provider::Project);
+    let (own, entries): (Vec<_>, Vec<_>) = overview
+        .roots
+        .iter()
+        .partition(|id| overview.libraries[*id].provider == Provider::Project);
     for roots in [own, entries] {
         let mut unvisited: VecDeque<_> = roots.into_iter().map(|id| (id.as_str(), None)).collect();
         while let Some((id, from)) = unvisited.pop_front() {
             if id != target.id && !reached_from.contains_key(id) {
                 reached_from.insert(id, from);
-                unvisited.extend(overview.libraries[id].needs.iter().map(|next| (next.as_str(), Some(id))));
+                unvisited.extend(
+                    overview.libraries[id]
+                        .needs
+                        .iter()
+                        .map(|next| (next.as_str(), Some(id))),
+                );
             }
         }
     }
     let chain = |last: &str| {
-        let way_back = std::iter::successors(Some(last), |id| reached_from.get(id).copied().flatten());
-        let mut chain: Vec<_> = [&*target.id].into_iter().chain(way_back).map(str::to_owned).collect();
+        let way_back =
+            std::iter::successors(Some(last), |id| reached_from.get(id).copied().flatten());
+        let mut chain: Vec<_> = [&*target.id]
+            .into_iter()
+            .chain(way_back)
+            .map(str::to_owned)
+            .collect();
         chain.reverse();
         chain
     };

@@ -33,8 +33,7 @@ const SETTINGS: [&str; 6] = [
     "protocol.ext.allow=never",
 ];
 /// Takes the token from the environment, so that it is in no argument and no file.
-const TOKEN_HELPER: &str =
-    r#"!f() { test "$1" = get && printf 'username=x-access-token\npassword=%s\n' "$GITHUB_TOKEN"; }; f"#;
+const TOKEN_HELPER: &str = r#"!f() { test "$1" = get && printf 'username=x-access-token\npassword=%s\n' "$GITHUB_TOKEN"; }; f"#;
 
 const PASSING: [&str; 17] = [
     "error: 5",
@@ -79,10 +78,20 @@ pub fn run(remote: &Remote, arguments: &[&str], operands: &[&str]) -> Result<Str
     let address = remote.context.address(&remote.url)?;
     let is_http = address.starts_with("http://") || address.starts_with("https://");
     let once = |attempt: Attempt| {
-        let _permit = is_remote(&address).then(|| net.admit(&remote.url, u64::MAX)).transpose()?;
+        let _permit = is_remote(&address)
+            .then(|| net.admit(&remote.url, u64::MAX))
+            .transpose()?;
         let mut command = command(remote, &address, attempt);
-        command.args(arguments).arg("--").arg(&address).args(operands);
-        reporter.debug(&format!("git {} {address} {}", arguments.join(" "), operands.join(" ")));
+        command
+            .args(arguments)
+            .arg("--")
+            .arg(&address)
+            .args(operands);
+        reporter.debug(&format!(
+            "git {} {address} {}",
+            arguments.join(" "),
+            operands.join(" ")
+        ));
         let mut output = Err(ErrorKind::Interrupted.into());
         if attempt.with_prompts {
             reporter.lend_terminal(&mut || output = command.output());
@@ -90,8 +99,11 @@ pub fn run(remote: &Remote, arguments: &[&str], operands: &[&str]) -> Result<Str
             output = command.output();
         }
         let output = output.map_err(|error| {
-            Error::new(format!("could not run `git`: {error}"), "install git; a `github` line needs none")
-                .with_kind(Kind::Absent)
+            Error::new(
+                format!("could not run `git`: {error}"),
+                "install git; a `github` line needs none",
+            )
+            .with_kind(Kind::Absent)
         })?;
         if !output.status.success() {
             return Err(explain(remote, &String::from_utf8_lossy(&output.stderr)));
@@ -99,7 +111,8 @@ pub fn run(remote: &Remote, arguments: &[&str], operands: &[&str]) -> Result<Str
         Ok(String::from_utf8_lossy(&output.stdout).into_owned())
     };
     let mut attempt = Attempt {
-        with_token: net.options.github_token.is_some() && address.starts_with("https://github.com/"),
+        with_token: net.options.github_token.is_some()
+            && address.starts_with("https://github.com/"),
         // SSH prompts whether git may or not. HTTP is tried silently first, so that it can run in parallel.
         with_prompts: reporter.is_interactive() && is_remote(&address) && !is_http,
         with_our_certificates: false,
@@ -112,7 +125,8 @@ pub fn run(remote: &Remote, arguments: &[&str], operands: &[&str]) -> Result<Str
         let is_refusal = matches!(error.kind(), Kind::Denied | Kind::Absent);
         if is_refusal && attempt.with_token {
             attempt.with_token = false;
-        } else if error.kind() == Kind::Denied && !attempt.with_prompts && reporter.is_interactive() {
+        } else if error.kind() == Kind::Denied && !attempt.with_prompts && reporter.is_interactive()
+        {
             attempt.with_prompts = true;
         } else if error.kind() == Kind::Untrusted
             && !attempt.with_our_certificates
@@ -128,18 +142,26 @@ pub fn run(remote: &Remote, arguments: &[&str], operands: &[&str]) -> Result<Str
 fn command(remote: &Remote, address: &str, attempt: Attempt) -> Command {
     let options = &remote.context.net.options;
     let mut command = Command::new("git");
-    command.current_dir(&remote.context.project.root).stdin(Stdio::null()).arg("--git-dir").arg(&remote.scratch);
+    command
+        .current_dir(&remote.context.project.root)
+        .stdin(Stdio::null())
+        .arg("--git-dir")
+        .arg(&remote.scratch);
     for name in REPOSITORY_VARIABLES {
         command.env_remove(name);
     }
-    for setting in SETTINGS.into_iter().chain([&*format!("core.hooksPath={}", platform::NULL_DEVICE)]) {
+    for setting in SETTINGS
+        .into_iter()
+        .chain([&*format!("core.hooksPath={}", platform::NULL_DEVICE)])
+    {
         command.args(["-c", setting]);
     }
     // Failures are recognised by their English text.
     command.env("LC_ALL", "C").env("LANGUAGE", "");
-    command
-        .env("GIT_HTTP_LOW_SPEED_LIMIT", "1")
-        .env("GIT_HTTP_LOW_SPEED_TIME", options.stall_time.as_secs().max(1).to_string());
+    command.env("GIT_HTTP_LOW_SPEED_LIMIT", "1").env(
+        "GIT_HTTP_LOW_SPEED_TIME",
+        options.stall_time.as_secs().max(1).to_string(),
+    );
     if !attempt.with_prompts {
         command.env("GIT_TERMINAL_PROMPT", "0");
     }
@@ -152,41 +174,72 @@ fn command(remote: &Remote, address: &str, attempt: Attempt) -> Command {
     if let Some(token) = options.github_token.as_ref().filter(|_| attempt.with_token) {
         // The empty helper turns off the user's own, which would write the token down.
         let key = "credential.https://github.com.helper";
-        command.env("GITHUB_TOKEN", token).args(["-c", &format!("{key}="), "-c", &format!("{key}={TOKEN_HELPER}")]);
+        command.env("GITHUB_TOKEN", token).args([
+            "-c",
+            &format!("{key}="),
+            "-c",
+            &format!("{key}={TOKEN_HELPER}"),
+        ]);
     }
-    if let Some(file) = std::env::var_os("SSL_CERT_FILE").filter(|_| attempt.with_our_certificates) {
+    if let Some(file) = std::env::var_os("SSL_CERT_FILE").filter(|_| attempt.with_our_certificates)
+    {
         command.env("GIT_SSL_CAINFO", file);
     }
     command
 }
 
 fn explain(remote: &Remote, stderr: &str) -> Error {
-    let said: Vec<_> =
-        stderr.lines().map(|line| line.trim().trim_start_matches("fatal: ").trim_end_matches('.')).collect();
-    let said = said.into_iter().filter(|line| !line.is_empty()).take(4).collect::<Vec<_>>().join("; ");
+    let said: Vec<_> = stderr
+        .lines()
+        .map(|line| {
+            line.trim()
+                .trim_start_matches("fatal: ")
+                .trim_end_matches('.')
+        })
+        .collect();
+    let said = said
+        .into_iter()
+        .filter(|line| !line.is_empty())
+        .take(4)
+        .collect::<Vec<_>>()
+        .join("; ");
     // The URL could hold any of the words that are looked for.
-    let lower_case = said.replace(remote.url.trim_end_matches('/'), "").to_lowercase();
+    let lower_case = said
+        .replace(remote.url.trim_end_matches('/'), "")
+        .to_lowercase();
     let mentions = |phrases: &[&str]| phrases.iter().any(|phrase| lower_case.contains(phrase));
     let access = if remote.url.starts_with("https://github.com/") {
-        "check the URL; for a private repository, set `GITHUB_TOKEN` to a token that may read it".to_owned()
+        "check the URL; for a private repository, set `GITHUB_TOKEN` to a token that may read it"
+            .to_owned()
     } else {
         format!("check that `git ls-remote {}` works here", remote.url)
     };
     let (kind, hint) = if mentions(&["certificate"]) {
         (
             Kind::Untrusted,
-            "if a private authority signed the certificate, point `SSL_CERT_FILE` at its PEM file".to_owned(),
+            "if a private authority signed the certificate, point `SSL_CERT_FILE` at its PEM file"
+                .to_owned(),
         )
     } else if mentions(&DENIED) {
         (Kind::Denied, access)
-    } else if mentions(&["not found", "does not appear to be a git repository"]) && mentions(&["repository"]) {
+    } else if mentions(&["not found", "does not appear to be a git repository"])
+        && mentions(&["repository"])
+    {
         (Kind::Absent, access)
     } else if mentions(&["error: 429"]) && remote.url.starts_with("https://github.com/") {
-        (Kind::Passing(None), "GitHub's rate limit was reached; wait, or set `GITHUB_TOKEN`".to_owned())
+        (
+            Kind::Passing(None),
+            "GitHub's rate limit was reached; wait, or set `GITHUB_TOKEN`".to_owned(),
+        )
     } else if mentions(&PASSING) {
-        (Kind::Passing(None), "check the connection and the proxy variables, then run the command again".to_owned())
+        (
+            Kind::Passing(None),
+            "check the connection and the proxy variables, then run the command again".to_owned(),
+        )
     } else {
         (Kind::Other, access)
     };
-    Error::new(format!("git said: {said}"), hint).context(format!("could not read `{}`", remote.url)).with_kind(kind)
+    Error::new(format!("git said: {said}"), hint)
+        .context(format!("could not read `{}`", remote.url))
+        .with_kind(kind)
 }

@@ -22,7 +22,13 @@ const TOP_FOLDER: &str = "tree";
 pub fn archive(remote: &Remote, commit: Oid, submodules: Submodules) -> Result<Candidate> {
     remote.context.cache()?.receive(|file| {
         let tar = Builder::new(GzEncoder::new(file, Compression::fast()));
-        let mut export = Export { tar, submodules, limits: remote.context.limits(), size: 0, entries: 0 };
+        let mut export = Export {
+            tar,
+            submodules,
+            limits: remote.context.limits(),
+            size: 0,
+            entries: 0,
+        };
         export.commit(remote, commit, Path::new(TOP_FOLDER))?;
         export.tar.into_inner()?.finish()?;
         Ok(())
@@ -48,7 +54,10 @@ impl<W: Write> Export<'_, W> {
         }
         let declared = declared_submodules(remote, &repository, &tree)?;
         for (path, commit) in gitlinks {
-            let Some((name, url)) = declared.iter().find(|(name, _)| folder.join(name) == path) else { continue };
+            let Some((name, url)) = declared.iter().find(|(name, _)| folder.join(name) == path)
+            else {
+                continue;
+            };
             self.submodule(remote, url, commit, &path)
                 .map_err(|error| error.context(format!("in the submodule `{name}`")))?;
         }
@@ -60,7 +69,10 @@ impl<W: Write> Export<'_, W> {
         remote.may_be_local = parent.may_be_local && !is_remote(&parent.url);
         let commit = remote.fetch_commit(&commit.to_string())?.ok_or_else(|| {
             let hint = "ask its maintainers to push that commit, or pin another version";
-            Error::new(format!("`{}` does not have the commit {commit}", remote.url), hint)
+            Error::new(
+                format!("`{}` does not have the commit {commit}", remote.url),
+                hint,
+            )
         })?;
         self.commit(&remote, commit, folder)
     }
@@ -76,24 +88,42 @@ impl<W: Write> Export<'_, W> {
             let message = format!("its folders are nested deeper than the limit of {MAX_DEPTH}");
             return Err(Error::new(message, "pin another version"));
         }
-        self.tar.append_data(&mut header(EntryType::Directory, 0o755, 0), folder, io::empty())?;
+        self.tar.append_data(
+            &mut header(EntryType::Directory, 0o755, 0),
+            folder,
+            io::empty(),
+        )?;
         let objects = repository.odb()?;
         for entry in tree {
             let path = folder.join(platform::path_from_bytes(entry.name_bytes()));
             if !files::stays_below(&path) {
                 return Err(Error::new(
-                    format!("it holds the path `{}`, which leads outside", path.display()),
+                    format!(
+                        "it holds the path `{}`, which leads outside",
+                        path.display()
+                    ),
                     "do not use it",
                 ));
             }
             self.entries += 1;
-            self.limits.entries.check(self.entries, || "the commit".to_owned())?;
+            self.limits
+                .entries
+                .check(self.entries, || "the commit".to_owned())?;
             match entry.filemode() {
-                FOLDER => self.tree(repository, &repository.find_tree(entry.id())?, &path, gitlinks)?,
+                FOLDER => self.tree(
+                    repository,
+                    &repository.find_tree(entry.id())?,
+                    &path,
+                    gitlinks,
+                )?,
                 SUBMODULE => gitlinks.push((path, entry.id())),
                 mode => {
-                    self.size = self.size.saturating_add(objects.read_header(entry.id())?.0 as u64);
-                    self.limits.unpacked(0).check(self.size, || "the commit's size".to_owned())?;
+                    self.size = self
+                        .size
+                        .saturating_add(objects.read_header(entry.id())?.0 as u64);
+                    self.limits
+                        .unpacked(0)
+                        .check(self.size, || "the commit's size".to_owned())?;
                     self.blob(&path, mode, repository.find_blob(entry.id())?.content())?;
                 }
             }
@@ -111,7 +141,11 @@ impl<W: Write> Export<'_, W> {
             ),
             _ => {
                 let permissions = if mode == EXECUTABLE { 0o755 } else { 0o644 };
-                self.tar.append_data(&mut header(EntryType::Regular, permissions, content.len()), path, content)
+                self.tar.append_data(
+                    &mut header(EntryType::Regular, permissions, content.len()),
+                    path,
+                    content,
+                )
             }
         }
     }
@@ -126,27 +160,46 @@ fn header(kind: EntryType, mode: u32, size: usize) -> Header {
 }
 
 /// The path and URL of each submodule that `git clone --recursive` would fetch.
-fn declared_submodules(remote: &Remote, repository: &Repository, tree: &Tree) -> Result<Vec<(String, String)>> {
-    let Some(blob) = tree.get_name(".gitmodules").and_then(|entry| repository.find_blob(entry.id()).ok()) else {
+fn declared_submodules(
+    remote: &Remote,
+    repository: &Repository,
+    tree: &Tree,
+) -> Result<Vec<(String, String)>> {
+    let Some(blob) = tree
+        .get_name(".gitmodules")
+        .and_then(|entry| repository.find_blob(entry.id()).ok())
+    else {
         return Ok(Vec::new());
     };
-    remote.context.limits().file.check(blob.size() as u64, || "`.gitmodules`".to_owned())?;
+    remote
+        .context
+        .limits()
+        .file
+        .check(blob.size() as u64, || "`.gitmodules`".to_owned())?;
     // libgit2 reads configuration only from a file, and would follow its includes.
     let text = String::from_utf8_lossy(blob.content()).into_owned();
     let is_include = |line: &str| line.trim_start().to_lowercase().starts_with("[include");
-    let text: String =
-        text.lines().flat_map(|line| [if is_include(line) { "[ignored]" } else { line }, "\n"]).collect();
+    let text: String = text
+        .lines()
+        .flat_map(|line| [if is_include(line) { "[ignored]" } else { line }, "\n"])
+        .collect();
     let path = remote.scratch.join("gitmodules");
     files::write_new(&path, text.as_bytes(), false)?;
     let config = Config::open(&path)?;
     let mut declared = Vec::new();
-    config.entries(Some(r"^submodule\..*\.path$"))?.for_each(|entry| {
-        let section = String::from_utf8_lossy(entry.name_bytes());
-        let value = |key: &str| config.get_string(&format!("{}.{key}", section.strip_suffix(".path")?)).ok();
-        if value("update").as_deref() != Some("none") {
-            declared.extend(value("path").zip(value("url")));
-        }
-    })?;
+    config
+        .entries(Some(r"^submodule\..*\.path$"))?
+        .for_each(|entry| {
+            let section = String::from_utf8_lossy(entry.name_bytes());
+            let value = |key: &str| {
+                config
+                    .get_string(&format!("{}.{key}", section.strip_suffix(".path")?))
+                    .ok()
+            };
+            if value("update").as_deref() != Some("none") {
+                declared.extend(value("path").zip(value("url")));
+            }
+        })?;
     Ok(declared)
 }
 
@@ -156,7 +209,10 @@ fn resolve_url(parent: &str, url: &str) -> String {
         return url.to_owned();
     }
     let (mut base, mut rest, mut separator) = (parent.trim_end_matches('/'), url, "/");
-    while let Some((step, after)) = rest.split_once('/').filter(|(step, _)| matches!(*step, "." | "..")) {
+    while let Some((step, after)) = rest
+        .split_once('/')
+        .filter(|(step, _)| matches!(*step, "." | ".."))
+    {
         rest = after;
         if let Some(cut) = base.rfind(['/', ':']).filter(|_| step == "..") {
             (base, separator) = (&base[..cut], &base[cut..=cut]);
@@ -171,9 +227,21 @@ mod tests {
 
     #[test]
     fn relative_submodule_urls() {
-        assert_eq!(resolve_url("https://h/a/outer.git/", "../inner.git"), "https://h/a/inner.git");
-        assert_eq!(resolve_url("https://h/a/outer", "./../../b/inner"), "https://h/b/inner");
-        assert_eq!(resolve_url("git@h:outer.git", "../inner.git"), "git@h:inner.git");
-        assert_eq!(resolve_url("https://h/a/outer", "git@g:inner"), "git@g:inner");
+        assert_eq!(
+            resolve_url("https://h/a/outer.git/", "../inner.git"),
+            "https://h/a/inner.git"
+        );
+        assert_eq!(
+            resolve_url("https://h/a/outer", "./../../b/inner"),
+            "https://h/b/inner"
+        );
+        assert_eq!(
+            resolve_url("git@h:outer.git", "../inner.git"),
+            "git@h:inner.git"
+        );
+        assert_eq!(
+            resolve_url("https://h/a/outer", "git@g:inner"),
+            "git@g:inner"
+        );
     }
 }

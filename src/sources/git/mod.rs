@@ -20,8 +20,15 @@ pub enum Submodules {
     Omitted,
 }
 
-pub fn resolve(context: &Context, url: &str, wanted: Wanted, submodules: Submodules) -> Result<Found> {
-    let id = wanted.filter(|(selector, name)| *selector == Selector::Ref && could_be_id(name)).map(|(_, id)| id);
+pub fn resolve(
+    context: &Context,
+    url: &str,
+    wanted: Wanted,
+    submodules: Submodules,
+) -> Result<Found> {
+    let id = wanted
+        .filter(|(selector, name)| *selector == Selector::Ref && could_be_id(name))
+        .map(|(_, id)| id);
     if let Some(id) = id.filter(|id| is_full_id(id)) {
         return Ok(Found::commit(id));
     }
@@ -30,46 +37,71 @@ pub fn resolve(context: &Context, url: &str, wanted: Wanted, submodules: Submodu
         return Ok(found);
     }
     // Only the whole history can tell what a short id stands for. Its files are kept, to fetch it just once.
-    let commit =
-        id.map(|id| remote.fetch_history(id)).transpose()?.flatten().ok_or_else(|| refs::not_found(url, wanted))?;
+    let commit = id
+        .map(|id| remote.fetch_history(id))
+        .transpose()?
+        .flatten()
+        .ok_or_else(|| refs::not_found(url, wanted))?;
     let repository = cache_key(context, url, submodules)?;
     Snapshot::cached(context, repository, &commit.to_string(), || {
-        Ok((commit.to_string(), export::archive(&remote, commit, submodules)?))
+        Ok((
+            commit.to_string(),
+            export::archive(&remote, commit, submodules)?,
+        ))
     })
     .map(|snapshot| Found::commit(&snapshot.id.commit))
 }
 
-pub fn snapshot(context: &Context, name: &str, url: &str, revision: &str, submodules: Submodules) -> Result<Snapshot> {
-    Snapshot::cached(context, cache_key(context, url, submodules)?, revision, || {
-        let mut transfer = context.reporter.transfer(name, None);
-        let remote = Remote::new(context, url)?;
-        let wanted = Some((Selector::Ref, revision));
-        let commit = if is_full_id(revision) {
-            remote.fetch_commit(revision)?
-        } else if let Some(found) = remote.list_refs(wanted)?.find(wanted) {
-            remote.fetch_commit(&found.commit)?
-        } else if could_be_id(revision) {
-            remote.fetch_history(revision)?
-        } else {
-            None
-        };
-        let commit = commit.ok_or_else(|| refs::pin_not_found(name, url, revision))?;
-        let archive = export::archive(&remote, commit, submodules)?;
-        transfer.succeed();
-        Ok((commit.to_string(), archive))
-    })
+pub fn snapshot(
+    context: &Context,
+    name: &str,
+    url: &str,
+    revision: &str,
+    submodules: Submodules,
+) -> Result<Snapshot> {
+    Snapshot::cached(
+        context,
+        cache_key(context, url, submodules)?,
+        revision,
+        || {
+            let mut transfer = context.reporter.transfer(name, None);
+            let remote = Remote::new(context, url)?;
+            let wanted = Some((Selector::Ref, revision));
+            let commit = if is_full_id(revision) {
+                remote.fetch_commit(revision)?
+            } else if let Some(found) = remote.list_refs(wanted)?.find(wanted) {
+                remote.fetch_commit(&found.commit)?
+            } else if could_be_id(revision) {
+                remote.fetch_history(revision)?
+            } else {
+                None
+            };
+            let commit = commit.ok_or_else(|| refs::pin_not_found(name, url, revision))?;
+            let archive = export::archive(&remote, commit, submodules)?;
+            transfer.succeed();
+            Ok((commit.to_string(), archive))
+        },
+    )
 }
 
 fn cache_key(context: &Context, url: &str, submodules: Submodules) -> Result<String> {
     // A relative path means another repository in each project.
-    let base = if is_remote(url) { PathBuf::new() } else { context.project.root.clone() };
-    Ok(format!("git {} {submodules:?}", base.join(context.address(url)?).display()))
+    let base = if is_remote(url) {
+        PathBuf::new()
+    } else {
+        context.project.root.clone()
+    };
+    Ok(format!(
+        "git {} {submodules:?}",
+        base.join(context.address(url)?).display()
+    ))
 }
 
 /// Whether git would reach `url` over the network: `scheme://host/path` or `host:path`.
 pub fn is_remote(url: &str) -> bool {
     let before_colon = url.split_once(':').map(|(before, _)| before);
-    before_colon.is_some_and(|before| !before.is_empty() && !before.contains('/') && before != "file")
+    before_colon
+        .is_some_and(|before| !before.is_empty() && !before.contains('/') && before != "file")
 }
 
 /// A remote repository, and an empty local one to fetch into.
@@ -87,21 +119,45 @@ impl<'a> Remote<'a> {
         let scratch = context.cache()?.scratch_path();
         Repository::init_opts(
             &scratch,
-            RepositoryInitOptions::new().bare(true).external_template(false).no_dotgit_dir(true),
+            RepositoryInitOptions::new()
+                .bare(true)
+                .external_template(false)
+                .no_dotgit_dir(true),
         )?;
-        Ok(Self { context, url: url.to_owned(), may_be_local: true, scratch })
+        Ok(Self {
+            context,
+            url: url.to_owned(),
+            may_be_local: true,
+            scratch,
+        })
     }
 
     fn list_refs(&self, wanted: Wanted) -> Result<Refs> {
-        let names =
-            refs::candidates(wanted).into_iter().flat_map(|name| [format!("{name}^{{}}"), name]).collect::<Vec<_>>();
-        let listing = command::run(self, &["ls-remote"], &names.iter().map(String::as_str).collect::<Vec<_>>())?;
+        let names = refs::candidates(wanted)
+            .into_iter()
+            .flat_map(|name| [format!("{name}^{{}}"), name])
+            .collect::<Vec<_>>();
+        let listing = command::run(
+            self,
+            &["ls-remote"],
+            &names.iter().map(String::as_str).collect::<Vec<_>>(),
+        )?;
         Ok(Refs::from_lines(listing.lines()))
     }
 
     /// Fetches one commit, or the tag object that an old lock names in its place.
     fn fetch_commit(&self, id: &str) -> Result<Option<Oid>> {
-        match command::run(self, &["fetch", "--quiet", "--no-tags", "--no-recurse-submodules", "--depth=1"], &[id]) {
+        match command::run(
+            self,
+            &[
+                "fetch",
+                "--quiet",
+                "--no-tags",
+                "--no-recurse-submodules",
+                "--depth=1",
+            ],
+            &[id],
+        ) {
             Ok(_) => self.commit(id),
             // Dumb and old servers refuse in too many ways to tell apart.
             Err(error) if error.kind() == Kind::Other => self.fetch_history(id),
@@ -110,10 +166,19 @@ impl<'a> Remote<'a> {
     }
 
     fn fetch_history(&self, id: &str) -> Result<Option<Oid>> {
-        let everything = ["+refs/heads/*:refs/remotes/origin/*", "+refs/tags/*:refs/tags/*"];
+        let everything = [
+            "+refs/heads/*:refs/remotes/origin/*",
+            "+refs/tags/*:refs/tags/*",
+        ];
         command::run(
             self,
-            &["fetch", "--quiet", "--no-tags", "--no-recurse-submodules", "--update-shallow"],
+            &[
+                "fetch",
+                "--quiet",
+                "--no-tags",
+                "--no-recurse-submodules",
+                "--update-shallow",
+            ],
             &everything,
         )?;
         self.commit(id)
@@ -121,7 +186,9 @@ impl<'a> Remote<'a> {
 
     fn commit(&self, id: &str) -> Result<Option<Oid>> {
         let repository = self.open()?;
-        let commit = repository.find_object_by_prefix(id, None).and_then(|object| object.peel_to_commit());
+        let commit = repository
+            .find_object_by_prefix(id, None)
+            .and_then(|object| object.peel_to_commit());
         Ok(commit.ok().map(|commit| commit.id()))
     }
 

@@ -33,7 +33,8 @@ pub const TOKEN: &str = "test-token-1234";
 impl Server {
     /// Makes `version` the latest of the dist whose URL is `base` plus `.txt`, laid out as Quicklisp is.
     pub fn publish_dist(&self, base: &str, version: &str, libraries: &[Library]) {
-        let distinfo = self.publish_dist_version(base, &format!("{base}/{version}"), version, libraries);
+        let distinfo =
+            self.publish_dist_version(base, &format!("{base}/{version}"), version, libraries);
         self.serve(&format!("{base}.txt"), distinfo);
         let list = format!("{}-versions.txt", base.split_once("://").unwrap().1);
         self.state()
@@ -44,21 +45,42 @@ impl Server {
     }
 
     /// Serves one version of a dist from `folder`, and returns its distinfo.
-    pub fn publish_dist_version(&self, base: &str, folder: &str, version: &str, libraries: &[Library]) -> String {
+    pub fn publish_dist_version(
+        &self,
+        base: &str,
+        folder: &str,
+        version: &str,
+        libraries: &[Library],
+    ) -> String {
         let (mut releases, mut systems) = ("# releases\n".to_owned(), "# systems\n".to_owned());
         let host = base.split('/').nth(2).unwrap();
         for library in libraries {
             let (project, date) = (&library.project, library.date.as_deref().unwrap_or(version));
-            let prefix = library.prefix.clone().unwrap_or_else(|| format!("{project}-{}", date.replace('-', "")));
+            let prefix = library
+                .prefix
+                .clone()
+                .unwrap_or_else(|| format!("{project}-{}", date.replace('-', "")));
             let url = format!(
                 "http://{host}/archive/{project}/{}{prefix}.tgz",
-                if library.prefix.is_some() { String::new() } else { format!("{date}/") }
+                if library.prefix.is_some() {
+                    String::new()
+                } else {
+                    format!("{date}/")
+                }
             );
             let archive = library.archive(&prefix);
-            let asd_files: Vec<_> =
-                library.files.keys().filter(|path| path.ends_with(".asd")).map(String::as_str).collect();
-            releases +=
-                &format!("{project} {url} {} {} - {prefix} {}\n", archive.len(), md5(&archive), asd_files.join(" "));
+            let asd_files: Vec<_> = library
+                .files
+                .keys()
+                .filter(|path| path.ends_with(".asd"))
+                .map(String::as_str)
+                .collect();
+            releases += &format!(
+                "{project} {url} {} {} - {prefix} {}\n",
+                archive.len(),
+                md5(&archive),
+                asd_files.join(" ")
+            );
             systems.extend(library.rows.iter().map(|row| format!("{project} {row}\n")));
             self.serve(&url, archive);
         }
@@ -89,23 +111,38 @@ pub fn answer(server: &Server, request: &Request) -> Response {
     let address = request.url.split_once("://").unwrap().1;
     let (address, query) = address.split_once('?').unwrap_or((address, ""));
     let (host, path) = address.split_once('/').unwrap();
-    let has_token =
-        request.headers.get("authorization").and_then(|value| value.split_once(' ')).is_some_and(|(_, value)| {
-            let decoded = base64::prelude::BASE64_STANDARD.decode(value).unwrap_or_default();
+    let has_token = request
+        .headers
+        .get("authorization")
+        .and_then(|value| value.split_once(' '))
+        .is_some_and(|(_, value)| {
+            let decoded = base64::prelude::BASE64_STANDARD
+                .decode(value)
+                .unwrap_or_default();
             value == TOKEN || decoded.ends_with(format!(":{TOKEN}").as_bytes())
         });
     let may_read = !address.contains("private") || has_token || query == "token=signed";
     let refusal = || Response::of(401, "").with("WWW-Authenticate", "Basic realm=\"test\"");
     if let Some(content) = server.state().files.get(address) {
-        return if may_read { Response::of(200, content.clone()) } else { refusal() };
+        return if may_read {
+            Response::of(200, content.clone())
+        } else {
+            refusal()
+        };
     }
-    let [owner, name, rest] = path.trim_start_matches("repos/").splitn(3, '/').collect::<Vec<_>>()[..] else {
+    let [owner, name, rest] = path
+        .trim_start_matches("repos/")
+        .splitn(3, '/')
+        .collect::<Vec<_>>()[..]
+    else {
         return not_found(host);
     };
     let name = format!("{owner}/{}", name.trim_end_matches(".git"));
-    let repository = Some(server.repository_folder(&name)).filter(|folder| folder.is_dir() && may_read);
+    let repository =
+        Some(server.repository_folder(&name)).filter(|folder| folder.is_dir() && may_read);
     let is_git_request = matches!(rest, "info/refs" | "git-upload-pack");
-    let has_bad_token = host.ends_with("github.com") && request.headers.contains_key("authorization") && !has_token;
+    let has_bad_token =
+        host.ends_with("github.com") && request.headers.contains_key("authorization") && !has_token;
     match (host, repository) {
         _ if has_bad_token => refusal(),
         (_, None) if is_git_request => refusal(),
@@ -115,31 +152,46 @@ pub fn answer(server: &Server, request: &Request) -> Response {
             std::fs::read(repository.join(".git").join(rest))
                 .map_or_else(|_| not_found(host), |content| Response::of(200, content))
         }
-        (_, Some(repository)) if is_git_request => smart_http(&repository, request, rest, query, host == "old.test"),
+        (_, Some(repository)) if is_git_request => {
+            smart_http(&repository, request, rest, query, host == "old.test")
+        }
         (_, Some(repository)) => github(&repository, &name, host, rest),
     }
 }
 
 /// Quicklisp's storage answers 403 for what it does not have.
 fn not_found(host: &str) -> Response {
-    Response::of(if host == "beta.quicklisp.org" { 403 } else { 404 }, "No such file\n")
+    Response::of(
+        if host == "beta.quicklisp.org" {
+            403
+        } else {
+            404
+        },
+        "No such file\n",
+    )
 }
 
 fn github(repository: &Path, name: &str, host: &str, rest: &str) -> Response {
     let output = |arguments: &[&str]| {
-        Some(git(repository).args(arguments).output().unwrap().stdout).filter(|output| !output.is_empty())
+        Some(git(repository).args(arguments).output().unwrap().stdout)
+            .filter(|output| !output.is_empty())
     };
     let codeload = |revision: &str| {
-        Response::of(302, "")
-            .with("Location", &format!("https://codeload.github.com/{name}/tar.gz/{revision}?token=signed"))
+        Response::of(302, "").with(
+            "Location",
+            &format!("https://codeload.github.com/{name}/tar.gz/{revision}?token=signed"),
+        )
     };
     match (host, rest.split_once('/')) {
         ("github.com", Some(("archive", file))) => codeload(file.trim_end_matches(".tar.gz")),
         ("api.github.com", Some(("tarball", revision))) => codeload(revision),
-        ("api.github.com", Some(("commits", revision))) => {
-            output(&["rev-parse", "-q", "--verify", &format!("{revision}^{{commit}}")])
-                .map_or(Response::of(422, ""), |id| Response::of(200, id))
-        }
+        ("api.github.com", Some(("commits", revision))) => output(&[
+            "rev-parse",
+            "-q",
+            "--verify",
+            &format!("{revision}^{{commit}}"),
+        ])
+        .map_or(Response::of(422, ""), |id| Response::of(200, id)),
         ("codeload.github.com", Some(("tar.gz", revision))) => {
             let prefix = format!("--prefix={}-{revision}/", name.replace('/', "-"));
             output(&["archive", "--format=tar.gz", &prefix, revision])
@@ -149,7 +201,13 @@ fn github(repository: &Path, name: &str, host: &str, rest: &str) -> Response {
     }
 }
 
-fn smart_http(repository: &Path, request: &Request, action: &str, query: &str, is_old: bool) -> Response {
+fn smart_http(
+    repository: &Path,
+    request: &Request,
+    action: &str,
+    query: &str,
+    is_old: bool,
+) -> Response {
     let header = |name: &str| request.headers.get(name).map_or("", String::as_str);
     let variables = [
         ("GIT_HTTP_EXPORT_ALL", "1"),
@@ -158,21 +216,47 @@ fn smart_http(repository: &Path, request: &Request, action: &str, query: &str, i
         ("REQUEST_METHOD", &request.method),
         ("CONTENT_TYPE", header("content-type")),
         ("HTTP_CONTENT_ENCODING", header("content-encoding")),
-        ("GIT_PROTOCOL", if is_old { "" } else { header("git-protocol") }),
+        (
+            "GIT_PROTOCOL",
+            if is_old { "" } else { header("git-protocol") },
+        ),
     ];
     let mut command = git(repository);
-    command.arg("http-backend").envs(variables).env("GIT_PROJECT_ROOT", repository.join(".git"));
-    let mut backend = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
-    backend.stdin.take().unwrap().write_all(&request.body).unwrap();
+    command
+        .arg("http-backend")
+        .envs(variables)
+        .env("GIT_PROJECT_ROOT", repository.join(".git"));
+    let mut backend = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    backend
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(&request.body)
+        .unwrap();
     let output = backend.wait_with_output().unwrap().stdout;
-    let (head, body) = output.split_at(output.windows(4).position(|window| window == b"\r\n\r\n").unwrap() + 4);
+    let (head, body) = output.split_at(
+        output
+            .windows(4)
+            .position(|window| window == b"\r\n\r\n")
+            .unwrap()
+            + 4,
+    );
     let mut response = Response::of(200, body);
     if is_old && action == "info/refs" {
-        response.body = String::from_utf8_lossy(body).replace(" shallow ", " nothing ").into();
+        response.body = String::from_utf8_lossy(body)
+            .replace(" shallow ", " nothing ")
+            .into();
     }
     str::from_utf8(head)
         .unwrap()
         .lines()
         .filter_map(|line| line.split_once(": "))
-        .fold(response, |response, (name, value)| response.with(name, value))
+        .fold(response, |response, (name, value)| {
+            response.with(name, value)
+        })
 }

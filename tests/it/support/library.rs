@@ -48,24 +48,38 @@ impl Library {
     }
 
     pub fn adding_to_asd(mut self, forms: &str) -> Self {
-        self.files.get_mut(&format!("{}.asd", self.project)).unwrap().extend(forms.bytes());
+        self.files
+            .get_mut(&format!("{}.asd", self.project))
+            .unwrap()
+            .extend(forms.bytes());
         self
     }
 
     pub fn dated(self, date: &str) -> Self {
-        Self { date: Some(date.to_owned()), ..self }
+        Self {
+            date: Some(date.to_owned()),
+            ..self
+        }
     }
 
     pub fn in_project(self, project: &str) -> Self {
-        Self { project: project.to_owned(), ..self }
+        Self {
+            project: project.to_owned(),
+            ..self
+        }
     }
 
     pub fn indexed_as(self, rows: &[&str]) -> Self {
-        Self { rows: rows.iter().map(|row| (*row).to_owned()).collect(), ..self }
+        Self {
+            rows: rows.iter().map(|row| (*row).to_owned()).collect(),
+            ..self
+        }
     }
 
     pub fn archive(&self, prefix: &str) -> Vec<u8> {
-        gzip(&tar_of(self.files.iter().map(|(path, content)| (format!("{prefix}/{path}"), content.as_slice()))))
+        gzip(&tar_of(self.files.iter().map(|(path, content)| {
+            (format!("{prefix}/{path}"), content.as_slice())
+        })))
     }
 
     pub fn write_to(&self, folder: &Path) {
@@ -73,13 +87,18 @@ impl Library {
             let path = folder.join(path);
             std::fs::create_dir_all(path.parent().unwrap()).unwrap();
             std::fs::write(&path, content).unwrap();
-            std::fs::set_permissions(&path, std::fs::Permissions::from_mode(mode(content))).unwrap();
+            std::fs::set_permissions(&path, std::fs::Permissions::from_mode(mode(content)))
+                .unwrap();
         }
     }
 }
 
 fn mode(content: &[u8]) -> u32 {
-    if content.starts_with(b"#!") { 0o755 } else { 0o644 }
+    if content.starts_with(b"#!") {
+        0o755
+    } else {
+        0o644
+    }
 }
 
 pub fn tar_of<'a>(files: impl IntoIterator<Item = (impl AsRef<Path>, &'a [u8])>) -> Vec<u8> {

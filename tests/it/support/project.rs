@@ -33,7 +33,11 @@ impl Outcome {
     #[track_caller]
     pub fn says(&self, words: &[&str]) -> &Self {
         for word in words {
-            assert!(self.stderr.contains(word), "{word:?} is not in:\n{}", self.stderr);
+            assert!(
+                self.stderr.contains(word),
+                "{word:?} is not in:\n{}",
+                self.stderr
+            );
         }
         self
     }
@@ -79,7 +83,10 @@ impl Project {
             ("QLOT_HTTP_BACKOFF", "0".to_owned()),
         ];
         let project = Self {
-            variables: variables.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
+            variables: variables
+                .into_iter()
+                .map(|(name, value)| (name.to_owned(), value))
+                .collect(),
             dir: root.join("app"),
             home: root.join("home"),
             binary: env!("CARGO_BIN_EXE_qlot").into(),
@@ -87,7 +94,9 @@ impl Project {
             scratch: Arc::new(scratch),
             server,
         };
-        [&project.dir, &project.home].iter().for_each(|folder| std::fs::create_dir(folder).unwrap());
+        [&project.dir, &project.home]
+            .iter()
+            .for_each(|folder| std::fs::create_dir(folder).unwrap());
         project.publish_quicklisp(Self::FIRST, &[]);
         project.publish_quicklisp(Self::THEN, &[]);
         project
@@ -100,9 +109,12 @@ impl Project {
             Library::new("greeter", &origin, &["punctuation"]),
             Library::new("punctuation", &origin, &[]),
             Library::new("steady", "quicklisp", &[]).dated(Self::FIRST),
-            Library::new("echo", "", &["punctuation"]).expanding("(punctuation:origin)").dated(Self::FIRST),
+            Library::new("echo", "", &["punctuation"])
+                .expanding("(punctuation:origin)")
+                .dated(Self::FIRST),
         ];
-        self.server.publish_dist(QUICKLISP, version, &[&usual, more].concat());
+        self.server
+            .publish_dist(QUICKLISP, version, &[&usual, more].concat());
     }
 
     pub fn time_passes(&self) {
@@ -111,7 +123,9 @@ impl Project {
 
     pub fn with(&self, name: &str, value: impl AsRef<Path>) -> Self {
         let mut changed = self.clone();
-        changed.variables.insert(name.to_owned(), value.as_ref().display().to_string());
+        changed
+            .variables
+            .insert(name.to_owned(), value.as_ref().display().to_string());
         changed
     }
 
@@ -131,8 +145,17 @@ impl Project {
 
     /// Puts a shell script of this name first on `PATH`.
     pub fn with_program(&self, name: &str, script: &str) -> Self {
-        Library::default().file(name, format!("#!/bin/sh\n{script}\n")).write_to(&self.home.join("bin"));
-        self.with("PATH", format!("{}:{}", self.home.join("bin").display(), self.variables["PATH"]))
+        Library::default()
+            .file(name, format!("#!/bin/sh\n{script}\n"))
+            .write_to(&self.home.join("bin"));
+        self.with(
+            "PATH",
+            format!(
+                "{}:{}",
+                self.home.join("bin").display(),
+                self.variables["PATH"]
+            ),
+        )
     }
 
     /// Another project beside this one, with the files at the top of this one and the same cache.
@@ -140,7 +163,13 @@ impl Project {
         let mut other = self.clone();
         other.dir = self.dir.with_file_name(name);
         std::fs::create_dir(&other.dir).unwrap();
-        for entry in self.dir.read_dir().unwrap().flatten().filter(|entry| entry.path().is_file()) {
+        for entry in self
+            .dir
+            .read_dir()
+            .unwrap()
+            .flatten()
+            .filter(|entry| entry.path().is_file())
+        {
             std::fs::copy(entry.path(), other.dir.join(entry.file_name())).unwrap();
         }
         other
@@ -182,7 +211,10 @@ impl Project {
             "app.asd",
             format!(
                 "(defsystem \"app\" :depends-on ({}))\n",
-                needs.iter().map(|need| format!("{need:?} ")).collect::<String>()
+                needs
+                    .iter()
+                    .map(|need| format!("{need:?} "))
+                    .collect::<String>()
             ),
         );
         self
@@ -195,17 +227,28 @@ impl Project {
 
     pub fn command(&self, program: impl AsRef<Path>) -> Command {
         let mut command = Command::new(program.as_ref());
-        command.current_dir(self.path(&self.cwd)).env_clear().envs(&self.variables).stdin(Stdio::null());
+        command
+            .current_dir(self.path(&self.cwd))
+            .env_clear()
+            .envs(&self.variables)
+            .stdin(Stdio::null());
         command
     }
 
     pub fn run(&self, program: impl AsRef<Path>, arguments: &[&str]) -> Outcome {
         let output = self.command(&program).args(arguments).output();
         let output = output.unwrap_or_else(|error| {
-            panic!("the tests need `{}`; see `tests/run`: {error}", program.as_ref().display())
+            panic!(
+                "the tests need `{}`; see `tests/run`: {error}",
+                program.as_ref().display()
+            )
         });
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Outcome { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Outcome {
+            code: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 
     pub fn attempt(&self, arguments: &[&str]) -> Outcome {
@@ -216,7 +259,12 @@ impl Project {
     #[track_caller]
     pub fn qlot(&self, arguments: &str) -> Outcome {
         let outcome = self.attempt(&arguments.split(' ').collect::<Vec<_>>());
-        assert_eq!(outcome.code, Some(0), "qlot {arguments}:\n{}", outcome.stderr);
+        assert_eq!(
+            outcome.code,
+            Some(0),
+            "qlot {arguments}:\n{}",
+            outcome.stderr
+        );
         outcome
     }
 
@@ -225,9 +273,17 @@ impl Project {
     pub fn refuses(&self, arguments: &str, words: &[&str]) -> Outcome {
         let before = files_below(&self.dir);
         let outcome = self.attempt(&arguments.split(' ').collect::<Vec<_>>());
-        assert_eq!(outcome.code, Some(1), "qlot {arguments}:\n{}", outcome.stderr);
+        assert_eq!(
+            outcome.code,
+            Some(1),
+            "qlot {arguments}:\n{}",
+            outcome.stderr
+        );
         outcome.says(&["error: ", "\nhint: "]).says(words);
-        assert!(files_below(&self.dir) == before, "qlot {arguments} failed, and changed the project");
+        assert!(
+            files_below(&self.dir) == before,
+            "qlot {arguments} failed, and changed the project"
+        );
         outcome
     }
 
@@ -236,13 +292,29 @@ impl Project {
     pub fn eval_with(&self, command: &[&str], forms: &[&str]) -> String {
         let (last, others) = forms.split_last().unwrap();
         let last = format!("(let ((*print-pretty* nil)) (format t \"~&BEGIN~AEND~%\" {last}))");
-        let evals = others.iter().copied().chain([&*last, "(cl-user::quit)"]).flat_map(|form| ["--eval", form]);
+        let evals = others
+            .iter()
+            .copied()
+            .chain([&*last, "(cl-user::quit)"])
+            .flat_map(|form| ["--eval", form]);
         let arguments: Vec<_> = command[1..].iter().copied().chain(evals).collect();
-        let outcome = if command[0] == "qlot" { self.attempt(&arguments) } else { self.run(command[0], &arguments) };
-        let value =
-            outcome.stdout.rsplit_once("\nBEGIN").map(|(_, rest)| rest).or(outcome.stdout.strip_prefix("BEGIN"));
-        let value = value.and_then(|rest| rest.rsplit_once("END")).filter(|_| outcome.code == Some(0));
-        value.unwrap_or_else(|| panic!("{command:?} failed:\n{}{}", outcome.stdout, outcome.stderr)).0.to_owned()
+        let outcome = if command[0] == "qlot" {
+            self.attempt(&arguments)
+        } else {
+            self.run(command[0], &arguments)
+        };
+        let value = outcome
+            .stdout
+            .rsplit_once("\nBEGIN")
+            .map(|(_, rest)| rest)
+            .or(outcome.stdout.strip_prefix("BEGIN"));
+        let value = value
+            .and_then(|rest| rest.rsplit_once("END"))
+            .filter(|_| outcome.code == Some(0));
+        value
+            .unwrap_or_else(|| panic!("{command:?} failed:\n{}{}", outcome.stdout, outcome.stderr))
+            .0
+            .to_owned()
     }
 
     #[track_caller]
@@ -252,14 +324,25 @@ impl Project {
 
     pub const LOADER: &[&str] = &["qlot", "exec", "sbcl", "--noinform", "--non-interactive"];
     /// Through `env`, only the environment reaches the Lisp.
-    pub const PLAIN_ASDF: &[&str] = &["qlot", "exec", "env", "sbcl", "--noinform", "--non-interactive"];
+    pub const PLAIN_ASDF: &[&str] = &[
+        "qlot",
+        "exec",
+        "env",
+        "sbcl",
+        "--noinform",
+        "--non-interactive",
+    ];
 
     /// Which copy of a library ASDF loads. ASDF never downloads, so it must be installed.
     #[track_caller]
     pub fn origin_with(&self, command: &[&str], system: &str) -> String {
         self.eval_with(
             command,
-            &["(require :asdf)", &format!("(asdf:load-system {system:?})"), &format!("({system}:origin)")],
+            &[
+                "(require :asdf)",
+                &format!("(asdf:load-system {system:?})"),
+                &format!("({system}:origin)"),
+            ],
         )
     }
 
@@ -270,14 +353,32 @@ impl Project {
 
     /// The folders of the installed releases.
     pub fn releases(&self) -> Vec<PathBuf> {
-        let children = |folder: PathBuf| folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
-        children(self.path(".qlot/dists")).flat_map(|dist| children(dist.join("software"))).collect()
+        let children = |folder: PathBuf| {
+            folder
+                .read_dir()
+                .into_iter()
+                .flatten()
+                .flatten()
+                .map(|entry| entry.path())
+        };
+        children(self.path(".qlot/dists"))
+            .flat_map(|dist| children(dist.join("software")))
+            .collect()
     }
 
     /// The names of the installed releases, sorted.
     pub fn installed(&self) -> Vec<String> {
-        let name =
-            |folder: &PathBuf| folder.file_name().unwrap().to_str().unwrap().rsplit_once('-').unwrap().0.to_owned();
+        let name = |folder: &PathBuf| {
+            folder
+                .file_name()
+                .unwrap()
+                .to_str()
+                .unwrap()
+                .rsplit_once('-')
+                .unwrap()
+                .0
+                .to_owned()
+        };
         let mut names: Vec<_> = self.releases().iter().map(name).collect();
         names.sort();
         names
@@ -285,20 +386,35 @@ impl Project {
 
     #[track_caller]
     pub fn release(&self, name: &str) -> PathBuf {
-        let is_it = |folder: &PathBuf| folder.file_name().unwrap().to_str().unwrap().starts_with(&format!("{name}-"));
-        self.releases().into_iter().find(is_it).unwrap_or_else(|| panic!("{name} is not installed"))
+        let is_it = |folder: &PathBuf| {
+            folder
+                .file_name()
+                .unwrap()
+                .to_str()
+                .unwrap()
+                .starts_with(&format!("{name}-"))
+        };
+        self.releases()
+            .into_iter()
+            .find(is_it)
+            .unwrap_or_else(|| panic!("{name} is not installed"))
     }
 
     /// The qlfile, the lock and the sums.
     pub fn pins(&self) -> [Option<String>; 3] {
-        ["qlfile", "qlfile.lock", "qlfile.sum"].map(|name| std::fs::read_to_string(self.path(name)).ok())
+        ["qlfile", "qlfile.lock", "qlfile.sum"]
+            .map(|name| std::fs::read_to_string(self.path(name)).ok())
     }
 }
 
 impl Drop for Project {
     fn drop(&mut self) {
         if Arc::strong_count(&self.scratch) == 1 && !std::thread::panicking() {
-            assert_eq!(self.server.take_strays(), [""; 0], "requests for hosts that the test does not play");
+            assert_eq!(
+                self.server.take_strays(),
+                [""; 0],
+                "requests for hosts that the test does not play"
+            );
         }
     }
 }
@@ -307,7 +423,13 @@ impl Drop for Project {
 pub fn files_below(root: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let (mut files, mut unvisited) = (BTreeMap::new(), vec![root.to_owned()]);
     while let Some(folder) = unvisited.pop() {
-        for path in folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()) {
+        for path in folder
+            .read_dir()
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path())
+        {
             let content = path.read_link().map_or_else(
                 |_| std::fs::read(&path).unwrap_or_default(),
                 |target| target.into_os_string().into_encoded_bytes(),

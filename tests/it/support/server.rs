@@ -71,17 +71,23 @@ pub struct Server {
 static TLS: LazyLock<(String, Arc<rustls::ServerConfig>)> = LazyLock::new(|| {
     let mut authority = CertificateParams::default();
     authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    authority.distinguished_name.push(DnType::CommonName, "Test authority");
+    authority
+        .distinguished_name
+        .push(DnType::CommonName, "Test authority");
     let authority = CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap();
     let key = KeyPair::generate().unwrap();
-    let certificate =
-        CertificateParams::new(hosts::HOSTS.map(str::to_owned)).unwrap().signed_by(&key, &authority).unwrap();
-    let key = PrivatePkcs8KeyDer::from(key.serialize_der()).into();
-    let config = rustls::ServerConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into())
-        .with_safe_default_protocol_versions()
+    let certificate = CertificateParams::new(hosts::HOSTS.map(str::to_owned))
         .unwrap()
-        .with_no_client_auth()
-        .with_single_cert(vec![certificate.der().clone()], key);
+        .signed_by(&key, &authority)
+        .unwrap();
+    let key = PrivatePkcs8KeyDer::from(key.serialize_der()).into();
+    let config = rustls::ServerConfig::builder_with_provider(
+        rustls::crypto::aws_lc_rs::default_provider().into(),
+    )
+    .with_safe_default_protocol_versions()
+    .unwrap()
+    .with_no_client_auth()
+    .with_single_cert(vec![certificate.der().clone()], key);
     (authority.pem(), Arc::new(config.unwrap()))
 });
 
@@ -96,7 +102,11 @@ impl Server {
         std::fs::write(server.folder().join("authority.pem"), &TLS.0).unwrap();
         let weak = Arc::downgrade(&server);
         thread::spawn(move || {
-            for stream in listener.incoming().flatten().take_while(|_| weak.strong_count() > 0) {
+            for stream in listener
+                .incoming()
+                .flatten()
+                .take_while(|_| weak.strong_count() > 0)
+            {
                 let weak = weak.clone();
                 stream.set_nodelay(true).unwrap();
                 // Clients hang up and refuse certificates in ordinary use.
@@ -115,7 +125,9 @@ impl Server {
     }
 
     pub fn serve(&self, url: &str, content: impl Into<Vec<u8>>) {
-        self.state().files.insert(url.split_once("://").unwrap().1.to_owned(), content.into());
+        self.state()
+            .files
+            .insert(url.split_once("://").unwrap().1.to_owned(), content.into());
     }
 
     pub fn served(&self, url: &str) -> Vec<u8> {
@@ -133,7 +145,11 @@ impl Server {
 
     /// The URLs requested since the last call.
     pub fn take_requests(&self) -> Vec<String> {
-        self.state().log.drain(..).map(|exchange| exchange.url).collect()
+        self.state()
+            .log
+            .drain(..)
+            .map(|exchange| exchange.url)
+            .collect()
     }
 
     pub fn take_strays(&self) -> Vec<String> {
@@ -141,18 +157,22 @@ impl Server {
     }
 
     fn respond(&self, request: &Request) -> (Response, Option<Fault>) {
-        let fault =
-            self.state().faults.iter_mut().find(|(pattern, _, times)| *times > 0 && request.url.contains(pattern)).map(
-                |(_, fault, times)| {
-                    *times -= 1;
-                    fault.clone()
-                },
-            );
+        let fault = self
+            .state()
+            .faults
+            .iter_mut()
+            .find(|(pattern, _, times)| *times > 0 && request.url.contains(pattern))
+            .map(|(_, fault, times)| {
+                *times -= 1;
+                fault.clone()
+            });
         let response = match &fault {
             Some(Fault::Status(status)) => Response::of(*status, ""),
-            Some(Fault::Answer(status, headers)) => {
-                headers.iter().fold(Response::of(*status, ""), |response, (name, value)| response.with(name, value))
-            }
+            Some(Fault::Answer(status, headers)) => headers
+                .iter()
+                .fold(Response::of(*status, ""), |response, (name, value)| {
+                    response.with(name, value)
+                }),
             _ => hosts::answer(self, request),
         };
         let authorization = request.headers.get("authorization").cloned();
@@ -174,7 +194,8 @@ impl Server {
         let mut state = self.state();
         let Some((_, rate)) = state.link else { return };
         let now = Instant::now();
-        let done = state.link_free_at.map_or(now, |free| free.max(now)) + Duration::from_secs_f64(bytes as f64 / rate);
+        let done = state.link_free_at.map_or(now, |free| free.max(now))
+            + Duration::from_secs_f64(bytes as f64 / rate);
         state.link_free_at = Some(done);
         drop(state);
         thread::sleep(done - now);
@@ -190,7 +211,11 @@ impl Drop for Server {
 
 impl Response {
     pub fn of(status: u16, body: impl Into<Vec<u8>>) -> Self {
-        Self { status, headers: Vec::new(), body: body.into() }
+        Self {
+            status,
+            headers: Vec::new(),
+            body: body.into(),
+        }
     }
 
     pub fn with(mut self, name: &str, value: &str) -> Self {
@@ -202,7 +227,11 @@ impl Response {
 trait Stream: Read + Write {}
 impl<T: Read + Write> Stream for T {}
 
-fn serve(weak: &Weak<Server>, stream: &mut dyn Stream, tunnel_host: Option<&str>) -> io::Result<()> {
+fn serve(
+    weak: &Weak<Server>,
+    stream: &mut dyn Stream,
+    tunnel_host: Option<&str>,
+) -> io::Result<()> {
     let mut stream = BufReader::new(stream);
     while let Some(mut request) = read_request(&mut stream)? {
         let Some(server) = weak.upgrade() else { break };
@@ -212,11 +241,19 @@ fn serve(weak: &Weak<Server>, stream: &mut dyn Stream, tunnel_host: Option<&str>
             .unwrap_or_default()
             .trim_end_matches(":443")
             .to_owned();
-        let required = server.state().proxy_credentials.clone().filter(|_| is_proxied);
+        let required = server
+            .state()
+            .proxy_credentials
+            .clone()
+            .filter(|_| is_proxied);
         if !hosts::HOSTS.contains(&host.as_str()) && host != server.address.to_string() {
             server.state().strays.push(host);
-            return stream.get_mut().write_all(b"HTTP/1.1 400 Stray\r\nContent-Length: 0\r\n\r\n");
-        } else if required.is_some() && required.as_ref() != request.headers.get("proxy-authorization") {
+            return stream
+                .get_mut()
+                .write_all(b"HTTP/1.1 400 Stray\r\nContent-Length: 0\r\n\r\n");
+        } else if required.is_some()
+            && required.as_ref() != request.headers.get("proxy-authorization")
+        {
             stream.get_mut().write_all(
                 b"HTTP/1.1 407 Who\r\nProxy-Authenticate: Basic realm=\"test\"\r\nContent-Length: 0\r\n\r\n",
             )?;
@@ -226,18 +263,33 @@ fn serve(weak: &Weak<Server>, stream: &mut dyn Stream, tunnel_host: Option<&str>
             drop(server);
             stream.get_mut().write_all(b"HTTP/1.1 200 OK\r\n\r\n")?;
             let connection = rustls::ServerConnection::new(TLS.1.clone()).unwrap();
-            return serve(weak, &mut rustls::StreamOwned::new(connection, stream.into_inner()), Some(&host));
+            return serve(
+                weak,
+                &mut rustls::StreamOwned::new(connection, stream.into_inner()),
+                Some(&host),
+            );
         } else {
             if !is_proxied {
-                request.url =
-                    format!("{}://{host}{}", if tunnel_host.is_some() { "https" } else { "http" }, request.url);
+                request.url = format!(
+                    "{}://{host}{}",
+                    if tunnel_host.is_some() {
+                        "https"
+                    } else {
+                        "http"
+                    },
+                    request.url
+                );
             }
             server.wait_round_trips(1);
             let (response, fault) = server.respond(&request);
             if !send(&server, stream.get_mut(), response, fault.as_ref())? {
                 drop(server);
                 // A stalled connection stays open until the client gives up.
-                return if matches!(fault, Some(Fault::Stall)) { stream.fill_buf().map(drop) } else { Ok(()) };
+                return if matches!(fault, Some(Fault::Stall)) {
+                    stream.fill_buf().map(drop)
+                } else {
+                    Ok(())
+                };
             }
         }
     }
@@ -245,7 +297,12 @@ fn serve(weak: &Weak<Server>, stream: &mut dyn Stream, tunnel_host: Option<&str>
 }
 
 /// Returns whether all was sent.
-fn send(server: &Server, stream: &mut dyn Write, mut response: Response, fault: Option<&Fault>) -> io::Result<bool> {
+fn send(
+    server: &Server,
+    stream: &mut dyn Write,
+    mut response: Response,
+    fault: Option<&Fault>,
+) -> io::Result<bool> {
     let (length, middle) = (response.body.len(), response.body.len() / 2);
     match fault {
         Some(Fault::Reset) => return Ok(false),
@@ -253,9 +310,17 @@ fn send(server: &Server, stream: &mut dyn Write, mut response: Response, fault: 
         Some(Fault::Truncate | Fault::Stall) => response.body.truncate(middle),
         _ => {}
     }
-    let headers: String = response.headers.iter().map(|(name, value)| format!("{name}: {value}\r\n")).collect();
+    let headers: String = response
+        .headers
+        .iter()
+        .map(|(name, value)| format!("{name}: {value}\r\n"))
+        .collect();
     stream.write_all(
-        format!("HTTP/1.1 {} Answer\r\n{headers}Content-Length: {length}\r\n\r\n", response.status).as_bytes(),
+        format!(
+            "HTTP/1.1 {} Answer\r\n{headers}Content-Length: {length}\r\n\r\n",
+            response.status
+        )
+        .as_bytes(),
     )?;
     for chunk in response.body.chunks(1 << 16) {
         server.wait_for_link(chunk.len());
@@ -265,9 +330,14 @@ fn send(server: &Server, stream: &mut dyn Write, mut response: Response, fault: 
 }
 
 fn read_request(stream: &mut impl BufRead) -> io::Result<Option<Request>> {
-    let lines: Vec<_> = stream.lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
-    let Some([method, url, _]) =
-        lines.first().and_then(|line| <[&str; 3]>::try_from(line.split(' ').collect::<Vec<_>>()).ok())
+    let lines: Vec<_> = stream
+        .lines()
+        .map_while(Result::ok)
+        .take_while(|line| !line.is_empty())
+        .collect();
+    let Some([method, url, _]) = lines
+        .first()
+        .and_then(|line| <[&str; 3]>::try_from(line.split(' ').collect::<Vec<_>>()).ok())
     else {
         return Ok(None);
     };
@@ -276,7 +346,17 @@ fn read_request(stream: &mut impl BufRead) -> io::Result<Option<Request>> {
         .filter_map(|line| line.split_once(": "))
         .map(|(name, value)| (name.to_lowercase(), value.to_owned()));
     let headers: HashMap<_, _> = headers.collect();
-    let mut body = vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
+    let mut body = vec![
+        0;
+        headers
+            .get("content-length")
+            .map_or(0, |length| length.parse().unwrap())
+    ];
     stream.read_exact(&mut body)?;
-    Ok(Some(Request { method: method.to_owned(), url: url.to_owned(), headers, body }))
+    Ok(Some(Request {
+        method: method.to_owned(),
+        url: url.to_owned(),
+        headers,
+        body,
+    }))
 }
