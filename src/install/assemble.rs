@@ -102,16 +102,12 @@ impl Assembly {
 
 /// Every folder of every release, relative to the store.
 pub fn folders(state: &State, gathered: &Gathered) -> Vec<PathBuf> {
-    let of_release = |release: &Installed| {
-        let root = release.folder();
-        gathered.trees[&release.id]
-            .manifest
-            .folders()
-            .into_iter()
-            .map(|folder| root.join(folder))
-            .collect::<Vec<_>>()
-    };
-    state.releases.iter().flat_map(of_release).collect()
+    let mut folders = Vec::new();
+    for release in &state.releases {
+        let (root, manifest) = (release.folder(), &gathered.trees[&release.id].manifest);
+        folders.extend(manifest.folders().iter().map(|folder| root.join(folder)));
+    }
+    folders
 }
 
 fn entry_state(gathered: &Gathered, opened: &Opened) -> EntryState {
@@ -297,29 +293,22 @@ fn sums(plan: &Plan, state: &State) -> Sums {
         own.releases.insert(name.to_owned(), sum);
     };
     // Without dependencies there is no telling which sums are unused.
-    for entry in state
-        .entries
-        .iter()
-        .filter(|_| plan.scope == Scope::EntriesOnly)
-    {
-        plan.sums
-            .at_pin(&entry.name, &entry.version)
-            .into_iter()
-            .flatten()
-            .for_each(|(name, sum)| add(entry, name, sum.clone()));
+    if plan.scope == Scope::EntriesOnly {
+        for entry in &state.entries {
+            let old = plan.sums.at_pin(&entry.name, &entry.version);
+            for (name, sum) in old.into_iter().flatten() {
+                add(entry, name, sum.clone());
+            }
+        }
     }
-    for (entry, release) in state
-        .declared()
-        .filter_map(|release| Some((state.entry(&release.id.entry)?, release)))
-    {
-        add(
-            entry,
-            &release.id.name,
-            Sum {
+    for release in state.declared() {
+        if let Some(entry) = state.entry(&release.id.entry) {
+            let sum = Sum {
                 url: release.url.clone(),
                 content: release.content.clone(),
-            },
-        );
+            };
+            add(entry, &release.id.name, sum);
+        }
     }
     sums
 }

@@ -1,6 +1,6 @@
 //! Which entries there are, which pins they keep, and how the project's files change in the end.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::{Repin, Request, Scope};
 use crate::base::redact::redact;
@@ -57,38 +57,21 @@ pub fn slots(qlfile: &Qlfile, lock: Option<&Lock>, sources: Option<&Sources>) ->
     let no_lock = Lock::default();
     let lock = lock.unwrap_or(&no_lock);
     let mut entries = qlfile.entries()?;
-    let locked_names: Vec<_> = lock
-        .matches(&entries)
-        .iter()
-        .map(|locked| locked.map(|locked| locked.name.clone()))
-        .collect();
-    for (entry, locked_name) in entries
-        .iter_mut()
-        .zip(locked_names)
-        .filter(|(entry, _)| !entry.is_named())
-    {
+    let name_of = |locked: Option<&Locked>| locked.map(|locked| locked.name.clone());
+    let locked_names: Vec<_> = lock.matches(&entries).into_iter().map(name_of).collect();
+    let with_locked_names = entries.iter_mut().zip(locked_names);
+    for (entry, locked_name) in with_locked_names.filter(|(entry, _)| !entry.is_named()) {
         match (locked_name, sources) {
             (Some(name), _) => entry.name = name,
             (None, Some(sources)) => entry.name = own_name(entry, sources)?,
             (None, None) => {}
         }
     }
-    let entries = qlfile::settle(
-        entries
-            .into_iter()
-            .filter(|entry| entry.place.is_some())
-            .collect(),
-    )?;
-    let matches: Vec<_> = lock
-        .matches(&entries)
-        .into_iter()
-        .map(Option::<&Locked>::cloned)
-        .collect();
-    Ok(entries
-        .into_iter()
-        .zip(matches)
-        .map(|(entry, locked)| Slot::new(entry, locked))
-        .collect())
+    entries.retain(|entry| entry.place.is_some());
+    let entries = qlfile::settle(entries)?;
+    let matches = lock.matches(&entries);
+    let slot = |(entry, locked): (Entry, Option<&Locked>)| Slot::new(entry, locked.cloned());
+    Ok(entries.into_iter().zip(matches).map(slot).collect())
 }
 
 /// The name that a dist gives itself.
@@ -171,9 +154,8 @@ impl Plan {
 
     fn of_project(project: &Project, sources: &Sources, request: &Request) -> Result<Self> {
         let (qlfile, lock) = (project.qlfile()?, project.lock()?);
-        let (sums, sums_text) = project
-            .sums()?
-            .map_or_else(Default::default, |(sums, text)| (sums, Some(text)));
+        let (sums, sums_text) = project.sums()?.unzip();
+        let sums = sums.unwrap_or_default();
         let mut plan = Self {
             qlfile,
             lock,
@@ -185,17 +167,11 @@ impl Plan {
             plan.slots = plan.frozen_slots(request)?;
         } else {
             plan.writes_files = true;
-            plan.new_qlfile = request
-                .edited
-                .clone()
-                .or_else(|| plan.qlfile.is_none().then(Qlfile::default));
+            let first_qlfile = plan.qlfile.is_none().then(Qlfile::default);
+            plan.new_qlfile = request.edited.clone().or(first_qlfile);
             plan.refuse_to_empty_the_lock()?;
-            let qlfile = plan
-                .new_qlfile
-                .as_ref()
-                .or(plan.qlfile.as_ref())
-                .cloned()
-                .unwrap_or_default();
+            let newest = plan.new_qlfile.as_ref().or(plan.qlfile.as_ref());
+            let qlfile = newest.cloned().unwrap_or_default();
             let is_free = project.settings.lock_mode == LockMode::Free;
             plan.slots = slots(&qlfile, plan.lock.as_ref(), is_free.then_some(sources))?;
             if !is_free {
@@ -222,28 +198,24 @@ impl Plan {
         let current = qlfile
             .and_then(|qlfile| slots(&qlfile, lock.as_ref(), None).ok())
             .unwrap_or_default();
-        let mut current: Vec<_> = current
+        let mut current: HashMap<_, _> = current
             .into_iter()
-            .map(|slot| (slot.store_form(), slot))
+            .filter_map(|slot| Some((slot.store_form()?, slot)))
             .collect();
-        let slot = |locked: Locked| match current
-            .iter()
-            .position(|(form, _)| form.as_ref() == Some(&locked.form))
-        {
-            Some(position) => Ok(current.swap_remove(position).1),
-            None => Ok(Slot::new(
-                Entry {
-                    place: None,
-                    ..locked.entry()?
-                },
-                Some(locked),
-            )),
-        };
-        let slots = recorded
-            .entries
-            .into_iter()
-            .map(slot)
-            .collect::<Result<Vec<_>>>()?;
+        let mut slots = Vec::new();
+        for locked in recorded.entries {
+            let slot = match current.remove(&locked.form) {
+                Some(slot) => slot,
+                None => {
+                    let entry = Entry {
+                        place: None,
+                        ..locked.entry()?
+                    };
+                    Slot::new(entry, Some(locked))
+                }
+            };
+            slots.push(slot);
+        }
         let sums = project.sums()?.map(|(sums, _)| sums).unwrap_or_default();
         Ok(Self {
             slots,
@@ -265,12 +237,10 @@ impl Plan {
             .as_ref()
             .ok_or_else(|| Error::new(format!("there is no `{LOCK}` to install from"), hint))?;
         // Where the qlfile agrees, its spelling and its order count, as they do without `--frozen`.
-        let mut agreeing = self
-            .qlfile
-            .as_ref()
-            .map(|qlfile| slots(qlfile, Some(lock), None))
-            .transpose()?
-            .unwrap_or_default();
+        let mut agreeing = match &self.qlfile {
+            Some(qlfile) => slots(qlfile, Some(lock), None)?,
+            None => Vec::new(),
+        };
         if !agreeing.is_empty()
             && agreeing.iter().all(|slot| slot.locked.is_some())
             && left_over(&agreeing, Some(lock)).is_empty()
@@ -445,21 +415,15 @@ impl Plan {
                     .encode_alike(&sums.to_toml()?),
             ),
         };
-        let new = [
-            (QLFILE, self.new_qlfile.as_ref().map(Qlfile::bytes)),
-            (LOCK, new_lock),
-            (SUMS, new_sums),
-        ];
-        let changes = new.into_iter().filter_map(|(name, new)| {
-            Some(FileChange {
-                name,
-                old: self.original(name),
-                new: new?,
-            })
-        });
-        Ok(changes
-            .filter(|change| change.old.as_ref() != Some(&change.new))
-            .collect())
+        let new_qlfile = self.new_qlfile.as_ref().map(Qlfile::bytes);
+        let mut changes = Vec::new();
+        for (name, new) in [(QLFILE, new_qlfile), (LOCK, new_lock), (SUMS, new_sums)] {
+            let old = self.original(name);
+            if let Some(new) = new.filter(|new| old.as_ref() != Some(new)) {
+                changes.push(FileChange { name, old, new });
+            }
+        }
+        Ok(changes)
     }
 
     /// The bytes that one of the project's files had when it was read.

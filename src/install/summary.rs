@@ -26,72 +26,69 @@ pub struct Move {
 
 impl Summary {
     pub(super) fn new(plan: &Plan, gathered: &Gathered, new: &State, dry_run: bool) -> Self {
-        let (old, fresh) = (plan.previous.as_ref(), gathered.fresh());
-        let locked = |name: &str| {
-            let entries = plan.lock.iter().flat_map(|lock| &lock.entries);
-            entries
-                .rev()
-                .find(|locked| locked.name == name)
-                .map(|locked| locked.pin.version.clone())
-                .filter(|version| !version.is_empty())
-        };
-        let present = gathered
-            .entries
-            .iter()
-            .map(|Opened { slot, pin, .. }| Move {
-                name: slot.entry.name.clone(),
-                from: slot
-                    .locked
-                    .as_ref()
-                    .map(|locked| locked.pin.version.clone())
-                    .or_else(|| locked(&slot.entry.name)),
-                to: Some(pin.version.clone()),
-            });
-        let gone = left_over(&plan.slots, plan.lock.as_ref())
-            .into_iter()
-            .map(|name| Move {
-                name: name.to_owned(),
-                from: locked(name),
-                to: None,
-            });
-        let pins = present
-            .chain(gone)
-            .filter(|pin| pin.from.as_deref().unwrap_or("") != pin.to.as_deref().unwrap_or(""))
-            .collect();
-
-        let mut gone: Vec<&Installed> = old
-            .iter()
-            .flat_map(|old| &old.releases)
-            .filter(|release| new.release(&release.id).is_none())
-            .collect();
-        let mut changes = Vec::new();
-        for release in new
-            .releases
-            .iter()
-            .filter(|release| fresh.contains(&release.id))
-        {
-            // A library that now comes from another line has changed, rather than come and gone.
-            let namesake = gone.iter().position(|old| old.id.name == release.id.name);
-            let before = old
-                .and_then(|old| old.release(&release.id))
-                .or_else(|| Some(gone.remove(namesake?)));
-            changes.push(Move {
-                name: release.id.name.clone(),
-                from: before.map(|old| old.version.clone()),
-                to: Some(release.version.clone()),
-            });
-        }
-        changes.extend(gone.into_iter().map(|old| Move {
-            name: old.id.name.clone(),
-            from: Some(old.version.clone()),
-            to: None,
-        }));
-        changes.sort_by(|one, other| one.name.cmp(&other.name));
         Self {
-            pins,
-            changes,
+            pins: moved_pins(plan, &gathered.entries),
+            changes: changes(plan.previous.as_ref(), new, gathered),
             libraries: new.releases.len(),
             dry_run,
         }
     }
+}
+
+fn moved_pins(plan: &Plan, entries: &[Opened]) -> Vec<Move> {
+    let version_in_lock = |name: &str| {
+        let forms = &plan.lock.as_ref()?.entries;
+        let version = &forms
+            .iter()
+            .rfind(|locked| locked.name == name)?
+            .pin
+            .version;
+        (!version.is_empty()).then(|| version.clone())
+    };
+    let present = entries.iter().map(|Opened { slot, pin, .. }| {
+        let own = slot
+            .locked
+            .as_ref()
+            .map(|locked| locked.pin.version.clone());
+        Move {
+            name: slot.entry.name.clone(),
+            from: own.or_else(|| version_in_lock(&slot.entry.name)),
+            to: Some(pin.version.clone()),
+        }
+    });
+    let left_over = left_over(&plan.slots, plan.lock.as_ref());
+    let gone = left_over.into_iter().map(|name| Move {
+        name: name.to_owned(),
+        from: version_in_lock(name),
+        to: None,
+    });
+    let has_moved =
+        |pin: &Move| pin.from.as_deref().unwrap_or("") != pin.to.as_deref().unwrap_or("");
+    present.chain(gone).filter(has_moved).collect()
+}
+
+fn changes(old: Option<&State>, new: &State, gathered: &Gathered) -> Vec<Move> {
+    let mut gone: Vec<&Installed> = old.iter().flat_map(|old| &old.releases).collect();
+    gone.retain(|release| new.release(&release.id).is_none());
+    let fresh = gathered.fresh();
+    let is_fresh = |release: &&Installed| fresh.contains(&release.id);
+    let mut changes = Vec::new();
+    for release in new.releases.iter().filter(is_fresh) {
+        // A library that now comes from another line has changed, rather than come and gone.
+        let namesake = gone.iter().position(|old| old.id.name == release.id.name);
+        let same = old.and_then(|old| old.release(&release.id));
+        let before = same.or_else(|| Some(gone.remove(namesake?)));
+        changes.push(Move {
+            name: release.id.name.clone(),
+            from: before.map(|old| old.version.clone()),
+            to: Some(release.version.clone()),
+        });
+    }
+    changes.extend(gone.into_iter().map(|old| Move {
+        name: old.id.name.clone(),
+        from: Some(old.version.clone()),
+        to: None,
+    }));
+    changes.sort_by(|one, other| one.name.cmp(&other.name));
+    changes
 }

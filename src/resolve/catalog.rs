@@ -156,10 +156,8 @@ impl Catalog {
                 Listing::Folder(definitions) => Some(definitions),
                 _ => None,
             });
-        let all = releases
-            .filter_map(|release| self.contents.get(&release))
-            .chain(folders)
-            .chain([&self.project]);
+        let fetched = releases.filter_map(|release| self.contents.get(&release));
+        let all = fetched.chain(folders).chain([&self.project]);
         all.flat_map(|definitions| &definitions.packages)
             .map(|(package, system)| (package.as_str(), system.as_str()))
             .collect()
@@ -213,26 +211,19 @@ impl Catalog {
     /// The index's row, plus what the `.asd` needs without condition: indexes have holes.
     fn find_in_index(&self, shelf: &Shelf, index: &Index, name: &str) -> Option<Lookup> {
         let own_row = index.system(name);
-        let release_name = own_row
-            .as_ref()
-            .map(|row| row.release)
-            .or_else(|| Some(index.system(primary_name(name))?.release))?;
+        let primary_row = || index.system(primary_name(name));
+        let release_name = match &own_row {
+            Some(row) => row.release,
+            None => primary_row()?.release,
+        };
         let release = shelf.release(index.release(release_name)?.name);
         let contents = self.contents.get(&release);
         let defined = contents.and_then(|definitions| definitions.systems.get(name));
-        let listed = own_row
-            .iter()
-            .flat_map(|row| &row.needs)
-            .map(|needed| Need::system(needed.to_lowercase(), false));
-        let mut needs: Vec<_> = listed
-            .chain(
-                defined
-                    .iter()
-                    .flat_map(|system| &system.needs)
-                    .filter(|need| !need.optional)
-                    .cloned(),
-            )
-            .collect();
+        let listed_names = own_row.iter().flat_map(|row| &row.needs);
+        let listed = listed_names.map(|needed| Need::system(needed.to_lowercase(), false));
+        let read = defined.iter().flat_map(|system| &system.needs);
+        let unconditional = read.filter(|need| !need.optional).cloned();
+        let mut needs: Vec<_> = listed.chain(unconditional).collect();
         // Until the release is here, nobody knows whether it defines the system.
         if own_row.is_none() && defined.is_none() && contents.is_some() {
             needs.push(Need::system(primary_name(name).to_owned(), false));
@@ -251,17 +242,16 @@ fn find_in(
     name: &str,
     provider: impl Fn() -> Provider,
 ) -> Option<Lookup> {
-    definitions
-        .findable(name)
-        .map(|system| found(provider(), system))
-        .or_else(|| {
-            definitions.findable(primary_name(name))?;
-            Some(Lookup::Found {
-                provider: provider(),
-                needs: vec![Need::system(primary_name(name).to_owned(), false)],
-                inferred: false,
-            })
-        })
+    if let Some(system) = definitions.findable(name) {
+        return Some(found(provider(), system));
+    }
+    let primary = primary_name(name);
+    definitions.findable(primary)?;
+    Some(Lookup::Found {
+        provider: provider(),
+        needs: vec![Need::system(primary.to_owned(), false)],
+        inferred: false,
+    })
 }
 
 fn found(provider: Provider, system: &System) -> Lookup {

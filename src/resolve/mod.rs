@@ -72,25 +72,23 @@ pub fn roots(catalog: &Catalog) -> Vec<Root> {
         .iter()
         .filter(|shelf| shelf.role == Role::Library)
     {
-        let (name, systems) = (shelf.entry.to_lowercase(), catalog.systems_on(shelf));
-        let is_wanted = |system: &String| {
-            if systems.contains(&name) {
-                *system == name
-            } else {
-                !system.contains('/') && !is_auxiliary(system)
-            }
-        };
-        roots.extend(
-            systems
-                .iter()
-                .filter(|system| is_wanted(system))
-                .map(|system| Root {
-                    system: system.clone(),
-                    group: Group::Entry,
-                }),
-        );
+        let systems = systems_meant_by(shelf, catalog).into_iter();
+        roots.extend(systems.map(|system| Root {
+            system,
+            group: Group::Entry,
+        }));
     }
     roots
+}
+
+/// The system with the entry's name, or else all that are neither secondary nor auxiliary.
+fn systems_meant_by(shelf: &Shelf, catalog: &Catalog) -> BTreeSet<String> {
+    let (name, mut systems) = (shelf.entry.to_lowercase(), catalog.systems_on(shelf));
+    if systems.contains(&name) {
+        return BTreeSet::from([name]);
+    }
+    systems.retain(|system| !system.contains('/') && !is_auxiliary(system));
+    systems
 }
 
 /// Whether a system's name says that it holds tests, documentation or examples.
@@ -165,10 +163,8 @@ fn walk(catalog: &Catalog, roots: &[Root], packages: &BTreeMap<&str, &str>) -> R
             is_package,
         } in needs
         {
-            let needed = packages
-                .get(needed.as_str())
-                .filter(|_| is_package)
-                .map_or(needed, |system| (*system).to_owned());
+            let registered = packages.get(needed.as_str()).filter(|_| is_package);
+            let needed = registered.map_or(needed, |system| (*system).to_owned());
             if !optional {
                 required_by
                     .entry(needed.clone())
@@ -178,8 +174,9 @@ fn walk(catalog: &Catalog, roots: &[Root], packages: &BTreeMap<&str, &str>) -> R
             if seen.insert(needed.clone()) {
                 unvisited.push_back(needed.clone());
             }
-            node.needs
-                .extend(Some(needed).filter(|needed| *needed != name));
+            if needed != name {
+                node.needs.insert(needed);
+            }
         }
         if let Provider::Release(release) = &node.provider {
             resolution.releases.insert(release.clone());
@@ -189,11 +186,9 @@ fn walk(catalog: &Catalog, roots: &[Root], packages: &BTreeMap<&str, &str>) -> R
     let is_built_in = |name: &str| {
         name.starts_with("sb-") || IMPLEMENTATION_MODULES.contains(&primary_name(name))
     };
-    resolution.missing = absent
-        .iter()
-        .filter(|name| !is_built_in(name))
-        .filter_map(|name| required_by.remove_entry(name))
-        .collect();
+    absent.retain(|name| !is_built_in(name));
+    let with_needers = |name| required_by.remove_entry(name);
+    resolution.missing = absent.iter().filter_map(with_needers).collect();
     resolution
         .releases
         .extend(catalog.shelves.iter().filter_map(Shelf::own_release));

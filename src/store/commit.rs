@@ -53,37 +53,31 @@ pub struct Commit<'a> {
 
 impl Commit<'_> {
     pub fn apply(&self, project: &Project, store: &Store, workspace: &Workspace) -> Result<()> {
-        let is_current = |(path, text): &(&PathBuf, &Cow<str>)| {
-            std::fs::read(store.path.join(path)).is_ok_and(|found| found == text.as_bytes())
+        let is_stale = |(path, text): &(&PathBuf, &Cow<str>)| {
+            let found = std::fs::read(store.path.join(path));
+            !found.is_ok_and(|found| found == text.as_bytes())
         };
-        let dists_is_current = self
-            .placements
-            .values()
-            .all(|placement| matches!(placement, Placement::Keep(_)))
-            && self.layout.inner.iter().all(|file| is_current(&file));
-        let outer: Vec<_> = self
-            .layout
-            .outer
-            .iter()
-            .filter(|file| !is_current(file))
-            .collect();
-        if !dists_is_current || !outer.is_empty() || !self.project_files.is_empty() {
+        let is_kept = |placement| matches!(placement, &Placement::Keep(_));
+        let releases_stay = self.placements.values().all(is_kept);
+        let dists_changes = !releases_stay || self.layout.inner.iter().any(|file| is_stale(&file));
+        let stale_outer: Vec<_> = self.layout.outer.iter().filter(is_stale).collect();
+        if dists_changes || !stale_outer.is_empty() || !self.project_files.is_empty() {
             let staged_files = workspace.path(STAGED_FILES)?;
-            for (path, text) in outer {
-                files::write_new(
-                    &staged_files.join(path),
-                    text.as_bytes(),
-                    path.starts_with(BIN),
-                )?;
+            for (path, text) in stale_outer {
+                let is_executable = path.starts_with(BIN);
+                files::write_new(&staged_files.join(path), text.as_bytes(), is_executable)?;
             }
-            let staged_dists = (!dists_is_current)
-                .then(|| self.stage_dists(workspace))
-                .transpose()?;
-            self.switch(project, store, staged_dists.as_deref())
-                .inspect_err(|_| discard_staged(project))?;
+            let staged_dists = if dists_changes {
+                Some(self.stage_dists(workspace)?)
+            } else {
+                None
+            };
+            let switched = self.switch(project, store, staged_dists.as_deref());
+            switched.inspect_err(|_| discard_staged(project))?;
         }
         // The new state is in place. Whatever of this fails is tried again by the next install.
-        checkpoint().and_then(|()| self.tidy(store)).or(Ok(()))
+        let _ = checkpoint().and_then(|()| self.tidy(store));
+        Ok(())
     }
 
     fn stage_dists(&self, workspace: &Workspace) -> Result<PathBuf> {
@@ -101,9 +95,10 @@ impl Commit<'_> {
         let write = |(path, text): &(&PathBuf, &Cow<str>)| {
             files::write_new(&staged.join(path), text.as_bytes(), false)
         };
-        map_in_parallel(&Vec::from_iter(&self.layout.inner), processors(), write)
-            .into_iter()
-            .collect::<io::Result<()>>()?;
+        let records = Vec::from_iter(&self.layout.inner);
+        for written in map_in_parallel(&records, processors(), write) {
+            written?;
+        }
         Ok(staged)
     }
 
@@ -114,38 +109,33 @@ impl Commit<'_> {
             journal.insert(change.name.to_owned(), change.old.as_ref().map(Sha256::of));
             checkpoint()?;
         }
-        files::write_whole(
-            &staged.unwrap_or(&store.path).join(JOURNAL),
-            &serde_json::to_vec(&journal)?,
-        )?;
-        let swap = || {
-            staged.map_or(Ok(()), |staged| {
-                files::swap(&staged.join(DISTS), &store.path.join(DISTS))
-            })
+        let journal_file = staged.unwrap_or(&store.path).join(JOURNAL);
+        files::write_whole(&journal_file, &serde_json::to_vec(&journal)?)?;
+        let swap_dists = || match staged {
+            Some(staged) => files::swap(&staged.join(DISTS), &store.path.join(DISTS)),
+            None => Ok(()),
         };
-        swap()?;
+        swap_dists()?;
+        let mut new_folders = vec![store.path.join(LOADER), store.bin()];
+        new_folders.retain(|folder| !folder.exists());
         let mut replaced = Vec::new();
-        let new_folders: Vec<_> = [LOADER, BIN]
-            .map(|name| store.path.join(name))
-            .into_iter()
-            .filter(|path| !path.exists())
-            .collect();
-        finish(project, store, &journal, &mut replaced).inspect_err(|_| {
+        let finished = finish(project, store, &journal, &mut replaced);
+        if finished.is_err() {
             let _ = files::remove(&store.path.join(JOURNAL));
             replaced.into_iter().rev().for_each(Replaced::restore);
-            new_folders
-                .iter()
-                .for_each(|folder| drop(fs::remove_dir(folder)));
-            let _ = swap();
-        })
+            for folder in new_folders {
+                let _ = fs::remove_dir(folder);
+            }
+            let _ = swap_dists();
+        }
+        finished
     }
 
     fn tidy(&self, store: &Store) -> Result<()> {
-        for folder in [store.bin(), store.local_projects()]
-            .iter()
-            .filter(|folder| folder.symlink_metadata().is_err())
-        {
-            fs::create_dir(folder)?;
+        for folder in [store.bin(), store.local_projects()] {
+            if folder.symlink_metadata().is_err() {
+                fs::create_dir(folder)?;
+            }
         }
         store.remove_leftovers(|path| self.layout.outer.contains_key(path))?;
         self.link_pinned_asdf(store)
@@ -154,24 +144,18 @@ impl Commit<'_> {
     /// Roswell and the Lisp Qlot look for it in `local-projects/asdf`.
     fn link_pinned_asdf(&self, store: &Store) -> Result<()> {
         let link = store.local_projects().join("asdf");
-        let wanted = self
-            .state
-            .pinned_asdf()
-            .map(|asdf| Path::new("..").join(asdf.folder()));
-        let ours = link
-            .read_link()
-            .ok()
-            .filter(|target| target.starts_with(Path::new("..").join(DISTS)));
+        let up = Path::new("..");
+        let wanted = self.state.pinned_asdf().map(|asdf| up.join(asdf.folder()));
+        let leads_to_a_release = |target: &PathBuf| target.starts_with(up.join(DISTS));
+        let ours = link.read_link().ok().filter(leads_to_a_release);
         if ours == wanted || store.local_projects().is_symlink() {
             return Ok(());
         }
         if ours.is_some() {
             fs::remove_file(&link)?;
         } else if link.symlink_metadata().is_ok() {
-            fs::rename(
-                &link,
-                link.with_file_name(format!(".asdf-replaced-{:08x}", fastrand::u32(..))),
-            )?;
+            let aside = format!(".asdf-replaced-{:08x}", fastrand::u32(..));
+            fs::rename(&link, link.with_file_name(aside))?;
         }
         Ok(wanted.map_or(Ok(()), |target| platform::symlink(&target, &link))?)
     }
@@ -185,12 +169,8 @@ impl Store {
     /// Finishes the commit of a run that was killed, and clears away what it left. Needs the project's lock.
     pub fn recover(&self, project: &Project) -> Result<()> {
         if let Ok(bytes) = std::fs::read(self.path.join(JOURNAL)) {
-            finish(
-                project,
-                self,
-                &serde_json::from_slice(&bytes).unwrap_or_default(),
-                &mut Vec::new(),
-            )?;
+            let journal = serde_json::from_slice(&bytes).unwrap_or_default();
+            finish(project, self, &journal, &mut Vec::new())?;
         }
         discard_staged(project);
         Ok(files::remove(&self.path.join(WORK))?)
@@ -213,27 +193,22 @@ fn finish(
 ) -> Result<()> {
     let staged_files = store.path.join(WORK).join(STAGED_FILES);
     for folder in [LOADER, BIN, ""] {
-        for staged in files::children(&staged_files.join(folder))
-            .iter()
-            .filter(|path| path.is_file())
-        {
+        let children = files::children(&staged_files.join(folder));
+        for staged in children.iter().filter(|path| path.is_file()) {
             checkpoint()?;
             let parent = store.path.join(folder);
             if !folder.is_empty() && parent.is_symlink() {
                 fs::remove_file(&parent)?;
             }
             fs::create_dir_all(&parent)?;
-            put(
-                staged,
-                &parent.join(staged.file_name().unwrap_or_default()),
-                replaced,
-            )?;
+            let name = staged.file_name().unwrap_or_default();
+            put(staged, &parent.join(name), replaced)?;
         }
     }
-    for (name, old) in PROJECT_FILES
-        .iter()
-        .filter_map(|name| Some((name, journal.get(*name)?)))
-    {
+    for name in PROJECT_FILES {
+        let Some(old) = journal.get(name) else {
+            continue;
+        };
         checkpoint()?;
         let (staged, target) = staged_and_target(project, name);
         // A file that someone has changed since the interrupted run is theirs.
@@ -269,10 +244,8 @@ fn stage_project_file(project: &Project, change: &FileChange) -> Result<()> {
 /// A link is followed to a file in the project, or to one of the same name that several projects share. Any other is replaced.
 fn staged_and_target(project: &Project, name: &str) -> (PathBuf, PathBuf) {
     let path = project.root.join(name);
-    let followed = path
-        .canonicalize()
-        .ok()
-        .filter(|target| target.starts_with(&project.root) || target.ends_with(name));
+    let may_follow = |target: &PathBuf| target.starts_with(&project.root) || target.ends_with(name);
+    let followed = path.canonicalize().ok().filter(may_follow);
     let target = followed.unwrap_or(path);
     (target.with_file_name(format!(".qlot-new-{name}")), target)
 }
@@ -299,12 +272,8 @@ impl Replaced {
 }
 
 fn put(staged: &Path, target: &Path, replaced: &mut Vec<Replaced>) -> Result<()> {
-    let old = std::fs::read(target).ok().zip(
-        target
-            .metadata()
-            .ok()
-            .map(|metadata| metadata.permissions()),
-    );
+    let permissions = target.metadata().map(|metadata| metadata.permissions());
+    let old = std::fs::read(target).ok().zip(permissions.ok());
     match fs::rename(staged, target) {
         // A file that is mounted into a container can only be written in place.
         Err(error) if error.kind() == io::ErrorKind::ResourceBusy => {
