@@ -9,6 +9,8 @@ pub trait Reporter: Send + Sync {
     fn debug(&self, message: &str);
     /// Starts showing a download, until the result is dropped.
     fn transfer(&self, label: &str, size: Option<u64>) -> Box<dyn Transfer + '_>;
+    /// Starts showing work that has many parts, until the result is dropped.
+    fn tally(&self, verb: &'static str) -> Box<dyn Tally + '_>;
     /// Whether someone is there to answer a prompt.
     fn is_interactive(&self) -> bool;
     /// Runs `work` alone on the terminal, so that its prompts can be read.
@@ -18,4 +20,28 @@ pub trait Reporter: Send + Sync {
 pub trait Transfer {
     fn advance(&mut self, bytes: u64);
     fn succeed(&mut self);
+}
+
+pub trait Tally {
+    fn show(&mut self, progress: &Progress);
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Progress {
+    pub done: usize,
+    pub total: usize,
+    /// The parts that are under way.
+    pub active: Vec<String>,
+}
+
+impl std::fmt::Display for Progress {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(
+            f,
+            "{} ({} of {} done)",
+            self.active.join(", "),
+            self.done,
+            self.total
+        )
+    }
 }

@@ -4,15 +4,22 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::{BLOBS, NOTES, SCRATCH, STORES, TREES, VERSION};
+use super::{BLOBS, COMPILED, NOTES, SCRATCH, STORES, TREES, VERSION};
 use crate::base::digest::Sha256;
 use crate::base::files::{self, Access, FolderLock};
 use crate::base::reporter::Reporter;
 use crate::base::{Result, platform};
 
+const BUCKETS: [&str; 6] = [BLOBS, COMPILED, NOTES, TREES, STORES, SCRATCH];
+
+/// The part of [`size`] that is compiled Lisp.
+pub fn compiled_size(base: &Path) -> u64 {
+    size_of(&base.join(VERSION).join(COMPILED))
+}
+
 /// The bytes that our part of the cache under `base` holds.
 pub fn size(base: &Path) -> u64 {
-    [BLOBS, NOTES, TREES, STORES, SCRATCH]
+    BUCKETS
         .iter()
         .map(|bucket| size_of(&base.join(VERSION).join(bucket)))
         .sum()
@@ -21,9 +28,7 @@ pub fn size(base: &Path) -> u64 {
 /// Removes everything, and returns the bytes freed.
 pub fn clean(base: &Path, reporter: &dyn Reporter) -> Result<u64> {
     remove_chosen(base, reporter, |root| {
-        [BLOBS, NOTES, TREES, STORES, SCRATCH]
-            .map(|bucket| root.join(bucket))
-            .into()
+        BUCKETS.map(|bucket| root.join(bucket)).into()
     })
 }
 
@@ -44,7 +49,7 @@ pub fn prune(
             modified.is_ok_and(|time| time.elapsed().unwrap_or_default() < max_age)
         };
         chosen.extend(
-            [BLOBS, NOTES]
+            [BLOBS, COMPILED, NOTES]
                 .into_iter()
                 .flat_map(entries)
                 .filter(|path| !is_recent(path)),

@@ -2,6 +2,7 @@
 //!
 //! - `blobs/SHA256` holds archives and indexes, checked against their name on every use.
 //! - `notes/KEY` holds small facts, such as which blob a URL gave, each with its own checksum.
+//! - `compiled/SHA256` holds compiled Lisp files, checked in the same way.
 //! - `trees/KEY` holds unpacked releases for `link-mode = "shared"`, and `stores/` says who links to them.
 //!
 //! Whatever is damaged counts as absent, so nothing here needs to be synced to disk.
@@ -26,6 +27,7 @@ use crate::base::{Error, Result, platform};
 /// The Lisp Qlot keeps its own files in the folder above.
 const VERSION: &str = "v1";
 const BLOBS: &str = "blobs";
+const COMPILED: &str = "compiled";
 const NOTES: &str = "notes";
 const TREES: &str = "trees";
 const STORES: &str = "stores";
@@ -111,8 +113,7 @@ impl Cache {
 
     /// Like [`Self::blob`], for one that is wanted in memory.
     pub fn blob_bytes(&self, sha256: Sha256) -> Option<Vec<u8>> {
-        self.places(BLOBS, sha256)
-            .find_map(|path| read_and_mark(&path).filter(|bytes| Sha256::of(bytes) == sha256))
+        self.checked_bytes(BLOBS, sha256)
     }
 
     pub fn receive(&self, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<Candidate> {
@@ -139,6 +140,19 @@ impl Cache {
         let sha256 = Sha256::of(bytes);
         self.write(BLOBS, sha256, bytes)?;
         Ok(sha256)
+    }
+
+    pub fn compiled(&self, sha256: Sha256) -> Option<Vec<u8>> {
+        self.checked_bytes(COMPILED, sha256)
+    }
+
+    pub fn keep_compiled(&self, sha256: Sha256, bytes: &[u8]) -> Result<()> {
+        self.write(COMPILED, sha256, bytes)
+    }
+
+    fn checked_bytes(&self, bucket: &str, sha256: Sha256) -> Option<Vec<u8>> {
+        self.places(bucket, sha256)
+            .find_map(|path| read_and_mark(&path).filter(|bytes| Sha256::of(bytes) == sha256))
     }
 
     pub fn recall<T: DeserializeOwned>(&self, key: &[&str]) -> Option<T> {

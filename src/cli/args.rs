@@ -40,7 +40,7 @@ pub struct Global {
     /// Print only data, warnings and errors
     #[arg(long, short, global = true)]
     pub quiet: bool,
-    /// Also print each request and git command
+    /// Also print each request, git command and choice of a worker
     #[arg(long, global = true)]
     pub debug: bool,
     /// When to use colour
@@ -61,7 +61,7 @@ pub enum Command {
         dist: Option<String>,
     },
     /// Pin the qlfile's entries, and install all that the project needs
-    #[command(after_help = examples!("qlot install", "qlot install --locked", "qlot install path/to/qlfile"))]
+    #[command(after_help = examples!("qlot install", "qlot install --locked --compile", "qlot install path/to/qlfile"))]
     Install {
         /// A project's folder, or its qlfile
         path: Option<PathBuf>,
@@ -71,8 +71,29 @@ pub enum Command {
         /// Also replace libraries whose files have been changed
         #[arg(long)]
         reinstall: bool,
+        /// Then compile the libraries, as `qlot compile` does
+        #[arg(long, conflicts_with = "no_deps")]
+        compile: bool,
+        /// The Lisp to compile with, and its options
+        #[arg(long, value_name = "COMMAND", requires = "compile")]
+        lisp: Option<String>,
         #[command(flatten)]
         options: Installing,
+    },
+    /// Compile the project's libraries on all cores, or take them from the cache
+    #[command(after_help = examples!("qlot compile", "qlot compile myapp", "qlot compile --lisp 'ros -L sbcl-bin' --jobs 4"))]
+    Compile {
+        /// Only what these need; without any, all that the project's systems need
+        #[arg(value_name = "SYSTEM")]
+        systems: Vec<String>,
+        /// The Lisp to compile with, and its options [default: sbcl]
+        #[arg(long, value_name = "COMMAND")]
+        lisp: Option<String>,
+        /// How many Lisps compile at once
+        #[arg(long, value_name = "N")]
+        jobs: Option<NonZeroUsize>,
+        #[command(flatten)]
+        caching: Caching,
     },
     /// Move pins to the newest versions that their lines allow
     #[command(after_help = examples!("qlot update", "qlot update mito sxql", "qlot update --dry-run"))]
@@ -244,7 +265,7 @@ pub enum CacheCommand {
     /// Remove everything from the cache
     #[command(after_help = examples!("qlot cache clean"))]
     Clean,
-    /// Remove old downloads, and shared trees that no project links to
+    /// Remove old downloads and compiled files, and shared trees that no project links to
     #[command(after_help = examples!("qlot cache prune --days 7"))]
     Prune {
         /// Keep what was used within this many days
@@ -265,6 +286,13 @@ pub enum LoaderCommand {
         dist: Option<String>,
         #[arg(long, requires = "dist")]
         release: Option<String>,
+    },
+    Compile {
+        #[arg(long)]
+        store: PathBuf,
+        /// A loader that speaks another is turned away, and leaves compiling to ASDF
+        #[arg(long, value_parser = ["1"])]
+        protocol: String,
     },
     Download {
         url: String,
@@ -361,9 +389,15 @@ pub struct Installing {
 
 #[derive(Args)]
 pub struct Downloading {
-    /// How many downloads run at once
+    /// How many downloads run at once, and with `--compile` how many Lisps
     #[arg(long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
+    #[command(flatten)]
+    caching: Caching,
+}
+
+#[derive(Args)]
+pub struct Caching {
     /// The cache's folder
     #[arg(long, value_name = "DIR")]
     cache: Option<PathBuf>,
@@ -378,7 +412,10 @@ impl Cli {
             offline: self.global.offline,
             ..Flags::default()
         };
-        let downloading = match &self.command {
+        if let Command::Install { lisp, .. } | Command::Compile { lisp, .. } = &self.command {
+            flags.lisp.clone_from(lisp);
+        }
+        let (jobs, caching) = match &self.command {
             Command::Install { options, .. }
             | Command::Update { options, .. }
             | Command::Add { options, .. }
@@ -389,9 +426,12 @@ impl Cli {
                     .frozen
                     .then_some(LockMode::Frozen)
                     .or(options.locked.then_some(LockMode::Locked));
-                &options.downloading
+                (options.downloading.jobs, &options.downloading.caching)
             }
-            Command::Outdated { options, .. } | Command::Diff { options, .. } => options,
+            Command::Outdated { options, .. } | Command::Diff { options, .. } => {
+                (options.jobs, &options.caching)
+            }
+            Command::Compile { jobs, caching, .. } => (*jobs, caching),
             Command::Cache { cache, .. } => {
                 return Flags {
                     cache: cache.clone(),
@@ -401,9 +441,9 @@ impl Cli {
             _ => return flags,
         };
         Flags {
-            jobs: downloading.jobs.map(usize::from),
-            cache: downloading.cache.clone(),
-            no_cache: downloading.no_cache,
+            jobs: jobs.map(usize::from),
+            cache: caching.cache.clone(),
+            no_cache: caching.no_cache,
             ..flags
         }
     }

@@ -66,13 +66,22 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
             path,
             no_deps,
             reinstall,
+            compile,
             ..
-        } => output.show(&commands::install::run(
-            context,
-            path.as_deref(),
-            no_deps,
-            reinstall,
-        )?),
+        } => {
+            let options = commands::install::Options {
+                path,
+                no_deps,
+                reinstall,
+            };
+            match compile {
+                true => output.show(&commands::install::and_compile(context, &options)?),
+                false => output.show(&commands::install::run(context, &options)?),
+            }
+        }
+        Command::Compile { systems, .. } => {
+            output.show(&commands::compile::run(context, &systems)?)
+        }
         Command::Update {
             names,
             project,
@@ -168,6 +177,7 @@ fn serve_loader(command: LoaderCommand, context: &Context, output: &Output) -> R
             dist.zip(release)
                 .map(|(entry, name)| ReleaseId { entry, name }),
         ),
+        LoaderCommand::Compile { store, .. } => commands::loader::compile(context, &store),
         LoaderCommand::Download { url, file, md5 } => {
             commands::loader::download(context, &url, &file, md5).or_else(|error| {
                 // The loader turns this into Quicklisp's own condition.

@@ -21,6 +21,11 @@ pub trait Report: Serialize {
         None
     }
 
+    /// What explains a bad verdict, for standard error even with `--quiet`.
+    fn evidence(&self) -> Option<String> {
+        None
+    }
+
     /// An error if the report is bad news that the exit status should tell.
     fn verdict(&self) -> Result<()> {
         Ok(())
@@ -62,6 +67,9 @@ impl<'a> Output<'a> {
         }
         if let Some(remark) = report.remark(self.started.elapsed()) {
             self.terminal.say(&remark);
+        }
+        if let Some(evidence) = report.evidence() {
+            self.terminal.print(&evidence);
         }
         report.verdict()
     }

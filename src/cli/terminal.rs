@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use super::args::Global;
 use crate::base::Error;
 use crate::base::redact::redact;
-use crate::base::reporter::{Reporter, Transfer};
+use crate::base::reporter::{Progress, Reporter, Tally, Transfer};
 
 pub const BOLD: Style = Style::new().bold();
 pub const DIM: Style = Style::new().dimmed();
@@ -125,7 +125,22 @@ impl Terminal {
         self.print(&diagnostic(RED, "error", error));
     }
 
-    fn print(&self, lines: &str) {
+    fn add_bar(&self, template: &str, length: Option<u64>, message: &str) -> Bar<'_> {
+        let style = ProgressStyle::with_template(template).map_or_else(
+            |_| ProgressStyle::default_bar(),
+            |style| style.progress_chars("=> "),
+        );
+        let bar = ProgressBar::with_draw_target(length, ProgressDrawTarget::hidden())
+            .with_style(style)
+            .with_message(safe(message));
+        let all = self.bars.get_or_init(MultiProgress::new);
+        let own = all.add(bar);
+        own.enable_steady_tick(Duration::from_millis(120));
+        Bar { own, all }
+    }
+
+    /// Prints text that is already safe.
+    pub fn print(&self, lines: &str) {
         // Nobody is left to tell if standard error is closed.
         let write = || {
             drop(
@@ -187,22 +202,22 @@ impl Reporter for Terminal {
             } else {
                 "{msg:36!} {spinner}"
             };
-            let style = ProgressStyle::with_template(template).map_or_else(
-                |_| ProgressStyle::default_bar(),
-                |style| style.progress_chars("=> "),
-            );
-            let bar = ProgressBar::with_draw_target(size, ProgressDrawTarget::hidden())
-                .with_style(style)
-                .with_message(safe(label));
-            let bar = self.bars.get_or_init(MultiProgress::new).add(bar);
-            bar.enable_steady_tick(Duration::from_millis(120));
-            bar
+            self.add_bar(template, size, label)
         });
         Box::new(Download {
             terminal: self,
             label: label.to_owned(),
             received: 0,
             bar,
+        })
+    }
+
+    fn tally(&self, verb: &'static str) -> Box<dyn Tally + '_> {
+        Box::new(Count {
+            terminal: self,
+            verb,
+            named: Vec::new(),
+            bar: None,
         })
     }
 
@@ -229,13 +244,13 @@ struct Download<'a> {
     terminal: &'a Terminal,
     label: String,
     received: u64,
-    bar: Option<ProgressBar>,
+    bar: Option<Bar<'a>>,
 }
 
 impl Transfer for Download<'_> {
     fn advance(&mut self, bytes: u64) {
         self.received += bytes;
-        self.bar.iter().for_each(|bar| bar.inc(bytes));
+        self.bar.iter().for_each(|bar| bar.own.inc(bytes));
     }
 
     fn succeed(&mut self) {
@@ -251,11 +266,49 @@ impl Transfer for Download<'_> {
     }
 }
 
-impl Drop for Download<'_> {
-    fn drop(&mut self) {
-        if let Some((bar, bars)) = self.bar.as_ref().zip(self.terminal.bars.get()) {
-            bar.finish_and_clear();
-            bars.remove(bar);
+/// A bar on a terminal, and elsewhere a line for each part as it begins.
+struct Count<'a> {
+    terminal: &'a Terminal,
+    verb: &'static str,
+    named: Vec<String>,
+    bar: Option<Bar<'a>>,
+}
+
+impl Tally for Count<'_> {
+    fn show(&mut self, progress: &Progress) {
+        if !self.terminal.draws_bars {
+            for name in progress
+                .active
+                .iter()
+                .filter(|name| !self.named.contains(name))
+            {
+                self.terminal.status(self.verb, name);
+            }
+            return self.named.clone_from(&progress.active);
         }
+        let template = format!(
+            "{} {{bar:24}} {{pos}}/{{len}} {{elapsed}} {{wide_msg}}",
+            self.verb
+        );
+        let bar = &self
+            .bar
+            .get_or_insert_with(|| self.terminal.add_bar(&template, None, ""))
+            .own;
+        bar.set_length(progress.total as u64);
+        bar.set_position(progress.done as u64);
+        bar.set_message(safe(&progress.active.join(", ")));
+    }
+}
+
+/// Shown until it is dropped.
+struct Bar<'a> {
+    own: ProgressBar,
+    all: &'a MultiProgress,
+}
+
+impl Drop for Bar<'_> {
+    fn drop(&mut self) {
+        self.own.finish_and_clear();
+        self.all.remove(&self.own);
     }
 }

@@ -19,6 +19,8 @@ pub struct Folder {
 #[derive(Serialize)]
 pub struct Size {
     pub bytes: u64,
+    /// The part of those that is compiled Lisp.
+    pub compiled_bytes: u64,
 }
 
 #[derive(Serialize)]
@@ -37,8 +39,10 @@ pub fn dir(context: &Context) -> Result<Folder> {
 }
 
 pub fn size(context: &Context) -> Result<Size> {
+    let path = dir(context)?.path;
     Ok(Size {
-        bytes: maintenance::size(&dir(context)?.path),
+        bytes: maintenance::size(&path),
+        compiled_bytes: maintenance::compiled_size(&path),
     })
 }
 

@@ -9,6 +9,7 @@ use std::process::Command;
 use super::{Context, installed};
 use crate::base::{Error, Result, platform};
 use crate::loader::arguments::with_setup;
+use crate::project::Project;
 use crate::store::Store;
 use crate::store::libraries::Libraries;
 
@@ -21,36 +22,54 @@ const HOME: &str = "QUICKLISP_HOME";
 /// Becomes `program`, and so returns only on failure.
 pub fn run(context: &Context, program: &Path, arguments: &[OsString]) -> Result<Infallible> {
     let (project, store) = installed::open(context)?;
+    let mut command = command(context, &project, &store, program, arguments)?;
+    Err(not_started(
+        program,
+        &platform::become_command(&mut command),
+    ))
+}
+
+/// `program` with the arguments and the environment that show it the project's libraries.
+pub(super) fn command(
+    context: &Context,
+    project: &Project,
+    store: &Store,
+    program: &Path,
+    arguments: &[OsString],
+) -> Result<Command> {
     if !store.setup_file().exists() {
         return Err(Error::new(
             format!("nothing is installed in `{}`", store.path.display()),
             "run `qlot install`",
         ));
     }
-    let libraries = Libraries::read(&store);
-    installed::warn_if_behind(context, &project, &libraries);
+    let libraries = Libraries::read(store);
+    installed::warn_if_behind(context, project, &libraries);
     let users = users_registry();
-    let registry = libraries.places(&store).source_registry(&project, &users)?;
+    let registry = libraries.places(store).source_registry(project, &users)?;
     let mut command = Command::new(program);
     command.args(with_setup(program, arguments, &store.setup_file()));
     command
         .env(HOME, store.path.join(""))
-        .env("PATH", search_path(&store));
+        .env("PATH", search_path(store));
     command
         .env(REGISTRY, &registry)
         .env(OUR_REGISTRY, &registry)
         .env(USERS_REGISTRY, users);
     command.envs(std::env::current_exe().map(|path| ("QLOT_EXECUTABLE", path)));
-    let error = platform::become_command(&mut command);
+    Ok(command)
+}
+
+pub(super) fn not_started(program: &Path, error: &std::io::Error) -> Error {
     let hint = if error.kind() == ErrorKind::NotFound {
         "install it, or check its spelling and `PATH`"
     } else {
         "check that it is executable"
     };
-    Err(Error::new(
+    Error::new(
         format!("could not run `{}`: {error}", program.display()),
         hint,
-    ))
+    )
 }
 
 /// Starts Roswell's REPL, or SBCL's where there is no Roswell.

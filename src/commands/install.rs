@@ -1,33 +1,51 @@
 //! `qlot install`
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use super::compile::{self, InstalledAndCompiled};
 use super::{Context, Summary};
 use crate::base::{Error, Result};
 use crate::install::{self, Installer, Request, Scope};
 use crate::project::{Project, QLFILE};
 
-pub fn run(
-    context: &Context,
-    path: Option<&Path>,
-    no_deps: bool,
-    reinstall: bool,
-) -> Result<Summary> {
-    let project = path.map_or_else(
-        || context.project(),
-        |path| Project::at(folder_of(path)?, &context.flags),
-    )?;
+pub struct Options {
+    pub path: Option<PathBuf>,
+    pub no_deps: bool,
+    pub reinstall: bool,
+}
+
+pub fn run(context: &Context, options: &Options) -> Result<Summary> {
+    install(context, &project(context, options)?, options)
+}
+
+/// `qlot install --compile`
+pub fn and_compile(context: &Context, options: &Options) -> Result<InstalledAndCompiled> {
+    let project = project(context, options)?;
+    Ok(InstalledAndCompiled {
+        install: install(context, &project, options)?,
+        compile: compile::in_project(context, &project, &[])?,
+    })
+}
+
+fn project(context: &Context, options: &Options) -> Result<Project> {
+    match &options.path {
+        Some(path) => Project::at(folder_of(path)?, &context.flags),
+        None => context.project(),
+    }
+}
+
+fn install(context: &Context, project: &Project, options: &Options) -> Result<Summary> {
     let request = Request {
-        scope: Scope::for_no_deps(no_deps),
-        reinstall,
+        scope: Scope::for_no_deps(options.no_deps),
+        reinstall: options.reinstall,
         ..Request::default()
     };
-    if !reinstall
-        && let Some(summary) = install::unchanged(&project, &request.scope, &*context.reporter)
+    if !options.reinstall
+        && let Some(summary) = install::unchanged(project, &request.scope, &*context.reporter)
     {
         return Ok(summary);
     }
-    Installer::begin(&project, &context.reporter)?.run(&request)
+    Installer::begin(project, &context.reporter)?.run(&request)
 }
 
 fn folder_of(path: &Path) -> Result<&Path> {

@@ -9,11 +9,14 @@ use super::Context;
 use crate::archive;
 use crate::base::digest::{Md5, Measuring};
 use crate::base::{Error, Result, files, platform};
+use crate::cache::Cache;
+use crate::compile::{Audience, Server};
 use crate::install::{Installer, Request, Scope};
 use crate::net::{self, Net};
 use crate::project::Project;
 use crate::project::settings::Flags;
 use crate::resolve::ReleaseId;
+use crate::store::Store;
 
 /// Adds systems or a release from the locked dists to `store`, and leaves the lock and the sums alone.
 pub fn fetch(
@@ -22,19 +25,7 @@ pub fn fetch(
     systems: Vec<String>,
     release: Option<ReleaseId>,
 ) -> Result<()> {
-    let here = files::true_path(Path::new("."));
-    // The store's true name is the right one unless it is reached through a link.
-    let store_dir = store
-        .file_name()
-        .filter(|_| store.parent() == Some(&here))
-        .map(|name| name.to_string_lossy().into_owned());
-    let project = Project::at(
-        &here,
-        &Flags {
-            store_dir,
-            ..context.flags.clone()
-        },
-    )?;
+    let project = project_of(context, store)?;
     let scope = Scope::OnDemand {
         systems,
         releases: Vec::from_iter(release),
@@ -45,6 +36,36 @@ pub fn fetch(
             ..Request::default()
         })
         .map(drop)
+}
+
+/// Gets compiled files ready for the Lisp that is on standard input and output, until it is done with us.
+pub fn compile(context: &Context, store: &Path) -> Result<()> {
+    let project = project_of(context, store)?;
+    let cache = Cache::open(project.settings.cache.as_deref(), &*context.reporter)?;
+    let server = Server {
+        project: &project,
+        store: &Store::of(&project),
+        cache: &cache,
+        reporter: &*context.reporter,
+        audience: Audience::Client,
+    };
+    // Such a Lisp just goes, and if we go first it compiles for itself.
+    let _ = server.serve(std::io::stdin(), &mut std::io::stdout());
+    Ok(())
+}
+
+fn project_of(context: &Context, store: &Path) -> Result<Project> {
+    let here = files::true_path(Path::new("."));
+    // The store's true name is the right one unless it is reached through a link.
+    let name = store.file_name().filter(|_| store.parent() == Some(&here));
+    let store_dir = name.map(|name| name.to_string_lossy().into_owned());
+    Project::at(
+        &here,
+        &Flags {
+            store_dir,
+            ..context.flags.clone()
+        },
+    )
 }
 
 pub fn download(context: &Context, url: &str, target: &Path, md5: Option<Md5>) -> Result<()> {

@@ -3,6 +3,7 @@
 pub mod add;
 pub mod bundle;
 pub mod cache;
+pub mod compile;
 pub mod exec;
 pub mod init;
 pub mod install;

@@ -1,3 +1,22 @@
-//! Compiled files.
+//! Compiles each library once for a machine, on all its cores. The result is what ASDF alone would have given.
+//!
+//! A Lisp, the client, describes ASDF's plan. A [`session`] looks each system up in the cache or has a clean worker
+//! compile it, and offers the files when the client reaches that system. In any doubt, the client compiles.
 
+mod entry;
+mod fasl;
+mod graph;
+mod keys;
+mod launcher;
 pub mod outdated;
+mod protocol;
+mod report;
+mod schedule;
+mod server;
+mod session;
+mod traces;
+mod worker;
+
+pub use self::protocol::to_lisp;
+pub use self::report::Report;
+pub use self::server::{Audience, Server};

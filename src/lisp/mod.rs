@@ -3,10 +3,12 @@
 mod asd;
 mod datum;
 mod definitions;
+mod mentions;
 mod package;
 mod reader;
 
 pub use self::asd::{About, Need};
 pub use self::datum::Datum;
 pub use self::definitions::{Definitions, System, is_lisp_source, is_system_file, primary_name};
+pub use self::mentions::{CompileEffects, Mentions, UIOP};
 pub use self::reader::Reader;

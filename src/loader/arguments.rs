@@ -80,3 +80,19 @@ pub fn with_setup(program: &Path, arguments: &[OsString], setup: &Path) -> Vec<O
         .chain(after.iter().cloned())
         .collect()
 }
+
+/// The options, after all others, that make a Lisp load `script` with nobody there to debug it.
+pub fn running(program: &Path, script: &Path) -> Vec<OsString> {
+    let options: &[&str] = match program.file_stem().and_then(|name| name.to_str()) {
+        Some("sbcl") => &["--non-interactive", "--load"],
+        Some("ccl" | "ccl64" | "abcl") => &["--batch", "--load"],
+        Some("clisp") => &[],
+        Some("allegro" | "alisp" | "mlisp") => &["--batch", "-L"],
+        _ => &["--load"],
+    };
+    options
+        .iter()
+        .map(OsString::from)
+        .chain([script.into()])
+        .collect()
+}

@@ -6,56 +6,61 @@ pub mod registry;
 use std::path::{Path, PathBuf};
 
 use crate::base::digest::Sha256;
+use crate::lisp::Datum;
 
 /// The file that a Lisp loads, and the folder of its parts, in a store.
 pub const SETUP: &str = "setup.lisp";
 pub const LOADER: &str = "loader";
 
+/// The text of files in `lisp/`, one after the other.
+macro_rules! lisp {
+    ($($name:literal),+) => { concat!($(include_str!(concat!("lisp/", $name, ".lisp")), "\n"),+) };
+}
+
 /// Each part is compiled as one file. `client` is loaded where no Quicklisp is, and `adopt` where one is.
-const PARTS: [(&str, &str); 3] = [
-    (
-        "core",
-        concat!(
-            include_str!("lisp/core-package.lisp"),
-            "\n",
-            include_str!("lisp/scan.lisp"),
-            "\n",
-            include_str!("lisp/core.lisp"),
-            "\n",
-            include_str!("lisp/core-binary.lisp")
-        ),
-    ),
+/// Those after them are loaded when they are first needed.
+const PARTS: &[(&str, &str)] = &[
+    ("core", lisp!("core-package", "scan", "core", "core-binary")),
     (
         "client",
-        concat!(
-            include_str!("lisp/client-packages.lisp"),
-            "\n",
-            include_str!("lisp/client-utilities.lisp"),
-            "\n",
-            include_str!("lisp/client-dists.lisp"),
-            "\n",
-            include_str!("lisp/client-quickload.lisp"),
-            "\n",
-            include_str!("lisp/client-refusals.lisp"),
+        lisp!(
+            "client-packages",
+            "client-utilities",
+            "client-dists",
+            "client-quickload",
+            "client-refusals"
         ),
     ),
-    ("adopt", include_str!("lisp/adopt.lisp")),
+    ("adopt", lisp!("adopt")),
+    (
+        "watch",
+        lisp!("compile/package", "compile/configured", "compile/watch"),
+    ),
+    ("wire", lisp!("compile/package", "compile/wire")),
+    (
+        "session",
+        lisp!(
+            "compile/package",
+            "compile/observe",
+            "compile/describe",
+            "compile/session"
+        ),
+    ),
+    (
+        "worker",
+        lisp!("compile/package", "compile/worker-guards", "compile/worker"),
+    ),
+    ("ahead", lisp!("compile/package", "compile/ahead")),
 ];
 
-pub const BUNDLE_LOADER: &str = concat!(
-    include_str!("lisp/bundle-package.lisp"),
-    "\n",
-    include_str!("lisp/scan.lisp"),
-    "\n",
-    include_str!("lisp/bundle.lisp")
-);
+pub const BUNDLE_LOADER: &str = lisp!("bundle-package", "scan", "bundle");
 
 /// Names the compiled parts, so that all projects with this loader share them.
 pub fn revision() -> String {
     Sha256::of_parts(
         PARTS
-            .map(|(_, text)| text)
-            .into_iter()
+            .iter()
+            .map(|(_, text)| *text)
             .chain([include_str!("lisp/setup.lisp")]),
     )
     .short()
@@ -63,11 +68,38 @@ pub fn revision() -> String {
 
 pub fn store_files() -> impl Iterator<Item = (PathBuf, String)> {
     let setup = include_str!("lisp/setup.lisp").replace("@REVISION@", &revision());
-    let parts = PARTS.into_iter().map(|(name, text)| {
+    let parts = PARTS.iter().map(|&(name, text)| {
         (
             Path::new(LOADER).join(format!("{name}.lisp")),
             text.to_owned(),
         )
     });
     parts.chain([(SETUP.into(), setup)])
+}
+
+/// Loads all that a worker needs into a clean SBCL.
+pub fn worker_prelude(setup_file: &Datum) -> String {
+    format!(
+        "(progn (setf (get :qlot-loader :in-worker) t) \
+         (load (sb-ext:parse-native-namestring {setup_file})) \
+         (mapc (find-symbol \"LOAD-PART\" :qlot-loader) '(\"watch\" \"wire\" \"session\" \"worker\")))"
+    )
+}
+
+/// After the prelude, takes jobs until the input ends.
+pub const WORKER_LOOP: &str = "(qlot-compile::work)";
+
+/// After the prelude, saves an image that needs none.
+pub fn save_worker(core: &Datum) -> String {
+    format!("(qlot-compile::save-worker {core})")
+}
+
+/// The file that has any Lisp do the work of `qlot compile`. `arguments` is a plist.
+pub fn compile_script(setup_file: &Datum, arguments: &Datum) -> String {
+    format!(
+        "(cl:in-package #:cl-user)\n\
+         (unless (find-package :qlot-loader) (load {setup_file}))\n\
+         (mapc #'qlot-loader:load-part '(\"wire\" \"ahead\"))\n\
+         (apply 'qlot-compile::compile-ahead '{arguments})\n"
+    )
 }

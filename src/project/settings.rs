@@ -15,10 +15,12 @@ use crate::base::{Error, Result, files, suggest};
 use crate::net::{self, Location, Routes};
 
 pub const DEFAULT_STORE: &str = ".qlot";
-const KEYS: [&str; 5] = [
+const KEYS: [&str; 7] = [
     "link-mode",
     "store-dir",
     "bundle-dir",
+    "compile",
+    "lisp",
     "allow-http",
     "mirrors",
 ];
@@ -64,6 +66,7 @@ pub struct Flags {
     pub no_cache: bool,
     pub offline: bool,
     pub jobs: Option<usize>,
+    pub lisp: Option<String>,
 }
 
 pub struct Settings {
@@ -76,6 +79,15 @@ pub struct Settings {
     pub cache: Option<PathBuf>,
     pub network: net::Options,
     pub limits: Limits,
+    pub compile: Compiling,
+}
+
+pub struct Compiling {
+    /// `false` leaves all compiling to ASDF.
+    pub is_on: bool,
+    /// The command that `qlot compile` starts.
+    pub lisp: String,
+    pub jobs: Option<usize>,
 }
 
 pub struct BundleDir {
@@ -90,6 +102,8 @@ struct ConfigFile {
     link_mode: Option<LinkMode>,
     store_dir: Option<String>,
     bundle_dir: Option<String>,
+    compile: Option<bool>,
+    lisp: Option<String>,
     allow_http: Vec<String>,
     mirrors: BTreeMap<String, String>,
 }
@@ -107,6 +121,7 @@ impl Settings {
             None => ConfigFile::default(),
         };
         let project = ConfigFile::read(root, CONFIG, limits)?;
+        let compile = Compiling::load(flags, &project, &user)?;
         let mirrors = user
             .mirrors(user_folder.as_deref().unwrap_or(root))
             .chain(project.mirrors(root))
@@ -163,6 +178,32 @@ impl Settings {
                 flags,
             )?,
             limits,
+            compile,
+        })
+    }
+}
+
+impl Compiling {
+    fn load(flags: &Flags, project: &ConfigFile, user: &ConfigFile) -> Result<Self> {
+        if project.lisp.is_some() {
+            return Err(Error::new(
+                format!(
+                    "the project's `{CONFIG}` sets `lisp`, but a project may not choose a program to run"
+                ),
+                format!("remove that line, and use `--lisp`, `QLOT_LISP` or your own `{CONFIG}`"),
+            ));
+        }
+        let is_on = variable("QLOT_COMPILE").map(|_| switch("QLOT_COMPILE"));
+        let lisp = flags
+            .lisp
+            .clone()
+            .or_else(|| variable("QLOT_LISP"))
+            .or_else(|| user.lisp.clone());
+        let jobs = parsed::<std::num::NonZeroUsize>("QLOT_COMPILE_JOBS", "a number above 0")?;
+        Ok(Self {
+            is_on: is_on.or(project.compile).or(user.compile).unwrap_or(true),
+            lisp: lisp.unwrap_or_else(|| "sbcl".to_owned()),
+            jobs: flags.jobs.or(jobs.map(usize::from)),
         })
     }
 }

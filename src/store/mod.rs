@@ -20,7 +20,7 @@ use self::state::{EntryState, Installed, State};
 use crate::archive::Manifest;
 use crate::base::digest::Sha256;
 use crate::base::{Error, Result, files};
-use crate::loader::{LOADER, SETUP};
+use crate::loader::{self, LOADER, SETUP};
 use crate::project::Project;
 use crate::sources::{Index, Offer};
 
@@ -45,6 +45,12 @@ impl Store {
 
     pub fn setup_file(&self) -> PathBuf {
         self.path.join(SETUP)
+    }
+
+    /// `false` for a store that an earlier qlot wrote.
+    pub fn has_current_loader(&self) -> bool {
+        std::fs::read_to_string(self.setup_file())
+            .is_ok_and(|text| text.contains(&loader::revision()))
     }
 
     pub fn bin(&self) -> PathBuf {

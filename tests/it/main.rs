@@ -5,7 +5,7 @@ mod archives;
 mod bundle;
 mod cache;
 mod command_line;
-mod compiled;
+mod compiling;
 mod dists;
 mod editing;
 mod exec;

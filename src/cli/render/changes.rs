@@ -15,11 +15,11 @@ use crate::commands::reports::diff::LibraryDiff;
 use crate::commands::reports::outdated::Outdated;
 use crate::commands::{Move, Summary};
 
-fn status(verb: &str, rest: &str) -> String {
+pub(super) fn status(verb: &str, rest: &str) -> String {
     format!("{} {}", paint(GREEN.bold(), verb), safe(rest))
 }
 
-fn time(elapsed: Duration) -> String {
+pub(super) fn time(elapsed: Duration) -> String {
     if elapsed.as_secs() == 0 {
         format!("{}ms", elapsed.as_millis())
     } else {
@@ -28,7 +28,7 @@ fn time(elapsed: Duration) -> String {
 }
 
 impl Summary {
-    fn lines(&self) -> Vec<String> {
+    pub(super) fn lines(&self) -> Vec<String> {
         let pin = |Move { name, from, to }: &Move| {
             let ((done, planned), rest) = match (
                 from.as_deref().map(short_version),

@@ -1,6 +1,7 @@
 //! Each report as text.
 
 mod changes;
+mod compiling;
 mod graph;
 mod listings;
 

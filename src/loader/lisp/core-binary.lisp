@@ -1,20 +1,24 @@
 ;;;; Whatever takes the network or unpacks an archive is left to the qlot binary.
 
+(defun qlot-command (&rest arguments)
+  "The words that run qlot with ARGUMENTS for this project."
+  (let ((named (uiop:getenvp "QLOT_EXECUTABLE")))
+    `(,(if (and named (probe-file (uiop:parse-native-namestring named))) named "qlot")
+      ,@(and (probe-file *project*) (list "--dir" (uiop:native-namestring *project*)))
+      ,@arguments)))
+
 (defun run-qlot (arguments &key on-failure)
   "Runs `qlot loader ARGUMENTS`. If it fails, ON-FAILURE gets its output before an error is signalled."
-  (let* ((named (uiop:getenvp "QLOT_EXECUTABLE"))
-         (program (if (and named (probe-file (uiop:parse-native-namestring named))) named "qlot"))
-         (place (and (probe-file *project*) (list "--dir" (uiop:native-namestring *project*)))))
-    (multiple-value-bind (output messages status)
-        (handler-case (uiop:run-program `(,program ,@place "--quiet" "loader" ,@arguments)
-                                        :output :string :error-output :string :ignore-error-status t)
-          (error (condition) (values "" (princ-to-string condition) 127)))
-      (case status
-        (0 (write-string messages *error-output*))
-        ((126 127) (error "This needs qlot, which could not be run. Put it on PATH, or start the Lisp with `qlot exec`.~%~A"
-                          messages))
-        (t (when on-failure (funcall on-failure output))
-           (error "qlot failed:~%~A" messages))))))
+  (multiple-value-bind (output messages status)
+      (handler-case (uiop:run-program (apply #'qlot-command "--quiet" "loader" arguments)
+                                      :output :string :error-output :string :ignore-error-status t)
+        (error (condition) (values "" (princ-to-string condition) 127)))
+    (case status
+      (0 (write-string messages *error-output*))
+      ((126 127) (error "This needs qlot, which could not be run. Put it on PATH, or start the Lisp with `qlot exec`.~%~A"
+                        messages))
+      (t (when on-failure (funcall on-failure output))
+         (error "qlot failed:~%~A" messages)))))
 
 (defun fetch (&rest arguments)
   (run-qlot `("fetch" "--store" ,(uiop:native-namestring *home*) ,@arguments))

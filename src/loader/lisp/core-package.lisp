@@ -5,7 +5,11 @@
   (:export #:activate
            #:*home*
            #:*activation-hook*
+           #:load-part
+           #:try-parts
            #:forget-files
+           #:store-file-p
+           #:qlot-command
            #:store-revision
            #:system-files-below
            #:run-qlot

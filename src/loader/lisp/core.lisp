@@ -13,6 +13,22 @@
   (multiple-value-bind (value found) (gethash key *tables*)
     (if found value (setf (gethash key *tables*) (funcall compute)))))
 
+(defun load-part (name)
+  "Loads a part of the loader that is not needed from the start."
+  ;; A part that is compiled under this revision's name must not be another's text.
+  (unless (or (get :qlot-loader (intern (string-upcase name) :keyword))
+              (search (get :qlot-loader :revision) (uiop:read-file-string (uiop:subpathname *home* "setup.lisp"))))
+    (error "Another qlot has installed in ~A since this Lisp loaded it. Load its setup.lisp again." *home*))
+  (funcall (get :qlot-loader :load-part) name *home*))
+
+(defun try-parts (&rest names)
+  "For the parts that only make loading faster. They use SBCL's internals, and so may not fit every version."
+  (unless (get :qlot-loader :trouble)
+    (handler-case (mapc #'load-part names)
+      (error (condition)
+        (setf (get :qlot-loader :trouble) (princ-to-string condition))
+        nil))))
+
 (defun library-records ()
   "The lines of the store's list of libraries, each as (KEY . VALUE)."
   (remembered :records
@@ -57,6 +73,9 @@
                                                          when (string= key "system")
                                                            collect (uiop:subpathname *home* path)))))))
 
+(defun store-file-p (asd)
+  (remembered (list :in-store asd) (lambda () (equal asd (find-in-store (pathname-name asd))))))
+
 (defun users-registry ()
   "CL_SOURCE_REGISTRY without what `qlot exec` has put in it."
   (let* ((value (or (uiop:getenv "CL_SOURCE_REGISTRY") ""))
@@ -83,7 +102,16 @@
   "Leaves only what the user asked for by name."
   (asdf:initialize-source-registry `(:source-registry ,@(users-directives) :ignore-inherited-configuration)))
 
+(defun watch-asdf ()
+  "Lets qlot compile the libraries. It waits for the first search, so that starting a Lisp pays nothing for it."
+  #+(and sbcl asdf3.3)
+  (when (and (not (get :qlot-loader :in-worker))
+             (not (member (uiop:getenv "QLOT_COMPILE") '("off" "false" "no" "0") :test #'equalp))
+             (try-parts "watch"))
+    (uiop:symbol-call '#:qlot-compile '#:install-hooks)))
+
 (defun search-project (name)
+  (watch-asdf)
   ;; Saving an image clears the registry, and ASDF would fill it with all that is on the machine.
   (unless (uiop:symbol-call '#:asdf '#:source-registry-initialized-p)
     (reset-source-registry))
@@ -136,7 +164,8 @@
   (when *activation-hook* (funcall *activation-hook*))
   (reset-source-registry)
   (install-searchers)
-  (load-local-init)
+  (unless (get :qlot-loader :in-worker)
+    (load-local-init))
   (pushnew :quicklisp *features*)
   (pushnew :qlot.project *features*)
   t)

@@ -1,0 +1,147 @@
+//! `qlot compile`
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+
+use serde::Serialize;
+
+use super::{Context, Summary, exec, installed};
+use crate::base::{Error, Result, files};
+use crate::cache::Cache;
+use crate::compile::{Audience, Report, Server, to_lisp};
+use crate::install::{Installer, Request, Scope};
+use crate::lisp::Datum;
+use crate::loader::{self, arguments};
+use crate::project::Project;
+use crate::resolve::{Group, is_auxiliary};
+use crate::sources::Folder;
+use crate::store::Store;
+
+#[derive(Serialize)]
+pub struct InstalledAndCompiled {
+    #[serde(flatten)]
+    pub install: Summary,
+    pub compile: Report,
+}
+
+/// For the Lisp.
+#[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
+struct Wanted {
+    systems: Vec<String>,
+    /// The project's `.asd` files, whose systems are not compiled.
+    own_files: Vec<PathBuf>,
+}
+
+/// Compiles `systems` with what they need, or all that the project's systems need.
+pub fn run(context: &Context, systems: &[String]) -> Result<Report> {
+    let (project, _) = installed::open(context)?;
+    in_project(context, &project, systems)
+}
+
+pub(super) fn in_project(
+    context: &Context,
+    project: &Project,
+    systems: &[String],
+) -> Result<Report> {
+    let store = Store::of(project);
+    let wanted = wanted(project, &store, systems)?;
+    if !store.has_current_loader() {
+        let scope = Scope::OnDemand {
+            systems: Vec::new(),
+            releases: Vec::new(),
+        };
+        Installer::begin(project, &context.reporter)?.run(&Request {
+            scope,
+            ..Request::default()
+        })?;
+    }
+    let cache = Cache::open(project.settings.cache.as_deref(), &*context.reporter)?;
+    let script = cache.scratch_path().with_extension("lisp");
+    let setup_file = Datum::string(store.setup_file().to_string_lossy());
+    files::write_new(
+        &script,
+        loader::compile_script(&setup_file, &to_lisp(&wanted)).as_bytes(),
+        false,
+    )?;
+
+    let (program, mut words) = lisp_command(&project.settings.compile.lisp)?;
+    words.extend(arguments::running(&program, &script));
+    let mut command = exec::command(context, project, &store, &program, &words)?;
+    let (output, writer) = std::io::pipe()?;
+    command
+        .stdin(Stdio::piped())
+        .stdout(writer.try_clone()?)
+        .stderr(writer);
+    let mut lisp = command
+        .spawn()
+        .map_err(|error| not_started(&program, &error))?;
+    // The command holds the pipe's other end, which would hide that the Lisp has ended.
+    drop(command);
+
+    let server = Server {
+        project,
+        store: &store,
+        cache: &cache,
+        reporter: &*context.reporter,
+        audience: Audience::Terminal,
+    };
+    let report = lisp.stdin.as_mut().map(|input| server.serve(output, input));
+    if !matches!(report, Some(Ok(_))) {
+        let _ = lisp.kill();
+    }
+    lisp.wait()?;
+    report.unwrap_or_else(|| Ok(Report::default()))
+}
+
+fn wanted(project: &Project, store: &Store, named: &[String]) -> Result<Wanted> {
+    let state = store.required_state()?;
+    let folder = Folder::list(project, "");
+    let definitions = folder.definitions(project);
+    let mut systems: Vec<_> = named.iter().map(|name| name.to_lowercase()).collect();
+    if systems.is_empty() {
+        let own = definitions.systems.keys().filter(|name| {
+            definitions
+                .findable(name)
+                .is_some_and(|system| !system.incidental)
+        });
+        systems.extend(own.cloned());
+        // The application's libraries then come in the order that loading it gives them.
+        systems.sort_by_key(|name| is_auxiliary(name));
+    }
+    if systems.is_empty() {
+        let roots = state
+            .graph
+            .roots
+            .iter()
+            .filter(|root| root.group == Group::Entry);
+        systems.extend(roots.map(|root| root.system.clone()));
+    }
+    let own_files = definitions
+        .asd_files
+        .values()
+        .map(|path| folder.path.join(path))
+        .collect();
+    Ok(Wanted { systems, own_files })
+}
+
+fn lisp_command(written: &str) -> Result<(PathBuf, Vec<OsString>)> {
+    let words = match Path::new(written).is_file() {
+        true => Some(vec![written.to_owned()]),
+        false => shlex::split(written),
+    };
+    let mut words = words.into_iter().flatten().map(OsString::from);
+    let program = words.next().ok_or_else(|| {
+        Error::new(
+            format!("`{written}` is not a command"),
+            "give `--lisp` a program and its options, as in `ros -L sbcl-bin`",
+        )
+    })?;
+    Ok((program.into(), words.collect()))
+}
+
+fn not_started(program: &Path, error: &std::io::Error) -> Error {
+    exec::not_started(program, error)
+        .with_hint("install that Lisp, or name another with `--lisp` or `QLOT_LISP`")
+}

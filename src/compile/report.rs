@@ -1,0 +1,61 @@
+//! What was reused, what was compiled, and what could not be shared.
+
+use serde::Serialize;
+
+#[derive(Default, Serialize)]
+pub struct Report {
+    /// Systems whose files came from the cache.
+    pub reused: Vec<String>,
+    pub compiled: Vec<CompiledSystem>,
+    /// Systems that ASDF had nothing to compile for.
+    pub up_to_date: Vec<String>,
+    /// Systems that ASDF compiled or found up to date without qlot: on another Lisp than SBCL, or by a setting.
+    pub left_to_asdf: Vec<String>,
+    /// What the next checkout will compile again.
+    pub unshared: Vec<Unshared>,
+    pub failed: Vec<Failure>,
+    /// How many Lisps could compile at once.
+    pub jobs: usize,
+}
+
+#[derive(Serialize)]
+pub struct CompiledSystem {
+    pub system: String,
+    /// How long its worker took, with starting and loading. `None` if ASDF compiled it in the user's Lisp.
+    pub seconds: Option<f64>,
+    /// The systems that it had to wait for.
+    pub after: Vec<String>,
+}
+
+#[derive(Serialize)]
+pub struct Unshared {
+    pub system: String,
+    /// Relative to its library. Empty if the reason holds for all its files.
+    pub files: Vec<String>,
+    pub reason: String,
+}
+
+#[derive(Serialize)]
+pub struct Failure {
+    pub system: String,
+    /// The compiler's.
+    pub words: String,
+}
+
+impl Report {
+    pub(super) fn knows(&self, system: &str) -> bool {
+        self.reused.iter().any(|name| name == system)
+            || self
+                .compiled
+                .iter()
+                .any(|compiled| compiled.system == system)
+            || self.failed.iter().any(|failure| failure.system == system)
+    }
+
+    /// Takes back what was said of a system.
+    pub(super) fn forget(&mut self, system: &str) {
+        self.reused.retain(|name| name != system);
+        self.compiled.retain(|compiled| compiled.system != system);
+        self.unshared.retain(|unshared| unshared.system != system);
+    }
+}

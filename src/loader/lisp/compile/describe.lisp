@@ -1,0 +1,137 @@
+;;;; Tells qlot what a plan is about to compile, and how to start a clean Lisp like this one.
+
+(defun direct-needs (system)
+  (let ((needs '()))
+    (flet ((collect (operation system)
+             (asdf/plan:map-direct-dependencies
+              (asdf:make-operation operation) system
+              (lambda (operation component)
+                (let ((other (asdf:component-system component)))
+                  (unless (or (eq other system) (built-in-p other) (typep operation 'asdf:define-op))
+                    (pushnew other needs)))))))
+      (dolist (operation '(asdf:prepare-op asdf:compile-op asdf:load-op))
+        (collect operation system))
+      (let ((primary (asdf:registered-system (asdf:primary-system-name system))))
+        (when primary (collect 'asdf:define-op primary))))
+    (nreverse needs)))
+
+(defun source-files (component)
+  (when (asdf/action:action-valid-p (asdf:make-operation 'asdf:compile-op) component)
+    (typecase component
+      (asdf:cl-source-file (list component))
+      (asdf:parent-component (mapcan #'source-files (asdf:component-children component))))))
+
+(defun source-of (file)
+  (or (first (asdf:input-files (asdf:make-operation 'asdf:compile-op) file)) (asdf:component-pathname file)))
+
+(defun outputs-of (file)
+  (asdf:output-files (asdf:make-operation 'asdf:compile-op) file))
+
+(defun describe-file (file)
+  (let ((output (first (outputs-of file))))
+    (list :source (native (source-of file))
+          :namestring (namestring (source-of file))
+          :output (and output (native output))
+          :encoding (text-of (asdf:component-external-format file)))))
+
+(defun work-for (files actions)
+  "What the plan makes for a system with these FILES. ACTIONS are those of its actions that have outputs."
+  (cond ((null actions) :none)
+        ((loop for (operation . component) in actions
+               thereis (or (not (file-compilation-p operation component)) (rest (outputs-of component))))
+         :other)
+        ((= (length actions) (count-if #'outputs-of files)) :all)
+        (t :some)))
+
+(defun describe-system (system needs actions)
+  (let ((files (source-files system)))
+    (list :name (asdf:component-name system)
+          :definition (native (definition-file system))
+          :needs (map 'vector #'asdf:component-name needs)
+          :files (map 'vector #'describe-file files)
+          :work (work-for files actions))))
+
+(defun describe-systems (plan)
+  "The libraries of the image and of the plan with all that they need, in the order of loading."
+  (let ((making (make-hash-table :test 'eq))
+        (seen (make-hash-table :test 'eq))
+        (planned '())
+        (described '()))
+    (loop for action in (asdf/plan:plan-actions plan)
+          for (operation . component) = action
+          unless (asdf/plan:action-already-done-p plan operation component)
+            do (when (asdf:output-files operation component)
+                 (push action (gethash (asdf:component-system component) making)))
+               (when (and (typep component 'asdf:system) (typep operation '(or asdf:compile-op asdf:load-op)))
+                 (push component planned)))
+    (labels ((visit (system)
+               (unless (shiftf (gethash system seen) t)
+                 (let ((needs (direct-needs system)))
+                   (mapc #'visit needs)
+                   (push (cons system (describe-system system needs (gethash system making))) described)))))
+      (dolist (system (append (mapcar #'asdf:registered-system (reverse *loaded*)) (reverse planned)))
+        (when (and system (library-p system))
+          (visit system))))
+    (nreverse described)))
+
+(defun doubtful-systems ()
+  "Those that may behave differently here than in a Lisp that has only loaded them."
+  (append *configured* (set-difference (asdf:already-loaded-systems) *loaded* :test #'string=)))
+
+(defvar *wide-string-code* :unknown)
+
+(defun wide-string-code ()
+  "The byte that begins a string of any characters in a compiled file, if it is followed by what qlot expects."
+  (when (eq *wide-string-code* :unknown)
+    (setf *wide-string-code*
+          (ignore-errors
+           (uiop:with-temporary-file (:pathname source :stream out :type "lisp" :external-format :utf-8)
+             (format out "(cl:print \"~C~Cz\")" (code-char #x3BB) (code-char #xFC))
+             :close-stream
+             (uiop:with-temporary-file (:pathname fasl :type "fasl")
+               (let ((*readtable* (copy-readtable nil)))
+                 (compile-file source :output-file fasl :external-format :utf-8 :verbose nil :print nil))
+               (let ((bytes (map 'vector #'char-code (uiop:read-file-string fasl :external-format :latin-1))))
+                 (aref bytes (1- (search #(3 #xBB #x07 #xFC #x01 #x7A) bytes)))))))))
+  *wide-string-code*)
+
+(defun asdf-file ()
+  "The file that this image's ASDF was loaded from, unless that is the Lisp's own."
+  (let* ((system (asdf:registered-system "asdf"))
+         (built (and system (asdf:system-source-file system) (first (source-files system))))
+         (named (ignore-errors
+                 (sb-c::debug-source-namestring
+                  (sb-c::debug-info-source
+                   (sb-kernel:%code-debug-info (sb-kernel:fun-code-header #'asdf:asdf-version))))))
+         (source (and named (not (uiop:string-prefix-p "SYS:" named)) (ignore-errors (probe-file named)))))
+    (find-if (lambda (file) (and file (probe-file file)))
+             (list (and source (uiop:compile-file-pathname* source))
+                   (and source (compile-file-pathname source))
+                   (and built (first (outputs-of built)))
+                   source))))
+
+(defun clean-lisp ()
+  "With the core that came with SBCL, since a saved image may hold anything. NIL if there is none."
+  (let* ((home (sb-int:sbcl-homedir-pathname))
+         (core (and home (probe-file (merge-pathnames "sbcl.core" home))))
+         (runtime sb-ext:*runtime-pathname*))
+    (when (and core runtime (not (equal (probe-file runtime) (probe-file sb-ext:*core-pathname*))))
+      (list :runtime (native runtime)
+            :core (native core)
+            :heap-size (sb-ext:dynamic-space-size)
+            :stack-size (sb-alien:extern-alien "thread_control_stack_size" sb-alien:unsigned)))))
+
+(defun translations ()
+  "ASDF's rules for where output goes. NIL if they hold a function, which no worker could be given."
+  (and (eq (coerce uiop:*output-translation-function* 'function) #'asdf:apply-output-translations)
+       (ignore-errors (with-standard-io-syntax (prin1-to-string (asdf/output-translations:output-translations))))))
+
+(defun describe-lisp (features)
+  (list :identity (lisp-identity)
+        :clean (and (translations) (clean-lisp))
+        :home (let ((home (sb-int:sbcl-homedir-pathname))) (and home (native home)))
+        :asdf (let ((file (asdf-file))) (and file (native file)))
+        :translations (translations)
+        :folder (native (uiop:get-pathname-defaults))
+        :features (map 'vector #'symbol-name (remove-if-not #'keywordp features))
+        :wide-string-code (wide-string-code)))

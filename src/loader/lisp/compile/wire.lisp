@@ -1,0 +1,85 @@
+;;;; Talking to qlot. It reads JSON, a line at a time after a mark, since libraries print too. It answers with plists.
+
+(defun write-json (value stream)
+  "A plist is an object, a vector an array, and NIL null."
+  (etypecase value
+    (null (write-string "null" stream))
+    ((member t :false) (write-string (if (eq value t) "true" "false") stream))
+    (symbol (write-json (string-downcase value) stream))
+    (integer (format stream "~D" value))
+    (string (write-char #\" stream)
+            (loop for character across value
+                  for code = (char-code character)
+                  do (cond ((and (<= 32 code 126) (not (find character "\"\\"))) (write-char character stream))
+                           ((<= #xD800 code #xDFFF) (write-char #\? stream))
+                           ((< code #x10000) (format stream "\\u~4,'0X" code))
+                           (t (multiple-value-bind (high low) (floor (- code #x10000) #x400)
+                                (format stream "\\u~X\\u~X" (+ #xD800 high) (+ #xDC00 low))))))
+            (write-char #\" stream))
+    (vector (write-char #\[ stream)
+            (dotimes (index (length value))
+              (unless (zerop index) (write-char #\, stream))
+              (write-json (aref value index) stream))
+            (write-char #\] stream))
+    (cons (write-char #\{ stream)
+          (loop for (key item . more) on value by #'cddr
+                do (write-json key stream)
+                   (write-char #\: stream)
+                   (write-json item stream)
+                   (when more (write-char #\, stream)))
+          (write-char #\} stream))))
+
+(defun flag (value)
+  (if value t :false))
+
+(defun array-of (list)
+  (coerce list 'simple-vector))
+
+(defun send (stream &rest message)
+  (let ((line (with-standard-io-syntax
+                (with-output-to-string (text) (write-json message text)))))
+    (format stream "~%qlot-message ~A~%" line)
+    (finish-output stream)))
+
+(defun read-message (stream)
+  "NIL once qlot has gone."
+  (with-standard-io-syntax
+    (let ((*read-eval* nil))
+      (ignore-errors (read stream nil)))))
+
+(defun condition-text (condition)
+  (let ((*print-readably* nil) (*print-pretty* t) (*print-length* 20) (*print-level* 5))
+    (or (ignore-errors (princ-to-string condition)) (string (type-of condition)))))
+
+(defvar *lifeline* nil "In a Lisp that qlot started: the stream to it, and a function that gives its next message.")
+
+#+sbcl
+(defun open-lifeline ()
+  (let ((input (sb-sys:make-fd-stream (sb-sys:fd-stream-fd sb-sys:*stdin*) :input t :external-format :utf-8))
+        (output sb-sys:*stdout*))
+    (setf sb-sys:*stdin* (make-concatenated-stream)
+          sb-sys:*tty* (make-two-way-stream sb-sys:*stdin* output))
+    #-sb-thread (cons output (lambda () (read-message input)))
+    #+sb-thread
+    (let ((inbox (list nil)) (arrived (sb-thread:make-semaphore)))
+      (let ((tail inbox))
+        (sb-thread:make-thread (lambda ()
+                                 (loop for message = (or (read-message input) (sb-ext:exit :code 1 :abort t))
+                                       do (setf tail (setf (cdr tail) (list message)))
+                                          (sb-thread:signal-semaphore arrived)))
+                               :name "qlot"))
+      (cons output (lambda ()
+                     (sb-thread:wait-on-semaphore arrived)
+                     (car (setf inbox (cdr inbox))))))))
+
+#-sbcl
+(defun open-lifeline ()
+  (let ((input *standard-input*))
+    (declare (ignorable input))
+    #+(and ecl threads) (mp:process-run-function "qlot" (lambda () (read-line input nil) (ext:exit 1)))
+    (setf *standard-input* (make-concatenated-stream))
+    (cons *standard-output* (constantly nil))))
+
+(defun hold-lifeline ()
+  "From here on this Lisp ends when qlot does, and nothing in it can read qlot's messages or a terminal."
+  (setf *lifeline* (open-lifeline)))

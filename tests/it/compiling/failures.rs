@@ -1,0 +1,157 @@
+//! A failure leaves nothing wrong behind, and no worker alive.
+
+use std::process::Stdio;
+use std::time::Duration;
+
+use super::{logged, pair, using};
+use crate::support::{Project, files_below};
+
+#[test]
+fn a_library_that_does_not_compile_gives_asdfs_error_and_is_named_with_the_compilers_words() {
+    let broken = logged("broken", &[], "", "(no-such-package:oops)");
+    let p = using(&[
+        broken,
+        logged("above", &["broken"], "", "1"),
+        logged("sound", &[], "", "1"),
+    ]);
+    let caught = "(handler-case (ql:quickload :app) (error (condition) (type-of condition)))";
+    assert_eq!(p.eval(&[caught]), "COMPILE-FILE-ERROR");
+    p.refuses(
+        "compile --quiet",
+        &[
+            "could not compile `broken`",
+            "NO-SUCH-PACKAGE does not exist",
+        ],
+    );
+    let report = p.attempt(&["compile", "--json"]).json();
+    assert_eq!(
+        (&report["failed"][0]["system"], &report["up_to_date"]),
+        (&"broken".into(), &["sound"].into())
+    );
+}
+
+#[test]
+fn a_warning_is_fatal_exactly_where_it_is_with_asdf_alone() {
+    let p = using(&[logged("warns", &[], "(defun never () (car 1 2))", "1")]);
+    assert_eq!(p.eval(&["(ql:quickload :app)", "(warns:value)"]), "1");
+    assert_eq!(
+        p.installed_checkout("second")
+            .eval(&["(ql:quickload :app)", "(warns:value)"]),
+        "1"
+    );
+    assert_eq!(p.take_compiled(), ["warns"]);
+    let caught = "(handler-case (asdf:load-system :app) (error (condition) (type-of condition)))";
+    assert_eq!(
+        p.installed_checkout("third").eval(&[caught]),
+        "COMPILE-FILE-ERROR"
+    );
+}
+
+/// Waits until `condition` holds, for at most a minute.
+fn eventually(condition: impl Fn() -> bool) -> bool {
+    (0..600).any(|_| condition() || (std::thread::sleep(Duration::from_millis(100)), false).1)
+}
+
+#[test]
+fn whoever_is_killed_no_worker_outlives_it_and_the_next_load_is_right() {
+    let sleeps = r#"(eval-when (:compile-toplevel)
+      (let ((note (format nil "~A.worker" (uiop:getenv "LOG"))))
+        (unless (probe-file note)
+          (with-open-file (out note :direction :output) (format out "~D." (sb-unix:unix-getpid)))
+          (sleep 300))))"#;
+    let p = using(&[logged("slow", &[], sleeps, ":whole")]);
+    let (note, load) = (
+        p.dir.with_file_name("log.worker"),
+        [&Project::LOADER[1..], &["--eval", "(ql:quickload :app)"]].concat(),
+    );
+    let worker = || {
+        Some(
+            std::fs::read_to_string(&note)
+                .ok()?
+                .strip_suffix('.')?
+                .to_owned(),
+        )
+    };
+    for (name, arguments, kills_worker) in [
+        ("command", &["compile"][..], false),
+        ("lisp", &load, false),
+        ("worker", &load, true),
+    ] {
+        let other = p.cold_checkout(name);
+        other.qlot("install");
+        other.remove(&note);
+        let mut run = other
+            .command(&p.binary)
+            .args(arguments)
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        assert!(eventually(|| worker().is_some()), "{name}");
+        let worker = worker().unwrap();
+        if kills_worker {
+            p.run("sh", &["-c", &format!("kill -9 {worker}")]);
+        } else {
+            run.kill().unwrap();
+        }
+        assert_eq!(run.wait().unwrap().success(), kills_worker);
+        let is_gone = || {
+            matches!(
+                p.run("ps", &["-o", "stat=", "-p", &worker])
+                    .stdout
+                    .trim()
+                    .chars()
+                    .next(),
+                None | Some('Z')
+            )
+        };
+        assert!(eventually(is_gone), "{name}");
+        assert_eq!(other.value_of("slow", &[]), "WHOLE");
+    }
+}
+
+#[test]
+fn a_damaged_or_unwritable_cache_costs_only_time() {
+    let p = using(&pair("\"as published\""));
+    let [damaged, full, closed] =
+        ["damaged", "full", "closed"].map(|name| p.installed_checkout(name));
+    p.value_of("top", &[]);
+    let compiled = p.cache().join("v1/compiled");
+    for (path, mut bytes) in files_below(&compiled) {
+        let at = bytes
+            .windows(9)
+            .position(|window| window == b"published")
+            .unwrap();
+        bytes[at] = b'P';
+        p.write(compiled.join(path), bytes);
+    }
+    assert_eq!(damaged.value_of("top", &[]), "as published");
+    p.remove(&compiled);
+    std::os::unix::fs::symlink("/dev/full", &compiled).unwrap();
+    full.qlot("compile").says(&["2 systems compiled"]);
+    let closed = closed.with("QLOT_CACHE_DIRECTORY", "/dev/null/cache");
+    closed
+        .qlot("compile")
+        .says(&["Not shared base, top: there is no cache that can be written"]);
+    assert_eq!(
+        [full.value_of("top", &[]), closed.value_of("top", &[])],
+        ["as published"; 2]
+    );
+}
+
+#[test]
+fn several_lisps_load_side_by_side() {
+    let p = using(&pair("1"));
+    let projects = [
+        p.clone(),
+        p.clone(),
+        p.installed_checkout("second"),
+        p.installed_checkout("third"),
+    ];
+    std::thread::scope(|scope| {
+        for p in &projects {
+            scope.spawn(|| assert_eq!(p.value_of("top", &[]), "1"));
+        }
+    });
+    assert_eq!(files_below(&p.cache().join("v1/tmp")).len(), 0);
+}
