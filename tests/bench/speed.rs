@@ -1,6 +1,6 @@
 //! Times qlot against physical baselines from the same run. `docs/speed.md` has the method.
 //!
-//! `cargo bench`, or `cargo bench -- PATH` to time another qlot in turn.
+//! `cargo bench`, or `cargo bench -- PATH` to time another qlot in turn. `cargo bench -- compiling` runs that part alone.
 
 #[expect(
     dead_code,
@@ -9,6 +9,8 @@
 )]
 #[path = "../it/support/mod.rs"]
 mod support;
+
+mod compiling;
 
 use std::time::{Duration, Instant};
 
@@ -59,6 +61,13 @@ const CASES: [(&str, &[&str], &str, Baseline); 7] = [
 ];
 
 fn main() {
+    if !std::env::args().any(|argument| argument == "compiling") {
+        installing();
+    }
+    compiling::run();
+}
+
+fn installing() {
     let ours = application(53);
     let peer = std::env::args()
         .skip(1)
