@@ -184,7 +184,7 @@ fn installed(plan: &Plan, gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> I
     }
 }
 
-/// Of a dist's release, only the files that its index lists: the others are vendored copies, or do not load.
+/// Of a dist's release, only the files that its index lists or that are needed: the others are vendored copies, or do not load.
 fn asd_files(gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> BTreeMap<String, String> {
     let found = |name: &str| {
         Some(
@@ -218,12 +218,22 @@ fn asd_files(gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> BTreeMap<Strin
         };
         Some((name, path))
     };
-    index
-        .release(&id.name)
+    let rows = index.release(&id.name);
+    let listed = rows
         .iter()
         .flat_map(|row| &row.asd_files)
-        .filter_map(|listed| locate(listed))
-        .collect()
+        .filter_map(|listed| locate(listed));
+    let is_needed = |name: &String| {
+        let node = gathered.resolution.graph.systems.get(name);
+        node.is_some_and(|node| node.provider == Provider::Release(id.clone()))
+    };
+    let needed = tree
+        .definitions
+        .systems
+        .iter()
+        .filter(|(name, _)| is_needed(name));
+    let unlisted = needed.filter_map(|(_, system)| Some((system.asd.clone(), found(&system.asd)?)));
+    unlisted.chain(listed).collect()
 }
 
 fn outranked<'a>(

@@ -53,7 +53,11 @@ impl<'a> Gathered<'a> {
 
 /// What a job on another thread comes back with.
 enum Arrival<'a> {
-    Entry(&'a Slot, Box<Result<Opened<'a>>>, Option<FolderContents>),
+    Entry(
+        &'a Slot,
+        Box<Result<Opened<'a>>>,
+        Box<Option<FolderContents>>,
+    ),
     Release(ReleaseId, Box<Result<Tree>>),
 }
 
@@ -299,7 +303,7 @@ impl<'a> Gatherer<'a> {
 
     fn accept(&mut self, arrival: Arrival<'a>) {
         match arrival {
-            Arrival::Entry(slot, result, folder) => self.accept_entry(slot, *result, folder),
+            Arrival::Entry(slot, result, folder) => self.accept_entry(slot, *result, *folder),
             Arrival::Release(id, result) => {
                 self.downloads.arrive(&id, *result);
                 self.learn_from(&id);
@@ -479,7 +483,7 @@ fn open<'a>(project: &Project, opener: &Opener, slot: &'a Slot) -> Arrival<'a> {
         }) => Some(FolderContents::read(project, written)),
         _ => None,
     };
-    Arrival::Entry(slot, result.into(), folder)
+    Arrival::Entry(slot, result.into(), folder.into())
 }
 
 fn empty_shelf(entry: &Entry) -> Shelf {

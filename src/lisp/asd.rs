@@ -4,26 +4,12 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Datum;
+use super::macros::SystemMacro;
+use super::needs::{Need, Needs, constant_names, found_system};
+use super::{Certainty, Datum};
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Need {
-    pub name: String,
-    /// Conditional or weak: some Lisps do without it.
-    pub optional: bool,
-    /// The name is a package's, and another `.asd` may register a system for it.
-    pub is_package: bool,
-}
-
-impl Need {
-    pub fn system(name: String, optional: bool) -> Self {
-        Self {
-            name,
-            optional,
-            is_package: false,
-        }
-    }
-}
+/// Macros that use each other, as far as they are followed.
+const MOST_EXPANSIONS: usize = 3;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct About {
@@ -48,6 +34,13 @@ pub struct Defsystem {
     class: Option<String>,
 }
 
+/// What only running a form would tell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unread {
+    Dependencies,
+    Loads,
+}
+
 #[derive(Debug, Default)]
 pub struct AsdFile {
     pub systems: Vec<Defsystem>,
@@ -60,15 +53,23 @@ pub struct AsdFile {
     /// Files that loading a system writes beside its source.
     pub output_files: Vec<String>,
     superclasses: HashMap<String, Vec<String>>,
+    variables: HashMap<String, Datum>,
+    macros: HashMap<String, SystemMacro>,
+    /// What could not be read of the latest form.
+    unread: Option<Unread>,
     default_about: About,
 }
 
 impl AsdFile {
-    pub fn add(&mut self, form: &Datum) {
-        self.top_level_loads(form);
-        self.search(form, false);
+    pub fn add(&mut self, form: &Datum) -> Option<Unread> {
+        let mut loads = Needs::new(&self.variables);
+        loads.of_loads(form, Certainty::Sure);
+        self.unread = loads.is_incomplete.then_some(Unread::Loads);
+        self.needs.extend(loads.found);
+        self.search(form, Certainty::Sure, MOST_EXPANSIONS);
         self.needs.sort();
         self.needs.dedup();
+        self.unread
     }
 
     pub fn class_of(&self, system: &Defsystem) -> Class {
@@ -105,45 +106,33 @@ impl AsdFile {
         }
     }
 
-    fn top_level_loads(&mut self, form: &Datum) {
-        let Datum::List(items) = form else { return };
-        let names = match (form.head(), &items[..]) {
-            (Some("progn" | "eval-when"), [_, body @ ..]) => {
-                return body.iter().for_each(|form| self.top_level_loads(form));
-            }
-            (Some("load-system" | "require-system" | "quickload"), [_, name, ..]) => {
-                std::slice::from_ref(name)
-            }
-            (Some("load-systems"), [_, names @ ..]) => names,
-            (Some("oos" | "operate"), [_, operation, name, ..])
-                if is_load_op(unquoted(operation)) =>
-            {
-                std::slice::from_ref(name)
-            }
-            _ => return,
-        };
-        let names = names
-            .iter()
-            .filter(|name| !name.is_conditional())
-            .flat_map(constant_names);
-        self.needs
-            .extend(names.map(|name| Need::system(name, false)));
-    }
-
-    fn search(&mut self, form: &Datum, conditional: bool) {
-        let conditional = conditional || form.is_conditional();
-        let items = unquoted(form).items();
-        match (unquoted(form).head(), items) {
+    fn search(&mut self, form: &Datum, certainty: Certainty, expansions: usize) {
+        let certainty = certainty.min(form.certainty());
+        let (head, items) = (form.unquoted().head(), form.unquoted().items());
+        match (head, items) {
             (Some("defsystem"), [_, name, options @ ..]) => {
-                return self.defsystem(name, options, conditional);
+                return self.defsystem(name, options, certainty);
+            }
+            (Some("defmacro"), [_, name, parameters, body @ ..]) => {
+                return self
+                    .macros
+                    .extend(name.designator().zip(SystemMacro::new(parameters, body)));
+            }
+            (Some("defparameter" | "defvar" | "defconstant"), [_, name, value, ..]) => {
+                self.variables
+                    .extend(name.designator().map(|name| (name, value.clone())));
+            }
+            // It no longer has the value that it began with.
+            (Some("setf" | "setq"), [_, name, _])
+            | (Some("push" | "pushnew"), [_, _, name, ..]) => {
+                self.variables
+                    .remove(name.symbol_name().unwrap_or_default());
             }
             (Some("register-system-packages"), [_, system, packages]) => {
                 for system in constant_names(system) {
-                    self.packages.extend(
-                        constant_names(packages)
-                            .into_iter()
-                            .map(|package| (package, system.clone())),
-                    );
+                    let packages = constant_names(packages).into_iter();
+                    self.packages
+                        .extend(packages.map(|package| (package, system.clone())));
                 }
             }
             (Some("defclass"), [_, name, superclasses, options @ ..]) => {
@@ -152,49 +141,57 @@ impl AsdFile {
             (Some("defmethod"), [_, name, rest @ ..])
                 if name.symbol_name() == Some("component-depends-on") =>
             {
-                self.depends_on_method(rest, conditional);
+                self.depends_on_method(rest, certainty);
+            }
+            (Some(head), [_, arguments @ ..]) if self.macros.contains_key(head) => {
+                return match self.macros[head]
+                    .expand(arguments)
+                    .filter(|_| expansions > 0)
+                {
+                    Some(expansion) => self.search(&expansion, certainty, expansions - 1),
+                    None => self.unread = Some(Unread::Dependencies),
+                };
             }
             _ => {}
         }
         let branches = matches!(
-            form.head(),
+            head,
             Some("if" | "when" | "unless" | "cond" | "case" | "ecase" | "and" | "or")
         );
+        let certainty = if branches {
+            Certainty::Remote
+        } else {
+            certainty
+        };
         items
             .iter()
-            .for_each(|item| self.search(item, conditional || branches));
+            .for_each(|item| self.search(item, certainty, expansions));
     }
 
-    fn defsystem(&mut self, name: &Datum, options: &[Datum], conditional: bool) {
-        let Some(name) = name.designator() else {
-            return;
-        };
-        let mut system = Defsystem {
-            name,
-            ..Defsystem::default()
-        };
-        for (key, value, value_is_conditional) in option_values(options) {
-            let optional = conditional || value_is_conditional;
+    fn defsystem(&mut self, name: &Datum, options: &[Datum], certainty: Certainty) {
+        let mut system = Defsystem::default();
+        let (mut own, mut files) = (Needs::new(&self.variables), Needs::new(&self.variables));
+        for (key, value, value_certainty) in option_values(options) {
+            let certainty = certainty.min(value_certainty);
             match key {
-                "depends-on" => dependency_list(value, optional, &mut system.needs),
-                "weakly-depends-on" => dependency_list(value, true, &mut system.needs),
-                "defsystem-depends-on" => dependency_list(value, optional, &mut self.needs),
+                "depends-on" => own.specified(value, certainty),
+                "weakly-depends-on" => own.specified(value, Certainty::Remote),
+                "defsystem-depends-on" => files.specified(value, certainty),
                 "in-order-to" => {
                     for clause in value
                         .items()
                         .iter()
                         .filter(|clause| clause.head() != Some("test-op"))
                     {
-                        let optional = optional || clause.is_conditional();
-                        clause
-                            .items()
-                            .iter()
-                            .skip(1)
-                            .for_each(|action| loads_within(action, optional, &mut system.needs));
+                        let actions = clause.items().iter().skip(1);
+                        actions.for_each(|action| {
+                            own.of_actions(action, certainty.min(clause.certainty()))
+                        });
                     }
                 }
                 "class" => {
-                    system.class = unquoted(value)
+                    system.class = value
+                        .unquoted()
                         .designator()
                         .map(|name| without_package(&name))
                 }
@@ -207,7 +204,26 @@ impl AsdFile {
                 _ => system.about.set(key, value),
             }
         }
-        self.systems.push(system);
+        let has_spliced_options = options
+            .iter()
+            .step_by(2)
+            .any(|key| matches!(key, Datum::Computed(_)));
+        if own.is_incomplete || files.is_incomplete || has_spliced_options {
+            self.unread = Some(Unread::Dependencies);
+        }
+        self.needs.extend(files.found);
+        match name.designator() {
+            Some(name) => self.systems.push(Defsystem {
+                name,
+                needs: own.found,
+                ..system
+            }),
+            // Any system of the file may be this one.
+            None => self.needs.extend(own.found.into_iter().map(|need| Need {
+                certainty: Certainty::Remote,
+                ..need
+            })),
+        }
     }
 
     fn defclass(&mut self, name: &Datum, superclasses: &Datum, options: &[Datum]) {
@@ -230,7 +246,7 @@ impl AsdFile {
         }
     }
 
-    fn depends_on_method(&mut self, rest: &[Datum], conditional: bool) {
+    fn depends_on_method(&mut self, rest: &[Datum], certainty: Certainty) {
         let Some(position) = rest.iter().position(|item| !item.items().is_empty()) else {
             return;
         };
@@ -247,12 +263,12 @@ impl AsdFile {
         let Some(system) = specializer.and_then(|eql| found_system(eql.items().get(1)?)) else {
             return;
         };
-        let mut needs = Vec::new();
+        let mut needs = Needs::new(&self.variables);
         rest[position + 1..]
             .iter()
-            .for_each(|form| loads_within(form, conditional, &mut needs));
+            .for_each(|form| needs.of_actions(form, certainty));
         self.added_needs
-            .extend(needs.into_iter().map(|need| (system.clone(), need)));
+            .extend(needs.found.into_iter().map(|need| (system.clone(), need)));
     }
 }
 
@@ -269,8 +285,8 @@ impl About {
     }
 }
 
-/// Each key with its value, and whether either is conditional. A key has several values in `:key #+a x #-a y`.
-fn option_values(options: &[Datum]) -> impl Iterator<Item = (&str, &Datum, bool)> {
+/// Each key with its value, and how likely both are to be read. A key has several values in `:key #+a x #-a y`.
+fn option_values(options: &[Datum]) -> impl Iterator<Item = (&str, &Datum, Certainty)> {
     let mut current: Option<(&Datum, bool)> = None;
     options.iter().filter_map(move |item| {
         let is_keyword = matches!(item.bare(), Datum::Keyword(_));
@@ -280,7 +296,7 @@ fn option_values(options: &[Datum]) -> impl Iterator<Item = (&str, &Datum, bool)
                 Some((
                     key.symbol_name()?,
                     item,
-                    key.is_conditional() || item.is_conditional(),
+                    key.certainty().min(item.certainty()),
                 ))
             }
             _ => {
@@ -291,99 +307,12 @@ fn option_values(options: &[Datum]) -> impl Iterator<Item = (&str, &Datum, bool)
     })
 }
 
-fn dependency_list(list: &Datum, optional: bool, needs: &mut Vec<Need>) {
-    match list.bare() {
-        Datum::Computed(form) => quoted_dependencies(form, needs),
-        _ => list
-            .items()
-            .iter()
-            .for_each(|spec| dependency(spec, optional, needs)),
-    }
-}
-
-fn dependency(spec: &Datum, optional: bool, needs: &mut Vec<Need>) {
-    let optional = optional || spec.is_conditional();
-    match (spec.head(), spec.items()) {
-        (Some("version"), [_, inner, ..]) => dependency(inner, optional, needs),
-        (Some("feature"), [_, _, inner @ ..]) => inner
-            .iter()
-            .for_each(|inner| dependency(inner, true, needs)),
-        // `(:require "m")` names a module of the implementation, and has no designator.
-        _ => needs.extend(spec.designator().map(|name| Need::system(name, optional))),
-    }
-}
-
-/// A computed list is most often pieced together from quoted ones.
-fn quoted_dependencies(form: &Datum, needs: &mut Vec<Need>) {
-    match form.bare() {
-        Datum::Quoted(list) => list
-            .items()
-            .iter()
-            .for_each(|spec| dependency(spec, true, needs)),
-        other => other
-            .items()
-            .iter()
-            .for_each(|item| quoted_dependencies(item, needs)),
-    }
-}
-
-/// The systems of every `(load-op NAME...)` in `form`.
-fn loads_within(form: &Datum, optional: bool, needs: &mut Vec<Need>) {
-    let optional = optional || form.is_conditional();
-    match unquoted(form).items() {
-        [operation, names @ ..] if is_load_op(operation) => {
-            for name in names {
-                needs.extend(
-                    found_system(unquoted(name)).map(|system| Need::system(system, optional)),
-                );
-                dependency(name, optional, needs);
-            }
-        }
-        items => items
-            .iter()
-            .for_each(|item| loads_within(item, optional, needs)),
-    }
-}
-
 fn strings_within(form: &Datum, strings: &mut Vec<String>) {
-    strings.extend(unquoted(form).as_str().map(str::to_owned));
-    unquoted(form)
+    strings.extend(form.unquoted().as_str().map(str::to_owned));
+    form.unquoted()
         .items()
         .iter()
         .for_each(|item| strings_within(item, strings));
-}
-
-fn is_load_op(datum: &Datum) -> bool {
-    matches!(datum.symbol_name(), Some("load-op" | "load-source-op"))
-}
-
-/// The name in `(find-system NAME)`.
-fn found_system(form: &Datum) -> Option<String> {
-    (form.head()? == "find-system").then(|| constant_names(form.items().get(1)?).pop())?
-}
-
-/// The names that an evaluated form is known to give. A bare symbol is a variable.
-fn constant_names(form: &Datum) -> Vec<String> {
-    match form.bare() {
-        Datum::String(_) | Datum::Keyword(_) => Vec::from_iter(form.designator()),
-        Datum::Quoted(quoted) => quoted
-            .items()
-            .iter()
-            .chain([&**quoted])
-            .filter_map(Datum::designator)
-            .collect(),
-        Datum::List(items) if form.head() == Some("list") => {
-            items.iter().flat_map(constant_names).collect()
-        }
-        _ => Vec::new(),
-    }
-}
-
-fn unquoted(datum: &Datum) -> &Datum {
-    match datum.bare() {
-        Datum::Quoted(inner) | Datum::Computed(inner) => unquoted(inner),
-        other => other,
-    }
 }
 
 fn without_package(name: &str) -> String {

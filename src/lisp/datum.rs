@@ -2,6 +2,8 @@
 
 use std::fmt::{self, Write};
 
+use super::Certainty;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Datum {
     /// In lower case. Numbers are symbols too.
@@ -14,7 +16,7 @@ pub enum Datum {
     String(String),
     List(Vec<Datum>),
     /// A form behind `#+` or `#-` that some Lisps read and others skip.
-    Conditional(Box<Datum>),
+    Conditional(Certainty, Box<Datum>),
     /// Behind a quote or a backquote.
     Quoted(Box<Datum>),
     /// Behind `#.` or a comma: only a running Lisp knows its value.
@@ -44,13 +46,29 @@ impl Datum {
     }
 
     pub fn is_conditional(&self) -> bool {
-        matches!(self, Self::Conditional(_))
+        matches!(self, Self::Conditional(..))
+    }
+
+    /// How likely a Lisp is to read it.
+    pub fn certainty(&self) -> Certainty {
+        match self {
+            Self::Conditional(certainty, inner) => inner.certainty().min(*certainty),
+            _ => Certainty::Sure,
+        }
+    }
+
+    /// The datum behind any conditionals, quotes and commas.
+    pub fn unquoted(&self) -> &Self {
+        match self.bare() {
+            Self::Quoted(inner) | Self::Computed(inner) => inner.unquoted(),
+            other => other,
+        }
     }
 
     /// The datum behind any reader conditionals.
     pub fn bare(&self) -> &Self {
         match self {
-            Self::Conditional(inner) => inner.bare(),
+            Self::Conditional(_, inner) => inner.bare(),
             other => other,
         }
     }
@@ -127,7 +145,7 @@ impl fmt::Display for Datum {
                 f.write_char(')')
             }
             Self::Quoted(inner) => write!(f, "'{inner}"),
-            Self::Conditional(inner) => inner.fmt(f),
+            Self::Conditional(_, inner) => inner.fmt(f),
             Self::Computed(_) | Self::Opaque => f.write_str("nil"),
         }
     }

@@ -1,10 +1,10 @@
 //! The systems that a tree of files defines.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
 use std::path::{Component, Path, PathBuf};
 
-use super::asd::{AsdFile, Class};
+use super::asd::{AsdFile, Class, Defsystem, Unread};
 use super::package::{PackageForm, first_package_form};
 use super::{About, Need, Reader};
 use crate::base::limits::Limit;
@@ -13,6 +13,9 @@ use crate::base::{Error, Place};
 
 const UNREADABLE: &str =
     "the rest was read; name in the qlfile whatever this file needs and the store lacks";
+const COMPUTED: &str = "qlot runs no Lisp; write the names out, or give each library that it needs a line in the qlfile";
+/// Files with these in them are the skeletons of project generators.
+const TEMPLATE_MARKS: [&str; 3] = ["<%", "{{", "TMPL_VAR"];
 /// What a file loads is a need of each of its systems, so the two multiply.
 const MAX_SYSTEMS: usize = 5000;
 const MAX_FILE_NEEDS: usize = 200;
@@ -29,6 +32,8 @@ pub struct System {
     pub inferred: bool,
     /// A file that is a system only if something asks for it by name.
     pub incidental: bool,
+    /// Its package is not named for its place, so it may be a script that merely lies in the tree.
+    pub stray: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -41,6 +46,10 @@ pub struct Definitions {
     pub has_inferred_systems: bool,
     /// Each with the name of the file that it is about.
     pub warnings: Vec<(String, Error)>,
+    /// The same for what only running a file would tell. A dist's index has that.
+    pub doubts: Vec<(String, Error)>,
+    /// The primary systems whose other systems are all files, and so known.
+    pub inferred_primaries: BTreeSet<String>,
 }
 
 pub fn is_system_file(path: &Path) -> bool {
@@ -77,11 +86,18 @@ impl Definitions {
             if definitions.asd_files.contains_key(&name) {
                 continue;
             }
-            let (file, problem) = read_asd(
-                &root.join(path),
-                &shown_root.join(path).to_string_lossy(),
-                limit,
-            );
+            let shown = shown_root.join(path);
+            let Some(Reading {
+                file,
+                problem,
+                doubt,
+            }) = read_asd(&root.join(path), &shown.to_string_lossy(), limit)
+            else {
+                continue;
+            };
+            definitions
+                .doubts
+                .extend(doubt.map(|doubt| (name.clone(), doubt)));
             // A macro may define the systems, or the part that could not be read.
             let is_unknown = file.systems.is_empty() || problem.is_some();
             definitions
@@ -155,6 +171,9 @@ impl Definitions {
     ) {
         let (root, folder) = at;
         self.has_inferred_systems = true;
+        if class == Class::Inferred {
+            self.inferred_primaries.insert(primary.to_owned());
+        }
         for path in files.iter().filter(|path| is_lisp_source(path)) {
             let Ok(relative) = path.strip_prefix(folder) else {
                 continue;
@@ -171,10 +190,6 @@ impl Definitions {
                 continue;
             };
             let is_named_for_its_place = names.contains(&name);
-            // A script that merely lies in the tree should not draw warnings.
-            needs
-                .iter_mut()
-                .for_each(|need| need.optional |= !is_named_for_its_place);
             needs.extend(file.needs.iter().cloned());
             let incidental = class == Class::Foreign && !is_named_for_its_place;
             self.systems.insert(
@@ -184,6 +199,7 @@ impl Definitions {
                     asd: primary.to_owned(),
                     inferred: true,
                     incidental,
+                    stray: !is_named_for_its_place,
                     ..System::default()
                 },
             );
@@ -191,44 +207,83 @@ impl Definitions {
     }
 }
 
-fn read_asd(path: &Path, shown: &str, limit: Limit) -> (AsdFile, Option<Error>) {
-    let mut file = AsdFile::default();
+#[derive(Default)]
+struct Reading {
+    file: AsdFile,
+    /// Why the rest of the file could not be read.
+    problem: Option<Error>,
+    /// The first form that only running would explain.
+    doubt: Option<Error>,
+}
+
+/// `None` for a template.
+fn read_asd(path: &Path, shown: &str, limit: Limit) -> Option<Reading> {
     let text = match Text::read(path, limit) {
         Ok(text) => text.unwrap_or_default().content,
         Err(error) => {
-            return (
-                file,
-                Some(error.context(format!("could not read `{shown}`"))),
-            );
+            let problem = Some(error.context(format!("could not read `{shown}`")));
+            return Some(Reading {
+                problem,
+                ..Reading::default()
+            });
         }
     };
-    for form in Reader::new(&text) {
-        match form {
-            Ok((form, span)) => {
-                file.add(&form);
-                if file.systems.len() > MAX_SYSTEMS || file.needs.len() > MAX_FILE_NEEDS {
-                    let message = format!(
-                        "`{shown}` is over the limit of {MAX_SYSTEMS} systems or {MAX_FILE_NEEDS} that it loads"
-                    );
-                    return (
-                        AsdFile::default(),
-                        Some(
-                            Error::new(message, UNREADABLE).at(Place::at(shown, &text, span.start)),
-                        ),
-                    );
-                }
-            }
+    let reading = read_forms(&text, shown);
+    let is_marked = |text: &str| TEMPLATE_MARKS.iter().any(|mark| text.contains(mark));
+    let has_marked_name = |system: &Defsystem| {
+        is_marked(&system.name) || system.needs.iter().any(|need| is_marked(&need.name))
+    };
+    let systems = &reading.file.systems;
+    let is_odd =
+        reading.problem.is_some() || systems.is_empty() || systems.iter().any(has_marked_name);
+    let is_template = is_marked(&path.file_name().unwrap_or_default().to_string_lossy())
+        || (is_odd && is_marked(&text));
+    (!is_template).then_some(reading)
+}
+
+fn read_forms(text: &str, shown: &str) -> Reading {
+    let (mut reading, mut last_start) = (Reading::default(), None);
+    let place = |offset| Place::at(shown, text, offset);
+    for form in Reader::new(text) {
+        let (form, span) = match form {
+            Ok(read) => read,
             Err(error) => {
-                let warning = Error::new(error.problem, UNREADABLE)
+                let problem = Error::new(error.problem, UNREADABLE)
                     .context(format!("could not read all of `{shown}`"));
-                return (
-                    file,
-                    Some(warning.at(Place::at(shown, &text, error.offset))),
-                );
+                reading.problem = Some(problem.at(place(error.offset)));
+                return reading;
             }
+        };
+        last_start = Some(span.start);
+        if let Some(unread) = reading.file.add(&form).filter(|_| reading.doubt.is_none()) {
+            let (what, word) = match unread {
+                Unread::Dependencies => ("computes what a system depends on", "depends-on"),
+                Unread::Loads => ("computes which systems it loads", "load"),
+            };
+            let offset = span.start + text[span.clone()].find(word).unwrap_or(0);
+            let message = format!("`{shown}` {what}, so some libraries may not be installed");
+            reading.doubt = Some(Error::new(message, COMPUTED).at(place(offset)));
+        }
+        if reading.file.systems.len() > MAX_SYSTEMS || reading.file.needs.len() > MAX_FILE_NEEDS {
+            let message = format!(
+                "`{shown}` is over the limit of {MAX_SYSTEMS} systems or {MAX_FILE_NEEDS} that it loads"
+            );
+            let problem = Some(Error::new(message, UNREADABLE).at(place(span.start)));
+            return Reading {
+                problem,
+                ..Reading::default()
+            };
         }
     }
-    (file, None)
+    if let Some(start) =
+        last_start.filter(|_| reading.file.systems.is_empty() && reading.doubt.is_none())
+    {
+        let message = format!(
+            "`{shown}` has no `defsystem` that can be read, so what it needs is not installed"
+        );
+        reading.doubt = Some(Error::new(message, COMPUTED).at(place(start)));
+    }
+    reading
 }
 
 fn read_package_form(path: &Path, limit: Limit) -> Option<PackageForm> {

@@ -3,12 +3,17 @@
 mod asd;
 mod datum;
 mod definitions;
+mod features;
+mod macros;
 mod mentions;
+mod needs;
 mod package;
 mod reader;
 
-pub use self::asd::{About, Need};
+pub use self::asd::About;
 pub use self::datum::Datum;
 pub use self::definitions::{Definitions, System, is_lisp_source, is_system_file, primary_name};
+pub use self::features::Certainty;
 pub use self::mentions::{CompileEffects, Mentions, UIOP};
+pub use self::needs::Need;
 pub use self::reader::Reader;

@@ -26,7 +26,7 @@ pub fn first_package_form(text: &str) -> Option<PackageForm> {
         let used: Vec<_> = match clause.head() {
             Some("use" | "mix" | "reexport" | "use-reexport" | "mix-reexport") => arguments
                 .iter()
-                .map(|argument| (argument, argument.is_conditional()))
+                .map(|argument| (argument, argument.certainty()))
                 .collect(),
             Some("import-from" | "shadowing-import-from") => {
                 // `#+a :one #-a :other` offers two packages in the place of one.
@@ -38,12 +38,12 @@ pub fn first_package_form(text: &str) -> Option<PackageForm> {
                 arguments
                     .iter()
                     .take(count)
-                    .map(|argument| (argument, argument.is_conditional()))
+                    .map(|argument| (argument, argument.certainty()))
                     .collect()
             }
             Some("local-nicknames") => arguments
                 .iter()
-                .filter_map(|pair| Some((pair.items().get(1)?, pair.is_conditional())))
+                .filter_map(|pair| Some((pair.items().get(1)?, pair.certainty())))
                 .collect(),
             Some("nicknames") => {
                 package
@@ -53,12 +53,12 @@ pub fn first_package_form(text: &str) -> Option<PackageForm> {
             }
             _ => continue,
         };
-        for (argument, conditional) in used {
-            let optional = conditional || clause.is_conditional() || form.is_conditional();
+        for (argument, certainty) in used {
+            let certainty = certainty.min(clause.certainty()).min(form.certainty());
             let name = argument.designator().filter(|name| !is_built_in(name));
             package.needs.extend(name.map(|name| Need {
                 name,
-                optional,
+                certainty,
                 is_package: true,
             }));
         }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Datum;
+use super::{Datum, features};
 use crate::base::limits::MAX_DEPTH;
 use crate::base::text::is_blank;
 
@@ -209,7 +209,9 @@ impl<'a> Reader<'a> {
                 match constant_value(&feature).map(|holds| holds == (sign == '+')) {
                     Some(false) => return Ok(None),
                     Some(true) => form,
-                    None => Datum::Conditional(form.into()),
+                    None => {
+                        Datum::Conditional(features::certainty(&feature, sign == '+'), form.into())
+                    }
                 }
             }
             Some('.') => Datum::Computed(self.operand()?.into()),
@@ -257,19 +259,7 @@ fn constant_value(feature: &Datum) -> Option<bool> {
     if feature.is_nil() {
         return Some(false);
     }
-    let operands = || feature.items().iter().skip(1).map(constant_value);
-    let deciding = match feature.head()? {
-        "not" => return operands().next()?.map(|holds| !holds),
-        "or" => true,
-        "and" => false,
-        _ => return None,
-    };
-    let values: Vec<_> = operands().collect();
-    if values.contains(&Some(deciding)) {
-        Some(deciding)
-    } else {
-        (!values.contains(&None)).then_some(!deciding)
-    }
+    features::combine(feature, constant_value)
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::{Provider, ReleaseId};
-use crate::lisp::{Definitions, Need, System, primary_name};
+use crate::lisp::{Certainty, Definitions, Need, System, primary_name};
 use crate::sources::Index;
 
 #[derive(Default)]
@@ -48,11 +48,30 @@ pub(super) enum Lookup {
     Found {
         provider: Provider,
         needs: Vec<Need>,
-        inferred: bool,
+        kind: SystemKind,
     },
     /// An entry that could win has not arrived yet.
     Undecided,
     Absent,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum SystemKind {
+    Defined,
+    /// A file of a package-inferred system.
+    Inferred,
+    /// Such a file that may be a mere script.
+    Stray,
+}
+
+impl SystemKind {
+    fn of(system: &System) -> Self {
+        match (system.inferred, system.stray) {
+            (false, _) => Self::Defined,
+            (true, false) => Self::Inferred,
+            (true, true) => Self::Stray,
+        }
+    }
 }
 
 impl Shelf {
@@ -107,6 +126,13 @@ impl Catalog {
         })
     }
 
+    pub fn provider(&self, system: &str) -> Option<Provider> {
+        match self.lookup(system) {
+            Lookup::Found { provider, .. } => Some(provider),
+            Lookup::Undecided | Lookup::Absent => None,
+        }
+    }
+
     /// The strongest entry's answer for a system, leaving the project aside.
     pub fn provider_among_entries(&self, system: &str) -> Option<Provider> {
         match self.lookup_in_entries(system) {
@@ -122,10 +148,9 @@ impl Catalog {
         };
         let adds = |(name, system): (&String, &System)| {
             let listed = index.system(name).map(|row| row.needs).unwrap_or_default();
-            system
-                .needs
-                .iter()
-                .any(|need| !need.optional && !listed.contains(&need.name.as_str()))
+            system.needs.iter().any(|need| {
+                need.certainty != Certainty::Remote && !listed.contains(&need.name.as_str())
+            })
         };
         !definitions.packages.is_empty() || definitions.systems.iter().any(adds)
     }
@@ -174,6 +199,24 @@ impl Catalog {
             .unwrap_or_else(|| self.lookup_in_entries(name))
     }
 
+    /// A system that no index lists, in one of `releases`. Its own `.asd`, or one that is loaded, tells ASDF of it.
+    pub(super) fn lookup_unlisted(
+        &self,
+        name: &str,
+        releases: &BTreeSet<ReleaseId>,
+    ) -> Option<Lookup> {
+        releases.iter().find_map(|release| {
+            let system = self.contents.get(release)?.findable(name)?;
+            let mut needs = system.needs.clone();
+            needs.retain(|need| need.certainty != Certainty::Remote);
+            Some(Lookup::Found {
+                provider: Provider::Release(release.clone()),
+                needs,
+                kind: SystemKind::of(system),
+            })
+        })
+    }
+
     fn lookup_in_entries(&self, name: &str) -> Lookup {
         let undecided = |shelf: &Shelf| {
             let is_likely = |hint: &str| {
@@ -208,7 +251,7 @@ impl Catalog {
         answer.unwrap_or(Lookup::Absent)
     }
 
-    /// The index's row, plus what the `.asd` needs without condition: indexes have holes.
+    /// The index's row, plus what the `.asd` needs on any known platform: an index is made on one, and has holes.
     fn find_in_index(&self, shelf: &Shelf, index: &Index, name: &str) -> Option<Lookup> {
         let own_row = index.system(name);
         let primary_row = || index.system(primary_name(name));
@@ -220,23 +263,27 @@ impl Catalog {
         let contents = self.contents.get(&release);
         let defined = contents.and_then(|definitions| definitions.systems.get(name));
         let listed_names = own_row.iter().flat_map(|row| &row.needs);
-        let listed = listed_names.map(|needed| Need::system(needed.to_lowercase(), false));
+        let listed =
+            listed_names.map(|needed| Need::system(needed.to_lowercase(), Certainty::Sure));
         let read = defined.iter().flat_map(|system| &system.needs);
-        let unconditional = read.filter(|need| !need.optional).cloned();
-        let mut needs: Vec<_> = listed.chain(unconditional).collect();
+        let plausible = read
+            .filter(|need| need.certainty != Certainty::Remote)
+            .cloned();
+        let mut needs: Vec<_> = listed.chain(plausible).collect();
         // Until the release is here, nobody knows whether it defines the system.
         if own_row.is_none() && defined.is_none() && contents.is_some() {
-            needs.push(Need::system(primary_name(name).to_owned(), false));
+            needs.push(Need::system(primary_name(name).to_owned(), Certainty::Sure));
         }
         Some(Lookup::Found {
             provider: Provider::Release(release),
             needs,
-            inferred: defined.is_some_and(|system| system.inferred),
+            kind: defined.map_or(SystemKind::Defined, SystemKind::of),
         })
     }
 }
 
 /// `a/b` falls back to `a`, whose file may define it in a way that only running it would show.
+/// But where systems are files, one that is not there is absent.
 fn find_in(
     definitions: &Definitions,
     name: &str,
@@ -247,10 +294,13 @@ fn find_in(
     }
     let primary = primary_name(name);
     definitions.findable(primary)?;
+    if definitions.inferred_primaries.contains(primary) {
+        return Some(Lookup::Absent);
+    }
     Some(Lookup::Found {
         provider: provider(),
-        needs: vec![Need::system(primary.to_owned(), false)],
-        inferred: false,
+        needs: vec![Need::system(primary.to_owned(), Certainty::Sure)],
+        kind: SystemKind::Defined,
     })
 }
 
@@ -258,6 +308,6 @@ fn found(provider: Provider, system: &System) -> Lookup {
     Lookup::Found {
         provider,
         needs: system.needs.clone(),
-        inferred: system.inferred,
+        kind: SystemKind::of(system),
     }
 }

@@ -7,34 +7,13 @@ mod catalog;
 mod graph;
 #[cfg(test)]
 mod tests;
+mod walk;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 
-use self::catalog::Lookup;
 pub use self::catalog::{Catalog, Listing, Role, Shelf};
 pub use self::graph::{Graph, Group, Node, Provider, ReleaseId, Root};
-use crate::lisp::{Need, primary_name};
-
-/// Modules of Lisp implementations, besides SBCL's `sb-*`, that systems name as plain dependencies.
-const IMPLEMENTATION_MODULES: [&str; 17] = [
-    "asdf",
-    "uiop",
-    "abcl-contrib",
-    "abcl-asdf",
-    "jss",
-    "sockets",
-    "serve-event",
-    "cmp",
-    "bytecmp",
-    "ecl-cdb",
-    "comm",
-    "gray-streams",
-    "streamc",
-    "osi",
-    "acldns",
-    "defsystem",
-    "unix",
-];
+use self::walk::walk;
 
 #[derive(Debug, Default)]
 pub struct Resolution {
@@ -131,67 +110,4 @@ pub fn resolve(catalog: &Catalog, roots: Vec<Root>) -> Resolution {
             return resolution;
         }
     }
-}
-
-fn walk(catalog: &Catalog, roots: &[Root], packages: &BTreeMap<&str, &str>) -> Resolution {
-    let mut resolution = Resolution::default();
-    let mut seen: BTreeSet<_> = roots.iter().map(|root| root.system.clone()).collect();
-    let mut unvisited: VecDeque<_> = seen.iter().cloned().collect();
-    let mut required_by: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
-    let mut absent = Vec::new();
-    while let Some(name) = unvisited.pop_front() {
-        let (provider, needs, inferred) = match catalog.lookup(&name) {
-            Lookup::Found {
-                provider,
-                needs,
-                inferred,
-            } => (provider, needs, inferred),
-            Lookup::Undecided => continue,
-            Lookup::Absent => {
-                absent.push(name);
-                continue;
-            }
-        };
-        let mut node = Node {
-            provider,
-            needs: BTreeSet::new(),
-            inferred,
-        };
-        for Need {
-            name: needed,
-            optional,
-            is_package,
-        } in needs
-        {
-            let registered = packages.get(needed.as_str()).filter(|_| is_package);
-            let needed = registered.map_or(needed, |system| (*system).to_owned());
-            if !optional {
-                required_by
-                    .entry(needed.clone())
-                    .or_default()
-                    .insert(name.clone());
-            }
-            if seen.insert(needed.clone()) {
-                unvisited.push_back(needed.clone());
-            }
-            if needed != name {
-                node.needs.insert(needed);
-            }
-        }
-        if let Provider::Release(release) = &node.provider {
-            resolution.releases.insert(release.clone());
-        }
-        resolution.graph.systems.insert(name, node);
-    }
-    let is_built_in = |name: &str| {
-        name.starts_with("sb-") || IMPLEMENTATION_MODULES.contains(&primary_name(name))
-    };
-    absent.retain(|name| !is_built_in(name));
-    let with_needers = |name| required_by.remove_entry(name);
-    resolution.missing = absent.iter().filter_map(with_needers).collect();
-    resolution
-        .releases
-        .extend(catalog.shelves.iter().filter_map(Shelf::own_release));
-    resolution.graph.roots = roots.to_vec();
-    resolution
 }

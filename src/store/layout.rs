@@ -9,7 +9,7 @@ use super::state::{Installed, State, dist_folder};
 use super::{BIN, LIBRARIES, STATE, libraries};
 use crate::archive::{FileKind, Manifest};
 use crate::base::{Result, files, platform};
-use crate::lisp::Definitions;
+use crate::lisp::{Certainty, Definitions};
 use crate::loader;
 use crate::project::sums::Content;
 use crate::sources::{Distinfo, Index};
@@ -163,7 +163,7 @@ pub fn index_for(release: &Installed, definitions: &Definitions) -> [Cow<'static
                 &mut system
                     .needs
                     .iter()
-                    .filter(|need| !need.optional)
+                    .filter(|need| need.certainty == Certainty::Sure)
                     .map(|need| need.name.as_str()),
             );
             let _ = writeln!(systems, "{} {} {name}{needs}", release.id.name, system.asd);

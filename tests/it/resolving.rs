@@ -40,7 +40,15 @@ fn every_shape_of_dependency_is_followed_and_nothing_else() {
             "c",
         ),
         (
-            "(asdf:load-system :a) (oos 'load-op 'b) (when x (load-system :c)) #+x (load-system :d) (load-system e) (defsystem app)",
+            "(asdf:load-system :a) (oos 'load-op 'b) (when x (load-system :c)) #+x (ql:quickload '(:d)) (require :e) (defun f () (load-system :f)) (defsystem app)",
+            "a b c d e",
+        ),
+        (
+            "(defmacro def (n &rest d) `(defsystem ,n :depends-on (a ,@d))) (def \"app\" b) (defmacro opt (n &key needs) `(progn (defsystem ,n :depends-on ,needs))) (opt \"app/x\" :needs (c))",
+            "a b c",
+        ),
+        (
+            "(defparameter *d* (list \"a\")) (defmacro def (n &body options) `(defsystem ,n ,@options)) (def app :depends-on #.(cons :b *d*))",
             "a b",
         ),
         (
@@ -48,7 +56,7 @@ fn every_shape_of_dependency_is_followed_and_nothing_else() {
             "a b",
         ),
         (
-            "(defsystem app :depends-on (sb-posix asdf uiop (:feature :windows nowhere)))",
+            "(defsystem app :depends-on (sb-posix asdf uiop quicklisp (:feature :windows nowhere)))",
             "",
         ),
     ] {
@@ -256,4 +264,120 @@ fn a_local_source_brings_its_dependencies_and_keeps_its_place_in_the_order() {
     }
     p.declare("local near ../absent", &[])
         .refuses("install", &["qlfile:1", "../absent"]);
+}
+
+#[test]
+fn what_only_running_would_tell_is_a_warning_with_its_place_unless_an_index_covers_it() {
+    let computed = "(defsystem sly\n :depends-on #.(append '(a) (read-list)))";
+    let p = with_letters(&[Library::new("sly", "", &["b"]).file("sly.asd", computed)]);
+    p.install("", &["sly"]).is_silent_on("warning");
+    p.server.serve(
+        "https://files.test/sly.tgz",
+        Library::default().file("sly.asd", computed).archive("top"),
+    );
+    p.install("http sly https://files.test/sly.tgz", &[])
+        .says(&["computes what a system depends on", "sly.asd:2"]);
+    assert_eq!(p.installed(), ["a", "sly"]);
+    p.write("qlfile", "");
+    for (asd, words) in [
+        (
+            "(defsystem app)\n(dolist (name *all*) (load-system name))",
+            "computes which systems it loads",
+        ),
+        (
+            "(defvar *d* '(a))\n(push 'b *d*) (defsystem app :depends-on #.*d*)",
+            "computes what a system depends on",
+        ),
+        (
+            "(defmacro def (d) `(defsystem app :depends-on ,(names d)))\n(def (a))",
+            "computes what a system depends on",
+        ),
+        (
+            "(in-package :asdf-user)\n(theirs:define-project app :needs (a))",
+            "no `defsystem` that can be read",
+        ),
+    ] {
+        p.write("app.asd", asd);
+        p.qlot("install").says(&[words, "app.asd:2"]);
+    }
+}
+
+#[test]
+fn a_template_is_no_system() {
+    let p = with_letters(&[]);
+    p.write(
+        "skeleton/skeleton.asd",
+        r#"(defsystem "<% @var name %>" :depends-on (<% (format t "~S" needs) %>))"#,
+    );
+    p.write(
+        "template/{{name}}.asd",
+        "(defsystem {{name}} :depends-on (nowhere",
+    );
+    p.write(
+        "app.asd",
+        r#"(defsystem app :description "Expands {{ and <%" :depends-on (a))"#,
+    );
+    p.qlot("install").is_silent_on("warning");
+    assert_eq!(p.installed(), ["a"]);
+}
+
+#[test]
+fn a_dists_library_gets_what_it_needs_on_any_known_platform_and_not_what_a_user_could_ask_for() {
+    let asd = r#"(defsystem port :depends-on ((:feature :ecl a) #+windows b #-(or sbcl ccl) c #+(and sbcl ecl) d
+                  #+port-extras e (:feature (:not :asdf3) f) #+allegro nowhere))"#;
+    let p = with_letters(&[Library::new("port", "", &[]).file("port.asd", asd)]);
+    p.install("", &["port"]).is_silent_on("warning");
+    assert_eq!(p.installed(), ["a", "b", "c", "port"]);
+}
+
+#[test]
+fn a_dists_inferred_library_is_followed_whatever_its_packages_are_called() {
+    let library = Library::new("lib", "", &[])
+        .file(
+            "lib.asd",
+            "(defsystem lib :class :package-inferred-system :depends-on (lib/main))",
+        )
+        .file(
+            "main.lisp",
+            "(defpackage :lib (:use :cl :a) #-ccl (:import-from :b) #+own-option (:use :c))",
+        );
+    let p = with_letters(&[library]);
+    p.install("", &["lib"]).is_silent_on("warning");
+    assert_eq!(p.installed(), ["a", "b", "lib"]);
+}
+
+#[test]
+fn a_system_that_the_index_omits_is_taken_from_its_asd() {
+    let mut two = Library::new("two", "whole", &["two-core", "two.extra"])
+        .adding_to_asd("(defsystem two-core :depends-on (a))");
+    two = two.file(
+        "extra/two.extra.asd",
+        "(defsystem two.extra :depends-on (b))",
+    );
+    let p = with_letters(&[two]);
+    p.install("", &["two"]).is_silent_on("warning");
+    assert_eq!(
+        (p.installed().join(" ").as_str(), p.origin("two").as_str()),
+        ("a b two", "whole")
+    );
+}
+
+#[test]
+fn an_inferred_file_that_is_absent_or_uses_what_nobody_has_is_a_warning() {
+    let p = with_letters(&[]);
+    p.write(
+        "app.asd",
+        "(defsystem app :class :package-inferred-system :depends-on (app/main))",
+    );
+    p.write("script.lisp", "(defpackage :script (:use :elsewhere))");
+    p.write(
+        "leftover.lisp",
+        "(defpackage :app/leftover (:use :app/elsewhere))",
+    );
+    p.qlot("bundle")
+        .says(&["the system `app/main`", "no file `main.lisp`"])
+        .is_silent_on("elsewhere");
+    p.write("main.lisp", "(defpackage :app (:use :nowhere))");
+    p.qlot("install")
+        .says(&["the system `nowhere`, needed by `app/main`"]);
 }

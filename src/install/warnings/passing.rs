@@ -1,0 +1,65 @@
+//! What the user should know about this run alone.
+
+use crate::base::suggest::quoted;
+use crate::base::{Error, Result};
+use crate::install::gather::Gathered;
+use crate::install::plan::Plan;
+use crate::project::SUMS;
+
+/// Fails if `update` named a library that had neither a pin to move nor content to accept.
+pub fn of_run(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
+    let (mut notices, mut accepted) = (Vec::new(), Vec::new());
+    for (id, tree) in &gathered.trees {
+        let pin = gathered.entry(&id.entry).map(|opened| &opened.pin);
+        let expected = pin.and_then(|pin| plan.expected(id, &pin.version, &tree.release));
+        if expected.is_some_and(|expected| expected.content.sha256() != tree.content.sha256()) {
+            let message = format!(
+                "accepted content for `{}` that differs from what `{SUMS}` recorded",
+                id.name
+            );
+            notices.push(Error::new(
+                message,
+                format!("review it before you commit `{SUMS}`"),
+            ));
+            accepted.push(&id.name);
+        }
+        if !tree.skipped_links.is_empty() {
+            let links = quoted(
+                tree.skipped_links
+                    .iter()
+                    .take(5)
+                    .map(|path| path.to_string_lossy()),
+                ", ",
+            );
+            notices.push(Error::new(
+                format!(
+                    "left out links of `{}` that lead outside it: {links}",
+                    id.name
+                ),
+                "if it needs them, tell its maintainers",
+            ));
+        }
+    }
+    // A library with no line of its own has no pin to move.
+    let is_entry = |name: &&String| plan.slots.iter().any(|slot| slot.entry.name == **name);
+    if let Some(name) = plan
+        .accepted
+        .iter()
+        .find(|name| !is_entry(name) && !accepted.contains(name))
+    {
+        let dist = plan
+            .sums
+            .entries
+            .iter()
+            .find(|(_, sums)| sums.releases.contains_key(name))
+            .map_or("", |(dist, _)| dist);
+        let hint = format!(
+            "run `qlot update {dist}` to move the whole dist, or `qlot add {name}` to pin it alone"
+        );
+        return Err(Error::new(
+            format!("the qlfile has no entry `{name}`; it comes with the dist `{dist}`"),
+            hint,
+        ));
+    }
+    Ok(notices)
+}
