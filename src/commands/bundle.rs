@@ -43,6 +43,15 @@ pub fn run(context: &Context, output: Option<&Path>, excluded: &[String]) -> Res
             "run `qlot tree` to see the names",
         ));
     }
+    let unpinned = installer.store.unpinned(&project);
+    for name in state.graph.taken_from(&unpinned) {
+        context.reporter.warn(&installer.store.unpinned_warning(
+            &project,
+            name,
+            &unpinned,
+            "the bundle does not have that copy",
+        ));
+    }
     let providers = needed_providers(&state, excluded);
     let mut bundle = Bundle::begin(target.clone())?;
     let mut libraries = Vec::new();
@@ -117,21 +126,6 @@ fn needed_providers(state: &State, excluded: &[String]) -> BTreeSet<Provider> {
         .collect()
 }
 
-/// `*` stands for any text.
 fn matches(pattern: &str, name: &str) -> bool {
-    let pattern = pattern.to_lowercase();
-    let Some((first, rest)) = pattern.split_once('*') else {
-        return pattern == name;
-    };
-    let (middle, last) = rest.rsplit_once('*').unwrap_or(("", rest));
-    let inner = name
-        .strip_prefix(first)
-        .and_then(|rest| rest.strip_suffix(last));
-    inner
-        .and_then(|inner| {
-            middle
-                .split('*')
-                .try_fold(inner, |rest, part| Some(rest.split_once(part)?.1))
-        })
-        .is_some()
+    crate::base::pattern::matches(&pattern.to_lowercase(), name)
 }

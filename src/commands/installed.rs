@@ -40,6 +40,11 @@ fn compare(project: &Project, libraries: &Libraries) -> Result<()> {
     if libraries.lacks_a_library() {
         return behind("a library is missing from the store");
     }
+    if libraries.ignored != project.settings.ignored.patterns() {
+        return behind(
+            "`ignore` has changed since the last install, and the loader still goes by the old one",
+        );
+    }
     let Some(qlfile) = project.qlfile()? else {
         return Ok(());
     };

@@ -46,6 +46,7 @@ impl Assembly {
                 .collect(),
             graph: gathered.resolution.graph.clone(),
             about: about(&gathered.catalog.project, &folder_name),
+            ignored: project.settings.ignored.patterns().to_vec(),
         };
         separate_prefixes(&mut state.releases);
         let keeps_graph = |old: &&State| match plan.scope {

@@ -210,7 +210,7 @@ impl<'a> Installer<'a> {
 
     /// Gives all warnings, and returns those that an install with nothing to do should repeat.
     fn warn(&self, plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
-        let lasting = warnings::lasting(&self.store, gathered);
+        let lasting = warnings::lasting(self.project, &self.store, gathered);
         let passing = warnings::of_run(plan, gathered)?;
         lasting
             .iter()

@@ -31,7 +31,10 @@ pub struct LocalFolder {
 impl Places<'_> {
     /// The project, then `users`, which is what the user had in the variable, then the libraries.
     pub fn source_registry(&self, project: &Project, users: &str) -> Result<String> {
-        let own = folders(system_files(&project.root).chain([project.root.join("any.asd")]));
+        let own = folders(
+            shallow_first(&project.root, project.lisp_files())
+                .chain([project.root.join("any.asd")]),
+        );
         let (mut strong, mut weak) = (Vec::new(), Vec::new());
         for LocalFolder { path, outranked } in self.locals {
             let loses = |file: &PathBuf| {
@@ -83,9 +86,13 @@ impl Places<'_> {
     }
 }
 
-/// Shallow files first, as they win.
 fn system_files(root: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    let mut found: Vec<_> = scan::lisp_files(root)
+    shallow_first(root, scan::lisp_files(root))
+}
+
+/// The `.asd` files among those of `root`, in the order that they win.
+fn shallow_first(root: &Path, files: Vec<PathBuf>) -> impl Iterator<Item = PathBuf> + use<> {
+    let mut found: Vec<_> = files
         .into_iter()
         .filter(|path| is_system_file(path))
         .map(|path| root.join(path))

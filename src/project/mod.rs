@@ -96,6 +96,11 @@ impl Project {
             .transpose()
     }
 
+    /// Its own Lisp files, relative to its root.
+    pub fn lisp_files(&self) -> Vec<PathBuf> {
+        scan::lisp_files_except(&self.root, &self.settings.ignored)
+    }
+
     /// The folder that a `local` line, or a setting, means by `path`.
     pub fn folder(&self, path: &str) -> PathBuf {
         expand(&self.root, path)

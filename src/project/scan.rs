@@ -4,8 +4,9 @@ use std::collections::{HashSet, VecDeque};
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
+use super::CONFIG;
 use crate::base::limits::MAX_DEPTH;
-use crate::base::platform;
+use crate::base::{Error, Result, pattern, platform};
 use crate::lisp::{is_lisp_source, is_system_file};
 
 /// ASDF's own exclusions that are not hidden folders, and one that is large and never holds Lisp.
@@ -24,8 +25,61 @@ const SKIPPED: [&str; 9] = [
 /// ASDF looks for no system in these either, but a system may keep its files there, so a copy has them.
 const UNSEARCHED: [&str; 2] = ["_build", "debian"];
 
+/// The project's folders that are not searched, each as a pattern for its path. `loader/lisp/scan.lisp` matches alike.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Ignored(Vec<String>);
+
+impl Ignored {
+    pub fn new(written: &[String]) -> Result<Self> {
+        let pattern = |written: &String| {
+            let parts: Vec<_> = written
+                .split('/')
+                .filter(|part| !["", "."].contains(part))
+                .collect();
+            if parts.is_empty() || parts.contains(&"..") || written.contains(char::is_control) {
+                let message = format!(
+                    "`ignore` in `{CONFIG}` has `{written}`, which is no folder inside the project"
+                );
+                return Err(Error::new(
+                    message,
+                    "write paths from the project's root, as in `ignore = [\"examples\", \"*/demo\"]`",
+                ));
+            }
+            Ok(parts.join("/"))
+        };
+        written.iter().map(pattern).collect::<Result<_>>().map(Self)
+    }
+
+    pub fn patterns(&self) -> &[String] {
+        &self.0
+    }
+
+    fn has(&self, folder: &Path) -> bool {
+        let names = || {
+            folder
+                .iter()
+                .map(OsStr::to_string_lossy)
+                .collect::<Vec<_>>()
+        };
+        self.0.iter().any(|pattern| {
+            let (names, is_anywhere) = (names(), pattern.starts_with("**/"));
+            let parts: Vec<_> = pattern.trim_start_matches("**/").split('/').collect();
+            let fits = names.len() == parts.len() || (is_anywhere && names.len() > parts.len());
+            fits && parts
+                .iter()
+                .rev()
+                .zip(names.iter().rev())
+                .all(|(part, name)| pattern::matches(part, name))
+        })
+    }
+}
+
 /// The `.asd`, `.lisp` and `.ros` files below `root`, relative to it and sorted.
 pub fn lisp_files(root: &Path) -> Vec<PathBuf> {
+    lisp_files_except(root, &Ignored::default())
+}
+
+pub fn lisp_files_except(root: &Path, ignored: &Ignored) -> Vec<PathBuf> {
     let is_skipped = |name: &OsStr| {
         name.as_encoded_bytes().starts_with(b".")
             || SKIPPED
@@ -33,7 +87,7 @@ pub fn lisp_files(root: &Path) -> Vec<PathBuf> {
                 .chain(&UNSEARCHED)
                 .any(|skipped| name == *skipped)
     };
-    walk(root, &is_skipped, &|path| {
+    walk(root, ignored, &is_skipped, &|path| {
         is_system_file(path)
             || is_lisp_source(path)
             || path.extension().is_some_and(|extension| extension == "ros")
@@ -52,7 +106,7 @@ pub fn all_files(root: &Path) -> Vec<PathBuf> {
                 .iter()
                 .any(|prefix| name.as_encoded_bytes().starts_with(prefix))
     };
-    walk(root, &is_skipped, &|path| {
+    walk(root, &Ignored::default(), &is_skipped, &|path| {
         path.extension().is_none_or(|extension| extension != "fasl")
     })
 }
@@ -68,6 +122,7 @@ fn holds_libraries(has: impl Fn(&str) -> bool) -> bool {
 /// Follows links, but enters no folder twice and none that holds `root`.
 fn walk(
     root: &Path,
+    ignored: &Ignored,
     is_skipped: &dyn Fn(&OsStr) -> bool,
     is_wanted: &dyn Fn(&Path) -> bool,
 ) -> Vec<PathBuf> {
@@ -84,6 +139,7 @@ fn walk(
     while let Some(folder) = unvisited.pop_front() {
         let place = root.join(&folder);
         if folder.components().count() > MAX_DEPTH
+            || ignored.has(&folder)
             || !identity(&place).is_some_and(|identity| visited.insert(identity))
         {
             continue;

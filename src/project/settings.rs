@@ -8,6 +8,7 @@ use std::time::Duration;
 use etcetera::BaseStrategy;
 use serde::Deserialize;
 
+use super::scan::Ignored;
 use super::{CONFIG, expand, parse_toml};
 use crate::base::limits::Limits;
 use crate::base::text::Text;
@@ -15,10 +16,11 @@ use crate::base::{Error, Result, files, suggest};
 use crate::net::{self, Location, Routes};
 
 pub const DEFAULT_STORE: &str = ".qlot";
-const KEYS: [&str; 7] = [
+const KEYS: [&str; 8] = [
     "link-mode",
     "store-dir",
     "bundle-dir",
+    "ignore",
     "compile",
     "lisp",
     "allow-http",
@@ -78,6 +80,7 @@ pub struct Settings {
     /// `None` when no cache is to be used.
     pub cache: Option<PathBuf>,
     pub network: net::Options,
+    pub ignored: Ignored,
     pub limits: Limits,
     pub compile: Compiling,
 }
@@ -102,6 +105,7 @@ struct ConfigFile {
     link_mode: Option<LinkMode>,
     store_dir: Option<String>,
     bundle_dir: Option<String>,
+    ignore: Vec<String>,
     compile: Option<bool>,
     lisp: Option<String>,
     allow_http: Vec<String>,
@@ -122,6 +126,16 @@ impl Settings {
         };
         let project = ConfigFile::read(root, CONFIG, limits)?;
         let compile = Compiling::load(flags, &project, &user)?;
+        if !user.ignore.is_empty() {
+            let message = format!(
+                "your own `{CONFIG}` sets `ignore`, which would make `qlfile.sum` differ between machines"
+            );
+            return Err(Error::new(
+                message,
+                format!("move that line to the project's `{CONFIG}`"),
+            ));
+        }
+        let ignored = Ignored::new(&project.ignore)?;
         let mirrors = user
             .mirrors(user_folder.as_deref().unwrap_or(root))
             .chain(project.mirrors(root))
@@ -179,6 +193,7 @@ impl Settings {
             )?,
             limits,
             compile,
+            ignored,
         })
     }
 }

@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
 
+use crate::lisp::{Definitions, primary_name};
+
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct ReleaseId {
     pub name: String,
@@ -70,6 +72,32 @@ impl Graph {
             }
         }
         reached
+    }
+
+    /// The `.asd` files of `others` that stand in for a system which is needed here, and is not the user's own.
+    pub fn taken_from<'a>(&self, others: &'a Definitions) -> BTreeSet<&'a str> {
+        let is_own = |name: &str| {
+            self.systems
+                .get(name)
+                .is_some_and(|node| !matches!(node.provider, Provider::Release(_)))
+        };
+        let names = self
+            .systems
+            .iter()
+            .flat_map(|(name, node)| node.needs.iter().chain([name]));
+        let file = |name: &String| {
+            Some(
+                others
+                    .asd_files
+                    .get_key_value(primary_name(name))?
+                    .0
+                    .as_str(),
+            )
+        };
+        names
+            .filter(|name| !is_own(name))
+            .filter_map(file)
+            .collect()
     }
 
     /// `systems`, and all that need one of them, however indirectly.

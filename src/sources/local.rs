@@ -31,7 +31,11 @@ impl Folder {
         let path = project.folder(written);
         Self {
             written: written.to_owned(),
-            files: scan::lisp_files(&path),
+            files: if written.is_empty() {
+                project.lisp_files()
+            } else {
+                scan::lisp_files(&path)
+            },
             path,
         }
     }

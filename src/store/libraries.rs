@@ -14,6 +14,7 @@ use crate::loader::registry::{LocalFolder, Places};
 pub struct Libraries {
     /// `None` for a store that the Lisp Qlot made.
     pub pins: Option<Sha256>,
+    pub ignored: Vec<String>,
     locals: Vec<LocalFolder>,
     system_files: Vec<PathBuf>,
 }
@@ -32,6 +33,7 @@ impl Libraries {
                     outranked: Vec::new(),
                 }),
                 ("outranked", Some(local)) => local.outranked.push(value.to_owned()),
+                ("ignore", _) => libraries.ignored.push(value.to_owned()),
                 ("system", _) => libraries.system_files.push(store.path.join(value)),
                 _ => {}
             }
@@ -87,6 +89,12 @@ pub(super) fn text(state: &State) -> String {
     let mut text = format!(
         "pins {}\n",
         fingerprint(state.entries.iter().map(|entry| &entry.form))
+    );
+    text.extend(
+        state
+            .ignored
+            .iter()
+            .map(|pattern| format!("ignore {pattern}\n")),
     );
     for (_, local) in state.locals().rev() {
         let _ = writeln!(text, "local {}", local.path);

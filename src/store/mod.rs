@@ -10,6 +10,7 @@ mod ownership;
 pub mod shared;
 pub mod stamp;
 pub mod state;
+mod unpinned;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};

@@ -109,7 +109,10 @@ pub fn circumstances(
         settings.link_mode,
         settings.lock_mode == LockMode::Frozen
     ));
-    hasher.part(format!("{:?}", settings.limits.file.most));
+    hasher.part(format!(
+        "{} {:?}",
+        settings.limits.file.most, settings.ignored
+    ));
     for file in files {
         hasher.part([u8::from(file.is_some())]);
         hasher.part(file.unwrap_or_default());

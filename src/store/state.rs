@@ -29,6 +29,9 @@ pub struct State {
     pub graph: Graph,
     /// What the project says of itself.
     pub about: About,
+    /// The patterns of `ignore`, for the loader.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ignored: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -17,6 +17,7 @@ mod loader;
 mod lock;
 mod manual;
 mod network;
+mod precedence;
 mod reports;
 mod resolving;
 mod store;

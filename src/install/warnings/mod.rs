@@ -3,6 +3,7 @@
 mod lines;
 mod missing;
 mod passing;
+mod unpinned;
 
 use std::collections::BTreeSet;
 
@@ -10,13 +11,15 @@ pub use self::passing::of_run;
 use super::gather::Gathered;
 use crate::base::Error;
 use crate::lisp::{Definitions, primary_name};
+use crate::project::Project;
 use crate::resolve::Listing;
 use crate::store::Store;
 
 /// Warnings that hold for as long as the project stays as it is.
-pub fn lasting(store: &Store, gathered: &Gathered) -> Vec<Error> {
+pub fn lasting(project: &Project, store: &Store, gathered: &Gathered) -> Vec<Error> {
     let mut warnings = unreadable_files(gathered);
-    warnings.extend(lines::without_effect(gathered));
+    warnings.extend(lines::without_effect(project, gathered));
+    warnings.extend(unpinned::libraries(project, store, gathered));
     warnings.extend(missing::systems(store, gathered));
     warnings
 }

@@ -45,8 +45,13 @@
   (let ((file (gethash (asdf:primary-system-name name) table)))
     (and file (probe-file file))))
 
-(defun find-below (folder name)
-  (existing-file name (remembered folder (lambda () (index-by-name (system-files-below folder))))))
+(defun find-below (folder name &optional ignored)
+  (existing-file name (remembered (cons folder ignored)
+                                  (lambda () (index-by-name (system-files-below folder ignored))))))
+
+(defun find-in-project (name)
+  (find-below *project* name (loop for (key . pattern) in (library-records)
+                                   when (string= key "ignore") collect pattern)))
 
 (defun local-folder (path)
   (if (uiop:string-prefix-p "~/" path)
@@ -119,7 +124,7 @@
          ;; Registered only when asked for, to keep making a system object out of the start.
          (asdf:register-preloaded-system name)
          (uiop:symbol-call '#:asdf '#:sysdef-preloaded-system-search name))
-        (t (find-below *project* name))))
+        (t (find-in-project name))))
 
 (defun search-libraries (name)
   (flet ((look () (or (find-in-local-sources name) (find-in-local-projects name) (find-in-store name))))
@@ -127,7 +132,7 @@
         ;; Something may have been added since the folders were read.
         (unless (member name (list* "asdf" "uiop" (asdf:registered-systems)) :test #'string=)
           (forget-files)
-          (or (find-below *project* name) (look))))))
+          (or (find-in-project name) (look))))))
 
 (defun install-searchers ()
   (let* ((others (remove 'search-libraries asdf:*system-definition-search-functions*))

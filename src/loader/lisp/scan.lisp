@@ -18,7 +18,25 @@
                 :test #'string=)
         (libraries-folder-p folder))))
 
-(defun system-files-below (root)
+(defun matches-p (pattern name)
+  "In PATTERN, * stands for any text."
+  (let ((star (position #\* pattern)))
+    (if star
+        (and (uiop:string-prefix-p (subseq pattern 0 star) name)
+             (loop for start from star to (length name)
+                   thereis (matches-p (subseq pattern (1+ star)) (subseq name start))))
+        (string= pattern name))))
+
+(defun ignored-p (names patterns)
+  "Whether the folder that NAMES lead to from the project's root is one of those that qlot.toml leaves out."
+  (loop for pattern in patterns
+        for parts = (uiop:split-string pattern :separator "/")
+        for own = (member "**" parts :test-not #'string=)
+        thereis (and (if (eq own parts) (= (length names) (length own)) (>= (length names) (length own)))
+                     (every (lambda (part name) (and (stringp name) (matches-p part name)))
+                            (reverse own) (reverse names)))))
+
+(defun system-files-below (root &optional ignored)
   "The .asd files below ROOT, shallow ones first and then in alphabetical order."
   (let ((visited (make-hash-table :test 'equal))
         (true-root (ignore-errors (probe-file root))))
@@ -29,10 +47,13 @@
                (unless (or (gethash key visited)
                            (eql (mismatch key (pathname-directory true-root) :test #'equal) (length key)))
                  (setf (gethash key visited) t)))))
-      (loop for level = (and true-root (remove-if-not #'first-visit-p (list root)))
+      (loop for depth from 1
+            for level = (and true-root (remove-if-not #'first-visit-p (list root)))
               then (loop for folder in level
                          nconc (loop for child in (sorted (ignore-errors (uiop:subdirectories folder)))
-                                     when (and (not (skipped-folder-p child)) (first-visit-p child))
+                                     when (and (not (skipped-folder-p child))
+                                               (not (ignored-p (last (pathname-directory child) (1- depth)) ignored))
+                                               (first-visit-p child))
                                        collect child))
             while level
             nconc (loop for folder in level

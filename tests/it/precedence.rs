@@ -1,0 +1,88 @@
+//! What is pinned is what loads, or else qlot says so.
+
+use crate::support::{Library, Project};
+
+const WITHOUT_EXEC: &[&str] = &[
+    "sbcl",
+    "--noinform",
+    "--non-interactive",
+    "--load",
+    ".qlot/setup.lisp",
+];
+
+#[test]
+fn ignored_folders_are_left_out_by_the_binary_and_the_loader_alike() {
+    let p = Project::new();
+    for folder in ["examples/a", "src/old-1", "deep/down/scratch"] {
+        Library::new("steady", folder, &["nowhere"]).write_to(&p.path(folder));
+    }
+    Library::new("kept", "kept", &[]).write_to(&p.path("src/examples"));
+    p.write(
+        "qlot.toml",
+        r#"ignore = ["./examples/", "src/old-*", "**/scratch"]"#,
+    );
+    p.install("", &["steady"]).is_silent_on("warning");
+    for command in [Project::PLAIN_ASDF, WITHOUT_EXEC] {
+        assert_eq!(
+            [
+                p.origin_with(command, "steady"),
+                p.origin_with(command, "kept")
+            ],
+            ["quicklisp", "kept"]
+        );
+    }
+    p.write("qlot.toml", "");
+    p.qlot("exec true")
+        .says(&["`ignore` has changed", "qlot install"]);
+    p.qlot("install").says(&["nowhere"]);
+    p.write("qlot.toml", r#"ignore = ["../up"]"#);
+    p.refuses("install", &["`../up`", "no folder inside the project"]);
+}
+
+#[test]
+fn a_line_that_loses_to_a_copy_in_the_project_is_named_with_it() {
+    let p = Project::new();
+    Library::new("near", "", &[]).write_to(&p.path("vendor/near"));
+    p.install("ql greeter\nlocal near vendor/near", &[])
+        .is_silent_on("warning");
+    Library::new("greeter", "stray", &[]).write_to(&p.path("other-tool/greeter-1"));
+    p.qlot("install").says(&[
+        "`other-tool/greeter-1/greeter.asd` is used",
+        "qlfile:1",
+        "ignore = [\"other-tool/greeter-1\"]",
+    ]);
+}
+
+#[test]
+fn a_local_source_with_no_system_is_a_warning() {
+    let p = Project::new();
+    std::fs::create_dir_all(p.path("deps/greeter")).unwrap();
+    p.install("local greeter deps/greeter", &["greeter"])
+        .says(&[
+            "holds no ASDF system, so `greeter` comes from `quicklisp`",
+            "submodule",
+        ]);
+}
+
+#[test]
+fn a_library_in_local_projects_is_a_warning_where_it_matters_and_changes_no_sum() {
+    let p = Project::new();
+    p.install("ql greeter", &["sibling"]);
+    let pins = p.pins();
+    let clone = |name: &str, needs: &[&str]| {
+        Library::new(name, "clone", needs).write_to(&p.path(format!(".qlot/local-projects/{name}")))
+    };
+    clone("sibling", &["punctuation"]);
+    clone("unused", &["steady"]);
+    p.qlot("install").is_silent_on("warning");
+    p.qlot("bundle").says(&[
+        "`sibling` comes from `.qlot/local-projects/sibling`",
+        "the bundle does not have",
+        "qlot add local",
+    ]);
+    clone("sibling", &["steady"]);
+    clone("greeter", &[]);
+    p.qlot("install")
+        .says(&["not installed: `steady`", "in the place of its line"]);
+    assert_eq!(p.pins(), pins);
+}
