@@ -2,6 +2,7 @@
 
 pub mod arguments;
 pub mod registry;
+mod users;
 
 use std::path::{Path, PathBuf};
 
@@ -20,7 +21,16 @@ macro_rules! lisp {
 /// Each part is compiled as one file. `client` is loaded where no Quicklisp is, and `adopt` where one is.
 /// Those after them are loaded when they are first needed.
 const PARTS: &[(&str, &str)] = &[
-    ("core", lisp!("core-package", "scan", "core", "core-binary")),
+    (
+        "core",
+        lisp!(
+            "core-package",
+            "scan",
+            "core",
+            "core-registry",
+            "core-binary"
+        ),
+    ),
     (
         "client",
         lisp!(

@@ -3,10 +3,11 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use super::users::{self, Directive};
 use crate::base::digest::Sha256;
 use crate::base::platform::LIST_SEPARATOR;
-use crate::base::{Error, Result, files};
-use crate::lisp::{Datum, Reader, is_system_file};
+use crate::base::{Result, files};
+use crate::lisp::{Datum, is_system_file};
 use crate::project::{Project, scan};
 
 /// Linux refuses a variable above 128 KiB, and `exec` sets two with this value.
@@ -65,14 +66,15 @@ impl Places<'_> {
                 .chain(self.system_files.iter().cloned())
                 .chain(weak),
         );
+        let users = &users::parse(users)?;
         let value = match as_list(&own, users, &libraries) {
             Some(value) => value,
-            None => as_form(&own, users, &libraries)?,
+            None => as_form(&own, users, &libraries),
         };
         if value.len() <= LONGEST_VALUE {
             return Ok(value);
         }
-        let form = as_form(&own, users, &libraries)?;
+        let form = as_form(&own, users, &libraries);
         let file = self
             .overflow_folder
             .join(format!("registry-{}.conf", Sha256::of(&form).short()));
@@ -86,7 +88,7 @@ impl Places<'_> {
     }
 }
 
-fn system_files(root: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+pub(super) fn system_files(root: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     shallow_first(root, scan::lisp_files(root))
 }
 
@@ -102,7 +104,7 @@ fn shallow_first(root: &Path, files: Vec<PathBuf>) -> impl Iterator<Item = PathB
 }
 
 /// Folders are named one by one, since ASDF's own search of a tree would enter the store, bundles and hidden folders.
-fn folders(files: impl Iterator<Item = PathBuf>) -> Vec<PathBuf> {
+pub(super) fn folders(files: impl Iterator<Item = PathBuf>) -> Vec<PathBuf> {
     let mut seen = HashSet::new();
     files
         .filter_map(|file| Some(file.parent()?.to_owned()))
@@ -111,23 +113,22 @@ fn folders(files: impl Iterator<Item = PathBuf>) -> Vec<PathBuf> {
 }
 
 /// The form that scripts can add to. `None` if a path or the user's value cannot be written in it.
-fn as_list(own: &[PathBuf], users: &str, libraries: &[PathBuf]) -> Option<String> {
+fn as_list(own: &[PathBuf], users: &[Directive], libraries: &[PathBuf]) -> Option<String> {
     let plain = |folder: &PathBuf| {
         let text = folder
             .to_str()
             .filter(|text| !text.contains(LIST_SEPARATOR) && !needs_care(text))?;
         Some(format!("{}/", text.trim_end_matches('/')))
     };
-    // An empty element would bring in everything that is installed on the machine.
-    let users = (!is_form(users)).then(|| {
-        users
-            .split(LIST_SEPARATOR)
-            .filter(|element| !element.is_empty())
-    })?;
+    let users = users.iter().map(|directive| match directive {
+        Directive::Folder(folder) => plain(folder),
+        Directive::Tree(root) => Some(plain(root)? + "/"),
+        Directive::Other(_) => None,
+    });
     let elements = own
         .iter()
         .map(plain)
-        .chain(users.map(|element| Some(element.to_owned())))
+        .chain(users)
         .chain(libraries.iter().map(plain));
     Some(
         elements
@@ -136,69 +137,20 @@ fn as_list(own: &[PathBuf], users: &str, libraries: &[PathBuf]) -> Option<String
     )
 }
 
-fn as_form(own: &[PathBuf], users: &str, libraries: &[PathBuf]) -> Result<String> {
-    let directives = |folders: &[PathBuf]| {
-        folders
-            .iter()
-            .map(|folder| format!(" (:directory {})", location(folder, "/")))
-            .collect::<String>()
-    };
-    let users: String = users_directives(users)?
+fn as_form(own: &[PathBuf], users: &[Directive], libraries: &[PathBuf]) -> String {
+    let directory = |folder: &PathBuf| format!(" (:directory {})", location(folder, "/"));
+    let users = users.iter().map(|directive| match directive {
+        Directive::Folder(folder) => directory(folder),
+        Directive::Tree(root) => format!(" (:tree {})", location(root, "/")),
+        Directive::Other(text) => format!(" {text}"),
+    });
+    let all: String = own
         .iter()
-        .map(|directive| format!(" {directive}"))
+        .map(directory)
+        .chain(users)
+        .chain(libraries.iter().map(directory))
         .collect();
-    Ok(format!(
-        "(:source-registry{}{users}{} :ignore-inherited-configuration)",
-        directives(own),
-        directives(libraries)
-    ))
-}
-
-fn users_directives(value: &str) -> Result<Vec<String>> {
-    if !is_form(value) {
-        let directive = |element: &str| match element.strip_suffix("//") {
-            Some(tree) => format!("(:tree {})", location(tree.as_ref(), "/")),
-            None => format!("(:directory {})", location(element.as_ref(), "/")),
-        };
-        return Ok(value
-            .split(LIST_SEPARATOR)
-            .filter(|element| !element.is_empty())
-            .map(directive)
-            .collect());
-    }
-    let malformed = || {
-        Error::new(
-            "`CL_SOURCE_REGISTRY` is not a `(:source-registry ...)` form",
-            "correct it, or unset it",
-        )
-    };
-    let inside = value
-        .trim()
-        .strip_prefix('(')
-        .and_then(|rest| rest.strip_suffix(')'))
-        .ok_or_else(malformed)?;
-    let items = Reader::new(inside)
-        .collect::<std::result::Result<Vec<_>, _>>()
-        .map_err(|_| malformed())?;
-    if items.first().and_then(|(head, _)| head.symbol_name()) != Some("source-registry") {
-        return Err(malformed());
-    }
-    let is_inheritance = |item: &Datum| {
-        matches!(
-            item.symbol_name(),
-            Some("inherit-configuration" | "ignore-inherited-configuration")
-        )
-    };
-    Ok(items
-        .into_iter()
-        .skip(1)
-        .filter(|(item, _)| !is_inheritance(item))
-        .map(|(_, span)| inside[span].to_owned())
-        .collect())
-}
-
-fn is_form(value: &str) -> bool {
-    value.trim_start().starts_with('(')
+    format!("(:source-registry{all} :ignore-inherited-configuration)")
 }
 
 /// Characters that a Lisp takes for wildcards or escapes in an absolute path.

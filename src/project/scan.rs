@@ -111,6 +111,37 @@ pub fn all_files(root: &Path) -> Vec<PathBuf> {
     })
 }
 
+/// Whether ASDF's own search of this tree could enter a store or a bundle.
+pub fn has_libraries_below(root: &Path) -> bool {
+    let mut unvisited = vec![root.to_owned()];
+    while let Some(folder) = unvisited.pop() {
+        let entries: Vec<_> = std::fs::read_dir(&folder)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .collect();
+        if folder != root
+            && holds_libraries(|wanted| entries.iter().any(|entry| entry.file_name() == wanted))
+        {
+            return true;
+        }
+        for entry in entries.iter().filter(|entry| {
+            !SKIPPED
+                .iter()
+                .chain(&[".git"])
+                .any(|skipped| entry.file_name() == *skipped)
+        }) {
+            match entry.file_type() {
+                Ok(kind) if kind.is_dir() => unvisited.push(entry.path()),
+                // It could lead to one.
+                Ok(kind) if kind.is_symlink() && entry.path().is_dir() => return true,
+                _ => {}
+            }
+        }
+    }
+    false
+}
+
 /// Whether a folder that holds these names is a bundle, a store, a Quicklisp or a cache, and so not the project's own.
 fn holds_libraries(has: impl Fn(&str) -> bool) -> bool {
     let has_loader = has("setup.lisp") || has("bundle.lisp");

@@ -86,3 +86,46 @@ fn a_library_in_local_projects_is_a_warning_where_it_matters_and_changes_no_sum(
         .says(&["not installed: `steady`", "in the place of its line"]);
     assert_eq!(p.pins(), pins);
 }
+
+#[test]
+fn a_tree_of_the_users_brings_in_no_store_and_no_bundle() {
+    let p = Project::new();
+    let mut other = p.clone();
+    other.dir = p.home.join("lisp/editor");
+    other
+        .declare("ql :all 2023-06-18", &["greeter"])
+        .qlot("bundle --output vendor");
+    Library::new("mine", "working copy", &[]).write_to(&p.home.join("lisp/mine"));
+    Library::new("greeter", "excluded", &[]).write_to(&p.home.join("attic/old/greeter"));
+    p.install("", &["greeter"]);
+    let form = r#"(:source-registry (:also-exclude "old") (:tree (:home "lisp")) (:tree "~/attic/") :inherit-configuration)"#;
+    for registry in ["~/lisp//", &format!("{}/lisp//:", p.home.display()), form] {
+        for command in [Project::PLAIN_ASDF, Project::LOADER, WITHOUT_EXEC] {
+            let load = [
+                "(require :asdf)",
+                "(asdf:load-systems :mine :greeter)",
+                "(list (mine:origin) (greeter:origin))",
+            ];
+            let found = p
+                .with("CL_SOURCE_REGISTRY", registry)
+                .eval_with(command, &load);
+            assert_eq!(
+                found, "(working copy quicklisp 2023-10-21)",
+                "{registry} {command:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_store_that_is_linked_from_another_checkout_loads_this_ones_application() {
+    let p = Project::new();
+    Library::new("app", "first", &["steady"]).write_to(&p.dir);
+    p.qlot("install");
+    let second = p.checkout("second");
+    Library::new("app", "second", &["steady"]).write_to(&second.dir);
+    std::os::unix::fs::symlink(p.path(".qlot"), second.path(".qlot")).unwrap();
+    for command in [Project::LOADER, WITHOUT_EXEC] {
+        assert_eq!(second.origin_with(command, "app"), "second");
+    }
+}

@@ -81,32 +81,6 @@
 (defun store-file-p (asd)
   (remembered (list :in-store asd) (lambda () (equal asd (find-in-store (pathname-name asd))))))
 
-(defun users-registry ()
-  "CL_SOURCE_REGISTRY without what `qlot exec` has put in it."
-  (let* ((value (or (uiop:getenv "CL_SOURCE_REGISTRY") ""))
-         (ours (uiop:getenvp "QLOT_SOURCE_REGISTRY"))
-         (start (and ours (search ours value))))
-    (if start
-        (concatenate 'string (subseq value 0 start) (uiop:getenv "QLOT_USER_SOURCE_REGISTRY")
-                     (subseq value (+ start (length ours))))
-        value)))
-
-(defun users-directives ()
-  (let ((value (string-left-trim " " (users-registry))))
-    (if (uiop:string-prefix-p "(" value)
-        (remove-if (lambda (directive) (member directive '(:inherit-configuration :ignore-inherited-configuration)))
-                   (rest (read-from-string value)))
-        (loop for element in (uiop:split-string value :separator (list (uiop:inter-directory-separator)))
-              for tree-p = (uiop:string-suffix-p element "//")
-              unless (string= element "")
-                collect (list (if tree-p :tree :directory)
-                              (uiop:parse-native-namestring (subseq element 0 (- (length element) (if tree-p 1 0)))
-                                                            :ensure-directory t))))))
-
-(defun reset-source-registry ()
-  "Leaves only what the user asked for by name."
-  (asdf:initialize-source-registry `(:source-registry ,@(users-directives) :ignore-inherited-configuration)))
-
 (defun watch-asdf ()
   "Lets qlot compile the libraries. It waits for the first search, so that starting a Lisp pays nothing for it."
   #+(and sbcl asdf3.3)
@@ -155,10 +129,11 @@
   "Makes the store that holds this setup.lisp the current one."
   (flet ((folder-above (file) (uiop:pathname-parent-directory-pathname (uiop:pathname-directory-pathname file))))
     (setf *home* (uiop:pathname-directory-pathname setup-truename)
-          ;; The store may be a link to another disk.
-          *project* (let ((qlfile (probe-file (merge-pathnames "qlfile" (folder-above setup-truename)))))
-                      (or (and (not qlfile) (probe-file (folder-above (merge-pathnames setup-pathname))))
-                          (folder-above setup-truename)))))
+          ;; The store may be a link to another disk or another checkout's, and setup.lisp itself may be a link.
+          *project* (let ((folders (list (probe-file (folder-above (merge-pathnames setup-pathname)))
+                                         (folder-above setup-truename))))
+                      (or (find-if (lambda (folder) (and folder (probe-file (merge-pathnames "qlfile" folder)))) folders)
+                          (find-if #'identity folders)))))
   (forget-files)
   (uiop:register-image-dump-hook 'forget-files)
   (setf (symbol-value (find-symbol "*QUICKLISP-HOME*" "QL-SETUP")) *home*
