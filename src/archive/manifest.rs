@@ -119,16 +119,33 @@ impl Manifest {
             .collect()
     }
 
+    /// Copies the files that are gone or cut short in `root` from `pristine`, and touches no other.
+    pub fn mend(&self, root: &Path, pristine: &Path) -> io::Result<()> {
+        for (path, _) in self
+            .files()
+            .filter(|(path, record)| !is_present(&root.join(path), record))
+        {
+            // Whatever stands in the place of one of its folders is the user's.
+            let mut folders = path.ancestors().skip(1).map(|folder| root.join(folder));
+            if folders.all(|folder| {
+                folder
+                    .symlink_metadata()
+                    .map_or(true, |metadata| metadata.is_dir())
+            }) {
+                files::remove(&root.join(path))?;
+                files::create_parent(&root.join(path))?;
+                files::clone_tree(&pristine.join(path), &root.join(path))?;
+            }
+        }
+        Ok(())
+    }
+
     /// Whether no file is gone or lost to a power cut, which leaves it short by whole blocks. An edit is neither.
     pub fn is_present_in(&self, root: &Path) -> bool {
-        let is_present = |(path, record): (&Path, &FileRecord)| {
-            let length = root
-                .join(path)
-                .symlink_metadata()
-                .map(|metadata| metadata.len());
-            length.is_ok_and(|length| length >= record.size || length % DISK_BLOCK != 0)
-        };
-        root.is_dir() && self.files().all(is_present)
+        root.is_dir()
+            && self
+                .files()
+                .all(|(path, record)| is_present(&root.join(path), record))
     }
 
     /// Every file under `root` that is not as listed.
@@ -182,6 +199,11 @@ impl Manifest {
         }
         Ok(true)
     }
+}
+
+fn is_present(path: &Path, record: &FileRecord) -> bool {
+    let length = path.symlink_metadata().map(|metadata| metadata.len());
+    length.is_ok_and(|length| length >= record.size || length % DISK_BLOCK != 0)
 }
 
 /// Returns the hash of what was copied, or `None` if it could not be read.

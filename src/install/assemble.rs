@@ -170,19 +170,26 @@ fn installed(plan: &Plan, gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> I
         tree_hash: tree.manifest.tree_hash(),
         outranked: outranked(gathered, asd_files.keys(), &Provider::Release(id.clone())),
         asd_files,
-        output_files: tree
-            .definitions
-            .output_files
-            .iter()
-            .map(|path| path.to_string_lossy().into_owned())
-            .collect(),
+        output_files: output_files(plan, id, tree),
         about: about(&tree.definitions, &id.name),
-        shared: old.filter(|_| !tree.is_fresh).and_then(|old| old.shared),
+        shared: old.filter(|_| !tree.is_fresh()).and_then(|old| old.shared),
         on_demand: match plan.scope {
             Scope::Everything => !gathered.resolution.releases.contains(id),
             _ => old.is_none_or(|old| old.on_demand) && !is_an_entrys_own(),
         },
     }
+}
+
+fn output_files(plan: &Plan, id: &ReleaseId, tree: &Tree) -> Vec<String> {
+    let declared = tree
+        .definitions
+        .output_files
+        .iter()
+        .map(|path| path.to_string_lossy().into_owned());
+    // ASDF builds itself by an operation of its own.
+    declared
+        .chain(plan.is_asdf(id).then(|| "build/asdf.lisp".to_owned()))
+        .collect()
 }
 
 /// Of a dist's release, only the files that its index lists or that are needed: the others are vendored copies, or do not load.

@@ -45,7 +45,7 @@ impl<'a> Gathered<'a> {
     pub fn fresh(&self) -> BTreeSet<&ReleaseId> {
         self.trees
             .iter()
-            .filter(|(_, tree)| tree.is_fresh)
+            .filter(|(_, tree)| tree.is_fresh())
             .map(|(id, _)| id)
             .collect()
     }

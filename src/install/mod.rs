@@ -2,6 +2,7 @@
 
 mod assemble;
 mod downloads;
+mod edits;
 mod gather;
 mod obtain;
 mod open;
@@ -162,7 +163,12 @@ impl<'a> Installer<'a> {
             placements,
             project_files,
         };
+        let rescued = edits::Rescued::new(store, &plan, &assembly.state)?;
         commit.apply(project, store, &workspace)?;
+        rescued
+            .keep()
+            .iter()
+            .for_each(|warning| self.reporter.warn(warning));
 
         if let Some(stamp) = self.stamp(&plan, &gathered, &commit) {
             stamp.write(store, warnings, summary.libraries);

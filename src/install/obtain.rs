@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::edits;
 use super::plan::{Plan, Slot, neighbours};
 use crate::archive::{Manifest, Unpacked};
 use crate::base::digest::Digests;
 use crate::base::{Error, Result};
 use crate::lisp::{Definitions, is_system_file};
 use crate::project::Project;
-use crate::project::entry::Source;
 use crate::project::sums::Content;
 use crate::resolve::ReleaseId;
 use crate::sources::{Expected, Release, Sources};
@@ -43,13 +43,28 @@ impl Room<'_> {
 pub struct Tree {
     pub release: Release,
     pub root: PathBuf,
-    /// Unpacked by this run, rather than found in the store.
-    pub is_fresh: bool,
+    pub is: TreeIs,
     pub manifest: Manifest,
     pub content: Content,
     pub digests: Option<Digests>,
     pub definitions: Arc<Definitions>,
     pub skipped_links: Vec<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum TreeIs {
+    /// Found in the store.
+    Installed,
+    /// A copy of what was in the store, with what it lacked.
+    Mended,
+    Unpacked,
+}
+
+impl Tree {
+    /// Whether this run has made it.
+    pub fn is_fresh(&self) -> bool {
+        self.is != TreeIs::Installed
+    }
 }
 
 impl Fetcher<'_> {
@@ -68,12 +83,19 @@ impl Fetcher<'_> {
             manifest,
             skipped_links,
         } = fetched.unpacked;
+        let mended = edits::mended(self, id, release, &manifest, &root)?;
+        let source = if mended.is_some() {
+            TreeIs::Mended
+        } else {
+            TreeIs::Unpacked
+        };
+        let root = mended.unwrap_or(root);
         let definitions = self.definitions(id, release, &root, &manifest);
         let (content, digests) = (fetched.content, fetched.digests);
         Ok(Tree {
             release: release.clone(),
             root,
-            is_fresh: true,
+            is: source,
             manifest,
             content,
             digests,
@@ -102,7 +124,7 @@ impl Fetcher<'_> {
             release: release.clone(),
             definitions: self.definitions(id, release, &root, &manifest),
             content: installed.content.clone(),
-            is_fresh: false,
+            is: TreeIs::Installed,
             digests: None,
             skipped_links: Vec::new(),
             root,
@@ -117,10 +139,7 @@ impl Fetcher<'_> {
         root: &Path,
         manifest: &Manifest,
     ) -> Arc<Definitions> {
-        let is_asdf = self
-            .plan
-            .slot(&id.entry)
-            .is_some_and(|slot| matches!(slot.entry.source, Source::Asdf { .. }));
+        let is_asdf = self.plan.is_asdf(id);
         let is_library_file = |path: &&Path| {
             let is_hidden = path
                 .iter()

@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+use super::edits::is_edited;
 use super::gather::Gathered;
-use super::obtain::{Fetcher, copy_pristine};
+use super::obtain::{Fetcher, TreeIs, copy_pristine};
 use super::plan::Opened;
 use crate::archive::Difference;
 use crate::base::digest::Sha256;
@@ -43,11 +44,24 @@ pub fn place(
         let is_in_place = plan
             .installed(&release.id)
             .is_some_and(|old| old.prefix == release.prefix);
-        if !tree.is_fresh && key == release.shared && is_in_place {
+        if !tree.is_fresh() && key == release.shared && is_in_place {
             return Ok((key, Placement::Keep(tree.root.clone())));
         }
+        // An edit must neither be lost, nor reach a tree that other projects link to.
+        if tree.is != TreeIs::Unpacked && is_edited(release, &tree.manifest, &tree.root) {
+            let stays = !tree.is_fresh() && release.shared.is_none() && is_in_place;
+            let folder = files::true_path(&tree.root);
+            return Ok((
+                None,
+                if stays {
+                    Placement::Keep(folder)
+                } else {
+                    Placement::Copy(folder)
+                },
+            ));
+        }
         let mut unpacked = tree.root.clone();
-        if let Some(old) = plan.installed(&release.id).filter(|_| !tree.is_fresh) {
+        if let Some(old) = plan.installed(&release.id).filter(|_| !tree.is_fresh()) {
             unpacked = room.new_path(sources)?;
             copy_pristine(project, store, sources, old, &unpacked)?;
         }

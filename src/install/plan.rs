@@ -338,6 +338,11 @@ impl Plan {
         self.previous.as_ref()?.release(id)
     }
 
+    pub fn is_asdf(&self, id: &ReleaseId) -> bool {
+        self.slot(&id.entry)
+            .is_some_and(|slot| matches!(slot.entry.source, Source::Asdf { .. }))
+    }
+
     pub fn slot(&self, name: &str) -> Option<&Slot> {
         self.slots.iter().find(|slot| slot.entry.name == name)
     }

@@ -33,6 +33,8 @@ pub enum Placement {
     Move(PathBuf),
     /// Already in the store, here.
     Keep(PathBuf),
+    /// Anywhere else.
+    Copy(PathBuf),
     /// A tree in the cache.
     Link(PathBuf),
 }
@@ -87,7 +89,7 @@ impl Commit<'_> {
             files::create_parent(&place)?;
             match placement {
                 Placement::Move(unpacked) => fs::rename(unpacked, &place)?,
-                Placement::Keep(installed) => files::clone_tree(installed, &place)?,
+                Placement::Keep(tree) | Placement::Copy(tree) => files::clone_tree(tree, &place)?,
                 Placement::Link(tree) => platform::symlink(tree, &place)?,
             }
         }

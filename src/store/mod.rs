@@ -23,6 +23,7 @@ use crate::base::digest::Sha256;
 use crate::base::{Error, Result, files};
 use crate::loader::{self, LOADER, SETUP};
 use crate::project::Project;
+use crate::resolve::ReleaseId;
 use crate::sources::{Index, Offer};
 
 const DISTS: &str = "dists";
@@ -31,6 +32,7 @@ const LIBRARIES: &str = "dists/.state/libraries.txt";
 const JOURNAL: &str = "dists/.state/journal.json";
 const BIN: &str = "bin";
 const LOCAL_PROJECTS: &str = "local-projects";
+const EDITED: &str = "edited";
 const WORK: &str = ".qlot-work";
 
 pub struct Store {
@@ -88,6 +90,29 @@ impl Store {
     /// The files that a release was installed with, if that record is whole.
     pub fn manifest(&self, release: &Installed) -> Option<Manifest> {
         Manifest::parse(self.read_checked(&release.manifest_file(), release.tree_hash)?)
+    }
+
+    /// The folder that was installed with `manifest`, for a store whose record is lost.
+    pub fn unrecorded_folder(
+        &self,
+        id: &ReleaseId,
+        prefix: &str,
+        manifest: &Manifest,
+    ) -> Option<PathBuf> {
+        self.read_checked(&state::manifest_file(id), manifest.tree_hash())?;
+        Some(self.path.join(state::release_folder(id, prefix)))
+    }
+
+    /// A new path for a copy of a library that the user has edited.
+    pub fn place_for_edited(&self, prefix: &str) -> PathBuf {
+        let mut place = self.path.join(EDITED).join(prefix);
+        for number in 2.. {
+            if place.symlink_metadata().is_err() {
+                break;
+            }
+            place.set_file_name(format!("{prefix}-{number}"));
+        }
+        place
     }
 
     /// The index that an entry was installed with, if it has one and that is whole.

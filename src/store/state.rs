@@ -99,6 +99,19 @@ pub(super) fn dist_folder(entry: &str) -> PathBuf {
     Path::new(DISTS).join(files::folder_name(entry))
 }
 
+pub(super) fn release_folder(id: &ReleaseId, prefix: &str) -> PathBuf {
+    dist_folder(&id.entry).join("software").join(prefix)
+}
+
+pub(super) fn manifest_file(id: &ReleaseId) -> PathBuf {
+    marker_file(id, "files", &id.name)
+}
+
+fn marker_file(id: &ReleaseId, kind: &str, name: &str) -> PathBuf {
+    let folder = dist_folder(&id.entry).join("installed").join(kind);
+    folder.join(files::folder_name(name) + ".txt")
+}
+
 impl State {
     pub(super) fn parse(bytes: &[u8]) -> Option<Self> {
         let is_safe = |release: &Installed| {
@@ -161,20 +174,15 @@ impl State {
 impl Installed {
     /// Relative to the store.
     pub fn folder(&self) -> PathBuf {
-        dist_folder(&self.id.entry)
-            .join("software")
-            .join(&self.prefix)
+        release_folder(&self.id, &self.prefix)
     }
 
     pub(super) fn manifest_file(&self) -> PathBuf {
-        self.marker_file("files", &self.id.name)
+        manifest_file(&self.id)
     }
 
     pub(super) fn marker_file(&self, kind: &str, name: &str) -> PathBuf {
-        dist_folder(&self.id.entry)
-            .join("installed")
-            .join(kind)
-            .join(files::folder_name(name) + ".txt")
+        marker_file(&self.id, kind, name)
     }
 
     /// How the files in `folder` differ from those installed, leaving aside what the release writes as it is built.

@@ -8,6 +8,7 @@ mod command_line;
 mod compiling;
 mod dists;
 mod editing;
+mod edits;
 mod exec;
 mod git;
 mod github;

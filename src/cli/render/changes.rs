@@ -45,9 +45,7 @@ impl Summary {
         };
         let change = |Move { name, from, to }: &Move| {
             let (style, sign, versions) = match (from, to) {
-                (Some(from), Some(to)) if from == to => {
-                    (YELLOW, "~", format!("{to} (unpacked again)"))
-                }
+                (Some(from), Some(to)) if from == to => (YELLOW, "~", format!("{to} (mended)")),
                 (Some(from), Some(to)) => (YELLOW, "~", format!("{from} -> {to}")),
                 (Some(from), None) => (RED, "-", from.clone()),
                 (None, to) => (GREEN, "+", to.clone().unwrap_or_default()),
