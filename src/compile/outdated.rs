@@ -23,7 +23,7 @@ pub fn invalidate(
     fresh: &BTreeSet<&ReleaseId>,
 ) -> Result<()> {
     let is_changed = |system: &&str| match old {
-        Some(old) => is_known(old, system) && origin(old, system) != origin(new, system),
+        Some(old) => is_known(old, system) && old.origin(system) != new.origin(system),
         None => new
             .graph
             .systems
@@ -43,7 +43,6 @@ pub fn invalidate(
             .filter_map(|system| Some(new.graph.systems.get(system)?.provider.clone()))
             .collect()
     };
-    let switched_to = providers(&mut changed.iter().copied());
     let mut affected = providers(&mut new.graph.with_dependents(changed).into_iter());
     affected.extend(fresh.iter().map(|id| Provider::Release((*id).clone())));
     let outputs = output_folders();
@@ -58,7 +57,7 @@ pub fn invalidate(
                 .release(id)
                 .filter(|release| release.shared.is_none())
                 .map(|release| {
-                    if switched_to.contains(provider) && !fresh.contains(id) {
+                    if !fresh.contains(id) {
                         release
                             .asd_files
                             .values()
@@ -92,23 +91,6 @@ fn is_known(state: &State, system: &str) -> bool {
             .systems
             .values()
             .any(|node| node.needs.contains(system))
-}
-
-/// Differs between two states exactly when `system` comes from other files.
-fn origin(state: &State, system: &str) -> Option<String> {
-    Some(match &state.graph.systems.get(system)?.provider {
-        Provider::Project => String::new(),
-        Provider::Local(name) => state.entry(name)?.local.as_ref()?.path.clone(),
-        Provider::Release(id) => {
-            let release = state.release(id)?;
-            format!(
-                "{} {:?} {}",
-                release.tree_hash,
-                release.shared,
-                release.folder().display()
-            )
-        }
-    })
 }
 
 /// Where ASDF puts compiled files unless told otherwise: one folder for each Lisp.

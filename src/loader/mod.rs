@@ -28,6 +28,7 @@ const PARTS: &[(&str, &str)] = &[
             "scan",
             "core",
             "core-registry",
+            "core-stale",
             "core-binary"
         ),
     ),

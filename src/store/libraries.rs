@@ -8,6 +8,7 @@ use super::{DISTS, LIBRARIES, Store};
 use crate::base::digest::Sha256;
 use crate::base::files;
 use crate::loader::registry::{LocalFolder, Places};
+use crate::resolve::Provider;
 
 /// Where a store's libraries are, strongest first.
 #[derive(Default)]
@@ -96,13 +97,23 @@ pub(super) fn text(state: &State) -> String {
             .iter()
             .map(|pattern| format!("ignore {pattern}\n")),
     );
-    for (_, local) in state.locals().rev() {
+    let _ = writeln!(
+        text,
+        "against {}",
+        state.libraries_below(&Provider::Project)
+    );
+    for (name, local) in state.locals().rev() {
         let _ = writeln!(text, "local {}", local.path);
         text.extend(
             local
                 .outranked
                 .iter()
                 .map(|name| format!("outranked {name}\n")),
+        );
+        let _ = writeln!(
+            text,
+            "against {}",
+            state.libraries_below(&Provider::Local(name.to_owned()))
         );
     }
     for release in state.by_strength() {

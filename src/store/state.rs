@@ -1,6 +1,6 @@
 //! The record of what a store holds. It can always be made again from the lock.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -14,7 +14,7 @@ use crate::lisp::About;
 use crate::project::entry::Entry;
 use crate::project::lock::{Pin, write_form};
 use crate::project::sums::Content;
-use crate::resolve::{Graph, ReleaseId};
+use crate::resolve::{Graph, Provider, ReleaseId};
 use crate::sources::Distinfo;
 
 pub const FORMAT: u32 = 1;
@@ -153,6 +153,41 @@ impl State {
             self.entry(&release.id.entry)
                 .is_some_and(|entry| entry.is_asdf)
         })
+    }
+
+    /// Differs between two states exactly when `system` comes from other files.
+    pub fn origin(&self, system: &str) -> Option<String> {
+        Some(match &self.graph.systems.get(system)?.provider {
+            Provider::Project => String::new(),
+            Provider::Local(name) => self.entry(name)?.local.as_ref()?.path.clone(),
+            Provider::Release(id) => {
+                let release = self.release(id)?;
+                format!(
+                    "{} {:?} {}",
+                    release.tree_hash,
+                    release.shared,
+                    release.folder().display()
+                )
+            }
+        })
+    }
+
+    /// A hash of the libraries that the systems of the project, or of a `local` source, are compiled against.
+    pub fn libraries_below(&self, own: &Provider) -> Sha256 {
+        let systems = self
+            .graph
+            .systems
+            .iter()
+            .filter(|(_, node)| node.provider == *own);
+        let mut below = self
+            .graph
+            .reach(systems.map(|(name, _)| name.as_str()), |_, _| false);
+        below.retain(|_, node| node.provider != *own);
+        let origins: BTreeSet<_> = below
+            .keys()
+            .filter_map(|system| self.origin(system))
+            .collect();
+        Sha256::of_parts(origins)
     }
 
     /// The releases from the lowest line's to the highest's, and within a dist those that lose no name first.

@@ -49,9 +49,16 @@
   (existing-file name (remembered (cons folder ignored)
                                   (lambda () (index-by-name (system-files-below folder ignored))))))
 
+(defun find-in-own-folder (folder name records &optional ignored)
+  "RECORDS begin with those about FOLDER."
+  (let ((file (find-below folder name ignored)))
+    (when file
+      (drop-stale-files folder (cdr (assoc "against" records :test #'string=))))
+    file))
+
 (defun find-in-project (name)
-  (find-below *project* name (loop for (key . pattern) in (library-records)
-                                   when (string= key "ignore") collect pattern)))
+  (find-in-own-folder *project* name (library-records)
+                      (loop for (key . pattern) in (library-records) when (string= key "ignore") collect pattern)))
 
 (defun local-folder (path)
   (if (uiop:string-prefix-p "~/" path)
@@ -65,7 +72,7 @@
                      (loop for (key . outranked) in later
                            while (string= key "outranked")
                            never (string-equal outranked (asdf:primary-system-name name)))
-                     (find-below (local-folder path) name))))
+                     (find-in-own-folder (local-folder path) name later))))
 
 (defun find-in-local-projects (name)
   (loop for folder in (symbol-value (find-symbol "*LOCAL-PROJECT-DIRECTORIES*" "QUICKLISP-CLIENT"))

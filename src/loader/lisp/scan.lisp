@@ -36,8 +36,8 @@
                      (every (lambda (part name) (and (stringp name) (matches-p part name)))
                             (reverse own) (reverse names)))))
 
-(defun system-files-below (root &optional ignored)
-  "The .asd files below ROOT, shallow ones first and then in alphabetical order."
+(defun files-below (root pattern &optional ignored)
+  "The files like PATTERN below ROOT, shallow ones first and then in alphabetical order."
   (let ((visited (make-hash-table :test 'equal))
         (true-root (ignore-errors (probe-file root))))
     (flet ((sorted (pathnames) (sort pathnames #'string< :key #'namestring))
@@ -58,8 +58,11 @@
             while level
             nconc (loop for folder in level
                         nconc (remove-if #'hidden-name-p
-                                         (sorted (ignore-errors (uiop:directory-files folder "*.asd")))
+                                         (sorted (ignore-errors (uiop:directory-files folder pattern)))
                                          :key #'pathname-name))))))
+
+(defun system-files-below (root &optional ignored)
+  (files-below root "*.asd" ignored))
 
 (defun index-by-name (files)
   "A table from system names to FILES, in which the first file of a name wins."

@@ -117,3 +117,40 @@ fn a_second_checkout_compiles_nothing_and_other_pins_stay_apart() {
         ["quicklisp 2023-06-18", "quicklisp 2023-10-21"]
     );
 }
+
+#[test]
+fn with_the_loader_no_macro_is_stale_wherever_compiled_files_are_kept() {
+    let p = with_app_that_expands("(punctuation:origin)", &["punctuation"])
+        .with("QLOT_LINK_MODE", "shared");
+    for translations in [format!("/:{}/", p.path(".out").display()), "/:".to_owned()] {
+        for version in [Project::FIRST, Project::THEN, Project::FIRST] {
+            p.write("qlfile", format!("ql punctuation {version}"));
+            p.qlot("install");
+            let lisp = p.with("ASDF_OUTPUT_TRANSLATIONS", &translations);
+            assert_eq!(
+                lisp.origin_with(Project::LOADER, "app"),
+                format!("quicklisp {version}")
+            );
+        }
+    }
+}
+
+#[test]
+fn a_local_source_that_two_projects_share_is_compiled_against_each_ones_pins() {
+    let p = Project::new();
+    Library::new("near", "", &["punctuation"])
+        .expanding("(punctuation:origin)")
+        .write_to(&p.path("../near"));
+    let other = p.checkout("other");
+    p.install("local near ../near", &[]);
+    other.install("ql :all 2023-06-18\nlocal near ../near", &[]);
+    let origins = [&p, &other, &p].map(|p| p.origin_with(Project::LOADER, "near"));
+    assert_eq!(
+        origins,
+        [
+            "quicklisp 2023-10-21",
+            "quicklisp 2023-06-18",
+            "quicklisp 2023-10-21"
+        ]
+    );
+}
