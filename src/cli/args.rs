@@ -196,9 +196,13 @@ pub enum Command {
         /// A part of a name
         text: String,
     },
-    /// Fail if the qlfile, the lock and the store disagree
-    #[command(after_help = examples!("qlot check"))]
-    Check,
+    /// Fail if the qlfile, the lock and the store disagree, or a dependency is not installed
+    #[command(after_help = examples!("qlot check", "qlot check --require-sums"))]
+    Check {
+        /// Also fail if `qlfile.sum` lacks an installed release
+        #[arg(long)]
+        require_sums: bool,
+    },
     /// Fail if a file in the store differs from what was installed
     #[command(after_help = examples!("qlot verify || qlot install --reinstall"))]
     Verify,
@@ -380,6 +384,9 @@ pub struct Installing {
     /// Install from `qlfile.lock` as it stands, and write neither it nor `qlfile.sum`
     #[arg(long)]
     frozen: bool,
+    /// Refuse a release that `qlfile.sum` has no sum for
+    #[arg(long)]
+    require_sums: bool,
     /// Copy libraries into the store, or link to trees that all projects share
     #[arg(long, value_name = "MODE", value_parser = PossibleValuesParser::new(["copy", "shared"]).try_map(|mode| mode.parse::<LinkMode>()))]
     link_mode: Option<LinkMode>,
@@ -422,6 +429,7 @@ impl Cli {
             | Command::Remove { options, .. }
             | Command::Bundle { options, .. } => {
                 flags.link_mode = options.link_mode;
+                flags.requires_sums = options.require_sums;
                 flags.lock_mode = options
                     .frozen
                     .then_some(LockMode::Frozen)
@@ -435,6 +443,12 @@ impl Cli {
             Command::Cache { cache, .. } => {
                 return Flags {
                     cache: cache.clone(),
+                    ..flags
+                };
+            }
+            Command::Check { require_sums } => {
+                return Flags {
+                    requires_sums: *require_sums,
                     ..flags
                 };
             }

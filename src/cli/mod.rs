@@ -126,7 +126,7 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
             &exclude,
         )?),
         Command::List => output.show(&reports::list::run(context)?),
-        Command::Check => output.show(&reports::check::run(context)?),
+        Command::Check { .. } => output.show(&reports::check::run(context)?),
         Command::Outdated { names, .. } => output.show(&reports::outdated::run(context, &names)?),
         Command::Tree {
             name,

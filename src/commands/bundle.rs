@@ -11,6 +11,7 @@ use crate::base::{Error, Result};
 use crate::compile::outdated;
 use crate::install::{self, Installer, Request, Scope};
 use crate::resolve::{Group, Node, Provider};
+use crate::sources;
 use crate::store::bundle::{self, Bundle};
 use crate::store::state::{Installed, State};
 
@@ -56,6 +57,7 @@ pub fn run(context: &Context, output: Option<&Path>, excluded: &[String]) -> Res
     let mut bundle = Bundle::begin(target.clone())?;
     let mut libraries = Vec::new();
     for (name, local) in state.locals().rev() {
+        sources::check_folder(&project, &local.path)?;
         bundle.add_folder(name, &project.folder(&local.path), &local.outranked)?;
         libraries.push(name.to_owned());
     }

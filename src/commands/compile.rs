@@ -17,6 +17,7 @@ use crate::project::Project;
 use crate::resolve::{Group, is_auxiliary};
 use crate::sources::Folder;
 use crate::store::Store;
+use crate::store::state::Installed;
 
 #[derive(Serialize)]
 pub struct InstalledAndCompiled {
@@ -32,6 +33,9 @@ struct Wanted {
     systems: Vec<String>,
     /// The project's `.asd` files, whose systems are not compiled.
     own_files: Vec<PathBuf>,
+    /// Those among `systems` that only the sums speak for, since the project has no system yet.
+    #[serde(skip)]
+    guesses: Vec<String>,
 }
 
 /// Compiles `systems` with what they need, or all that the project's systems need.
@@ -92,7 +96,23 @@ pub(super) fn in_project(
         let _ = lisp.kill();
     }
     lisp.wait()?;
-    report.unwrap_or_else(|| Ok(Report::default()))
+    let mut report = report.transpose()?.unwrap_or_default();
+    if !wanted.guesses.is_empty() {
+        let graph = store.required_state()?.graph;
+        for failure in report
+            .failed
+            .extract_if(.., |failure| !graph.systems.contains_key(&failure.system))
+        {
+            context.reporter.status(
+                "Skipped",
+                &format!(
+                    "`{}`, which does not compile here and may not be needed",
+                    failure.system
+                ),
+            );
+        }
+    }
+    Ok(report)
 }
 
 fn wanted(project: &Project, store: &Store, named: &[String]) -> Result<Wanted> {
@@ -110,6 +130,7 @@ fn wanted(project: &Project, store: &Store, named: &[String]) -> Result<Wanted> 
         // The application's libraries then come in the order that loading it gives them.
         systems.sort_by_key(|name| is_auxiliary(name));
     }
+    let mut guesses = Vec::new();
     if systems.is_empty() {
         let roots = state
             .graph
@@ -117,13 +138,32 @@ fn wanted(project: &Project, store: &Store, named: &[String]) -> Result<Wanted> 
             .iter()
             .filter(|root| root.group == Group::Entry);
         systems.extend(roots.map(|root| root.system.clone()));
+        guesses.extend(
+            state
+                .declared()
+                .filter_map(main_system)
+                .filter(|name| !state.graph.systems.contains_key(name)),
+        );
+        systems.extend(guesses.iter().cloned());
     }
     let own_files = definitions
         .asd_files
         .values()
         .map(|path| folder.path.join(path))
         .collect();
-    Ok(Wanted { systems, own_files })
+    Ok(Wanted {
+        systems,
+        own_files,
+        guesses,
+    })
+}
+
+/// The one that is named for it, or else that with the shortest name.
+fn main_system(release: &Installed) -> Option<String> {
+    let systems = release.asd_files.keys().filter(|name| !is_auxiliary(name));
+    systems
+        .min_by_key(|name| (!name.eq_ignore_ascii_case(&release.id.name), name.len()))
+        .cloned()
 }
 
 fn lisp_command(written: &str) -> Result<(PathBuf, Vec<OsString>)> {

@@ -44,9 +44,14 @@ pub(super) fn command(
         ));
     }
     let libraries = Libraries::read(store);
-    installed::warn_if_behind(context, project, &libraries);
+    let own_files = project.lisp_files();
+    if !installed::warn_if_behind(context, project, &libraries) {
+        installed::warn_of_new_needs(context, project, store, &libraries, &own_files);
+    }
     let users = users_registry();
-    let registry = libraries.places(store).source_registry(project, &users)?;
+    let registry = libraries
+        .places(store)
+        .source_registry(project, own_files, &users)?;
     let mut command = Command::new(program);
     command.args(with_setup(program, arguments, &store.setup_file()));
     command

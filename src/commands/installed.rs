@@ -1,12 +1,18 @@
 //! The store as it stands, for commands that use it without installing.
 
+use std::path::{Path, PathBuf};
+
 use super::Context;
+use crate::base::suggest::quoted;
 use crate::base::{Error, Result};
-use crate::install::{Installer, plan};
+use crate::install::{Installer, lacking, plan};
+use crate::lisp::{Definitions, is_system_file};
 use crate::project::{LOCK, Project};
 use crate::store::Store;
 use crate::store::libraries::Libraries;
 use crate::store::state::{State, fingerprint};
+
+const MOST_NAMED: usize = 5;
 
 /// The project and its store, after finishing any commit that was cut short.
 pub fn open(context: &Context) -> Result<(Project, Store)> {
@@ -26,9 +32,52 @@ pub fn open_with_state(context: &Context) -> Result<(Project, Store, State)> {
     Ok((project, store, state))
 }
 
-pub fn warn_if_behind(context: &Context, project: &Project, libraries: &Libraries) {
-    if let Err(warning) = compare(project, libraries) {
-        context.reporter.warn(&warning);
+/// Returns whether it has warned.
+pub fn warn_if_behind(context: &Context, project: &Project, libraries: &Libraries) -> bool {
+    compare(project, libraries)
+        .inspect_err(|warning| context.reporter.warn(warning))
+        .is_err()
+}
+
+/// Only the project's `.asd` files are read, unless they need something else than at the last install.
+pub fn warn_of_new_needs(
+    context: &Context,
+    project: &Project,
+    store: &Store,
+    libraries: &Libraries,
+    own_files: &[PathBuf],
+) {
+    let asd_files: Vec<_> = own_files
+        .iter()
+        .map(PathBuf::as_path)
+        .filter(|path| is_system_file(path))
+        .collect();
+    let definitions = Definitions::read(
+        &project.root,
+        Path::new(""),
+        &asd_files,
+        project.settings.limits.file,
+    );
+    if libraries
+        .needs
+        .is_none_or(|needs| needs == definitions.hash_of_needs())
+    {
+        return;
+    }
+    let lacking = store
+        .state()
+        .and_then(|state| lacking::systems(project, store, &state).ok());
+    if let Some(lacking) = lacking.filter(|lacking| !lacking.is_empty()) {
+        let names = quoted(lacking.iter().take(MOST_NAMED), ", ");
+        let more = if lacking.len() > MOST_NAMED {
+            " and more"
+        } else {
+            ""
+        };
+        context.reporter.warn(&Error::new(
+            format!("the project needs {names}{more}, which the store lacks"),
+            "run `qlot install`",
+        ));
     }
 }
 

@@ -46,6 +46,10 @@ impl Assembly {
                 .collect(),
             graph: gathered.resolution.graph.clone(),
             about: about(&gathered.catalog.project, &folder_name),
+            needs: match plan.scope {
+                Scope::Everything => Some(gathered.catalog.project.hash_of_needs()),
+                _ => plan.previous.as_ref().and_then(|old| old.needs),
+            },
             ignored: project.settings.ignored.patterns().to_vec(),
         };
         separate_prefixes(&mut state.releases);

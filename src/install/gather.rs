@@ -7,18 +7,18 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::Scope;
 use super::downloads::{Downloads, Order};
 use super::obtain::{Fetcher, Tree};
 use super::open::{FolderContents, Indexes, Opener};
 use super::plan::{Opened, Slot, neighbours};
+use super::{Scope, wanted};
 use crate::base::pool::Pool;
 use crate::base::suggest::quoted;
 use crate::base::{Error, Kind, Result};
 use crate::project::Project;
 use crate::project::entry::{Entry, Source};
 use crate::project::sums::Content;
-use crate::resolve::{self, Catalog, Group, Listing, ReleaseId, Resolution, Role, Root, Shelf};
+use crate::resolve::{Catalog, Listing, ReleaseId, Resolution, Role, Shelf};
 use crate::sources::{Offer, Origin, Release};
 use crate::store::stamp::FolderMarks;
 
@@ -90,6 +90,7 @@ pub fn gather<'a>(project: &'a Project, fetcher: &'a Fetcher<'a>) -> Result<Gath
     sources.share_credentials(&neighbours);
     let attempt = |indexes| {
         let opener = Opener {
+            project,
             plan,
             neighbours: &neighbours,
             sources,
@@ -145,7 +146,7 @@ impl<'a> Gatherer<'a> {
     }
 
     fn run(mut self, opener: &Opener) -> Result<Gathered<'a>> {
-        let (project, fetcher) = (self.project, self.fetcher);
+        let fetcher = self.fetcher;
         let net = fetcher.sources.net();
         self.guess_from_sums();
         std::thread::scope(|scope| {
@@ -153,7 +154,7 @@ impl<'a> Gatherer<'a> {
             let (opening, fetching) =
                 (pool.add_lane(OPEN_AT_ONCE), pool.add_lane(net.options.jobs));
             for slot in &fetcher.plan.slots {
-                pool.submit(opening, 0, move || open(project, opener, slot));
+                pool.submit(opening, 0, move || open(opener, slot));
             }
             loop {
                 // The largest first: it is what everything ends up waiting for.
@@ -197,44 +198,43 @@ impl<'a> Gatherer<'a> {
     /// The sum file names every archive that the same pins needed last time.
     fn guess_from_sums(&mut self) {
         let Fetcher { plan, sources, .. } = *self.fetcher;
-        let pinned = plan
-            .slots
-            .iter()
-            .filter_map(|slot| Some((&slot.entry, &slot.kept.as_ref()?.version)));
-        let from_dists = pinned.filter(|(entry, _)| {
-            matches!(entry.source, Source::Dist { .. } | Source::Project { .. })
-        });
-        for (entry, pin) in from_dists.filter(|_| plan.scope == Scope::Everything) {
-            for (name, sum) in plan.sums.at_pin(&entry.name, pin).into_iter().flatten() {
-                let id = ReleaseId {
-                    entry: entry.name.clone(),
-                    name: name.clone(),
+        let is_from_a_dist = |slot: &Slot| {
+            matches!(
+                slot.entry.source,
+                Source::Dist { .. } | Source::Project { .. }
+            )
+        };
+        let summed = plan
+            .summed()
+            .filter(|(slot, ..)| plan.scope == Scope::Everything && is_from_a_dist(slot));
+        for (slot, id, sum) in summed {
+            self.guesswork = Guesswork::SumFile;
+            if let (Content::Archive { size, .. }, Some(pin)) = (&sum.content, &slot.kept)
+                && plan.installed(&id).is_none()
+                && !sum.url.contains("***")
+            {
+                let (url, pin) = (
+                    sources.net().options.routes.secure(&sum.url),
+                    pin.version.clone(),
+                );
+                let origin = Origin::Archive {
+                    url,
+                    size: None,
+                    md5: None,
+                    edition: Some(pin.clone()),
                 };
-                self.guesswork = Guesswork::SumFile;
-                if let Content::Archive { size, .. } = sum.content
-                    && self.fetcher.plan.installed(&id).is_none()
-                    && !sum.url.contains("***")
-                {
-                    let url = sources.net().options.routes.secure(&sum.url);
-                    let origin = Origin::Archive {
-                        url,
-                        size: None,
-                        md5: None,
-                        edition: Some(pin.clone()),
-                    };
-                    let release = Release {
-                        name: name.clone(),
-                        version: String::new(),
-                        prefix: name.clone(),
-                        origin,
-                    };
-                    self.downloads.guess(Order {
-                        id,
-                        pin: pin.clone(),
-                        release,
-                        size,
-                    });
-                }
+                let release = Release {
+                    name: id.name.clone(),
+                    version: String::new(),
+                    prefix: id.name.clone(),
+                    origin,
+                };
+                self.downloads.guess(Order {
+                    id,
+                    pin,
+                    release,
+                    size: *size,
+                });
             }
         }
     }
@@ -248,29 +248,10 @@ impl<'a> Gatherer<'a> {
         // A guess must never be what makes a warm install go to the network.
         self.catalog.guessing =
             self.guesswork == Guesswork::EntryNames && self.fetcher.sources.net().is_in_use();
-        let (roots, requested) = match &self.fetcher.plan.scope {
-            Scope::Everything => (resolve::roots(&self.catalog), &[][..]),
-            Scope::EntriesOnly => (Vec::new(), &[][..]),
-            Scope::OnDemand { systems, releases } => (
-                systems
-                    .iter()
-                    .map(|system| Root {
-                        system: system.to_lowercase(),
-                        group: Group::Requested,
-                    })
-                    .collect(),
-                &releases[..],
-            ),
-        };
-        self.resolution = resolve::resolve(&self.catalog, roots);
-        self.resolution.releases.extend(
-            requested
-                .iter()
-                .filter(|id| self.offered(id).is_some())
-                .cloned()
-                .collect::<Vec<_>>(),
-        );
-        self.freshness = Freshness::Exact;
+        let (mut resolution, mut besides) = wanted::resolve(self.fetcher.plan, &self.catalog);
+        besides.retain(|id| self.offered(id).is_some());
+        resolution.releases.extend(besides);
+        (self.resolution, self.freshness) = (resolution, Freshness::Exact);
         for id in self.resolution.releases.clone() {
             self.want(&id);
         }
@@ -474,19 +455,19 @@ impl<'a> Gatherer<'a> {
     }
 }
 
-fn open<'a>(project: &Project, opener: &Opener, slot: &'a Slot) -> Arrival<'a> {
+fn open<'a>(opener: &Opener, slot: &'a Slot) -> Arrival<'a> {
     let result = opener.open(slot);
     let folder = match &result {
         Ok(Opened {
             offer: Offer::Folder(written),
             ..
-        }) => Some(FolderContents::read(project, written)),
+        }) => Some(FolderContents::read(opener.project, written)),
         _ => None,
     };
     Arrival::Entry(slot, result.into(), folder.into())
 }
 
-fn empty_shelf(entry: &Entry) -> Shelf {
+pub fn empty_shelf(entry: &Entry) -> Shelf {
     let (role, address) = match &entry.source {
         Source::Dist { .. } => (Role::Dist, ""),
         Source::Asdf { .. } => (Role::Fixture, "uiop"),

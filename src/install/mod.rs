@@ -4,11 +4,13 @@ mod assemble;
 mod downloads;
 mod edits;
 mod gather;
+pub mod lacking;
 mod obtain;
 mod open;
 mod place;
 pub mod plan;
 mod summary;
+mod wanted;
 mod warnings;
 
 use std::sync::Arc;

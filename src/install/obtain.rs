@@ -7,10 +7,11 @@ use super::edits;
 use super::plan::{Plan, Slot, neighbours};
 use crate::archive::{Manifest, Unpacked};
 use crate::base::digest::Digests;
+use crate::base::limits::Limit;
 use crate::base::{Error, Result};
 use crate::lisp::{Definitions, is_system_file};
-use crate::project::Project;
 use crate::project::sums::Content;
+use crate::project::{Project, SUMS};
 use crate::resolve::ReleaseId;
 use crate::sources::{Expected, Release, Sources};
 use crate::store::state::Installed;
@@ -70,6 +71,17 @@ impl Tree {
 impl Fetcher<'_> {
     pub fn obtain(&self, id: &ReleaseId, pin: &str, release: &Release) -> Result<Tree> {
         let expected = self.plan.expected(id, pin, release);
+        if expected.is_none() && self.plan.requires_sums {
+            return Err(Error::new(
+                format!(
+                    "`{SUMS}` has no sum for `{}` {}, which `--require-sums` forbids",
+                    id.name, release.version
+                ),
+                format!(
+                    "run `qlot install` without `--require-sums` or `QLOT_REQUIRE_SUMS`, then review and commit `{SUMS}`"
+                ),
+            ));
+        }
         if let Some(tree) = self.find_in_store(id, release, expected.as_ref()) {
             return Ok(tree);
         }
@@ -139,28 +151,38 @@ impl Fetcher<'_> {
         root: &Path,
         manifest: &Manifest,
     ) -> Arc<Definitions> {
-        let is_asdf = self.plan.is_asdf(id);
-        let is_library_file = |path: &&Path| {
-            let is_hidden = path
-                .iter()
-                .any(|part| part.as_encoded_bytes().starts_with(b"."));
-            let is_printable = path
-                .to_str()
-                .is_some_and(|path| !path.contains(char::is_control));
-            // ASDF's repository is full of systems that only its tests should see.
-            let is_asdfs_fixture = is_asdf
-                && is_system_file(path)
-                && !["asdf.asd", "uiop/uiop.asd"].map(Path::new).contains(path);
-            !is_hidden && is_printable && !is_asdfs_fixture
-        };
-        let files: Vec<_> = manifest.paths().filter(is_library_file).collect();
-        Arc::new(Definitions::read(
+        Arc::new(read_release(
             root,
-            Path::new(&release.prefix),
-            &files,
+            &release.prefix,
+            manifest,
+            self.plan.is_asdf(id),
             self.sources.limits().file,
         ))
     }
+}
+
+pub fn read_release(
+    root: &Path,
+    prefix: &str,
+    manifest: &Manifest,
+    is_asdf: bool,
+    limit: Limit,
+) -> Definitions {
+    let is_library_file = |path: &&Path| {
+        let is_hidden = path
+            .iter()
+            .any(|part| part.as_encoded_bytes().starts_with(b"."));
+        let is_printable = path
+            .to_str()
+            .is_some_and(|path| !path.contains(char::is_control));
+        // ASDF's repository is full of systems that only its tests should see.
+        let is_asdfs_fixture = is_asdf
+            && is_system_file(path)
+            && !["asdf.asd", "uiop/uiop.asd"].map(Path::new).contains(path);
+        !is_hidden && is_printable && !is_asdfs_fixture
+    };
+    let files: Vec<_> = manifest.paths().filter(is_library_file).collect();
+    Definitions::read(root, Path::new(prefix), &files, limit)
 }
 
 /// Writes a release's files as they were installed to `target`, whatever was done to them in the store since.

@@ -2,8 +2,9 @@
 
 use super::plan::{Opened, Plan, Slot};
 use crate::base::Result;
-use crate::lisp::Definitions;
+use crate::lisp::{Definitions, is_system_file};
 use crate::project::Project;
+use crate::project::entry::Source;
 use crate::project::lock::Pin;
 use crate::sources::{Folder, Neighbours, Offer, Sources};
 use crate::store::Store;
@@ -11,6 +12,7 @@ use crate::store::stamp::FolderMarks;
 use crate::store::state::form_of;
 
 pub struct Opener<'a> {
+    pub project: &'a Project,
     pub plan: &'a Plan,
     pub neighbours: Neighbours<'a>,
     pub sources: &'a Sources<'a>,
@@ -39,6 +41,15 @@ impl Opener<'_> {
                 .new_pin(slot)
                 .map_err(|error| entry.blame("pin", error))?,
         };
+        if let Source::Local { path } = &entry.source
+            && self.may_lack(path)
+        {
+            return Ok(Opened {
+                slot,
+                pin,
+                offer: Offer::Folder(path.clone()),
+            });
+        }
         let offer = match self.kept_offer(slot, &pin) {
             Some(offer) => self.sources.adopt(offer),
             None => self
@@ -47,6 +58,20 @@ impl Opener<'_> {
                 .map_err(|error| entry.blame("install", error))?,
         };
         Ok(Opened { slot, pin, offer })
+    }
+
+    /// A container's first layer has no `local` folder yet, and the loader needs none that it is not asked for.
+    fn may_lack(&self, path: &str) -> bool {
+        let has_no_system = || {
+            !self
+                .project
+                .lisp_files()
+                .iter()
+                .any(|file| is_system_file(file))
+        };
+        let is_absent = !self.project.folder(path).exists();
+        is_absent
+            && (self.plan.scope.is_on_demand() || (self.plan.keeps_the_lock() && has_no_system()))
     }
 
     /// A pin that has not moved stays as the lock spells it.

@@ -11,7 +11,7 @@ use crate::project::entry::{Entry, Source, check_name};
 use crate::project::lock::{Lock, Locked, Pin, write_form};
 use crate::project::qlfile::{self, Qlfile};
 use crate::project::settings::LockMode;
-use crate::project::sums::Sums;
+use crate::project::sums::{Sum, Sums};
 use crate::project::{LOCK, Project, QLFILE, SUMS};
 use crate::resolve::ReleaseId;
 use crate::sources::{Expected, Offer, Origin, Release, Sources};
@@ -40,6 +40,8 @@ pub struct Plan {
     pub scope: Scope,
     /// Also replace libraries whose files were changed.
     pub reinstall: bool,
+    /// Refuse a release that has no sum.
+    pub requires_sums: bool,
     /// What the store holds now.
     pub previous: Option<State>,
     /// Entries and releases whose content may differ from the sums, because the user named them.
@@ -147,6 +149,7 @@ impl Plan {
         Ok(Self {
             scope: request.scope.clone(),
             reinstall: request.reinstall,
+            requires_sums: project.settings.requires_sums,
             previous,
             ..entries
         })
@@ -324,10 +327,11 @@ impl Plan {
             .iter()
             .any(|slot| slot.entry.name == id.entry && slot.locked.is_none());
         let is_elsewhere = line_is_new && url.is_some_and(|url| url != sum.url);
-        let is_binding = !self
-            .accepted
-            .iter()
-            .any(|name| [&id.entry, &id.name].contains(&name));
+        let is_binding = self.requires_sums
+            || !self
+                .accepted
+                .iter()
+                .any(|name| [&id.entry, &id.name].contains(&name));
         (!is_elsewhere).then(|| Expected {
             content: sum.content.clone(),
             is_binding,
@@ -345,6 +349,36 @@ impl Plan {
 
     pub fn slot(&self, name: &str) -> Option<&Slot> {
         self.slots.iter().find(|slot| slot.entry.name == name)
+    }
+
+    /// Whether every pin stays as the lock has it.
+    pub fn keeps_the_lock(&self) -> bool {
+        self.lock.is_some()
+            && self.unlocked_entries().is_empty()
+            && left_over(&self.slots, self.lock.as_ref()).is_empty()
+    }
+
+    /// The releases that the sum file lists for the pins that stay.
+    pub fn summed(&self) -> impl Iterator<Item = (&Slot, ReleaseId, &Sum)> {
+        let with_sums = self.slots.iter().filter_map(|slot| {
+            Some((
+                slot,
+                self.sums
+                    .at_pin(&slot.entry.name, &slot.kept.as_ref()?.version)?,
+            ))
+        });
+        with_sums.flat_map(|(slot, sums)| {
+            sums.iter().map(move |(name, sum)| {
+                (
+                    slot,
+                    ReleaseId {
+                        entry: slot.entry.name.clone(),
+                        name: name.clone(),
+                    },
+                    sum,
+                )
+            })
+        })
     }
 
     /// The entries that need a new form in the lock, whatever their pins turn out to be.

@@ -7,6 +7,7 @@ use std::path::{Component, Path, PathBuf};
 use super::asd::{AsdFile, Class, Defsystem, Unread};
 use super::package::{PackageForm, first_package_form};
 use super::{About, Need, Reader};
+use crate::base::digest::Sha256;
 use crate::base::limits::Limit;
 use crate::base::text::Text;
 use crate::base::{Error, Place};
@@ -116,6 +117,15 @@ impl Definitions {
             }
         }
         definitions
+    }
+
+    /// A hash of what the `.asd` files say that their systems need.
+    pub fn hash_of_needs(&self) -> Sha256 {
+        let defined = self.systems.iter().filter(|(_, system)| !system.inferred);
+        let needs = defined
+            .flat_map(|(_, system)| &system.needs)
+            .map(|need| &need.name);
+        Sha256::of_parts(needs.collect::<BTreeSet<_>>())
     }
 
     /// The system of that name, if ASDF can find it here.

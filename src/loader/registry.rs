@@ -31,11 +31,14 @@ pub struct LocalFolder {
 
 impl Places<'_> {
     /// The project, then `users`, which is what the user had in the variable, then the libraries.
-    pub fn source_registry(&self, project: &Project, users: &str) -> Result<String> {
-        let own = folders(
-            shallow_first(&project.root, project.lisp_files())
-                .chain([project.root.join("any.asd")]),
-        );
+    pub fn source_registry(
+        &self,
+        project: &Project,
+        own_files: Vec<PathBuf>,
+        users: &str,
+    ) -> Result<String> {
+        let own =
+            folders(shallow_first(&project.root, own_files).chain([project.root.join("any.asd")]));
         let (mut strong, mut weak) = (Vec::new(), Vec::new());
         for LocalFolder { path, outranked } in self.locals {
             let loses = |file: &PathBuf| {

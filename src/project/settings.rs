@@ -66,6 +66,7 @@ pub struct Flags {
     pub store_dir: Option<String>,
     pub cache: Option<PathBuf>,
     pub no_cache: bool,
+    pub requires_sums: bool,
     pub offline: bool,
     pub jobs: Option<usize>,
     pub lisp: Option<String>,
@@ -74,6 +75,7 @@ pub struct Flags {
 pub struct Settings {
     pub link_mode: LinkMode,
     pub lock_mode: LockMode,
+    pub requires_sums: bool,
     /// A plain folder name.
     pub store_dir: String,
     pub bundle_dir: Option<BundleDir>,
@@ -176,6 +178,7 @@ impl Settings {
                 .or(user.link_mode)
                 .unwrap_or_default(),
             lock_mode,
+            requires_sums: flags.requires_sums || switch("QLOT_REQUIRE_SUMS"),
             store_dir: checked_store_dir(store_dir.as_deref().unwrap_or(DEFAULT_STORE))?,
             bundle_dir: bundle_dirs.into_iter().find_map(|(path, set_by_project)| {
                 Some(BundleDir {

@@ -24,7 +24,7 @@ use std::sync::atomic::Ordering;
 use self::context::Context;
 pub use self::distinfo::Distinfo;
 pub use self::index::Index;
-pub use self::local::Folder;
+pub use self::local::{Folder, check as check_folder};
 pub use self::offer::{Neighbours, Offer, Pinned};
 pub use self::release::{Expected, Fetched, Origin, Release};
 use crate::archive;

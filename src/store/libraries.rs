@@ -15,6 +15,7 @@ use crate::resolve::Provider;
 pub struct Libraries {
     /// `None` for a store that the Lisp Qlot made.
     pub pins: Option<Sha256>,
+    pub needs: Option<Sha256>,
     pub ignored: Vec<String>,
     locals: Vec<LocalFolder>,
     system_files: Vec<PathBuf>,
@@ -34,6 +35,7 @@ impl Libraries {
                     outranked: Vec::new(),
                 }),
                 ("outranked", Some(local)) => local.outranked.push(value.to_owned()),
+                ("needs", _) => libraries.needs = value.parse().ok(),
                 ("ignore", _) => libraries.ignored.push(value.to_owned()),
                 ("system", _) => libraries.system_files.push(store.path.join(value)),
                 _ => {}
@@ -91,6 +93,7 @@ pub(super) fn text(state: &State) -> String {
         "pins {}\n",
         fingerprint(state.entries.iter().map(|entry| &entry.form))
     );
+    text.extend(state.needs.map(|needs| format!("needs {needs}\n")));
     text.extend(
         state
             .ignored

@@ -110,8 +110,8 @@ pub fn circumstances(
         settings.lock_mode == LockMode::Frozen
     ));
     hasher.part(format!(
-        "{} {:?}",
-        settings.limits.file.most, settings.ignored
+        "{} {:?} {}",
+        settings.limits.file.most, settings.ignored, settings.requires_sums
     ));
     for file in files {
         hasher.part([u8::from(file.is_some())]);

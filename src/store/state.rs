@@ -29,6 +29,9 @@ pub struct State {
     pub graph: Graph,
     /// What the project says of itself.
     pub about: About,
+    /// Of what the project's `.asd` files needed, so that `exec` sees at little cost that nothing is new.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub needs: Option<Sha256>,
     /// The patterns of `ignore`, for the loader.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ignored: Vec<String>,

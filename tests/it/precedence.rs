@@ -129,3 +129,23 @@ fn a_store_that_is_linked_from_another_checkout_loads_this_ones_application() {
         assert_eq!(second.origin_with(command, "app"), "second");
     }
 }
+
+#[test]
+fn a_dependency_that_is_not_installed_yet_is_noticed() {
+    let p = Project::new();
+    p.install("", &["greeter"]);
+    p.declare("", &["greeter", "punctuation", "sb-posix"])
+        .qlot("check");
+    p.qlot("exec true").is_silent_on("warning");
+    p.eval(&["(ql:quickload :steady)"]);
+    for new in ["steady", "echo", "nowhere"] {
+        p.declare("", &["greeter", new])
+            .refuses("check", &[new, "qlot install"]);
+        p.qlot("exec true")
+            .says(&["the project needs", new, "qlot install"]);
+    }
+    p.write("app.asd", "(defsystem app :class :package-inferred-system)");
+    p.qlot("install");
+    p.write("main.lisp", "(defpackage :app/main (:use :echo))");
+    p.refuses("check", &["echo"]);
+}

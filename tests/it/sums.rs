@@ -148,3 +148,70 @@ fn a_lock_that_another_tool_moved_gets_new_sums() {
             && !p.read("qlfile.sum").contains("20231021")
     );
 }
+
+#[test]
+fn the_three_files_are_enough_for_a_layer() {
+    let p = Project::new();
+    let broken =
+        crate::support::Library::new("elsewhere", "", &[]).file("main.lisp", "(windows:only)");
+    p.publish_quicklisp(Project::NOW, &[broken]);
+    crate::support::Library::new("near", "local", &["echo"]).write_to(&p.path("vendor/near"));
+    p.install("local near vendor/near", &["steady", "near", "elsewhere"]);
+    let layer = p.checkout("layer");
+    layer.remove("app.asd");
+    layer.qlot("install --locked --compile").says(&[
+        "there is no folder `vendor/near`",
+        "3 systems compiled",
+        "Skipped `elsewhere`",
+    ]);
+    assert_eq!((layer.installed(), layer.pins()), (p.installed(), p.pins()));
+    assert!(
+        layer
+            .attempt(&["bundle"])
+            .says(&["error: there is no folder"])
+            .code
+            == Some(1)
+    );
+    p.run("cp", &["-r", "vendor", "app.asd", "../layer"]);
+    layer.qlot("check");
+    layer.qlot("exec true").is_silent_on("warning");
+    assert_eq!(layer.origin("near"), "local");
+    // A new line means that the sums no longer tell the whole story.
+    layer.remove("app.asd");
+    layer.qlot("add greeter");
+    assert_eq!(layer.installed(), ["echo", "greeter", "punctuation"]);
+}
+
+#[test]
+fn a_layer_with_an_inferred_systems_asd_alone_keeps_the_sums_too() {
+    let p = Project::new();
+    p.write(
+        "app.asd",
+        "(defsystem app :class :package-inferred-system :depends-on (app/src/main))",
+    );
+    p.write("src/main.lisp", "(defpackage :app/src/main (:use :steady))");
+    p.qlot("install");
+    let layer = p.checkout("layer");
+    layer.qlot("install --locked");
+    assert_eq!((layer.installed(), layer.pins()), (p.installed(), p.pins()));
+}
+
+#[test]
+fn require_sums_refuses_a_release_without_one_and_writes_nothing() {
+    let p = Project::new();
+    p.install("", &["steady"]);
+    p.checkout("whole").qlot("install --locked --require-sums");
+    p.qlot("check --require-sums");
+    p.declare("", &["steady", "punctuation"])
+        .refuses("install --require-sums", &["no sum for `punctuation`"]);
+    p.declare("", &["steady"]).remove("qlfile.sum");
+    p.qlot("install --frozen");
+    p.qlot("check");
+    p.refuses("check --require-sums", &["`steady`"]);
+    for other in [p.clone(), p.checkout("fresh")] {
+        other
+            .with("QLOT_REQUIRE_SUMS", "1")
+            .refuses("install --frozen", &["no sum for `steady`"]);
+        other.refuses("bundle --require-sums", &["no sum for `steady`"]);
+    }
+}

@@ -7,6 +7,7 @@ use indicatif::HumanBytes;
 
 use super::{libraries, table};
 use crate::archive::Difference;
+use crate::base::suggest::quoted;
 use crate::base::{Error, Result};
 use crate::cli::output::Report;
 use crate::cli::terminal::{BOLD, DIM, GREEN, RED, paint, safe, shortened};
@@ -62,8 +63,17 @@ impl Report for Vec<Disagreement> {
         if self.is_empty() {
             Ok(())
         } else {
+            let names = quoted(
+                self.iter().take(SYSTEMS_SHOWN).map(|found| &found.name),
+                ", ",
+            );
+            let more = if self.len() > SYSTEMS_SHOWN {
+                " and more"
+            } else {
+                ""
+            };
             Err(Error::new(
-                "the qlfile, the lock and the store disagree",
+                format!("the qlfile, the lock and the store disagree on {names}{more}"),
                 "run `qlot install`",
             ))
         }

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::base::Result;
 use crate::commands::{Context, installed};
-use crate::install::plan;
+use crate::install::{lacking, plan};
 use crate::store::state::Installed;
 
 #[derive(Serialize)]
@@ -75,6 +75,26 @@ pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
         .declared()
         .filter(|release| !is_whole(release))
         .for_each(|release| note(&release.id.name, "some of its files are gone"));
+    if project.settings.requires_sums {
+        let sums = project.sums()?.map(|(sums, _)| sums).unwrap_or_default();
+        for release in state.declared() {
+            let pin = state
+                .entry(&release.id.entry)
+                .map_or("", |entry| &entry.version);
+            match sums.expected(&release.id.entry, pin, &release.id.name, Some(&release.url)) {
+                None => note(&release.id.name, "`qlfile.sum` has no sum for it"),
+                Some(sum) if sum.content.sha256() != release.content.sha256() => {
+                    note(&release.id.name, "it is not what `qlfile.sum` records")
+                }
+                Some(_) => {}
+            }
+        }
+    }
+    if found.is_empty() {
+        let problem = "it is needed, and not installed";
+        let lacking = lacking::systems(&project, &store, &state)?.into_iter();
+        found.extend(lacking.map(|name| Disagreement { name, problem }));
+    }
     if let Some((slot, _)) = slots
         .iter()
         .zip(&state.entries)
