@@ -155,7 +155,7 @@ pub enum Command {
         arguments: Vec<OsString>,
     },
     /// Write the project's libraries to a folder that needs no qlot and no network
-    #[command(after_help = examples!("qlot bundle", "qlot bundle --output vendor --exclude '*/tests'"))]
+    #[command(after_help = examples!("qlot bundle", "qlot bundle --include 'dbd-*'", "qlot bundle --output vendor --exclude '*/tests'"))]
     Bundle {
         /// The folder to write, `.bundle-libs` by default
         #[arg(long, value_name = "DIR")]
@@ -163,6 +163,9 @@ pub enum Command {
         /// Leave out a system, and what only it needs; repeatable, with `*` as a wildcard
         #[arg(long, value_name = "SYSTEM")]
         exclude: Vec<String>,
+        /// Also take a line or a system that the project loads only by name; repeatable, with `*` as a wildcard
+        #[arg(long, value_name = "NAME")]
+        include: Vec<String>,
         #[command(flatten)]
         options: Installing,
     },

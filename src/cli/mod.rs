@@ -119,10 +119,12 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
         Command::Bundle {
             output: folder,
             exclude,
+            include,
             ..
         } => output.show(&commands::bundle::run(
             context,
             folder.as_deref(),
+            &include,
             &exclude,
         )?),
         Command::List => output.show(&reports::list::run(context)?),

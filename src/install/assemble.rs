@@ -55,7 +55,7 @@ impl Assembly {
         separate_prefixes(&mut state.releases);
         let keeps_graph = |old: &&State| match plan.scope {
             Scope::Everything => false,
-            Scope::EntriesOnly => {
+            Scope::EntriesOnly | Scope::Bundle(_) => {
                 old.entries == state.entries
                     && old
                         .declared()
@@ -179,6 +179,7 @@ fn installed(plan: &Plan, gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> I
         shared: old.filter(|_| !tree.is_fresh()).and_then(|old| old.shared),
         on_demand: match plan.scope {
             Scope::Everything => !gathered.resolution.releases.contains(id),
+            Scope::Bundle(_) if gathered.resolution.graph.declares(id) => false,
             _ => old.is_none_or(|old| old.on_demand) && !is_an_entrys_own(),
         },
     }
@@ -314,8 +315,8 @@ fn sums(plan: &Plan, state: &State) -> Sums {
             });
         own.releases.insert(name.to_owned(), sum);
     };
-    // Without dependencies there is no telling which sums are unused.
-    if plan.scope == Scope::EntriesOnly {
+    // With only a part of the dependencies there is no telling which sums are unused.
+    if plan.scope != Scope::Everything {
         for entry in &state.entries {
             let old = plan.sums.at_pin(&entry.name, &entry.version);
             for (name, sum) in old.into_iter().flatten() {

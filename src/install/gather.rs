@@ -307,6 +307,9 @@ impl<'a> Gatherer<'a> {
         };
         let listing = match (&opened.offer, folder) {
             (Offer::Index(_, index), _) => Listing::Index(Arc::clone(index)),
+            (Offer::Release(_), _) if self.fetcher.plan.scope.leaves_out(&slot.entry) => {
+                Listing::LeftOut
+            }
             (_, Some(FolderContents { definitions, marks })) => {
                 self.marks.push(marks);
                 Listing::Folder(Arc::new(definitions))

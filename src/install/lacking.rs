@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::gather::empty_shelf;
 use super::obtain::read_release;
-use super::plan::Plan;
+use super::plan::{Plan, standing};
 use crate::base::Result;
 use crate::lisp::Definitions;
 use crate::project::Project;
@@ -17,7 +17,7 @@ use crate::store::state::State;
 /// The systems whose libraries are not installed, or else those libraries. Also new needs that nothing provides.
 pub fn systems(project: &Project, store: &Store, state: &State) -> Result<BTreeSet<String>> {
     let catalog = catalog(project, store, state)?;
-    let resolution = resolve::resolve(&catalog, resolve::roots(&catalog));
+    let resolution = standing(project).resolve(&catalog, resolve::roots(&catalog));
     let is_lacking = |id: &ReleaseId| state.release(id).is_none_or(|release| release.on_demand);
     let mut lacking = BTreeSet::new();
     for id in resolution.releases.iter().filter(|id| is_lacking(id)) {

@@ -26,10 +26,11 @@ use crate::base::files::{Access, FolderLock};
 use crate::base::reporter::Reporter;
 use crate::base::{Error, Result};
 use crate::compile::outdated;
+use crate::project::entry::Entry;
 use crate::project::qlfile::Qlfile;
 use crate::project::settings::LinkMode;
 use crate::project::{LOCK, Project, QLFILE, SUMS};
-use crate::resolve::ReleaseId;
+use crate::resolve::{ReleaseId, Selection};
 use crate::sources::Sources;
 use crate::store::commit::{Commit, FileChange, replace_project_file};
 use crate::store::stamp::{self, Stamp};
@@ -61,6 +62,8 @@ pub enum Scope {
     Everything,
     /// The entries' own releases, without what they or the project need.
     EntriesOnly,
+    /// Adds what a bundle takes to the store as it is.
+    Bundle(Selection),
     /// Adds to the store as it is, for the Lisp loader.
     OnDemand {
         systems: Vec<String>,
@@ -69,6 +72,11 @@ pub enum Scope {
 }
 
 impl Scope {
+    /// Whether a line is excluded by its own name, so that it need not even be fetched.
+    fn leaves_out(&self, entry: &Entry) -> bool {
+        matches!(self, Self::Bundle(selection) if selection.excludes(&entry.name.to_lowercase(), false))
+    }
+
     fn is_on_demand(&self) -> bool {
         matches!(self, Self::OnDemand { .. })
     }
@@ -228,7 +236,7 @@ impl<'a> Installer<'a> {
     }
 
     fn stamp(&self, plan: &Plan, gathered: &Gathered, commit: &Commit) -> Option<Stamp> {
-        if plan.scope.is_on_demand() {
+        if !matches!(plan.scope, Scope::Everything | Scope::EntriesOnly) {
             return None;
         }
         let files = commit

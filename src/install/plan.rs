@@ -13,7 +13,7 @@ use crate::project::qlfile::{self, Qlfile};
 use crate::project::settings::LockMode;
 use crate::project::sums::{Sum, Sums};
 use crate::project::{LOCK, Project, QLFILE, SUMS};
-use crate::resolve::ReleaseId;
+use crate::resolve::{ReleaseId, Selection};
 use crate::sources::{Expected, Offer, Origin, Release, Sources};
 use crate::store::Store;
 use crate::store::commit::FileChange;
@@ -40,6 +40,8 @@ pub struct Plan {
     pub scope: Scope,
     /// Also replace libraries whose files were changed.
     pub reinstall: bool,
+    /// What the project always includes in its bundle.
+    pub standing: Selection,
     /// Refuse a release that has no sum.
     pub requires_sums: bool,
     /// What the store holds now.
@@ -74,6 +76,13 @@ pub fn slots(qlfile: &Qlfile, lock: Option<&Lock>, sources: Option<&Sources>) ->
     let matches = lock.matches(&entries);
     let slot = |(entry, locked): (Entry, Option<&Locked>)| Slot::new(entry, locked.cloned());
     Ok(entries.into_iter().zip(matches).map(slot).collect())
+}
+
+pub fn standing(project: &Project) -> Selection {
+    Selection {
+        standing: project.settings.bundle_include.clone(),
+        ..Selection::default()
+    }
 }
 
 /// The name that a dist gives itself.
@@ -149,6 +158,7 @@ impl Plan {
         Ok(Self {
             scope: request.scope.clone(),
             reinstall: request.reinstall,
+            standing: standing(project),
             requires_sums: project.settings.requires_sums,
             previous,
             ..entries

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::gather::Gathered;
 use super::plan::{Opened, Plan, left_over};
+use crate::resolve::Graph;
 use crate::store::state::{Installed, State};
 
 #[derive(Default, Serialize)]
@@ -15,6 +16,9 @@ pub struct Summary {
     /// How many the store holds.
     pub libraries: usize,
     pub dry_run: bool,
+    /// What this run resolved, which for a part of the project is not what the store records.
+    #[serde(skip)]
+    pub graph: Graph,
 }
 
 #[derive(Serialize)]
@@ -30,6 +34,7 @@ impl Summary {
             pins: moved_pins(plan, &gathered.entries),
             changes: changes(plan.previous.as_ref(), new, gathered),
             libraries: new.releases.len(),
+            graph: gathered.resolution.graph.clone(),
             dry_run,
         }
     }

@@ -1,17 +1,36 @@
 //! What an install of each scope starts from.
 
+use std::collections::BTreeSet;
+
 use super::Scope;
 use super::plan::Plan;
-use crate::resolve::{self, Catalog, Group, ReleaseId, Resolution, Root};
+use crate::resolve::{self, Catalog, Group, Provider, ReleaseId, Resolution, Root};
 
 /// Also returns the releases that are wanted although no system calls for them.
 pub fn resolve(plan: &Plan, catalog: &Catalog) -> (Resolution, Vec<ReleaseId>) {
     match &plan.scope {
         Scope::Everything => {
-            let resolution = resolve::resolve(catalog, resolve::roots(catalog));
+            let resolution = plan.standing.resolve(catalog, resolve::roots(catalog));
             let is_a_layer = plan.keeps_the_lock() && lacks_its_sources(catalog, &resolution);
             let summed = plan.summed().filter(|_| is_a_layer).map(|(_, id, _)| id);
             (resolution, summed.collect())
+        }
+        Scope::Bundle(selection) => {
+            let mut roots = resolve::roots(catalog);
+            resolve::drop_tools(&mut roots);
+            let mut resolution = selection.resolve(catalog, roots);
+            // A line's release has to be fetched only if no index tells its systems.
+            let providers: BTreeSet<_> = resolution
+                .graph
+                .systems
+                .values()
+                .map(|node| &node.provider)
+                .collect();
+            let is_needed = |id: &ReleaseId| providers.contains(&Provider::Release(id.clone()));
+            resolution
+                .releases
+                .retain(|id| catalog.index(&id.entry).is_none() || is_needed(id));
+            (resolution, Vec::new())
         }
         Scope::EntriesOnly => (resolve::resolve(catalog, Vec::new()), Vec::new()),
         Scope::OnDemand { systems, releases } => {

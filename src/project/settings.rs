@@ -16,10 +16,11 @@ use crate::base::{Error, Result, files, suggest};
 use crate::net::{self, Location, Routes};
 
 pub const DEFAULT_STORE: &str = ".qlot";
-const KEYS: [&str; 8] = [
+const KEYS: [&str; 9] = [
     "link-mode",
     "store-dir",
     "bundle-dir",
+    "bundle-include",
     "ignore",
     "compile",
     "lisp",
@@ -82,6 +83,8 @@ pub struct Settings {
     /// `None` when no cache is to be used.
     pub cache: Option<PathBuf>,
     pub network: net::Options,
+    /// In lower case.
+    pub bundle_include: Vec<String>,
     pub ignored: Ignored,
     pub limits: Limits,
     pub compile: Compiling,
@@ -107,6 +110,7 @@ struct ConfigFile {
     link_mode: Option<LinkMode>,
     store_dir: Option<String>,
     bundle_dir: Option<String>,
+    bundle_include: Vec<String>,
     ignore: Vec<String>,
     compile: Option<bool>,
     lisp: Option<String>,
@@ -128,14 +132,19 @@ impl Settings {
         };
         let project = ConfigFile::read(root, CONFIG, limits)?;
         let compile = Compiling::load(flags, &project, &user)?;
-        if !user.ignore.is_empty() {
-            let message = format!(
-                "your own `{CONFIG}` sets `ignore`, which would make `qlfile.sum` differ between machines"
-            );
-            return Err(Error::new(
-                message,
-                format!("move that line to the project's `{CONFIG}`"),
-            ));
+        for (key, value) in [
+            ("ignore", &user.ignore),
+            ("bundle-include", &user.bundle_include),
+        ] {
+            if !value.is_empty() {
+                let message = format!(
+                    "your own `{CONFIG}` sets `{key}`, which would make `qlfile.sum` differ between machines"
+                );
+                return Err(Error::new(
+                    message,
+                    format!("move that line to the project's `{CONFIG}`"),
+                ));
+            }
         }
         let ignored = Ignored::new(&project.ignore)?;
         let mirrors = user
@@ -197,6 +206,11 @@ impl Settings {
             limits,
             compile,
             ignored,
+            bundle_include: project
+                .bundle_include
+                .iter()
+                .map(|name| name.to_lowercase())
+                .collect(),
         })
     }
 }

@@ -42,6 +42,8 @@ pub enum Listing {
     /// One release with the entry's name, whose systems are in [`Catalog::contents`] once it is fetched.
     Release,
     Folder(Arc<Definitions>),
+    /// Excluded from a bundle, and so never read.
+    LeftOut,
 }
 
 pub(super) enum Lookup {
@@ -122,7 +124,7 @@ impl Catalog {
         self.shelves.iter().all(|shelf| match shelf.listing {
             Listing::Unknown => false,
             Listing::Release => self.contents.contains_key(&shelf.release(&shelf.entry)),
-            Listing::Index(_) | Listing::Folder(_) => true,
+            Listing::Index(_) | Listing::Folder(_) | Listing::LeftOut => true,
         })
     }
 
@@ -165,7 +167,7 @@ impl Catalog {
                 .iter()
                 .flat_map(|found| found.asd_files.keys().cloned())
                 .collect(),
-            Listing::Unknown | Listing::Folder(_) => BTreeSet::new(),
+            Listing::Unknown | Listing::Folder(_) | Listing::LeftOut => BTreeSet::new(),
         }
     }
 
@@ -234,6 +236,7 @@ impl Catalog {
             .rev()
             .find_map(|shelf| match &shelf.listing {
                 Listing::Unknown => undecided(shelf),
+                Listing::LeftOut => None,
                 Listing::Index(index) => self.find_in_index(shelf, index, name),
                 Listing::Folder(definitions) => {
                     find_in(definitions, name, || Provider::Local(shelf.entry.clone()))

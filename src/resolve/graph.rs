@@ -36,7 +36,9 @@ pub enum Group {
     Project,
     Local,
     Entry,
-    /// Asked for by `ql:quickload`.
+    /// Named by `bundle-include`.
+    Included,
+    /// Asked for by `ql:quickload` or `bundle --include`.
     Requested,
 }
 
@@ -72,6 +74,31 @@ impl Graph {
             }
         }
         reached
+    }
+
+    pub fn part_below(&self, roots: Vec<Root>) -> Self {
+        let reached = self.reach(roots.iter().map(|root| root.system.as_str()), |_, _| false);
+        let systems = reached
+            .into_iter()
+            .map(|(name, node)| (name.to_owned(), node.clone()))
+            .collect();
+        Self { roots, systems }
+    }
+
+    pub fn has(&self, provider: &Provider) -> bool {
+        self.systems.values().any(|node| node.provider == *provider)
+    }
+
+    /// Whether the project's own files call for the release, and not just a command.
+    pub fn declares(&self, id: &ReleaseId) -> bool {
+        let roots = self
+            .roots
+            .iter()
+            .filter(|root| root.group != Group::Requested);
+        let reached = self.reach(roots.map(|root| root.system.as_str()), |_, _| false);
+        reached
+            .values()
+            .any(|node| matches!(&node.provider, Provider::Release(own) if own == id))
     }
 
     /// The `.asd` files of `others` that stand in for a system which is needed here, and is not the user's own.

@@ -5,6 +5,7 @@
 
 mod catalog;
 mod graph;
+mod selection;
 #[cfg(test)]
 mod tests;
 mod walk;
@@ -13,12 +14,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub use self::catalog::{Catalog, Listing, Role, Shelf};
 pub use self::graph::{Graph, Group, Node, Provider, ReleaseId, Root};
+pub use self::selection::{Selection, systems_matching};
 use self::walk::walk;
 
 #[derive(Debug, Default)]
 pub struct Resolution {
     pub graph: Graph,
     pub releases: BTreeSet<ReleaseId>,
+    /// Systems that were left out on request.
+    pub excluded: BTreeSet<String>,
     /// Systems that must be there and that nothing provides, each with who needs it.
     pub missing: BTreeMap<String, BTreeSet<String>>,
 }
@@ -60,6 +64,13 @@ pub fn roots(catalog: &Catalog) -> Vec<Root> {
     roots
 }
 
+/// Lines often name development tools, so for a bundle they count only when the project has no system to go by.
+pub fn drop_tools(roots: &mut Vec<Root>) {
+    if roots.iter().any(|root| root.group == Group::Project) {
+        roots.retain(|root| root.group != Group::Entry);
+    }
+}
+
 /// The system with the entry's name, or else all that are neither secondary nor auxiliary.
 fn systems_meant_by(shelf: &Shelf, catalog: &Catalog) -> BTreeSet<String> {
     let (name, mut systems) = (shelf.entry.to_lowercase(), catalog.systems_on(shelf));
@@ -97,11 +108,15 @@ pub fn is_auxiliary(system: &str) -> bool {
 }
 
 pub fn resolve(catalog: &Catalog, roots: Vec<Root>) -> Resolution {
+    resolve_except(catalog, &roots, &Selection::default())
+}
+
+fn resolve_except(catalog: &Catalog, roots: &[Root], selection: &Selection) -> Resolution {
     // Any library may register a system for a package, and which libraries are needed is itself the result.
     let mut packages =
         catalog.registered_packages(catalog.shelves.iter().filter_map(Shelf::own_release));
     loop {
-        let resolution = walk(catalog, &roots, &packages);
+        let resolution = walk(catalog, roots, &packages, selection);
         let known = packages.len();
         for (package, system) in catalog.registered_packages(resolution.releases.iter().cloned()) {
             packages.entry(package).or_insert(system);

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::catalog::{Lookup, SystemKind};
-use super::{Catalog, Node, Provider, Resolution, Root, Shelf};
+use super::{Catalog, Node, Provider, Resolution, Root, Selection, Shelf};
 use crate::lisp::{Certainty, Need, primary_name};
 
 /// Modules of Lisp implementations, besides SBCL's `sb-*`, and of the loader, that systems name as plain dependencies.
@@ -38,7 +38,12 @@ struct Walk<'a> {
     strays: BTreeSet<String>,
 }
 
-pub fn walk(catalog: &Catalog, roots: &[Root], packages: &BTreeMap<&str, &str>) -> Resolution {
+pub fn walk(
+    catalog: &Catalog,
+    roots: &[Root],
+    packages: &BTreeMap<&str, &str>,
+    selection: &Selection,
+) -> Resolution {
     let seen: BTreeSet<_> = roots.iter().map(|root| root.system.clone()).collect();
     let mut walk = Walk {
         packages,
@@ -52,7 +57,13 @@ pub fn walk(catalog: &Catalog, roots: &[Root], packages: &BTreeMap<&str, &str>) 
     loop {
         while let Some(name) = walk.unvisited.pop_front() {
             let found = catalog.lookup(&name);
-            walk.visit(name, found);
+            let is_inferred =
+                matches!(found, Lookup::Found { kind, .. } if kind != SystemKind::Defined);
+            if selection.excludes(&name, is_inferred) {
+                walk.resolution.excluded.insert(name);
+            } else {
+                walk.visit(name, found);
+            }
         }
         let in_a_release = |name: &String| {
             Some((

@@ -18,6 +18,19 @@ const LOADERS: [&str; 2] = ["setup.lisp", "bundle.lisp"];
 /// What Quicklisp's own bundles have besides.
 const OBSOLETE: [&str; 2] = ["bundle-info.sexp", "bundled-local-projects"];
 
+/// What keeps a folder in git, or comes with a disk, and what a killed run leaves.
+const HARMLESS: [&str; 6] = [
+    ".gitkeep",
+    ".keep",
+    ".gitignore",
+    ".DS_Store",
+    "lost+found",
+    STAGING,
+];
+const STAGING: &str = ".qlot-new";
+/// Where the Lisp Qlot's bundles have a pinned ASDF.
+const ASDF: &str = "local-projects/asdf";
+
 /// Where the bundle goes. Fails if something of the user's would be lost there.
 pub fn destination(project: &Project, output: Option<&Path>) -> Result<PathBuf> {
     let (early, default) = (
@@ -52,7 +65,11 @@ pub fn destination(project: &Project, output: Option<&Path>) -> Result<PathBuf> 
         "it lies in the store"
     } else if target.exists() && !target.is_dir() {
         "it is not a folder"
-    } else if !files::children(&target).is_empty() && !is_bundle(&target) {
+    } else if !files::children(&target)
+        .iter()
+        .all(|path| HARMLESS.iter().any(|name| path.ends_with(name)))
+        && !is_bundle(&target)
+    {
         "it has content that is not a bundle's"
     } else {
         return Ok(target);
@@ -73,7 +90,17 @@ fn is_bundle(folder: &Path) -> bool {
         || (LOADERS.into_iter().any(has) && (has(INDEX) || has(SOFTWARE)) && !has("dists"))
 }
 
-/// A bundle that is being written beside its destination. Dropping it removes it.
+fn is_mounted(folder: &Path) -> bool {
+    let device = |path: &Path| {
+        path.metadata()
+            .ok()
+            .map(|metadata| platform::identity(&metadata).0)
+    };
+    folder.join("lost+found").exists()
+        || (folder.is_dir() && folder.parent().and_then(device) != device(folder))
+}
+
+/// A bundle that is being written beside its destination, or inside one that cannot be replaced. Dropping it removes it.
 pub struct Bundle {
     staging: PathBuf,
     target: PathBuf,
@@ -84,12 +111,21 @@ pub struct Bundle {
 impl Bundle {
     /// Needs the project's lock.
     pub fn begin(target: PathBuf) -> Result<Self> {
-        let staging = target.with_file_name(format!(
-            ".qlot-new-{}",
+        let begin_in = |staging: PathBuf| {
+            files::remove(&staging)?;
+            fs::create_dir_all(staging.join(SOFTWARE)).map(|()| staging)
+        };
+        let beside = target.with_file_name(format!(
+            "{STAGING}-{}",
             target.file_name().unwrap_or_default().display()
         ));
-        files::remove(&staging)?;
-        fs::create_dir_all(staging.join(SOFTWARE))?;
+        let staging = match is_mounted(&target) {
+            true => begin_in(target.join(STAGING))?,
+            false if target.is_dir() => {
+                begin_in(beside).or_else(|_| begin_in(target.join(STAGING)))?
+            }
+            false => begin_in(beside)?,
+        };
         Ok(Self {
             staging,
             target,
@@ -117,8 +153,20 @@ impl Bundle {
         self.staging.join(SOFTWARE).join(name)
     }
 
-    /// Copies a `local` source, with real files in the place of links.
-    pub fn add_folder(&mut self, name: &str, source: &Path, outranked: &[String]) -> Result<()> {
+    /// The same for a pinned ASDF.
+    pub fn add_asdf<'a>(&mut self, asd_files: impl Iterator<Item = &'a str>) -> PathBuf {
+        self.index
+            .extend(asd_files.map(|path| format!("{ASDF}/{path}\n")));
+        self.staging.join(ASDF)
+    }
+
+    /// Copies a `local` source, with real files in the place of links, and returns their paths.
+    pub fn add_folder(
+        &mut self,
+        name: &str,
+        source: &Path,
+        outranked: &[String],
+    ) -> Result<Vec<PathBuf>> {
         let source = files::true_path(source);
         let paths: Vec<_> = scan::all_files(&source)
             .into_iter()
@@ -140,16 +188,16 @@ impl Bundle {
             &files::folder_name(name),
             systems.iter().filter_map(|path| path.to_str()),
         );
-        for path in paths {
-            let mut original = fs::File::open(source.join(&path))?;
-            files::create_parent(&folder.join(&path))?;
+        for path in &paths {
+            let mut original = fs::File::open(source.join(path))?;
+            files::create_parent(&folder.join(path))?;
             let mut copy = platform::create_new(
-                &folder.join(&path),
+                &folder.join(path),
                 platform::is_executable(&original.metadata()?),
             )?;
             std::io::copy(&mut original, &mut copy)?;
         }
-        Ok(())
+        Ok(paths)
     }
 
     pub fn finish(self) -> Result<()> {
@@ -170,20 +218,45 @@ impl Bundle {
         )?;
         files::write_new(&self.staging.join(LOCAL_PROJECTS).join(".keep"), b"", false)?;
         // The user's own additions stay. Links in `local-projects/` are the Lisp Qlot's, to `local` sources.
-        let additions = files::children(&self.target.join(LOCAL_PROJECTS))
-            .into_iter()
-            .filter(|path| !path.is_symlink() && !path.ends_with(INDEX));
-        for path in files::children(&self.target).into_iter().chain(additions) {
+        let had_asdf =
+            fs::read_to_string(self.target.join(INDEX)).is_ok_and(|index| index.contains(ASDF));
+        let is_ours = |path: &PathBuf| {
+            path.is_symlink() || path.ends_with(INDEX) || (had_asdf && path.ends_with(ASDF))
+        };
+        let mut additions = files::children(&self.target.join(LOCAL_PROJECTS));
+        additions.retain(|path| !is_ours(path));
+        let is_inside = self.staging.starts_with(&self.target);
+        if !is_inside {
+            additions.extend(files::children(&self.target));
+        }
+        for path in additions {
             let place = self
                 .staging
                 .join(path.strip_prefix(&self.target).unwrap_or(&path));
             if place.symlink_metadata().is_err()
-                && !OBSOLETE.iter().any(|name| path.ends_with(name))
+                && !OBSOLETE
+                    .iter()
+                    .chain(&[STAGING])
+                    .any(|name| path.ends_with(name))
             {
                 files::clone_tree(&path, &place)?;
             }
         }
-        Ok(files::swap(&self.staging, &self.target)?)
+        if is_inside {
+            self.replace_parts()
+        } else {
+            Ok(files::swap(&self.staging, &self.target)?)
+        }
+    }
+
+    /// The loaders come first, since they mark the folder as a bundle's if this is cut short.
+    fn replace_parts(&self) -> Result<()> {
+        for name in LOADERS.into_iter().chain([SOFTWARE, LOCAL_PROJECTS, INDEX]) {
+            files::swap(&self.staging.join(name), &self.target.join(name))?;
+        }
+        Ok(OBSOLETE
+            .iter()
+            .try_for_each(|name| files::remove(&self.target.join(name)))?)
     }
 }
 

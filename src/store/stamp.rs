@@ -113,6 +113,7 @@ pub fn circumstances(
         "{} {:?} {}",
         settings.limits.file.most, settings.ignored, settings.requires_sums
     ));
+    hasher.part(format!("{:?}", settings.bundle_include));
     for file in files {
         hasher.part([u8::from(file.is_some())]);
         hasher.part(file.unwrap_or_default());

@@ -213,3 +213,142 @@ fn a_local_source_keeps_its_files_in_folders_that_are_not_searched() {
         "kept"
     );
 }
+
+#[test]
+fn it_names_the_lines_that_it_leaves_out_and_takes_what_is_included() {
+    let p = Project::new();
+    let drivers = Library::new("db", "", &[])
+        .file("driver-a.asd", "(defsystem driver-a :depends-on (echo))")
+        .file(
+            "driver-tests.asd",
+            "(defsystem driver-tests :depends-on (nowhere))",
+        )
+        .indexed_as(&["db db", "driver-a driver-a echo"]);
+    p.publish_quicklisp(Project::NOW, &[drivers]);
+    let outcome = p.declare("ql greeter", &["db"]).qlot("bundle --json");
+    outcome
+        .says(&["Left out `greeter`", "--include greeter"])
+        .is_silent_on("warning");
+    assert_eq!(outcome.json()["left_out"][0], "greeter");
+    let pins = p.pins();
+    p.qlot("bundle --include gree* --include driver-*")
+        .is_silent_on("Left out");
+    let has = |name: &str| bundled(&p, ".bundle-libs").contains(&name.to_owned());
+    assert_eq!((has("greeter"), has("echo"), p.pins()), (true, true, pins));
+    p.refuses(
+        "bundle --include nowhere",
+        &["`nowhere`, given to `--include`"],
+    );
+    p.write("qlot.toml", "bundle-include = [\"driver-a\"]");
+    p.qlot("bundle");
+    assert_eq!(
+        (
+            has("greeter"),
+            has("echo"),
+            p.read("qlfile.sum").contains("echo")
+        ),
+        (false, true, true)
+    );
+}
+
+#[test]
+fn it_fetches_nothing_that_it_excludes_and_keeps_those_sums() {
+    let p = Project::new();
+    p.server.serve(
+        "https://files.test/checker.tgz",
+        Library::new("checker", "", &[]).archive("top"),
+    );
+    p.write(
+        "qlfile",
+        "ql greeter\nhttp checker https://files.test/checker.tgz",
+    );
+    p.write("app.asd", "(defsystem app :depends-on (steady)) (defsystem app/tests :depends-on (echo greeter checker))");
+    p.qlot("install");
+    let production = p.cold_checkout("production");
+    production
+        .qlot("bundle --locked --exclude app/tests --exclude checker")
+        .is_silent_on("warning");
+    assert_eq!(
+        (production.installed(), production.pins()),
+        (vec!["steady".to_owned()], p.pins())
+    );
+    assert_eq!(bundled(&production, ".bundle-libs"), ["steady"]);
+    production.refuses("check", &["checker"]);
+    production.qlot("install");
+    assert_eq!(production.installed(), p.installed());
+}
+
+#[test]
+fn it_names_the_files_of_a_local_source_that_may_be_secret() {
+    let p = Project::new();
+    let near = Library::new("near", "", &[]).file(".gitignore", "/local.conf\n*.so\ntest.pem\n");
+    let near = ["local.conf", "libnear.so", "test.pem", ".env"]
+        .iter()
+        .fold(near, |near, name| near.file(name, ""));
+    near.write_to(&p.path("../near"));
+    p.declare("local near ../near", &[])
+        .qlot("bundle")
+        .says(&["`.env`, `test.pem`\n"]);
+    p.run(
+        "sh",
+        &["-c", "cd ../near && git init -q && git add -f test.pem"],
+    );
+    p.qlot("bundle").says(&["`.env`, `local.conf`\n"]);
+    assert!(p.path(".bundle-libs/software/near/libnear.so").exists());
+}
+
+#[test]
+fn it_goes_into_a_mounted_folder_and_leaves_that_in_place() {
+    let p = Project::new();
+    p.write("../out/.gitkeep", "");
+    p.write("../out/lost+found/inode", "");
+    let inode = || std::os::unix::fs::MetadataExt::ino(&p.path("../out").metadata().unwrap());
+    let before = inode();
+    for needed in ["steady", "punctuation"] {
+        p.declare("", &[needed]).qlot("bundle --output ../out");
+        assert_eq!(bundled(&p, "../out"), [needed]);
+        p.write("../out/local-projects/mine/notes", "");
+    }
+    assert_eq!(
+        (
+            inode(),
+            p.path("../out/software").read_dir().unwrap().count()
+        ),
+        (before, 1)
+    );
+    assert!(p.path("../out/.gitkeep").exists() && !p.path("../out/.qlot-new").exists());
+}
+
+#[test]
+fn a_pinned_asdf_is_in_local_projects_without_its_fixtures_and_goes_with_its_line() {
+    let p = Project::new();
+    let asdf = Library::default()
+        .file("asdf.asd", "(defsystem asdf)")
+        .file("test/steady.asd", "(error \"A fixture.\")");
+    let repository = crate::support::Repository::new(&p.server, "asdf/asdf");
+    repository.commit(&asdf);
+    repository.git(&["tag", "3.0.0"]);
+    p.write(
+        "qlot.toml",
+        "[mirrors]\n\"https://gitlab.common-lisp.net/\" = \"https://github.com/\"",
+    );
+    p.declare("asdf 3.0.0", &["steady"]).qlot("bundle");
+    assert!(
+        p.path(".bundle-libs/local-projects/asdf/asdf.asd")
+            .is_file()
+    );
+    let lisp = [
+        "sbcl",
+        "--noinform",
+        "--non-interactive",
+        "--load",
+        ".bundle-libs/setup.lisp",
+    ];
+    assert_eq!(p.origin_with(&lisp, "steady"), "quicklisp");
+    p.write(p.release("asdf").join("build/asdf.lisp"), "");
+    p.qlot("verify");
+    p.declare("", &["steady"])
+        .qlot("bundle")
+        .is_silent_on("warning");
+    assert!(!p.path(".bundle-libs/local-projects/asdf").exists());
+}

@@ -339,7 +339,7 @@ fn a_pinned_asdf_installs_once_and_follows_its_line() {
     p.qlot("bundle");
     assert_eq!(
         p.read(".bundle-libs/system-index.txt"),
-        "software/asdf-3.3.8/asdf.asd\n"
+        "local-projects/asdf/asdf.asd\n"
     );
     p.install("", &[]);
     assert!(

@@ -6,6 +6,7 @@ use anstyle::Style;
 use indicatif::HumanBytes;
 
 use super::{libraries, short_version, table};
+use crate::base::suggest::quoted;
 use crate::base::{Error, Result};
 use crate::cli::output::Report;
 use crate::cli::terminal::{BOLD, CYAN, DIM, GREEN, RED, YELLOW, paint, safe, without_controls};
@@ -132,7 +133,18 @@ impl Report for Bundled {
                 time(elapsed)
             ),
         );
-        Some([self.install.lines(), vec![last]].concat().join("\n"))
+        let mut lines = self.install.lines();
+        if let Some(first) = self.left_out.first() {
+            let names = quoted(&self.left_out, ", ");
+            lines.push(status(
+                "Left out",
+                &format!(
+                    "{names}, which no bundled system needs; to take one, pass `--include {first}`"
+                ),
+            ));
+        }
+        lines.push(last);
+        Some(lines.join("\n"))
     }
 }
 

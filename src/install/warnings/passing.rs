@@ -1,10 +1,12 @@
 //! What the user should know about this run alone.
 
 use crate::base::suggest::quoted;
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, pattern};
+use crate::install::Scope;
 use crate::install::gather::Gathered;
 use crate::install::plan::Plan;
 use crate::project::SUMS;
+use crate::resolve::systems_matching;
 
 /// Fails if `update` named a library that had neither a pin to move nor content to accept.
 pub fn of_run(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
@@ -61,5 +63,62 @@ pub fn of_run(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
             hint,
         ));
     }
+    notices.extend(idle_patterns(plan, gathered)?);
     Ok(notices)
+}
+
+/// A bundle without a system that was asked for would fail in production, so that is an error.
+fn idle_patterns(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
+    let selection = match &plan.scope {
+        Scope::Bundle(selection) => selection,
+        Scope::Everything => &plan.standing,
+        _ => return Ok(Vec::new()),
+    };
+    let Gathered {
+        catalog,
+        resolution,
+        ..
+    } = gathered;
+    for (patterns, option) in [
+        (&selection.standing, "bundle-include"),
+        (&selection.included, "--include"),
+    ] {
+        if let Some(idle) = patterns
+            .iter()
+            .find(|pattern| systems_matching(pattern, catalog, resolution).is_empty())
+        {
+            return Err(Error::new(
+                format!("`{idle}`, given to `{option}`, matches no line and no system"),
+                "run `qlot list` or `qlot search` to see the names",
+            ));
+        }
+    }
+    let lines = plan.slots.iter().map(|slot| slot.entry.name.to_lowercase());
+    let known = plan
+        .previous
+        .iter()
+        .flat_map(|state| state.graph.systems.keys());
+    let names: Vec<_> = resolution
+        .excluded
+        .iter()
+        .chain(known)
+        .cloned()
+        .chain(lines)
+        .collect();
+    let is_idle = |excluded: &&String| {
+        !names.iter().any(|name| pattern::matches(excluded, name))
+            && catalog.provider(excluded).is_none()
+    };
+    let warning = |idle| {
+        Error::new(
+            format!("`--exclude {idle}` matches no system"),
+            "run `qlot tree` to see the names",
+        )
+    };
+    Ok(selection
+        .excluded
+        .iter()
+        .filter(is_idle)
+        .map(warning)
+        .collect())
 }

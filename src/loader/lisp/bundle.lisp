@@ -9,9 +9,12 @@
          (times (mapcar #'uiop:safe-file-write-date (list index local-projects))))
     (unless (and (third bundle) (equal times (second bundle)))
       (setf (rest bundle)
-            (list times (index-by-name (append (system-files-below local-projects)
-                                               (loop for line in (read-lines index)
-                                                     collect (uiop:subpathname (first bundle) line)))))))
+            (let* ((lines (read-lines index))
+                   ;; The index lists a pinned ASDF's systems, without those of its tests.
+                   (ignored (and (find "local-projects/asdf/" lines :test #'uiop:string-prefix-p) '("asdf"))))
+              (list times (index-by-name (append (system-files-below local-projects ignored)
+                                                 (loop for line in lines
+                                                       collect (uiop:subpathname (first bundle) line))))))))
     (third bundle)))
 
 (defun search-bundles (name)
