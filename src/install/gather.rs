@@ -210,6 +210,7 @@ impl<'a> Gatherer<'a> {
         for (slot, id, sum) in summed {
             self.guesswork = Guesswork::SumFile;
             if let (Content::Archive { size, .. }, Some(pin)) = (&sum.content, &slot.kept)
+                && !self.fetcher.store.has_files_of(&id)
                 && plan.installed(&id).is_none()
                 && !sum.url.contains("***")
             {

@@ -92,6 +92,11 @@ impl Store {
         Manifest::parse(self.read_checked(&release.manifest_file(), release.tree_hash)?)
     }
 
+    /// Whether an install has put a release of this name here, even if the record has been lost.
+    pub fn has_files_of(&self, id: &ReleaseId) -> bool {
+        self.path.join(state::manifest_file(id)).exists()
+    }
+
     /// The folder that was installed with `manifest`, for a store whose record is lost.
     pub fn unrecorded_folder(
         &self,
