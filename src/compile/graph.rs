@@ -31,6 +31,7 @@ pub struct Node<'a> {
     pub source_size: u64,
     /// Its files whose compiling does something that loading them does not.
     pub effectful_files: Vec<PathBuf>,
+    lacks_sources: bool,
     mentions: Mentions,
     /// Those of its `.asd`, which is read before any library is loaded.
     definition_mentions: Mentions,
@@ -73,6 +74,7 @@ impl<'a> Graph<'a> {
                 needs: BTreeSet::new(),
                 below: BTreeSet::new(),
                 source_size: scanned.size,
+                lacks_sources: scanned.lacks_sources,
                 effectful_files: scanned.effectful_files,
                 mentions: scanned.sources,
                 definition_mentions: scanned.definition,
@@ -86,6 +88,15 @@ impl<'a> Graph<'a> {
             }
         }
         graph
+    }
+
+    /// Looks again at the sources that were not there at first.
+    pub fn read_generated(&mut self, image: &Image) {
+        for node in self.nodes.iter_mut().filter(|node| node.lacks_sources) {
+            let scanned = Scanned::new(&node.system, image);
+            (node.mentions, node.effectful_files) = (scanned.sources, scanned.effectful_files);
+            (node.source_size, node.lacks_sources) = (scanned.size, scanned.lacks_sources);
+        }
     }
 
     fn add_needs(&mut self, id: Id, needs: BTreeSet<Id>) {
@@ -177,12 +188,12 @@ struct Scanned {
     definition: Mentions,
     effectful_files: Vec<PathBuf>,
     size: u64,
+    lacks_sources: bool,
 }
 
 impl Scanned {
     fn new(system: &System, image: &Image) -> Self {
         let has_feature = |feature: &str| image.traits.contains_key(feature);
-        // One that is still to be generated is compiled by the client, or after the client has made it.
         let read = |path: &PathBuf| std::fs::read(path).unwrap_or_default();
         let mut scanned = Self::default();
         scanned.definition.add(
@@ -191,6 +202,7 @@ impl Scanned {
         );
         for file in &system.files {
             let bytes = read(&file.source);
+            scanned.lacks_sources |= !file.source.exists();
             scanned.size += bytes.len() as u64;
             if scanned
                 .sources

@@ -144,6 +144,17 @@ impl Identity {
         )))
     }
 
+    /// With the files that loading the system has generated.
+    pub fn with_products(self, node: &Node) -> Self {
+        let with_file = |identity: Self, path: &PathBuf| {
+            let mut hasher = Hasher::default();
+            hasher.part(identity.0.to_string());
+            add_file(&mut hasher, path);
+            Self(hasher.finish())
+        };
+        node.system.products.iter().fold(self, with_file)
+    }
+
     /// That of the files where ASDF keeps them.
     pub fn on_disk(node: &Node, content: Sha256, lisp: &Lisp) -> Self {
         let output = |file: &SourceFile| {

@@ -95,6 +95,8 @@ pub struct System {
     pub definition: PathBuf,
     pub needs: Vec<String>,
     pub files: Vec<SourceFile>,
+    /// The files that loading it generates.
+    pub products: Vec<PathBuf>,
     pub work: Work,
 }
 

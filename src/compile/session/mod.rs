@@ -105,13 +105,28 @@ enum Made {
     },
 }
 
+impl State {
+    /// Whether its dependents must wait for the client.
+    fn is_gate(&self) -> bool {
+        match self.client {
+            ClientIs::Before => matches!(self.stage, Stage::Left(_)),
+            ClientIs::WaitedFor => true,
+            ClientIs::Past => false,
+        }
+    }
+}
+
 impl<'a> Session<'a> {
     pub fn new(around: Surroundings<'a>, begin: Begin, workers: Workers<'a>) -> Self {
         let graph = Graph::new(begin.systems, around.libraries, &begin.image);
         let first_state = |id| State {
             stage: first_stage(&graph, id, &begin.doubtful),
             identity: None,
-            client: ClientIs::Before,
+            client: if graph[id].is_ours() && !graph[id].system.products.is_empty() {
+                ClientIs::WaitedFor
+            } else {
+                ClientIs::Before
+            },
         };
         let states: Vec<_> = graph.ids().map(first_state).collect();
         let no_workers = begin
@@ -120,7 +135,7 @@ impl<'a> Session<'a> {
             .is_none()
             .then(|| "no clean Lisp like the user's could be started".to_owned());
         Self {
-            chains: Chains::new(&graph, |id| matches!(states[id.0].stage, Stage::Left(_))),
+            chains: Chains::new(&graph, |id| states[id.0].is_gate()),
             staging: files::true_path(&around.cache.scratch_path()),
             lisp: begin.lisp,
             image: begin.image,
@@ -160,8 +175,14 @@ impl<'a> Session<'a> {
                 }
                 (Stage::Current, _) | (Stage::Left(_), ClientIs::Past) if self.is_needed(id) => {
                     let on_disk = self.identity_on_disk(id);
+                    let identity = entry::alias(self.around.cache, on_disk).unwrap_or(on_disk);
+                    self.states[id.0].identity = Some(identity.with_products(&self.graph[id]));
+                }
+                (Stage::Built(built), client)
+                    if client == ClientIs::Past || self.graph[id].system.products.is_empty() =>
+                {
                     self.states[id.0].identity =
-                        Some(entry::alias(self.around.cache, on_disk).unwrap_or(on_disk));
+                        Some(built.entry.identity.with_products(&self.graph[id]));
                 }
                 _ => {}
             }
@@ -239,9 +260,7 @@ impl<'a> Session<'a> {
     }
 
     fn set_built(&mut self, id: Id, built: Built) {
-        let state = &mut self.states[id.0];
-        state.identity = Some(built.entry.identity);
-        state.stage = Stage::Built(Box::new(built));
+        self.states[id.0].stage = Stage::Built(Box::new(built));
     }
 
     /// Leaves a system to the client, and takes back all that was built on our files for it.
@@ -274,12 +293,7 @@ impl<'a> Session<'a> {
     }
 
     fn plan_chains(&mut self) {
-        let is_gate = |id: Id| {
-            let State { stage, client, .. } = &self.states[id.0];
-            *client == ClientIs::WaitedFor
-                || (*client == ClientIs::Before && matches!(stage, Stage::Left(_)))
-        };
-        self.chains = Chains::new(&self.graph, is_gate);
+        self.chains = Chains::new(&self.graph, |id| self.states[id.0].is_gate());
     }
 
     pub fn hear_client(&mut self, message: FromClient, report: &mut Report) {
@@ -325,8 +339,11 @@ impl<'a> Session<'a> {
             }
             _ => {}
         }
-        if let (Stage::Left(_), Some(library)) = (self.stage(id), self.graph[id].library) {
-            self.contents.forget(library);
+        if self.states[id.0].is_gate() {
+            self.graph[id]
+                .library
+                .inspect(|library| self.contents.forget(library));
+            self.graph.read_generated(&self.image);
         }
         self.states[id.0].client = ClientIs::Past;
         self.record(id, report);

@@ -130,18 +130,34 @@ fn such_a_file_still_has_what_an_earlier_one_defines_for_the_compiler_alone() {
 
 #[test]
 fn generated_sources_are_made_in_each_checkout_and_their_compiled_form_is_shared() {
-    let definition = r#"(defsystem "tables/build" :output-files (load-op (o c) (values '("table.lisp") t))
+    let definition = r##"(defsystem "tables/build" :components ((:file "build"))
+  :output-files (load-op (o c) (values '("table.lisp") t))
   :perform (load-op (o c) (with-open-file (out (output-file o c) :direction :output :if-exists :supersede)
-                            (princ "(defun cl-user::table () 42)" out))))
-(defsystem "tables" :depends-on ("tables/build") :serial t :components ((:file "table") (:file "main")))"#;
-    let p = using(&[logged("tables", &[], "", "(cl-user::table)").file("tables.asd", definition)]);
+                            (format out "(defun cl-user::table () ~A)" (getenv "TABLE")))))
+(defsystem "tables" :depends-on ("tables/build") :serial t :components ((:file "table") (:file "main")))"##;
+    let tables = logged("tables", &[], "", "(cl-user::table)").file("tables.asd", definition);
+    let p = using(&[tables.file(
+        "build.lisp",
+        "(defun cl-user::here () #.*compile-file-truename*)",
+    )])
+    .with("TABLE", "#+odd 41 #-odd 42");
     let second = p.installed_checkout("second");
     assert_eq!(
         [p.value_of("tables", &[]), second.value_of("tables", &[])],
         ["42"; 2]
     );
     assert_eq!(p.take_compiled(), ["tables"]);
-    assert!(second.release("tables").join("table.lisp").exists());
+    assert_eq!(
+        p.installed_checkout("third")
+            .with("TABLE", "43")
+            .value_of("tables", &[]),
+        "43"
+    );
+    assert_eq!(
+        p.installed_checkout("fourth")
+            .value_of("tables", &["(push :odd *features*)"]),
+        "41"
+    );
 }
 
 #[test]

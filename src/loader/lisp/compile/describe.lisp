@@ -34,14 +34,20 @@
           :output (and output (native output))
           :encoding (text-of (asdf:component-external-format file)))))
 
+(defun finishing-action-p (action)
+  "Some systems generate files once they are loaded. Their own are then compiled like any."
+  (and (typep (car action) 'asdf:load-op) (typep (cdr action) 'asdf:system)))
+
 (defun work-for (files actions)
   "What the plan makes for a system with these FILES. ACTIONS are those of its actions that have outputs."
-  (cond ((null actions) :none)
-        ((loop for (operation . component) in actions
-               thereis (or (not (file-compilation-p operation component)) (rest (outputs-of component))))
-         :other)
-        ((= (length actions) (count-if #'outputs-of files)) :all)
-        (t :some)))
+  (let ((compiling (remove-if #'finishing-action-p actions)))
+    (cond ((null actions) :none)
+          ((or (null compiling)
+               (loop for (operation . component) in compiling
+                     thereis (or (not (file-compilation-p operation component)) (rest (outputs-of component)))))
+           :other)
+          ((= (length compiling) (count-if #'outputs-of files)) :all)
+          (t :some))))
 
 (defun describe-system (system needs actions)
   (let ((files (source-files system)))
@@ -49,6 +55,7 @@
           :definition (native (definition-file system))
           :needs (map 'vector #'asdf:component-name needs)
           :files (map 'vector #'describe-file files)
+          :products (map 'vector #'native (asdf:output-files (asdf:make-operation 'asdf:load-op) system))
           :work (work-for files actions))))
 
 (defun describe-systems (plan)
