@@ -113,9 +113,11 @@ pub enum Command {
         #[command(flatten)]
         options: Installing,
     },
-    /// Add a line to the qlfile, or replace the one of the same name, and install
+    /// Add lines to the qlfile, or replace those of the same name, and install
     #[command(after_help = examples!(
-        "qlot add alexandria",
+        "qlot add alexandria cl-ppcre",
+        "qlot add https://github.com/fukamachi/sxql",
+        "qlot add ../mylib",
         "qlot add fukamachi/mito --branch master",
         "qlot add git mylib https://example.org/mylib.git --tag v1.0",
     ))]
@@ -326,7 +328,7 @@ pub enum TreeFormat {
 
 #[derive(Args)]
 pub struct Line {
-    /// A qlfile line. Its first word may be left out: `github` is assumed before OWNER/REPO, else `ql`
+    /// Projects or systems of Quicklisp, OWNER/REPO on GitHub, URLs or paths; or one whole qlfile line
     #[arg(value_name = "WORD", required = true)]
     words: Vec<String>,
     /// Follow this branch
@@ -483,4 +485,18 @@ pub fn color_for_help() -> ColorChoice {
         (false, true) => ColorChoice::Always,
         (false, false) => ColorChoice::Auto,
     }
+}
+
+/// Points from `uninstall`, which clap would take for a slip of `install`, to `remove`.
+pub fn with_our_name(mut error: clap::Error) -> clap::Error {
+    use clap::error::{ContextKind, ContextValue};
+    if error.get(ContextKind::InvalidSubcommand)
+        == Some(&ContextValue::String("uninstall".to_owned()))
+    {
+        error.insert(
+            ContextKind::SuggestedSubcommand,
+            ContextValue::Strings(vec!["remove".to_owned()]),
+        );
+    }
+    error
 }

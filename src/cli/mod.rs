@@ -30,6 +30,7 @@ pub fn run() -> ExitCode {
     {
         Ok(cli) => cli,
         Err(error) => {
+            let error = args::with_our_name(error);
             terminal::print_usage(&error);
             return ExitCode::from(if error.use_stderr() { WRONG_USAGE } else { 0 });
         }

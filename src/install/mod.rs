@@ -175,6 +175,16 @@ impl<'a> Installer<'a> {
         };
         let rescued = edits::Rescued::new(store, &plan, &assembly.state)?;
         commit.apply(project, store, &workspace)?;
+        if commit
+            .project_files
+            .iter()
+            .any(|change| change.name == QLFILE && change.old.is_none())
+        {
+            self.reporter.status(
+                "Created",
+                &format!("`{}`", project.root.join(QLFILE).display()),
+            );
+        }
         rescued
             .keep()
             .iter()

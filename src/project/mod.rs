@@ -3,6 +3,7 @@
 pub mod entry;
 mod line;
 pub mod lock;
+pub mod pasted;
 pub mod qlfile;
 pub mod scan;
 pub mod settings;

@@ -111,7 +111,7 @@ impl Qlfile {
     }
 }
 
-/// The line that `qlot add` means by its arguments, and its entry.
+/// The line that these words make, and its entry.
 pub fn compose(arguments: &[String]) -> Result<(String, Entry)> {
     let hint = "a qlfile has no way to write that; for a path, use a link with a plain name";
     if let Some(odd) = arguments
@@ -123,20 +123,9 @@ pub fn compose(arguments: &[String]) -> Result<(String, Entry)> {
             hint,
         ));
     }
-    let kind = match arguments {
-        [first, second, ..]
-            if line::is_source_kind(first) && (!second.starts_with(':') || second == ":all") =>
-        {
-            None
-        }
-        [first, ..] if first.contains('/') => Some("github".to_owned()),
-        _ => Some("ql".to_owned()),
-    };
-    let words = kind.into_iter().chain(
-        arguments
-            .iter()
-            .map(|word| line::escape(&line::unescape(word))),
-    );
+    let words = arguments
+        .iter()
+        .map(|word| line::escape(&line::unescape(word)));
     let content = words.collect::<Vec<_>>().join(" ");
     let (name, source) = line::parse(&content)
         .map_err(|error| error.context(format!("could not add `{content}`")))?;

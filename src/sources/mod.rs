@@ -36,7 +36,7 @@ use crate::base::{Error, Kind, Result, files};
 use crate::cache::Cache;
 use crate::net::Net;
 use crate::project::Project;
-use crate::project::entry::{Entry, Selector, Source, Version};
+use crate::project::entry::{Entry, QUICKLISP_URL, Selector, Source, Version};
 use crate::project::lock::Pin;
 use crate::project::qlfile::dist_url;
 use crate::project::sums::Content;
@@ -302,6 +302,21 @@ impl<'a> Sources<'a> {
                     .share_credentials(&self.context.net.options.routes.secure(url));
             }
         }
+    }
+
+    /// The Quicklisp project that has a system of the entry's name, if no project has that name.
+    /// What goes wrong here goes wrong again when the entry is pinned, and is reported then.
+    pub fn project_of_system(&self, entry: &Entry) -> Option<String> {
+        let Source::Project { version, .. } = &entry.source else {
+            return None;
+        };
+        self.accept_last_seen(true);
+        let distinfo = dist::distinfo(&self.context, QUICKLISP_URL, version).ok()?;
+        let index = dist::index(&self.context, &distinfo).ok()?;
+        let system = index
+            .system(&entry.name)
+            .filter(|_| index.release(&entry.name).is_none())?;
+        Some(system.release.to_owned())
     }
 
     /// The name that the dist at `url` gives itself.

@@ -120,3 +120,53 @@ fn the_root_is_the_nearest_qlfile_but_not_beyond_a_repository() {
     assert_eq!(p.read("vendor/other/qlfile"), "");
     p.refuses("install alexandria", &["qlot add alexandria"]);
 }
+
+#[test]
+fn add_takes_pages_urls_paths_several_names_and_a_systems_name() {
+    use crate::support::{Library, Repository};
+    let p = Project::new();
+    p.publish_quicklisp(
+        Project::NOW,
+        &[Library::new("inner", "", &[]).in_project("cl-outer")],
+    );
+    for name in ["page", "cloned"] {
+        Repository::new(&p.server, &format!("acme/{name}")).commit(&Library::new(name, "", &[]));
+    }
+    p.server.serve(
+        "https://files.test/packed-1.0.tar.gz",
+        Library::new("packed", "", &[]).archive("top"),
+    );
+    Library::new("near", "", &[]).write_to(&p.path("../near"));
+    p.write("qlfile", "");
+    let urls = "https://github.com/acme/page/tree/main https://github.com/acme/cloned.git https://files.test/packed-1.0.tar.gz";
+    let outcome = p.within("src").qlot(&format!(
+        "add steady 2023-06-18 inner cl-outer ../../near/near.asd {urls}"
+    ));
+    let lines = [
+        "ql steady 2023-06-18",
+        "ql cl-outer",
+        "local near ../near",
+        "github acme/page :branch main",
+        "git cloned https://github.com/acme/cloned.git",
+        "http packed https://files.test/packed-1.0.tar.gz",
+    ];
+    assert_eq!(p.read("qlfile").lines().collect::<Vec<_>>(), lines);
+    outcome.says(&lines).is_silent_on("Replaced");
+    p.refuses("add echo nowhere", &["no project `nowhere`"]);
+    p.refuses("add ../absent", &["no folder `../absent`"]);
+    p.refuses("add .", &["the project itself"]);
+    p.refuses("add acme/page acme/cloned --tag v1", &["not clear which"]);
+    assert_eq!(
+        p.attempt(&["uninstall", "steady"]).says(&["'remove'"]).code,
+        Some(2)
+    );
+}
+
+#[test]
+fn a_first_install_says_where_it_made_a_qlfile() {
+    let p = Project::new();
+    p.write(".git/HEAD", "");
+    p.within("lisp")
+        .qlot("install")
+        .says(&[&format!("Created `{}`", p.path("qlfile").display())]);
+}
