@@ -100,7 +100,9 @@ pub fn launcher(marker: &str, script: &str, runs_itself: bool) -> String {
         None => (r#""$QUICKLISP_HOME""#, script),
     };
     let script = script.replace('\'', r"'\''");
-    let shell = if runs_itself { "" } else { "/bin/sh " };
+    // Roswell's header leaves `$0` unquoted, so the shell must neither split nor expand a path that it could.
+    let guarded = r#"/bin/sh -c 'case $0 in *[[:space:]*?[]*) IFS=; set -f ;; esac; . "$0"' "#;
+    let shell = if runs_itself { "" } else { guarded };
     format!(
         r#"#!/bin/sh
 # {marker}

@@ -173,13 +173,12 @@ fn serve_loader(command: LoaderCommand, context: &Context, output: &Output) -> R
             system,
             dist,
             release,
-        } => commands::loader::fetch(
-            context,
-            &store,
-            system,
-            dist.zip(release)
-                .map(|(entry, name)| ReleaseId { entry, name }),
-        ),
+        } => {
+            let release = dist
+                .zip(release)
+                .map(|(entry, name)| ReleaseId { entry, name });
+            output.show(&commands::loader::fetch(context, &store, system, release)?)
+        }
         LoaderCommand::Compile { store, .. } => commands::loader::compile(context, &store),
         LoaderCommand::Download { url, file, md5 } => {
             commands::loader::download(context, &url, &file, md5).or_else(|error| {

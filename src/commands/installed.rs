@@ -84,7 +84,9 @@ pub fn warn_of_new_needs(
 fn compare(project: &Project, libraries: &Libraries) -> Result<()> {
     let behind = |message: &str| Err(Error::new(message, "run `qlot install`"));
     let Some(installed) = libraries.pins else {
-        return behind("the store was not made by this qlot, and may be behind the qlfile");
+        return behind(
+            "the store was not made by this qlot but by the Lisp Qlot, and may be behind the qlfile",
+        );
     };
     if libraries.lacks_a_library() {
         return behind("a library is missing from the store");

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use fs_err::{self as fs, File};
 
-use super::Context;
+use super::{Context, Summary};
 use crate::archive;
 use crate::base::digest::{Md5, Measuring};
 use crate::base::{Error, Result, files, platform};
@@ -24,18 +24,16 @@ pub fn fetch(
     store: &Path,
     systems: Vec<String>,
     release: Option<ReleaseId>,
-) -> Result<()> {
+) -> Result<Summary> {
     let project = project_of(context, store)?;
     let scope = Scope::OnDemand {
         systems,
         releases: Vec::from_iter(release),
     };
-    Installer::begin(&project, &context.reporter)?
-        .run(&Request {
-            scope,
-            ..Request::default()
-        })
-        .map(drop)
+    Installer::begin(&project, &context.reporter)?.run(&Request {
+        scope,
+        ..Request::default()
+    })
 }
 
 /// Gets compiled files ready for the Lisp that is on standard input and output, until it is done with us.

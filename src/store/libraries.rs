@@ -126,5 +126,6 @@ pub(super) fn text(state: &State) -> String {
                 .map(|path| format!("system {}\n", release.folder().join(path).display())),
         );
     }
-    text
+    // First, so that a running Lisp need read no more to see that nothing has changed.
+    format!("revision {}\n{text}", Sha256::of(&text))
 }

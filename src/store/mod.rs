@@ -74,6 +74,15 @@ impl Store {
     }
 
     pub fn not_installed(&self) -> Error {
+        if self.is_lisp_qlots() {
+            return Error::new(
+                format!(
+                    "`{}` was made by the Lisp Qlot, and this qlot cannot tell what it holds",
+                    self.path.display()
+                ),
+                "run `qlot install` to take it over; the qlfile and the lock stay as they are",
+            );
+        }
         Error::new(
             format!(
                 "this qlot has installed nothing in `{}`",

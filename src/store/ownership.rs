@@ -50,6 +50,11 @@ impl Store {
         ))
     }
 
+    pub fn is_lisp_qlots(&self) -> bool {
+        let has = |name: &str| self.path.join(name).exists();
+        !has(STATE) && (has("qlot.conf") || has("quicklisp/quicklisp.asd"))
+    }
+
     fn is_a_store(&self) -> bool {
         let names_qlot = |dist: &Path| {
             std::fs::read_to_string(dist.join("distinfo.txt"))

@@ -19,6 +19,7 @@ mod lock;
 mod manual;
 mod network;
 mod precedence;
+mod repl;
 mod reports;
 mod resolving;
 mod store;

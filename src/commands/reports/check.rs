@@ -17,6 +17,9 @@ pub struct Disagreement {
 pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
     let (project, store) = installed::open(context)?;
     let (qlfile, lock) = (project.required_qlfile()?, project.lock()?);
+    if store.is_lisp_qlots() {
+        return Err(store.not_installed());
+    }
     let slots = plan::slots(&qlfile, lock.as_ref(), None)?;
     let state = store
         .state()

@@ -7,26 +7,57 @@
       ,@(and (probe-file *project*) (list "--dir" (uiop:native-namestring *project*)))
       ,@arguments)))
 
+(defun fail-with (messages)
+  (let* ((program (first (qlot-command)))
+         (version (ignore-errors (uiop:run-program (list program "--version") :output :string :ignore-error-status t))))
+    (cond ((uiop:emptyp version)
+           (error "This needs qlot, which could not be run. Put it on PATH, or start the Lisp with `qlot exec`.~%~A"
+                  messages))
+          ((uiop:string-prefix-p "qlot " version) (error "qlot failed:~%~A" messages))
+          (t (error "The `qlot` that comes first on PATH is the Lisp Qlot, and this store was made by the other one. ~
+                     Put that one first, or start the Lisp with its `exec`. ~
+                     To use the Lisp Qlot instead, delete ~A and run `qlot install`."
+                    (uiop:native-namestring *home*))))))
+
 (defun run-qlot (arguments &key on-failure)
   "Runs `qlot loader ARGUMENTS`. If it fails, ON-FAILURE gets its output before an error is signalled."
   (multiple-value-bind (output messages status)
       (handler-case (uiop:run-program (apply #'qlot-command "--quiet" "loader" arguments)
                                       :output :string :error-output :string :ignore-error-status t)
         (error (condition) (values "" (princ-to-string condition) 127)))
-    (case status
-      (0 (write-string messages *error-output*))
-      ((126 127) (error "This needs qlot, which could not be run. Put it on PATH, or start the Lisp with `qlot exec`.~%~A"
-                        messages))
-      (t (when on-failure (funcall on-failure output))
-         (error "qlot failed:~%~A" messages)))))
+    (unless (eql status 0)
+      (when on-failure (funcall on-failure output))
+      (fail-with messages))
+    (write-string messages *error-output*)))
 
-(defun fetch (&rest arguments)
-  (run-qlot `("fetch" "--store" ,(uiop:native-namestring *home*) ,@arguments))
+(defun relay (stream)
+  "Prints qlot's progress as it comes, and returns all else that it says."
+  (with-output-to-string (others)
+    (loop for line = (read-line stream nil)
+          while line
+          do (cond ((some (lambda (start) (uiop:string-prefix-p start line)) '("Downloaded " "Waiting " " + "))
+                    (format t "~&; ~A~%" (string-left-trim " " line))
+                    (force-output))
+                   ((not (some (lambda (start) (uiop:string-prefix-p start line)) '("Finished " "Checked ")))
+                    (write-line line others))))))
+
+(defun fetch (name &rest arguments)
+  (format t "~&; Fetching ~S, which is not declared or not installed yet.~%~
+             ; To keep it, run `qlot add ~:*~A`, or `qlot install` if a system of yours needs it.~%" name)
+  (force-output)
+  (multiple-value-bind (messages nothing status)
+      (handler-case (uiop:run-program (apply #'qlot-command "--color" "never" "loader" "fetch"
+                                             "--store" (uiop:native-namestring *home*) arguments)
+                                      :output #'relay :error-output :output :ignore-error-status t)
+        (error (condition) (values (princ-to-string condition) nil 127)))
+    (declare (ignore nothing))
+    (unless (eql status 0) (fail-with messages))
+    (write-string messages *error-output*))
   (forget-files))
 
 (defun fetch-system (name)
   "Installs the system NAME from the locked dists, with what it needs."
-  (fetch (format nil "--system=~A" name))
+  (fetch name (format nil "--system=~A" name))
   ;; Within one operation, ASDF remembers what it did not find.
   (let ((forget (uiop:find-symbol* '#:unset-asdf-cache-entry '#:asdf nil)))
     (when forget
@@ -35,4 +66,4 @@
         (funcall forget (list 'asdf:locate-system name))))))
 
 (defun fetch-release (dist-name release-name)
-  (fetch (format nil "--dist=~A" dist-name) (format nil "--release=~A" release-name)))
+  (fetch release-name (format nil "--dist=~A" dist-name) (format nil "--release=~A" release-name)))

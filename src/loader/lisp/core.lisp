@@ -29,16 +29,36 @@
         (setf (get :qlot-loader :trouble) (princ-to-string condition))
         nil))))
 
+(defun libraries-file ()
+  (remembered :libraries-file (lambda () (uiop:subpathname *home* "dists/.state/libraries.txt"))))
+
 (defun library-records ()
   "The lines of the store's list of libraries, each as (KEY . VALUE)."
   (remembered :records
               (lambda ()
-                (loop for line in (read-lines (uiop:subpathname *home* "dists/.state/libraries.txt"))
+                (loop for line in (read-lines (libraries-file))
                       for space = (position #\Space line)
                       when space collect (cons (subseq line 0 space) (subseq line (1+ space)))))))
 
+(defvar *revision* nil "The first line of the store's list of libraries, when that was last looked at.")
+
+(defun notice-installs ()
+  "An install may have run since the last look, from this Lisp or from a shell."
+  (let ((revision (with-open-file (in (libraries-file) :if-does-not-exist nil) (and in (read-line in nil)))))
+    (unless (equal revision (shiftf *revision* revision))
+      (forget-files)
+      (dolist (name (asdf:registered-systems))
+        (let ((file (asdf:system-source-file (registered-system name))))
+          (when (and file (uiop:subpathp file *home*) (not (probe-file file)))
+            (asdf:clear-system name)))))))
+
+(defun registered-system (name)
+  #+asdf3.2 (asdf:registered-system name)
+  #-asdf3.2 (cdr (asdf:system-registered-p name)))
+
 (defun store-revision ()
   "Changes when an install moves a pin."
+  (notice-installs)
   (list *home* (cdr (assoc "pins" (library-records) :test #'string=))))
 
 (defun existing-file (name table)
@@ -98,6 +118,7 @@
 
 (defun search-project (name)
   (watch-asdf)
+  (notice-installs)
   ;; Saving an image clears the registry, and ASDF would fill it with all that is on the machine.
   (unless (uiop:symbol-call '#:asdf '#:source-registry-initialized-p)
     (reset-source-registry))

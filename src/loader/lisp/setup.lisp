@@ -7,6 +7,13 @@
   (let ((*load-verbose* nil))
     (require "asdf")))
 
+;;; The Lisp Qlot's installer has just written its settings here, and takes this file for Quicklisp's own.
+(when (and (find-package "QLOT/INSTALL") (not (find-package "QL")) (probe-file (merge-pathnames "qlot.conf" *load-truename*)))
+  (format *error-output* "~&The Lisp Qlot cannot install into ~A, which the qlot binary made.~%~
+                          Delete that folder and run `qlot install` again. The qlfile and its lock need no change.~%"
+          (directory-namestring *load-truename*))
+  (if (find-package "QLOT/CLI") (uiop:quit 1) (error "This store is not the Lisp Qlot's.")))
+
 ;;; The parts in loader/ are compiled once for each Lisp, and shared by all projects.
 (let ((revision "@REVISION@"))
   (labels ((compile-to (source fasl)

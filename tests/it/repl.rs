@@ -1,0 +1,119 @@
+//! One Lisp that runs all day.
+
+use crate::support::{Library, Project};
+
+const WITHOUT_EXEC: &[&str] = &[
+    "sbcl",
+    "--noinform",
+    "--non-interactive",
+    "--load",
+    ".qlot/setup.lisp",
+];
+
+#[test]
+fn a_running_lisp_sees_what_a_shell_has_installed() {
+    for mode in ["copy", "shared"] {
+        let p = Project::new().with("QLOT_LINK_MODE", mode);
+        Library::new("app", "", &["echo"])
+            .expanding("(echo:origin)")
+            .write_to(&p.dir);
+        p.write("qlfile", "ql steady");
+        p.qlot("install");
+        let after = |command: &str| {
+            format!(
+                "(progn (uiop:run-program \"$QLOT_EXECUTABLE {command}\") (asdf:load-system :app) (push (eval '(app:origin)) *seen*))"
+            )
+        };
+        let (back, forth) = (
+            after("add punctuation 2023-06-18"),
+            after("remove punctuation steady"),
+        );
+        let forms = [
+            "(defvar *seen* nil)",
+            "(asdf:load-systems :app :steady)",
+            &back,
+            &forth,
+            "(list *seen* (asdf:find-system :steady nil))",
+        ];
+        assert_eq!(
+            p.eval(&forms),
+            "((quicklisp 2023-10-21 quicklisp 2023-06-18) NIL)",
+            "{mode}"
+        );
+    }
+}
+
+#[test]
+fn quickload_says_what_it_fetches_and_how_to_keep_it_unless_silent() {
+    let p = Project::new();
+    p.install("", &[]);
+    let said = |form: &str| {
+        p.attempt(&[&Project::LOADER[1..], &["--eval", form]].concat())
+            .stdout
+    };
+    let loud = said("(ql:quickload :greeter)");
+    for words in [
+        "not declared",
+        "`qlot add greeter`",
+        "; Downloaded punctuation",
+        "; + greeter",
+    ] {
+        assert!(loud.contains(words), "{loud}");
+    }
+    assert_eq!(said("(ql:quickload :steady :silent t)"), "");
+}
+
+#[test]
+fn a_mixed_team_is_told_which_tool_it_has_met() {
+    let p = Project::new();
+    p.install("", &[]);
+    let lisp_qlot = p.with_program("qlot", "echo Qlot 1.8.4; test \"$1\" = --version");
+    let failure = lisp_qlot.eval_with(
+        WITHOUT_EXEC,
+        &["(handler-case (ql:quickload :steady :silent t) (error (e) e))"],
+    );
+    assert!(
+        failure.contains("first on PATH is the Lisp Qlot"),
+        "{failure}"
+    );
+
+    p.write(".qlot/qlot.conf", "()");
+    let installer = [
+        "--non-interactive",
+        "--eval",
+        "(mapc 'make-package '(:qlot/install :qlot/cli))",
+        "--load",
+        ".qlot/setup.lisp",
+    ];
+    assert_eq!(
+        p.run("sbcl", &installer)
+            .says(&["The Lisp Qlot cannot install into", "Delete that folder"])
+            .code,
+        Some(1)
+    );
+
+    p.remove(".qlot/dists/.state");
+    for command in ["check", "tree"] {
+        p.refuses(command, &["made by the Lisp Qlot", "qlot install"]);
+    }
+}
+
+#[test]
+fn a_roswell_script_is_launched_from_a_folder_with_a_space() {
+    let p = Project::new()
+        .checkout("my [project]")
+        .with_program("ros", "test -f \"$3\" && echo \"found, with $4\"");
+    let tool = Library::new("tool", "", &[]).file(
+        "roswell/tool.ros",
+        "#!/bin/sh\n#|\nexec ros -Q -- $0 \"$@\"\n|#\n",
+    );
+    p.server
+        .serve("https://files.test/tool.tgz", tool.archive("top"));
+    p.install("http tool https://files.test/tool.tgz", &[]);
+    assert_eq!(
+        p.within("src")
+            .run(p.path(".qlot/bin/tool"), &["a b"])
+            .stdout,
+        "found, with a b\n"
+    );
+}
