@@ -1,5 +1,5 @@
 #!/bin/sh
-# Builds qlot from this checkout and installs it, with its completions and man pages.
+# Builds qlot from this checkout and installs it, with its completions, man pages and Lisp package.
 set -eu
 
 usage() {
@@ -42,10 +42,15 @@ prefix=${prefix%/}
 
 binary=$prefix/bin/qlot
 pages=$prefix/share/man/man1
+package=$prefix/share/common-lisp/source/qlot
 completions="bash:bash-completion/completions/qlot zsh:zsh/site-functions/_qlot fish:fish/vendor_completions.d/qlot.fish"
 
 if $uninstall; then
   rm -f "$binary" "$pages/qlot.1" "$pages"/qlot-*.1
+  if [ -f "$package/qlot.lisp" ]; then
+    rm -f "$package/qlot.asd" "$package/qlot.lisp"
+    rmdir "$package" 2>/dev/null || true
+  fi
   for completion in $completions; do
     rm -f "$prefix/share/${completion#*:}"
   done
@@ -75,7 +80,17 @@ for completion in $completions; do
   mkdir -p "$(dirname "$file")"
   "$binary" completions "${completion%%:*}" >"$file"
 done
-echo "Installed $("$binary" --version) as $binary, with completions and man pages" >&2
+if [ -e "$package/src" ] || [ -L "$package" ]; then
+  echo "warning: $package holds the Lisp Qlot, so the Lisp package was not installed; move it away to get it" >&2
+else
+  "$binary" loader package "$package"
+fi
+echo "Installed $("$binary" --version) as $binary, with completions, man pages and the Lisp package" >&2
+
+case :${XDG_DATA_HOME:-${HOME:-}/.local/share}:${XDG_DATA_DIRS:-/usr/local/share:/usr/share}: in
+  *":$prefix/share:"* | *":$prefix/share/:"*) ;;
+  *) echo "warning: for ASDF to find the Lisp package outside a project, add $prefix/share to XDG_DATA_DIRS" >&2 ;;
+esac
 
 case :$PATH: in
   *":$prefix/bin:"* | *":$prefix/bin/:"*) ;;

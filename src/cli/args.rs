@@ -309,6 +309,10 @@ pub enum LoaderCommand {
         #[arg(long)]
         md5: Option<Md5>,
     },
+    /// Write the system `qlot` to a folder
+    Package {
+        folder: PathBuf,
+    },
     Gunzip {
         from: PathBuf,
         to: PathBuf,

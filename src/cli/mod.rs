@@ -189,6 +189,7 @@ fn serve_loader(command: LoaderCommand, context: &Context, output: &Output) -> R
                 Err(error)
             })
         }
+        LoaderCommand::Package { folder } => commands::loader::write_package(&folder),
         LoaderCommand::Gunzip { from, to } => commands::loader::gunzip(&from, &to),
         LoaderCommand::Unpack { archive, folder } => {
             commands::loader::unpack(context, &archive, &folder)

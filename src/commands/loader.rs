@@ -90,6 +90,13 @@ pub fn download(context: &Context, url: &str, target: &Path, md5: Option<Md5>) -
     })
 }
 
+pub fn write_package(folder: &Path) -> Result<()> {
+    for (name, text) in crate::loader::PACKAGE {
+        files::write_whole(&folder.join(name), text.as_bytes())?;
+    }
+    Ok(())
+}
+
 pub fn gunzip(source: &Path, target: &Path) -> Result<()> {
     replacing(target, |file| archive::gunzip(File::open(source)?, file))
 }

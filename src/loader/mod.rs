@@ -64,6 +64,12 @@ const PARTS: &[(&str, &str)] = &[
     ("ahead", lisp!("compile/package", "compile/ahead")),
 ];
 
+/// The system `qlot`, by file name.
+pub const PACKAGE: [(&str, &str); 2] = [
+    ("qlot.asd", include_str!("lisp/qlot.asd")),
+    ("qlot.lisp", include_str!("lisp/qlot.lisp")),
+];
+
 pub const BUNDLE_LOADER: &str = lisp!("bundle-package", "scan", "bundle");
 
 /// Names the compiled parts, so that all projects with this loader share them.
@@ -71,6 +77,7 @@ pub fn revision() -> String {
     Sha256::of_parts(
         PARTS
             .iter()
+            .chain(&PACKAGE)
             .map(|(_, text)| *text)
             .chain([include_str!("lisp/setup.lisp")]),
     )
@@ -85,7 +92,8 @@ pub fn store_files() -> impl Iterator<Item = (PathBuf, String)> {
             text.to_owned(),
         )
     });
-    parts.chain([(SETUP.into(), setup)])
+    let package = PACKAGE.map(|(name, text)| (Path::new(LOADER).join(name), text.to_owned()));
+    parts.chain(package).chain([(SETUP.into(), setup)])
 }
 
 /// Loads all that a worker needs into a clean SBCL.

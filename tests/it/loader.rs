@@ -15,7 +15,7 @@ const WITHOUT_QLOT: &[&str] = &[
 ];
 
 /// Runs one of the files in `tests/lisp`, whose `expect` forms compare values.
-fn passes(p: &Project, command: &[&str], file: &str) {
+pub fn passes(p: &Project, command: &[&str], file: &str) {
     let load = |file: &str| {
         format!(
             "(load {:?})",

@@ -117,3 +117,50 @@ fn a_roswell_script_is_launched_from_a_folder_with_a_space() {
         "found, with a b\n"
     );
 }
+
+#[test]
+fn the_qlot_package_changes_the_project_and_the_next_load_sees_it() {
+    for lisp in [Project::LOADER, &["qlot", "exec", "ecl", "--norc"]] {
+        let p = Project::new();
+        p.publish_quicklisp(Project::NOW, &[Library::new("qlot", "the Lisp Qlot", &[])]);
+        p.install("ql greeter 2023-06-18", &[]);
+        crate::loader::passes(&p, lisp, "package");
+        assert_eq!(
+            (p.read("qlfile").as_str(), p.installed()),
+            ("ql steady 2023-06-18\n", vec!["steady".to_owned()])
+        );
+        p.install("", &["qlot"]);
+        assert_eq!(p.origin_with(lisp, "qlot"), "the Lisp Qlot");
+    }
+}
+
+#[test]
+fn outside_a_project_the_installed_package_starts_one_and_borrows_its_libraries() {
+    let p = Project::new();
+    // A stand-in for cargo puts the binary under test where a build would.
+    let cargo = format!(
+        "for last; do :; done; mkdir -p \"$last/bin\"; cp '{}' \"$last/bin\"",
+        p.binary.display()
+    );
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/install.sh");
+    assert_eq!(
+        p.with_program("cargo", &cargo)
+            .run("sh", &[script])
+            .is_silent_on("XDG")
+            .code,
+        Some(0)
+    );
+    let forms = [
+        "(require :asdf)",
+        "(asdf:load-system :qlot)",
+        "(progn (qlot:init \"new\") (qlot:add :steady))",
+        "(list (qlot:with-local-quicklisp (#p\"new/\") (asdf:load-system :steady) (eval (read-from-string \"(steady:origin)\")))
+               (find :qlot.project *features*) (progn (asdf:clear-system :steady) (asdf:find-system :steady nil)))",
+    ];
+    assert_eq!(
+        p.eval_with(&WITHOUT_EXEC[..3], &forms),
+        "(quicklisp NIL NIL)"
+    );
+    p.run("sh", &[script, "--uninstall"]);
+    assert!(!p.home.join(".local/share/common-lisp/source/qlot").exists());
+}

@@ -129,7 +129,10 @@
         (t (find-in-project name))))
 
 (defun search-libraries (name)
-  (flet ((look () (or (find-in-local-sources name) (find-in-local-projects name) (find-in-store name))))
+  (flet ((look ()
+           (or (find-in-local-sources name) (find-in-local-projects name) (find-in-store name)
+               ;; The Lisp Qlot's system comes first, since it is installed only if the project needs it.
+               (and (string= name "qlot") (probe-file (uiop:subpathname *home* "loader/qlot.asd"))))))
     (or (look)
         ;; Something may have been added since the folders were read.
         (unless (member name (list* "asdf" "uiop" (asdf:registered-systems)) :test #'string=)

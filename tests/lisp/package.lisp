@@ -1,0 +1,36 @@
+;;;; The package QLOT. The qlfile says `ql greeter 2023-06-18`, and the dist has a Lisp Qlot.
+
+(in-package #:cl-user)
+
+(ql:quickload :qlot :silent t)
+
+(defun origin-of-greeter ()
+  (asdf:load-system :greeter)
+  (eval (read-from-string "(greeter:origin)")))
+
+(defun says-p (words function)
+  (and (search words (with-output-to-string (*standard-output*)
+                       (handler-case (funcall function)
+                         (error (condition) (format t "Signalled ~A" condition)))))
+       t))
+
+(expect "quicklisp 2023-06-18" (origin-of-greeter))
+(expect t (says-p "Replaced `ql greeter :latest`" (lambda () (qlot:add :greeter :latest t))))
+(expect "quicklisp 2024-10-12" (origin-of-greeter))
+(expect t (says-p "they agree" #'qlot:check))
+(expect t (says-p "nothing newer" #'qlot:outdated))
+(expect t (says-p "all up to date" (lambda () (qlot:update "greeter" :jobs 2))))
+(expect t (says-p "Bundled" (lambda () (qlot:bundle :include :greeter))))
+(expect t (says-p "Signalled `qlot add` failed" (lambda () (qlot:add "nowhere"))))
+(expect t (says-p "has no project `nowhere`" (lambda () (qlot:add "nowhere"))))
+(expect t (says-p "is not a name" (lambda () (qlot:remove '((1.5))))))
+(expect t (says-p "could not enter" (lambda () (let ((qlot:*project-root* "absent")) (qlot:install)))))
+(expect t (says-p "Nothing is installed" (lambda () (qlot:with-local-quicklisp (#p"../home/")))))
+(expect t (says-p "already the shell command" (lambda () (qlot:install-shell-command "/usr/local/bin"))))
+(expect "quicklisp 2024-10-12" (origin-of-greeter))
+(qlot:remove '(:greeter) :no-install t)
+(expect t (says-p "Signalled `qlot check` failed" #'qlot:check))
+(with-open-file (out "qlfile" :direction :output :if-exists :supersede)
+  (write-line "ql steady 2023-06-18" out))
+(qlot:install)
+(expect nil (asdf:find-system :greeter nil))
