@@ -38,6 +38,7 @@ const PARTS: &[(&str, &str)] = &[
             "client-packages",
             "client-utilities",
             "client-dists",
+            "client-upkeep",
             "client-quickload",
             "client-refusals"
         ),

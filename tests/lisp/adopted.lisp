@@ -13,3 +13,6 @@
 (expect :downloaded-by-the-global-client
         (let ((ql-setup:*quicklisp-home* #p"/global/"))
           (ql-dist:install (make-instance 'ql-dist:release :name "echo"))))
+(dolist (call (list #'ql:update-all-dists (lambda () (ql-dist:disable (make-instance 'ql-dist:release)))))
+  (expect t (and (search "bypass the lock" (princ-to-string (nth-value 1 (ignore-errors (funcall call))))) t)))
+(expect :updated (let ((ql-setup:*quicklisp-home* #p"/global/")) (ql:update-all-dists)))

@@ -28,10 +28,37 @@
 (expect "steady-20230618" (ql-dist:prefix (ql-dist:release (ql-dist:find-system "steady"))))
 (expect t (eq (ql-dist:find-release "steady") (ql-dist:release (ql-dist:find-system "steady"))))
 (expect '("echo" "greeter" "greeter" "helper") (mapcar #'ql-dist:short-description (subseq (ql:system-list) 0 4)))
-(expect '("echo" "greeter" "greeter") (ql:who-depends-on "punctuation"))
+(expect '("echo" "greeter") (ql:who-depends-on "punctuation"))
 (expect '("steady") (mapcar #'ql-dist:name (ql:system-apropos-list "tead")))
 (expect "http://h/d-versions.txt" (ql-util:make-versions-url "http://h/d.txt"))
 (expect t (and (search "Use qlot" (princ-to-string (nth-value 1 (ignore-errors (ql:update-all-dists))))) t))
+
+;;; Only what would bypass the lock is refused, and what is generic or a macro in the real client is here too.
+
+(expect '("greeter") (mapcar #'ql-dist:name (ql:system-apropos-list "Greeter")))
+(expect '("quicklisp" "steady") (list (ql-dist:name (ql-dist:dist :quicklisp)) (ql-dist:name (ql-dist:release :steady))))
+(expect '(t t t) (mapcar (lambda (name) (and (typep (fdefinition name) 'generic-function) t))
+                         '(ql:quickload ql-dist:find-system ql-dist:installedp)))
+(expect "2025-01-01" (car (first (ql:available-dist-versions "quicklisp"))))
+(expect '(t 0 2 4) (let ((old (ql-dist:dist "quicklisp")))
+                     (cons (ql-dist:new-version-available-p old)
+                           (mapcar #'length (multiple-value-list
+                                             (ql-dist:update-release-differences old (ql-dist:available-update old)))))))
+(expect '("on" nil) (list (progn (setf (ql:config-value "a/b") "on") (ql:config-value "a/b")) (ql:config-value "c")))
+(expect '((1 2) nil) (let (path)
+                       (list (ql-util:with-temporary-file (file "x.txt")
+                               (ql-util:write-line-to-file "(1 2)" (setf path file))
+                               (ql-util:safely-read-file file))
+                             (probe-file path))))
+(expect '("greeter" "punctuation")
+        (mapcar #'pathname-name (uiop:read-file-lines (ql:write-asdf-manifest-file "../manifest.txt"))))
+(expect "echo echo echo punctuation"
+        (ql-cdb:lookup "echo" (ql-cdb:convert-index-file ".qlot/dists/quicklisp/systems.txt" :cdb-file "../s.cdb" :index 2)))
+(expect '("h" 81 "/p") (let ((url (ql-http:url "http://h:81/p")))
+                         (list (ql-http:hostname url) (ql-http:port url) (ql-http:path url))))
+(expect :missing (handler-case (ql-dist:check-local-archive-file (ql-dist:find-release "steady"))
+                   (ql-dist:missing-local-archive () :missing)))
+(expect t (stringp (ql:help)))
 
 ;;; ASDF alone never downloads, and sees a release as soon as it is installed.
 
@@ -67,7 +94,7 @@
 
 ;;; What Lem's extension installer does
 
-(ql-http:fetch "https://files.test/extension.tgz" "../extension.tgz")
+(quicklisp-client::maybe-fetch-gzipped "https://files.test/extension.tgz" "../extension.tgz" :quietly t)
 (ql-minitar:unpack-tarball (ql-gunzipper:gunzip "../extension.tgz" "../extension.tar") :directory "../extensions/")
 (expect '(:extension) (let ((ql:*local-project-directories* (list (truename "../extensions/"))))
                         (ql:quickload :extension :silent t)))

@@ -3,10 +3,11 @@
 (require "asdf")
 
 (defpackage #:ql-setup (:use #:cl) (:export #:*quicklisp-home*))
-(defpackage #:quicklisp-client (:use #:cl #:ql-setup) (:nicknames #:ql) (:export #:quickload #:*local-project-directories*))
+(defpackage #:quicklisp-client (:use #:cl #:ql-setup) (:nicknames #:ql)
+  (:export #:quickload #:update-all-dists #:*local-project-directories*))
 (defpackage #:ql-dist
   (:use #:cl)
-  (:export #:install #:release #:dist #:name #:project-name #:base-directory #:*dist-enumeration-functions*
+  (:export #:disable #:install #:release #:dist #:name #:project-name #:base-directory #:*dist-enumeration-functions*
            #:standard-dist-enumeration-function))
 (defpackage #:roswell (:use #:cl) (:export #:*local-project-directories*))
 
@@ -22,6 +23,9 @@
 (defun ql-dist:name (dist) dist)
 (defun ql-dist:base-directory (dist) (merge-pathnames (format nil "dists/~A/" dist) ql-setup:*quicklisp-home*))
 (defmethod ql-dist:install ((release ql-dist:release)) :downloaded-by-the-global-client)
+
+(defmethod ql-dist:disable ((release ql-dist:release)) :disabled)
+(defun ql:update-all-dists () :updated)
 
 (defun ql:quickload (name)
   (unless (asdf:find-system name nil)

@@ -2,6 +2,10 @@
 
 (in-package #:ql-dist)
 
+(defmacro define-generic (name parameters &body body)
+  "What is generic in Quicklisp's client is here too, so that programs can add methods."
+  `(defgeneric ,name ,parameters (:method ,parameters ,@body)))
+
 (defclass dist ()
   ((name :initarg :name :reader name)
    (version :initarg :version :reader version)
@@ -29,11 +33,13 @@
 (defmethod dist ((dist dist)) dist)
 (defmethod dist ((system system)) (dist (release system)))
 (defmethod dist ((name string)) (find-dist name))
+(defmethod dist ((name symbol)) (find-dist (key name)))
+(defmethod release ((name symbol)) (find-release name))
 (defmethod release ((release release)) release)
 (defmethod release ((name string)) (find-release name))
 (defmethod short-description ((dist dist)) (format nil "~A ~A" (name dist) (version dist)))
 
-(defun system (designator)
+(define-generic system (designator)
   (if (typep designator 'system) designator (find-system designator)))
 
 ;;; Adding a method to PRINT-OBJECT makes SBCL compile its dispatch anew, so it waits for the first object.
@@ -54,28 +60,30 @@
   (loop for line in (qlot-loader::read-lines file)
         unless (eql 0 (position #\# line)) collect (split-spaces line)))
 
-(defun make-dist-from-file (file &key (class 'dist))
+(defun make-dist-from-rows (rows folder &optional (class 'dist))
   (define-printers)
-  (let ((fields (loop for (key value) in (rows file) when value collect (cons (string-right-trim ":" key) value))))
+  (let ((fields (loop for (key value) in rows when value collect (cons (string-right-trim ":" key) value))))
     (flet ((field (key) (cdr (assoc key fields :test #'string=))))
-      (make-instance class :name (field "name") :version (field "version") :fields fields
-                           :folder (uiop:pathname-directory-pathname file)))))
+      (make-instance class :name (field "name") :version (field "version") :fields fields :folder folder))))
+
+(defun make-dist-from-file (file &key (class 'dist))
+  (make-dist-from-rows (rows file) (uiop:pathname-directory-pathname file) class))
 
 (defun field (dist key)
   (cdr (assoc key (slot-value dist 'fields) :test #'string=)))
 
-(defun system-index-url (dist) (field dist "system-index-url"))
-(defun release-index-url (dist) (field dist "release-index-url"))
-(defun canonical-distinfo-url (dist) (field dist "canonical-distinfo-url"))
-(defun subscription-url (dist) (field dist "distinfo-subscription-url"))
+(define-generic system-index-url (dist) (field dist "system-index-url"))
+(define-generic release-index-url (dist) (field dist "release-index-url"))
+(define-generic canonical-distinfo-url (dist) (field dist "canonical-distinfo-url"))
+(define-generic subscription-url (dist) (field dist "distinfo-subscription-url"))
 
-(defun available-versions-url (dist)
+(define-generic available-versions-url (dist)
   (or (field dist "available-versions-url") (make-versions-url (subscription-url dist))))
 
-(defun relative-to (object pathname)
+(define-generic relative-to (object pathname)
   (merge-pathnames pathname (base-directory object)))
 
-(defun preference (object)
+(define-generic preference (object)
   (or (parse-integer (or (first (qlot-loader::read-lines (relative-to (dist object) "preference.txt"))) "")
                      :junk-allowed t)
       0))
@@ -93,7 +101,7 @@
 
 (defun enabled-dists () (all-dists))
 (defun standard-dist-enumeration-function () (all-dists))
-(defun enabledp (object) (and object t))
+(define-generic enabledp (object) (and object t))
 
 (defmacro with-consistent-dists (&body body)
   `(progn ,@body))
@@ -101,8 +109,12 @@
 (defun find-dist (name)
   (find name (all-dists) :key #'name :test #'equal))
 
+(define-condition unknown-dist (error)
+  ((name :initarg :name :reader unknown-dist-name))
+  (:report (lambda (condition stream) (format stream "The qlfile has no entry ~S." (unknown-dist-name condition)))))
+
 (defun find-dist-or-lose (name)
-  (or (find-dist name) (error "The qlfile has no entry ~S." name)))
+  (or (find-dist (key name)) (error 'unknown-dist :name name)))
 
 (defun dist-version (name)
   (let ((dist (find-dist name)))
@@ -112,10 +124,19 @@
   (let ((dist (find-dist name)))
     (and dist (canonical-distinfo-url dist))))
 
+(defun fetch-rows (url)
+  (with-temporary-file (file "index.txt")
+    (ql-http:fetch url file)
+    (rows file)))
+
+(defun index-rows (dist name url)
+  "A dist that is not installed, such as an available update, has no index on the disk."
+  (if (base-directory dist) (rows (relative-to dist name)) (fetch-rows url)))
+
 (defun release-table (dist)
   (or (slot-value dist 'releases)
       (let ((table (make-hash-table :test 'equal)))
-        (loop for (name url size md5 sha1 prefix . files) in (rows (relative-to dist "releases.txt"))
+        (loop for (name url size md5 sha1 prefix . files) in (index-rows dist "releases.txt" (release-index-url dist))
               when prefix
                 do (setf (gethash name table)
                          (make-instance 'release :dist dist :name name :url url :md5 md5 :sha1 sha1 :prefix prefix
@@ -125,7 +146,7 @@
 (defun system-table (dist)
   (or (slot-value dist 'systems)
       (let ((table (make-hash-table :test 'equal)))
-        (loop for (project file-name name . needs) in (rows (relative-to dist "systems.txt"))
+        (loop for (project file-name name . needs) in (index-rows dist "systems.txt" (system-index-url dist))
               for release = (gethash project (release-table dist))
               when (and name release (not (gethash name table)))
                 do (setf (gethash name table)
@@ -135,10 +156,10 @@
 (defun key (name)
   (if (symbolp name) (string-downcase name) name))
 
-(defun find-system-in-dist (name dist) (values (gethash (key name) (system-table dist))))
-(defun find-release-in-dist (name dist) (values (gethash (key name) (release-table dist))))
-(defun find-system (name) (some (lambda (dist) (find-system-in-dist name dist)) (all-dists)))
-(defun find-release (name) (some (lambda (dist) (find-release-in-dist name dist)) (all-dists)))
+(define-generic find-system-in-dist (name dist) (values (gethash (key name) (system-table dist))))
+(define-generic find-release-in-dist (name dist) (values (gethash (key name) (release-table dist))))
+(define-generic find-system (name) (some (lambda (dist) (find-system-in-dist name dist)) (all-dists)))
+(define-generic find-release (name) (some (lambda (dist) (find-release-in-dist name dist)) (all-dists)))
 
 (defun provided (object table-of)
   "What is in a table of the dist OBJECT, or of every dist if it is T, sorted by name."
@@ -146,22 +167,22 @@
               nconc (loop for item being the hash-values of (funcall table-of dist) collect item))
         #'string< :key #'name))
 
-(defun provided-releases (object)
+(define-generic provided-releases (object)
   (provided object #'release-table))
 
-(defun provided-systems (object)
+(define-generic provided-systems (object)
   (let ((systems (provided object #'system-table)))
     (if (typep object 'release) (remove object systems :key #'release :test-not #'eq) systems)))
 
 (defmethod base-directory ((release release))
   (uiop:subpathname (relative-to (dist release) "software/") (prefix release) :type :directory))
 
-(defun installedp (object)
+(define-generic installedp (object)
   (or (typep object 'dist)
-      (and (probe-file (base-directory (release object))) t)))
+      (and (uiop:directory-exists-p (base-directory (release object))) t)))
 
-(defun installed-releases (object) (remove-if-not #'installedp (provided-releases object)))
-(defun installed-systems (object) (remove-if-not #'installedp (provided-systems object)))
+(define-generic installed-releases (object) (remove-if-not #'installedp (provided-releases object)))
+(define-generic installed-systems (object) (remove-if-not #'installedp (provided-systems object)))
 
 (defgeneric install (object)
   (:method (object)
@@ -175,11 +196,11 @@
       (install object))
     object))
 
-(defun local-archive-file (release)
+(define-generic local-archive-file (release)
   (let ((url (archive-url release)))
     (uiop:subpathname (relative-to (dist release) "archives/") (subseq url (1+ (position #\/ url :from-end t))))))
 
-(defun ensure-local-archive-file (release)
+(define-generic ensure-local-archive-file (release)
   (let ((file (local-archive-file release))
         (md5 (archive-md5 release)))
     (or (probe-file file)
@@ -192,17 +213,24 @@
 (defun system-definition-searcher (name)
   (find-asdf-system-file name))
 
-(defun dependency-tree (designator &optional ancestors)
+(defun tree-below (designator ancestors)
   (let ((system (system designator)))
     (and system
          (not (member system ancestors))
-         (cons system (remove nil (mapcar (lambda (name) (dependency-tree name (cons system ancestors)))
+         (cons system (remove nil (mapcar (lambda (name) (tree-below name (cons system ancestors)))
                                           (required-systems system)))))))
 
-(defun system-apropos-list (term)
-  (flet ((mentions-p (object) (search (key term) (name object))))
-    (remove-if-not (lambda (system) (or (mentions-p system) (mentions-p (release system)))) (provided-systems t))))
+(define-generic dependency-tree (system)
+  (tree-below system '()))
 
-(defun system-apropos (term)
+(defun preferred-systems ()
+  "Without those that a stronger dist has too, as that of a `ql` line does."
+  (remove-if-not (lambda (system) (eq system (find-system (name system)))) (provided-systems t)))
+
+(define-generic system-apropos-list (term)
+  (flet ((mentions-p (object) (search (string-downcase term) (name object))))
+    (remove-if-not (lambda (system) (or (mentions-p system) (mentions-p (release system)))) (preferred-systems))))
+
+(define-generic system-apropos (term)
   (format t "~{~&~A~%~}" (system-apropos-list term))
   (values))

@@ -63,19 +63,20 @@
         (push missing tried)
         (load-with-fetching missing)))))
 
-(defun quickload (systems &key (verbose *quickload-verbose*) silent prompt explain &allow-other-keys)
-  "Loads SYSTEMS through ASDF. One that is not installed is fetched from the locked dists."
-  (declare (ignore prompt explain))
-  (let ((systems (if (listp systems) systems (list systems)))
-        (*standard-output* (if silent (make-broadcast-stream) *standard-output*))
-        (*trace-output* (if silent (make-broadcast-stream) *trace-output*)))
-    (register-local-projects)
-    (dolist (system systems systems)
-      (let ((name (string-downcase system)))
-        (format t "~&; Loading ~S~%" name)
-        (if verbose
-            (load-with-fetching name)
-            (call-with-quiet-compilation (lambda () (load-with-fetching name))))))))
+(defgeneric quickload (systems &key verbose silent prompt explain &allow-other-keys)
+  (:documentation "Loads SYSTEMS through ASDF. One that is not installed is fetched from the locked dists.")
+  (:method (systems &key (verbose *quickload-verbose*) silent prompt explain &allow-other-keys)
+    (declare (ignore prompt explain))
+    (let ((systems (if (listp systems) systems (list systems)))
+          (*standard-output* (if silent (make-broadcast-stream) *standard-output*))
+          (*trace-output* (if silent (make-broadcast-stream) *trace-output*)))
+      (register-local-projects)
+      (dolist (system systems systems)
+        (let ((name (string-downcase system)))
+          (format t "~&; Loading ~S~%" name)
+          (if verbose
+              (load-with-fetching name)
+              (call-with-quiet-compilation (lambda () (load-with-fetching name)))))))))
 
 (defun where-is-system (name)
   (let ((system (asdf:find-system name nil)))
@@ -85,7 +86,7 @@
   (provided-systems t))
 
 (defun who-depends-on (name)
-  (loop for system in (system-list)
+  (loop for system in (ql-dist::preferred-systems)
         when (member (string-downcase name) (required-systems system) :test #'string=)
           collect (name system)))
 
@@ -98,6 +99,37 @@
 
 (defun local-projects-searcher (name)
   (qlot-loader::find-in-local-projects name))
+
+(defun write-asdf-manifest-file (output-file &key (if-exists :supersede) exclude-local-projects)
+  "Lists the libraries' .asd files, the strongest first, for buildapp."
+  (let ((file (merge-pathnames (if (member output-file '(nil t)) (qmerge "manifest.txt") output-file))))
+    (with-open-file (out file :direction :output :if-exists if-exists)
+      (dolist (asd (append (qlot-loader::local-system-files)
+                           (and (not exclude-local-projects) (list-local-projects))
+                           (qlot-loader::store-system-files)))
+        (write-line (native-namestring asd) out)))
+    (probe-file file)))
+
+(defun use-only-quicklisp-systems ()
+  (asdf:initialize-source-registry '(:source-registry :ignore-inherited-configuration))
+  (mapc #'asdf:clear-system (asdf:registered-systems))
+  t)
+
+(defun maybe-fetch-gzipped (url file &key quietly)
+  (fetch url file :quietly quietly))
+
+(defun available-dist-versions (name)
+  (available-versions (find-dist-or-lose name)))
+
+(defun available-client-versions ()
+  "This client comes with qlot, so there is none to move to."
+  (list (cons (client-version) (client-url))))
+
+(defun client-url ()
+  (format nil "file://~A" (native-namestring (qmerge "setup.lisp"))))
+
+(defun help ()
+  "This is qlot's loader, which offers Quicklisp's functions for one project. Run `qlot --help` for the commands.")
 
 (defvar ql-info:*version* "2021-02-13" "The version of Quicklisp's client whose interface this follows.")
 

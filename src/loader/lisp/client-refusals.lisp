@@ -1,20 +1,28 @@
-;;;; Quicklisp's public names that do nothing here, because they would bypass the lock or are internals.
+;;;; Quicklisp's public names that do nothing here.
 
 (in-package #:quicklisp-client)
 
-(defun refuse (symbol)
-  (error "~S is not available in a qlot project. Use qlot instead: edit the qlfile, then run `qlot install`, ~
-          `qlot update` or `qlot bundle`."
+(defun (setf preference) (preference object)
+  (declare (ignore preference object))
+  (qlot-loader::refuse '(setf preference)))
+
+(defun define-as-error (symbol signal)
+  (setf (fdefinition symbol) (lambda (&rest arguments)
+                               (declare (ignore arguments))
+                               (funcall signal symbol))))
+
+(dolist (symbol (qlot-loader::bypassing-symbols))
+  (define-as-error symbol 'qlot-loader::refuse))
+
+(defun explain-absence (symbol)
+  (error "~S is a part of Quicklisp's own machinery, which qlot's loader does without. ~
+          To download a file, use QL-HTTP:FETCH."
          symbol))
 
-(dolist (package '(#:ql-util #:ql-impl-util #:ql-http #:ql-config #:ql-cdb #:ql-progress #:ql-network #:ql-impl
-                   #:ql-bundle #:ql-dist #:quicklisp-client))
-  (do-external-symbols (exported package)
-    (let ((symbol exported))
-      (cond ((char= #\* (char (symbol-name symbol) 0))
-             (proclaim `(special ,symbol))
-             (unless (boundp symbol) (setf (symbol-value symbol) nil)))
-            ((not (or (fboundp symbol) (find-class symbol nil)))
-             (setf (fdefinition symbol) (lambda (&rest arguments)
-                                          (declare (ignore arguments))
-                                          (refuse symbol))))))))
+(dolist (package '(#:ql-http #:ql-network #:ql-impl #:ql-bundle #:ql-dist))
+  (do-external-symbols (symbol package)
+    (cond ((char= #\* (char (symbol-name symbol) 0))
+           (proclaim `(special ,symbol))
+           (unless (boundp symbol) (setf (symbol-value symbol) nil)))
+          ((not (or (fboundp symbol) (find-class symbol nil)))
+           (define-as-error symbol 'explain-absence)))))

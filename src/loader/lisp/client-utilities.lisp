@@ -51,7 +51,56 @@
 (defun replace-file (from to)
   (uiop:rename-file-overwriting-target from to))
 
+(defun (setf first-line) (line file)
+  (write-line-to-file line file))
+
+(defun write-line-to-file (string file)
+  (with-open-file (out file :direction :output :if-exists :supersede)
+    (write-line string out)))
+
+(defun ensure-file-exists (pathname)
+  (open pathname :direction :probe :if-does-not-exist :create))
+
+(defun safely-read (stream)
+  (let ((*read-eval* nil))
+    (read stream)))
+
+(defun safely-read-file (file)
+  (with-open-file (in file)
+    (safely-read in)))
+
+(defmacro with-temporary-file ((variable template) &body body)
+  "VARIABLE is a new path like TEMPLATE. No file is there before BODY, or after it."
+  `(uiop:with-temporary-file (:pathname ,variable :prefix (pathname-name ,template) :type (pathname-type ,template))
+     (delete-file ,variable)
+     ,@body))
+
+(in-package #:ql-config)
+
+(defun config-file (path)
+  (uiop:subpathname (ql-setup:qmerge "config/") path :type "txt"))
+
+(defun config-value (path)
+  (first (qlot-loader::read-lines (config-file path))))
+
+(defun (setf config-value) (value path)
+  (check-type value (or null string))
+  (if value
+      (ql-util:write-line-to-file value (ensure-directories-exist (config-file path)))
+      (uiop:delete-file-if-exists (config-file path)))
+  value)
+
 (in-package #:ql-impl-util)
+
+(defun directory-write-date (pathname)
+  (uiop:safe-file-write-date (uiop:ensure-directory-pathname pathname)))
+
+(defun delete-directory (pathname)
+  (uiop:delete-empty-directory (merge-pathnames (uiop:ensure-directory-pathname pathname))))
+
+(defun map-directory-tree (directory function)
+  (uiop:collect-sub*directories (uiop:ensure-directory-pathname directory) t t
+                                (lambda (folder) (mapc function (uiop:directory-files folder)))))
 
 (defun probe-directory (pathname)
   (uiop:directory-exists-p (uiop:ensure-directory-pathname pathname)))
@@ -92,15 +141,45 @@
              (format stream "~A answered with status ~A."
                      (unexpected-http-status-url condition) (unexpected-http-status-code condition)))))
 
+(define-condition too-many-redirects (fetch-error)
+  ((url :initarg :url :reader too-many-redirects-url)
+   (count :initarg :redirect-count :reader too-many-redirects-count)))
+
+(defclass url ()
+  ((scheme :initarg :scheme :accessor scheme)
+   (hostname :initarg :hostname :accessor hostname)
+   (port :initarg :port :accessor port)
+   (path :initarg :path :accessor path)))
+
+(defgeneric url (thing)
+  (:method ((url url)) url)
+  (:method ((text string))
+    (let* ((mark (search "://" text))
+           (start (if mark (+ mark 3) 0))
+           (end (or (position #\/ text :start start) (length text)))
+           (colon (position #\: text :start start :end end :from-end t)))
+      (make-instance 'url :scheme (and mark (subseq text 0 mark))
+                          :hostname (subseq text start (or colon end))
+                          :port (and colon (parse-integer text :start (1+ colon) :end end :junk-allowed t))
+                          :path (if (< end (length text)) (subseq text end) "/")))))
+
+(defun url-text (url)
+  (if (typep url 'url)
+      (format nil "~A://~A~@[:~D~]~A" (or (scheme url) "http") (hostname url) (port url) (path url))
+      (princ-to-string url)))
+
 (defun file-argument (pathname)
   (uiop:native-namestring (merge-pathnames pathname)))
 
 (defun fetch (url file &key md5 &allow-other-keys)
-  (qlot-loader:run-qlot `("download" ,@(and md5 (list "--md5" md5)) "--" ,(princ-to-string url) ,(file-argument file))
+  (qlot-loader:run-qlot `("download" ,@(and md5 (list "--md5" md5)) "--" ,(url-text url) ,(file-argument file))
                         :on-failure (lambda (output)
                                       (let ((code (parse-integer output :junk-allowed t)))
                                         (when code (error 'unexpected-http-status :status-code code :url url)))))
   (values t (probe-file file)))
+
+(defun http-fetch (url file &rest options)
+  (apply #'fetch url file options))
 
 (defun ql-gunzipper:gunzip (input output)
   (qlot-loader:run-qlot (list "gunzip" "--" (file-argument input) (file-argument output)))

@@ -55,6 +55,23 @@
     (write-string messages *error-output*))
   (forget-files))
 
+(defun refuse (symbol)
+  (error "~S is not available in a qlot project, since it would bypass the lock. Use qlot instead: edit the qlfile, ~
+          then run `qlot install`, `qlot update` or `qlot bundle`."
+         symbol))
+
+(defparameter *bypassing*
+  '((#:quicklisp-client #:add-to-init-file #:bundle-systems #:install-client #:uninstall #:uninstall-dist
+     #:update-all-dists #:update-client #:update-dist)
+    (#:ql-dist #:disable #:enable #:forget-preference #:inhibit-subscription #:install-dist #:subscribe
+     #:uninhibit-subscription #:uninstall #:unsubscribe #:update-in-place)
+    (#:ql-bundle #:add-systems-recursively #:ensure-release #:ensure-system #:write-bundle))
+  "Quicklisp's functions that change which libraries there are, each list with their package first.")
+
+(defun bypassing-symbols ()
+  (loop for (package . names) in *bypassing*
+        append (remove nil (mapcar (lambda (name) (uiop:find-symbol* name package nil)) names))))
+
 (defun fetch-system (name)
   "Installs the system NAME from the locked dists, with what it needs."
   (fetch name (format nil "--system=~A" name))

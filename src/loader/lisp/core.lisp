@@ -98,12 +98,16 @@
   (loop for folder in (symbol-value (find-symbol "*LOCAL-PROJECT-DIRECTORIES*" "QUICKLISP-CLIENT"))
         thereis (find-below (uiop:ensure-directory-pathname folder) name)))
 
+(defun local-system-files ()
+  (loop for (key . path) in (library-records)
+        when (string= key "local") append (system-files-below (local-folder path))))
+
+(defun store-system-files ()
+  (loop for (key . path) in (library-records)
+        when (string= key "system") collect (uiop:subpathname *home* path)))
+
 (defun find-in-store (name)
-  (existing-file name (remembered :store
-                                  (lambda ()
-                                    (index-by-name (loop for (key . path) in (library-records)
-                                                         when (string= key "system")
-                                                           collect (uiop:subpathname *home* path)))))))
+  (existing-file name (remembered :store (lambda () (index-by-name (store-system-files))))))
 
 (defun store-file-p (asd)
   (remembered (list :in-store asd) (lambda () (equal asd (find-in-store (pathname-name asd))))))
