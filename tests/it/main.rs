@@ -14,6 +14,7 @@ mod git;
 mod github;
 mod input;
 mod interruptions;
+mod lisps;
 mod loader;
 mod lock;
 mod manual;

@@ -4,7 +4,7 @@
   "The words that run qlot with ARGUMENTS for this project."
   (let ((named (uiop:getenvp "QLOT_EXECUTABLE")))
     `(,(if (and named (probe-file (uiop:parse-native-namestring named))) named "qlot")
-      ,@(and (probe-file *project*) (list "--dir" (uiop:native-namestring *project*)))
+      ,@(and (existing-folder *project*) (list "--dir" (uiop:native-namestring *project*)))
       ,@arguments)))
 
 (defun fail-with (messages)

@@ -153,7 +153,7 @@
   (put-searchers-first 'search-project))
 
 (defun load-local-init ()
-  (let* ((folder (probe-file (uiop:subpathname *home* "local-init/")))
+  (let* ((folder (existing-folder (uiop:subpathname *home* "local-init/")))
          (files (and folder (append (uiop:directory-files folder "*.lisp") (uiop:directory-files folder "*.cl")))))
     (dolist (file (sort files #'string< :key #'pathname-name))
       (unless (or (hidden-name-p (pathname-name file)) (uiop:string-prefix-p "qlot-" (pathname-name file)))
@@ -165,7 +165,7 @@
   (flet ((folder-above (file) (uiop:pathname-parent-directory-pathname (uiop:pathname-directory-pathname file))))
     (setf *home* (uiop:pathname-directory-pathname setup-truename)
           ;; The store may be a link to another disk or another checkout's, and setup.lisp itself may be a link.
-          *project* (let ((folders (list (probe-file (folder-above (merge-pathnames setup-pathname)))
+          *project* (let ((folders (list (existing-folder (folder-above (merge-pathnames setup-pathname)))
                                          (folder-above setup-truename))))
                       (or (find-if (lambda (folder) (and folder (probe-file (merge-pathnames "qlfile" folder)))) folders)
                           (find-if #'identity folders)))))

@@ -1,10 +1,15 @@
 ;;;; Finding .asd files in a tree. The same folders are skipped as when qlot itself looks.
 
+(defun existing-folder (folder)
+  "Its true name. CLISP's PROBE-FILE refuses a folder."
+  (ignore-errors #+clisp (and (ext:probe-directory folder) (truename folder))
+                 #-clisp (probe-file folder)))
+
 (defun libraries-folder-p (folder)
   "True for a bundle, a store, a Quicklisp or a cache."
-  (flet ((has (name) (probe-file (merge-pathnames name folder))))
+  (flet ((has (name) (ignore-errors (probe-file (merge-pathnames name folder)))))
     (or (and (or (has "setup.lisp") (has "bundle.lisp"))
-             (or (has "system-index.txt") (has "dists/")))
+             (or (has "system-index.txt") (existing-folder (merge-pathnames "dists/" folder))))
         (has "CACHEDIR.TAG"))))
 
 (defun hidden-name-p (name)
@@ -39,11 +44,11 @@
 (defun files-below (root pattern &optional ignored)
   "The files like PATTERN below ROOT, shallow ones first and then in alphabetical order."
   (let ((visited (make-hash-table :test 'equal))
-        (true-root (ignore-errors (probe-file root))))
+        (true-root (existing-folder root)))
     (flet ((sorted (pathnames) (sort pathnames #'string< :key #'namestring))
            (first-visit-p (folder)
              ;; A link may lead in a circle, or to a folder that holds the root.
-             (let ((key (pathname-directory (or (ignore-errors (probe-file folder)) folder))))
+             (let ((key (pathname-directory (or (existing-folder folder) folder))))
                (unless (or (gethash key visited)
                            (eql (mismatch key (pathname-directory true-root) :test #'equal) (length key)))
                  (setf (gethash key visited) t)))))

@@ -9,5 +9,5 @@ mod server;
 pub use git::Repository;
 pub use hosts::{QUICKLISP, TOKEN};
 pub use library::{Library, gzip, md5, tar_of};
-pub use project::{Project, files_below};
+pub use project::{Outcome, Project, files_below};
 pub use server::Fault;
