@@ -41,20 +41,19 @@
                       when space collect (cons (subseq line 0 space) (subseq line (1+ space)))))))
 
 (defvar *revision* nil "The first line of the store's list of libraries, when that was last looked at.")
+(defvar *store-names* '() "The names of the store's .asd files at that time.")
 
 (defun notice-installs ()
-  "An install may have run since the last look, from this Lisp or from a shell."
+  "An install may have run since the last look, from this Lisp or from a shell. ASDF must forget what it has removed."
   (let ((revision (with-open-file (in (libraries-file) :if-does-not-exist nil) (and in (read-line in nil)))))
     (unless (equal revision (shiftf *revision* revision))
       (forget-files)
-      (dolist (name (asdf:registered-systems))
-        (let ((file (asdf:system-source-file (registered-system name))))
-          (when (and file (uiop:subpathp file *home*) (not (probe-file file)))
+      (let* ((names (mapcar #'pathname-name (store-system-files)))
+             (removed (set-difference (shiftf *store-names* names) names :test #'equalp)))
+        (dolist (name (and removed (asdf:registered-systems)))
+          (when (member (asdf:primary-system-name name) (set-difference removed '("asdf" "uiop") :test #'equalp)
+                        :test #'equalp)
             (asdf:clear-system name)))))))
-
-(defun registered-system (name)
-  #+asdf3.2 (asdf:registered-system name)
-  #-asdf3.2 (cdr (asdf:system-registered-p name)))
 
 (defun store-revision ()
   "Changes when an install moves a pin."
@@ -169,6 +168,7 @@
                                          (folder-above setup-truename))))
                       (or (find-if (lambda (folder) (and folder (probe-file (merge-pathnames "qlfile" folder)))) folders)
                           (find-if #'identity folders)))))
+  (setf *revision* nil *store-names* '())
   (forget-files)
   (uiop:register-image-dump-hook 'forget-files)
   (setf (symbol-value (find-symbol "*QUICKLISP-HOME*" "QL-SETUP")) *home*
