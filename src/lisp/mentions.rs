@@ -11,6 +11,7 @@ use crate::base::limits::MAX_DEPTH;
 pub const UIOP: &str = "uiop";
 /// Keywords in these name packages, and no features.
 const PACKAGE_FORMS: [&str; 3] = ["defpackage", "define-package", "in-package"];
+const USER_PACKAGE: [&str; 2] = ["cl-user", "common-lisp-user"];
 const ADDING_FORMS: [&str; 4] = ["push", "pushnew", "cons", "adjoin"];
 
 #[derive(Default)]
@@ -62,7 +63,7 @@ impl Mentions {
             frames: Vec::new(),
             form: Vec::new(),
             characters: [false; 128],
-            has_package: false,
+            package: None,
             skips_next: false,
             effects: CompileEffects::AlsoOnLoad,
         };
@@ -79,7 +80,8 @@ struct Scan<'a> {
     /// The words and strings of the top-level form, but for numbers.
     form: Vec<&'a str>,
     characters: [bool; 128],
-    has_package: bool,
+    /// That of the last `in-package`.
+    package: Option<&'a str>,
     skips_next: bool,
     effects: CompileEffects,
 }
@@ -136,8 +138,10 @@ impl<'a> Scan<'a> {
             }
         }
         if self.frames.is_empty() {
-            self.has_package |= frame.head == "in-package";
-            if !self.has_package
+            if frame.head == "in-package" {
+                self.package = Some(bare(frame.second));
+            }
+            if self.package.is_none()
                 && !frame.names_packages
                 && frame.head != "declaim"
                 && !frame.is_skipped
@@ -170,10 +174,17 @@ impl<'a> Scan<'a> {
         {
             self.mentions.read.insert(UIOP.to_owned());
         }
-        if word.starts_with("cl-user:")
-            || word.starts_with("common-lisp-user:")
-            || name.starts_with('*')
-        {
+        let package = word.split_once(':').map(|(package, _)| package);
+        let is_users = match package {
+            Some(package) => USER_PACKAGE.contains(&package),
+            None => {
+                name.starts_with('*')
+                    && self
+                        .package
+                        .is_none_or(|current| USER_PACKAGE.contains(&current))
+            }
+        };
+        if is_users {
             self.note_evaluated(&format!("cl-user::{name}"));
         }
         if let Some(frame) = self.frames.last()

@@ -48,13 +48,26 @@ fn another_project_reuses_what_it_has_in_common_whatever_else_either_loads() {
         "(pushnew :noisy *features*) (set-dispatch-macro-character #\\# #\\! 'list)",
         "1",
     );
-    let p = using(&[vec![noisy], pair("1")].concat());
+    let libraries = || pair("(progn '*mode* 1)");
+    let p = using(&[vec![noisy], libraries()].concat());
     p.value_of("top", &[]);
     assert_eq!(p.take_compiled(), ["base", "noisy", "top"]);
     let other = p.checkout("other");
-    other.needs(&[pair("1"), vec![logged("last", &["top"], "", "(top:value)")]].concat());
+    other.needs(
+        &[
+            libraries(),
+            vec![logged("last", &["top"], "", "(top:value)")],
+        ]
+        .concat(),
+    );
     assert_eq!(
-        other.value_of("last", &["(push :unmentioned *features*)"]),
+        other.value_of(
+            "last",
+            &[
+                "(push :unmentioned *features*)",
+                "(defvar *mode* :namesake)"
+            ]
+        ),
         "1"
     );
     assert_eq!(p.take_compiled(), ["last"]);
