@@ -51,7 +51,7 @@
         (let ((*acting* (and (not defining-p) system))
               (*in-library-p* (or library-p *in-library-p*)))
           (funcall original operation component))
-      (when (typep component 'asdf:cl-source-file)
+      (when (and (typep component 'asdf:cl-source-file) (not (typep operation 'asdf:prepare-op)))
         (claim-packages name))
       (when (and library-p (not defining-p) (not (eq features *features*)))
         (setf *library-features* (union *library-features* (set-difference *features* features))))
