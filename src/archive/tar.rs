@@ -11,12 +11,14 @@ use crate::base::{Error, Result};
 
 /// The tar crate keeps long names and pax records in memory, however long they claim to be.
 const MAX_HEADER_BYTES: u64 = 1 << 20;
+const BLOCK_SIZE: u64 = 512;
 
 pub fn unpack(stream: impl Read, tree: &mut TreeWriter) -> Result<()> {
-    let allowance = Cell::new(MAX_HEADER_BYTES);
+    let (allowance, filler) = (Cell::new(MAX_HEADER_BYTES), Cell::new(0));
     let mut archive = Archive::new(Rationed {
         stream,
         allowance: &allowance,
+        filler: &filler,
     });
     for entry in archive.entries().map_err(damaged)? {
         let mut entry = entry.map_err(damaged)?;
@@ -26,7 +28,16 @@ pub fn unpack(stream: impl Read, tree: &mut TreeWriter) -> Result<()> {
         let link = entry.link_name_bytes().unwrap_or_default().into_owned();
         tree.admit(entry.size().saturating_add(header_size))?;
         match entry.header().entry_type() {
-            EntryType::Directory => tree.folder(&name)?,
+            EntryType::Directory => {
+                // Some writers state a folder's size on disk. No content follows, but the tar crate would skip that much.
+                filler.set(
+                    entry
+                        .size()
+                        .checked_next_multiple_of(BLOCK_SIZE)
+                        .unwrap_or(u64::MAX),
+                );
+                tree.folder(&name)?;
+            }
             EntryType::Regular if name.ends_with(b"/") => tree.folder(&name)?,
             EntryType::Regular | EntryType::Continuous | EntryType::GNUSparse => {
                 let executable = entry.header().mode().is_ok_and(|mode| mode & 0o100 != 0);
@@ -50,10 +61,17 @@ pub fn unpack(stream: impl Read, tree: &mut TreeWriter) -> Result<()> {
 struct Rationed<'a, R> {
     stream: R,
     allowance: &'a Cell<u64>,
+    /// How many zeros come before the stream goes on.
+    filler: &'a Cell<u64>,
 }
 
 impl<R: Read> Read for Rationed<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.filler.get() > 0 {
+            let count = io::repeat(0).take(self.filler.get()).read(buffer)?;
+            self.filler.set(self.filler.get() - count as u64);
+            return Ok(count);
+        }
         let count = self.stream.read(buffer)?;
         let left = self
             .allowance

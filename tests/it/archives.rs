@@ -264,3 +264,14 @@ fn limits_refuse_and_can_be_raised() {
     }
     p.with("QLOT_MAX_UNPACKED_SIZE", "1M").qlot("install");
 }
+
+#[test]
+fn a_folder_that_states_a_size_hides_no_file() {
+    for size in [100, 4096] {
+        let folder = raw_entry(EntryType::Directory, "top", "", &vec![0; size]);
+        let files = tar_of([("top/first.lisp", &b"first"[..]), ("top/lib.asd", ASD)]);
+        let p = offering(gzip(&[&folder[..512], &files].concat()));
+        p.qlot("install").is_silent_on("warning");
+        assert_eq!(p.read(p.release("lib").join("first.lisp")), "first");
+    }
+}
