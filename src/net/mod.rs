@@ -2,6 +2,7 @@
 
 mod body;
 mod failure;
+pub mod proxy;
 mod route;
 
 use std::collections::HashMap;
@@ -11,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
-use reqwest::blocking::{Client, Response};
+use reqwest::blocking::{Client, ClientBuilder, Response};
 use reqwest::header::LOCATION;
 use url::{Origin, Url};
 
@@ -295,8 +296,12 @@ impl Net {
 }
 
 fn build_client(stall_time: Duration) -> Result<Client> {
+    let proxies = proxy::from_environment()?;
     let builder = || {
-        Client::builder()
+        proxies
+            .iter()
+            .cloned()
+            .fold(Client::builder(), ClientBuilder::proxy)
             .user_agent(concat!("qlot/", env!("CARGO_PKG_VERSION")))
             .redirect(reqwest::redirect::Policy::none())
             .connect_timeout(stall_time)

@@ -349,3 +349,28 @@ fn a_download_that_turns_out_not_to_be_needed_may_fail() {
     p.install("github acme/kit", &["steady"]);
     assert_eq!(p.installed(), ["kit"]);
 }
+
+#[test]
+fn no_proxy_variable_is_dropped_in_silence() {
+    let p = Project::new();
+    let address = p.server.address;
+    let url = "https://files.test/lib.tgz";
+    p.server.serve(
+        url,
+        crate::support::Library::new("lib", "", &[]).archive("top"),
+    );
+    p.declare(&format!("http lib {url}"), &[]);
+    p.with("https_proxy", "http://[")
+        .refuses("install", &["`https_proxy` is not a proxy's address"]);
+    p.with("https_proxy", "")
+        .cold_checkout("fallback")
+        .qlot("install");
+    p.with("HTTPS_PROXY", "")
+        .with("https_proxy", address.to_string())
+        .cold_checkout("twin")
+        .qlot("install");
+    p.server.state().proxy_credentials = Some("Basic T0ZGSUNFXG1lOnBAdw==".to_owned());
+    p.with("https_proxy", format!(r"http://OFFICE\me:p@w@{address}"))
+        .cold_checkout("domain")
+        .qlot("install");
+}

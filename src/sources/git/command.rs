@@ -5,6 +5,7 @@ use std::process::{Command, Stdio};
 
 use super::{Remote, is_remote};
 use crate::base::{Error, Kind, Result, platform};
+use crate::net::proxy;
 
 /// Set when qlot runs inside a git hook, where they describe the user's own repository.
 const REPOSITORY_VARIABLES: [&str; 14] = [
@@ -162,6 +163,12 @@ fn command(remote: &Remote, address: &str, attempt: Attempt) -> Command {
         "GIT_HTTP_LOW_SPEED_TIME",
         options.stall_time.as_secs().max(1).to_string(),
     );
+    // Git would not fall back to `http_proxy`.
+    if let Ok(Some(proxy)) = proxy::for_https()
+        && std::env::var_os("https_proxy").is_none_or(|value| value.is_empty())
+    {
+        command.env("https_proxy", proxy.as_str());
+    }
     if !attempt.with_prompts {
         command.env("GIT_TERMINAL_PROMPT", "0");
     }
