@@ -40,11 +40,16 @@ fn lookup(context: &Context, repository: &str, wanted: Wanted) -> Result<Option<
     }
 }
 
-/// A token that has expired must not block public repositories.
+/// A token that has expired, or that an organisation turns away, must not block public repositories.
 fn with_token_or_without<T>(context: &Context, request: impl Fn(bool) -> Result<T>) -> Result<T> {
-    request(true).or_else(|error| match error.kind() {
-        Kind::Denied if context.net.options.github_token.is_some() => request(false),
-        _ => Err(error),
+    request(true).or_else(|error| {
+        let is_turned_away = error.kind() == Kind::Denied
+            || (error.kind() == Kind::Absent && error.http_status() == Some(403));
+        if is_turned_away && context.net.options.github_token.is_some() {
+            request(false)
+        } else {
+            Err(error)
+        }
     })
 }
 
@@ -157,8 +162,13 @@ pub fn snapshot(
                 };
                 unless(Kind::Absent, http::receive_archive(context, &request))
             };
-            let mut archive = download(&archive_url(&commit), false)?;
-            if archive.is_none() && context.net.options.github_token.is_some() {
+            let has_token = context.net.options.github_token.is_some();
+            let mut archive = match download(&archive_url(&commit), false) {
+                // Anonymous downloads have a limit of their own.
+                Err(error) if has_token && error.http_status() == Some(429) => None,
+                other => other?,
+            };
+            if archive.is_none() && has_token {
                 archive = unless(
                     Kind::Denied,
                     download(&api_url(repository, "tarball", &commit), true),

@@ -125,3 +125,22 @@ fn a_token_does_not_follow_redirects_to_other_hosts() {
         [true, false, false]
     );
 }
+
+#[test]
+fn a_token_lifts_the_limit_on_archives_and_blocks_nothing_if_it_is_turned_away() {
+    let (p, _) = with_repository("acme/lib");
+    let p = p.with("GITHUB_TOKEN", TOKEN);
+    p.server.fail("info/refs", Fault::Status(403), 1);
+    p.install("github acme/lib", &["lib"]);
+    p.server.fail(
+        "github.com/acme/lib/archive",
+        Fault::Status(429),
+        usize::MAX,
+    );
+    let limited = p.cold_checkout("limited");
+    limited
+        .without("GITHUB_TOKEN")
+        .refuses("install", &["rate limit", "GITHUB_TOKEN"]);
+    limited.qlot("install");
+    assert_eq!(limited.origin("lib"), "github");
+}
