@@ -8,10 +8,11 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Child, Command};
 
 use fs_err::os::unix::fs::OpenOptionsExt;
 use fs_err::{File, OpenOptions};
+use rustix::process::{Pid, Signal, kill_process};
 
 /// What ASDF puts between the folders of `CL_SOURCE_REGISTRY`.
 pub const LIST_SEPARATOR: char = ':';
@@ -139,4 +140,28 @@ pub fn available_memory() -> Option<u64> {
         .into_iter()
         .find_map(|path| read(path)?.trim().parse().ok());
     machine.into_iter().chain(container).min()
+}
+
+/// Where OpenSSL keeps the machine's authorities. `None` where the system has a store of its own.
+pub fn certificate_folders() -> Option<Vec<PathBuf>> {
+    let folders = openssl_probe::candidate_cert_dirs().map(Path::to_owned);
+    (!cfg!(target_os = "macos")).then(|| folders.collect())
+}
+
+/// Ends a process and, where the system lists them, those that it has started.
+pub fn end_with_children(child: &mut Child) {
+    let mut family = vec![child.id().to_string()];
+    while let Some(id) = family.pop() {
+        let children = std::fs::read_to_string(format!("/proc/{id}/task/{id}/children"));
+        family.extend(
+            children
+                .iter()
+                .flat_map(|ids| ids.split_whitespace())
+                .map(str::to_owned),
+        );
+        if let Some(id) = id.parse().ok().and_then(Pid::from_raw) {
+            let _ = kill_process(id, Signal::KILL);
+        }
+    }
+    let _ = child.wait();
 }

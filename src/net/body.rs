@@ -4,6 +4,7 @@ use std::io::{self, Read};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use flate2::bufread::MultiGzDecoder;
 use reqwest::blocking::Response;
 
 use super::{Request, failure};
@@ -98,4 +99,20 @@ impl Read for Body<'_> {
         }
         Ok(count)
     }
+}
+
+/// Reads all of a text. A store of files that were compressed beforehand sends them with gzip, asked or not.
+pub fn read_plain(body: &mut dyn Read, request: &Request) -> Result<Vec<u8>> {
+    let mut received = Vec::new();
+    body.read_to_end(&mut received)?;
+    if !received.starts_with(&[0x1f, 0x8b]) {
+        return Ok(received);
+    }
+    let (url, limit, mut plain) = (request.url, request.limit, Vec::new());
+    MultiGzDecoder::new(received.as_slice())
+        .take(limit.most.saturating_add(1))
+        .read_to_end(&mut plain)
+        .map_err(|error| failure::from_body(url, &error))?;
+    limit.check(plain.len() as u64, || format!("`{url}`"))?;
+    Ok(plain)
 }

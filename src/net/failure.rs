@@ -5,6 +5,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use reqwest::blocking::Response;
 use url::Url;
 
+use super::certificate_hint;
 use crate::base::{Error, Kind};
 
 const RAISE_GITHUB_LIMIT: &str = "wait, or set `GITHUB_TOKEN` to a token, which has a higher limit";
@@ -67,11 +68,10 @@ pub fn from_transport(url: &Url, error: &reqwest::Error) -> Error {
             .any(|word| reason.to_lowercase().contains(word))
     };
     let error = if mentions(&["certificate"]) {
-        let hint =
-            "if a private authority signed it, point `SSL_CERT_FILE` at that authority's PEM file";
+        let reason = reason.trim_start_matches("unexpected error: ");
         Error::new(
             format!("the TLS certificate of `{host}` is not trusted: {reason}"),
-            hint,
+            certificate_hint(reason),
         )
     } else if mentions(&["corrupt message", "incompatible", "fatal alert"]) {
         let hint = "check that the server speaks TLS 1.2 or later; for a dist on plain HTTP, list its host under `allow-http`";

@@ -1,23 +1,27 @@
 //! The one HTTP client: mirrors, credentials, redirects and retries.
 
 mod body;
+mod client;
 mod failure;
 pub mod proxy;
 mod route;
+mod trust;
 
 use std::collections::HashMap;
 use std::io::Read;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
-use reqwest::blocking::{Client, ClientBuilder, Response};
+use reqwest::blocking::{Client, Response};
 use reqwest::header::LOCATION;
 use url::{Origin, Url};
 
 use self::body::Body;
+use self::client::Connections;
 pub use self::route::{Location, Routes};
+pub use self::trust::certificate_hint;
 use crate::base::gate::{Gate, Permit};
 use crate::base::limits::Limit;
 use crate::base::reporter::Reporter;
@@ -66,7 +70,7 @@ impl<'a> Request<'a> {
 pub struct Net {
     pub options: Options,
     reporter: Arc<dyn Reporter>,
-    client: OnceLock<Result<Client>>,
+    connections: Connections,
     transfers: Gate,
     /// A private dist's indexes and archives need the credentials of its URL.
     credentials: Mutex<HashMap<Origin, Url>>,
@@ -79,9 +83,9 @@ impl Net {
     pub fn new(options: Options, reporter: Arc<dyn Reporter>) -> Self {
         Self {
             transfers: Gate::new(options.jobs),
+            connections: Connections::new(options.stall_time),
             options,
             reporter,
-            client: OnceLock::new(),
             credentials: Mutex::default(),
             used: AtomicBool::new(false),
             giving_up: Default::default(),
@@ -108,23 +112,37 @@ impl Net {
                     "write a URL that begins with `https://` or `http://`",
                 )
             })?;
-        self.retrying(|| {
-            let _permit = self.admit(url.as_str(), request.urgency)?;
-            let response = self.follow_redirects(url.clone(), request)?;
+        let mut receive = |client: &Client| {
+            let response = self.follow_redirects(client, url.clone(), request)?;
             let transfer = request
                 .label
                 .map(|label| self.reporter.transfer(label, response.content_length()));
             let mut body = Body::from_response(response, request, transfer, &self.abandoned)?;
             consume(&mut body).inspect(|_| body.succeed())
+        };
+        self.retrying(|| {
+            let _permit = self.admit(url.as_str(), request.urgency)?;
+            let client = self.connections.client()?;
+            receive(&client).inspect_err(|error| {
+                if matches!(error.kind(), Kind::Passing(_)) && error.http_status().is_none() {
+                    self.connections.retire(&client);
+                }
+            })
         })
     }
 
+    /// For anything but an archive.
     pub fn fetch_bytes(&self, request: &Request) -> Result<Vec<u8>> {
-        self.fetch(request, |body| {
-            let mut bytes = Vec::new();
-            body.read_to_end(&mut bytes)?;
-            Ok(bytes)
-        })
+        self.fetch_checked(request, Ok)
+    }
+
+    /// The same, with a `check` whose passing faults are retried.
+    pub fn fetch_checked<T>(
+        &self,
+        request: &Request,
+        check: impl Fn(Vec<u8>) -> Result<T>,
+    ) -> Result<T> {
+        self.fetch(request, |body| check(body::read_plain(body, request)?))
     }
 
     /// Waits for one of the `jobs` places on the network. Git takes one too.
@@ -219,10 +237,10 @@ impl Net {
     }
 
     /// Redirects are ours to follow, because reqwest restores `Authorization` on the second hop to a foreign host.
-    fn follow_redirects(&self, first: Url, request: &Request) -> Result<Response> {
+    fn follow_redirects(&self, client: &Client, first: Url, request: &Request) -> Result<Response> {
         let mut url = first.clone();
         for _ in 0..=MAX_REDIRECTS {
-            let response = self.send(&url, &first, request)?;
+            let response = self.send(client, &url, &first, request)?;
             self.reporter
                 .debug(&format!("{} {url}", response.status().as_u16()));
             let target = response
@@ -250,12 +268,7 @@ impl Net {
         ))
     }
 
-    fn send(&self, url: &Url, first: &Url, request: &Request) -> Result<Response> {
-        let client = self
-            .client
-            .get_or_init(|| build_client(self.options.stall_time))
-            .as_ref()
-            .map_err(Error::clone)?;
+    fn send(&self, client: &Client, url: &Url, first: &Url, request: &Request) -> Result<Response> {
         let mut target = url.clone();
         let known = if url.origin() == first.origin() && !first.username().is_empty() {
             Some(first.clone())
@@ -293,48 +306,4 @@ impl Net {
             .send()
             .map_err(|error| failure::from_transport(url, &error.without_url()))
     }
-}
-
-fn build_client(stall_time: Duration) -> Result<Client> {
-    let proxies = proxy::from_environment()?;
-    let builder = || {
-        proxies
-            .iter()
-            .cloned()
-            .fold(Client::builder(), ClientBuilder::proxy)
-            .user_agent(concat!("qlot/", env!("CARGO_PKG_VERSION")))
-            .redirect(reqwest::redirect::Policy::none())
-            .connect_timeout(stall_time)
-            // For a streamed body this bounds each read, not the whole download.
-            .timeout(stall_time)
-    };
-    let built = match std::env::var_os("SSL_CERT_FILE").filter(|file| !file.is_empty()) {
-        Some(file) => {
-            let found = rustls_native_certs::load_native_certs().certs;
-            if found.is_empty() {
-                let message = format!(
-                    "`SSL_CERT_FILE` names `{}`, where no certificate can be read",
-                    file.display()
-                );
-                return Err(Error::new(message, "point it at a PEM file, or unset it"));
-            }
-            builder()
-                .tls_certs_only(
-                    found
-                        .iter()
-                        .filter_map(|der| reqwest::Certificate::from_der(der).ok()),
-                )
-                .build()
-        }
-        None => builder().build(),
-    };
-    // With no usable roots plain HTTP still works, and HTTPS fails with a reason.
-    built
-        .or_else(|_| builder().tls_certs_only([]).build())
-        .map_err(|error| {
-            Error::new(
-                format!("could not start the HTTP client: {error}"),
-                "check the proxy variables and `SSL_CERT_FILE`",
-            )
-        })
 }

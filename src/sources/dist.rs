@@ -241,17 +241,13 @@ fn index_file(context: &Context, distinfo: &Distinfo, url: &str, what: &str) -> 
         distinfo.name.as_deref().unwrap_or("a dist"),
         distinfo.version
     );
-    let text = context.net.fetch(
-        &Request {
-            label: Some(&label),
-            ..Request::get(url, context.limits().index)
-        },
-        |body| {
-            let mut bytes = Vec::new();
-            body.read_to_end(&mut bytes)?;
-            index_text(bytes, url)
-        },
-    )?;
+    let request = Request {
+        label: Some(&label),
+        ..Request::get(url, context.limits().index)
+    };
+    let text = context
+        .net
+        .fetch_checked(&request, |bytes| index_text(bytes, url))?;
     cache.remember(&key, &cache.keep_bytes(text.as_bytes())?)?;
     Ok(text)
 }

@@ -4,6 +4,7 @@ mod architecture;
 mod archives;
 mod bundle;
 mod cache;
+mod certificates;
 mod command_line;
 mod compiling;
 mod dists;

@@ -1,8 +1,8 @@
-//! Bad networks, proxies, certificates and mirrors.
+//! Bad networks, proxies and mirrors.
 
 use std::time::Duration;
 
-use crate::support::{Fault, Library, Project, Repository};
+use crate::support::{Fault, Identity, Library, Project, Repository, gzip};
 
 #[test]
 #[should_panic(expected = "hosts that the test does not play")]
@@ -125,22 +125,6 @@ fn a_proxy_may_need_credentials_and_may_be_bypassed() {
         .is_silent_on("p%40ss")
         .is_silent_on("p@ss");
     assert_eq!(p.installed(), ["lib", "near"]);
-}
-
-#[test]
-fn a_tls_error_names_the_host_and_the_reason() {
-    let p = Project::new();
-    p.declare("", &[]).without("SSL_CERT_FILE").refuses(
-        "install",
-        &[
-            "beta.quicklisp.org",
-            "certificate",
-            "UnknownIssuer",
-            "SSL_CERT_FILE",
-        ],
-    );
-    p.with("SSL_CERT_FILE", "/nonexistent.pem")
-        .refuses("install", &["SSL_CERT_FILE", "/nonexistent.pem"]);
 }
 
 #[test]
@@ -373,4 +357,33 @@ fn no_proxy_variable_is_dropped_in_silence() {
     p.with("https_proxy", format!(r"http://OFFICE\me:p@w@{address}"))
         .cold_checkout("domain")
         .qlot("install");
+}
+
+#[test]
+fn a_silent_http2_connection_is_left_for_a_new_one() {
+    let p = Project::new().with("QLOT_HTTP_TIMEOUT", "1");
+    p.server.state().identity = Identity::default().with_http2();
+    p.server.fail("steady-", Fault::Stall, 1);
+    p.install("", &["greeter", "steady"]).says(&["Retrying"]);
+    assert_eq!(p.installed(), ["greeter", "punctuation", "steady"]);
+}
+
+#[test]
+fn an_index_may_come_compressed_within_its_limit() {
+    let p = Project::new();
+    let texts = p.server.state().files.clone();
+    for (address, text) in texts.iter().filter(|(name, _)| name.ends_with(".txt")) {
+        let padding = if address.ends_with("systems.txt") {
+            9000
+        } else {
+            0
+        };
+        let padded = [text.clone(), vec![b'\n'; padding]].concat();
+        p.server.serve(&format!("https://{address}"), gzip(&padded));
+    }
+    p.declare("", &["greeter"])
+        .with("QLOT_MAX_INDEX_SIZE", "8K")
+        .refuses("install", &["systems.txt", "over the limit"]);
+    p.qlot("install");
+    assert_eq!(p.installed(), ["greeter", "punctuation"]);
 }

@@ -123,6 +123,9 @@ pub fn answer(server: &Server, request: &Request) -> Response {
         });
     let may_read = !address.contains("private") || has_token || query == "token=signed";
     let refusal = || Response::of(401, "").with("WWW-Authenticate", "Basic realm=\"test\"");
+    if host == "github.com" && !has_token && server.state().limits_strangers {
+        return Response::of(429, "");
+    }
     if let Some(content) = server.state().files.get(address) {
         return if may_read {
             Response::of(200, content.clone())

@@ -1,11 +1,14 @@
 //! What the tests and the benchmark share: a loopback stand-in for the internet, and scratch projects.
 
+mod certificates;
 mod git;
 mod hosts;
+mod http2;
 mod library;
 mod project;
 mod server;
 
+pub use certificates::Identity;
 pub use git::Repository;
 pub use hosts::{QUICKLISP, TOKEN};
 pub use library::{Library, gzip, md5, tar_of};

@@ -5,15 +5,14 @@ use std::collections::HashMap;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::path::Path;
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
-use rustls::pki_types::PrivatePkcs8KeyDer;
 use tempfile::TempDir;
 
-use super::hosts;
+use super::certificates::Identity;
+use super::{hosts, http2};
 
 #[derive(Clone)]
 pub enum Fault {
@@ -53,6 +52,9 @@ pub struct State {
     pub files: HashMap<String, Vec<u8>>,
     pub log: Vec<Exchange>,
     pub connections: usize,
+    pub identity: Identity,
+    /// Whether a request with no credentials gets GitHub's 429.
+    pub limits_strangers: bool,
     /// The `Proxy-Authorization` that is required, if any.
     pub proxy_credentials: Option<String>,
     /// The round-trip time, and the bytes per second that all connections share.
@@ -68,29 +70,6 @@ pub struct Server {
     state: Mutex<State>,
 }
 
-static TLS: LazyLock<(String, Arc<rustls::ServerConfig>)> = LazyLock::new(|| {
-    let mut authority = CertificateParams::default();
-    authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    authority
-        .distinguished_name
-        .push(DnType::CommonName, "Test authority");
-    let authority = CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap();
-    let key = KeyPair::generate().unwrap();
-    let certificate = CertificateParams::new(hosts::HOSTS.map(str::to_owned))
-        .unwrap()
-        .signed_by(&key, &authority)
-        .unwrap();
-    let key = PrivatePkcs8KeyDer::from(key.serialize_der()).into();
-    let config = rustls::ServerConfig::builder_with_provider(
-        rustls::crypto::aws_lc_rs::default_provider().into(),
-    )
-    .with_safe_default_protocol_versions()
-    .unwrap()
-    .with_no_client_auth()
-    .with_single_cert(vec![certificate.der().clone()], key);
-    (authority.pem(), Arc::new(config.unwrap()))
-});
-
 impl Server {
     pub fn start() -> Arc<Self> {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
@@ -99,7 +78,11 @@ impl Server {
             folder: TempDir::new().unwrap(),
             state: Mutex::default(),
         });
-        std::fs::write(server.folder().join("authority.pem"), &TLS.0).unwrap();
+        std::fs::write(
+            server.folder().join("authority.pem"),
+            Identity::default().anchor,
+        )
+        .unwrap();
         let weak = Arc::downgrade(&server);
         thread::spawn(move || {
             for stream in listener
@@ -110,7 +93,7 @@ impl Server {
                 let weak = weak.clone();
                 stream.set_nodelay(true).unwrap();
                 // Clients hang up and refuse certificates in ordinary use.
-                thread::spawn(move || drop(serve(&weak, &mut { stream }, None)));
+                thread::spawn(move || drop(serve(&weak, &stream, &mut &stream, None)));
             }
         });
         server
@@ -156,7 +139,7 @@ impl Server {
         std::mem::take(&mut self.state().strays)
     }
 
-    fn respond(&self, request: &Request) -> (Response, Option<Fault>) {
+    pub(super) fn respond(&self, request: &Request) -> (Response, Option<Fault>) {
         let fault = self
             .state()
             .faults
@@ -229,6 +212,7 @@ impl<T: Read + Write> Stream for T {}
 
 fn serve(
     weak: &Weak<Server>,
+    socket: &TcpStream,
     stream: &mut dyn Stream,
     tunnel_host: Option<&str>,
 ) -> io::Result<()> {
@@ -260,11 +244,16 @@ fn serve(
         } else if request.method == "CONNECT" {
             server.state().connections += 1;
             server.wait_round_trips(2);
+            let tls = server.state().identity.tls.clone();
             drop(server);
             stream.get_mut().write_all(b"HTTP/1.1 200 OK\r\n\r\n")?;
-            let connection = rustls::ServerConnection::new(TLS.1.clone()).unwrap();
+            if !tls.alpn_protocols.is_empty() {
+                return http2::serve(weak, socket.try_clone()?, tls);
+            }
+            let connection = rustls::ServerConnection::new(tls).unwrap();
             return serve(
                 weak,
+                socket,
                 &mut rustls::StreamOwned::new(connection, stream.into_inner()),
                 Some(&host),
             );
