@@ -6,7 +6,7 @@ use super::line::is_source_kind;
 use crate::base::digest::Md5;
 use crate::base::{Error, Result, files};
 
-const ARCHIVE_ENDINGS: [&str; 9] = [
+pub const ARCHIVE_ENDINGS: [&str; 9] = [
     ".tar.gz", ".tgz", ".tar.xz", ".txz", ".tar.bz2", ".tbz2", ".tbz", ".tar", ".zip",
 ];
 const KEYWORDS_WITH_A_VALUE: [&str; 5] = [":ref", ":branch", ":tag", ":all", ":distribution"];

@@ -123,7 +123,9 @@ impl Settings {
         let limits = Limits::configured(variable)?;
         let user_folder = etcetera::choose_base_strategy()
             .map(|folders| folders.config_dir().join("qlot"))
-            .ok();
+            .ok()
+            // A container's user often has a home that it may not enter.
+            .filter(|folder| folder.join(CONFIG).symlink_metadata().is_ok());
         let user = match &user_folder {
             Some(folder) => {
                 ConfigFile::read(folder, &folder.join(CONFIG).to_string_lossy(), limits)?

@@ -95,13 +95,7 @@ impl<'a> Sources<'a> {
             }
             Source::Upstream => {
                 let url = upstream::repository(context, &entry.name)?;
-                let pin = at_commit(git::resolve(
-                    context,
-                    &url,
-                    None,
-                    git::Submodules::Included,
-                )?)
-                .pin;
+                let pin = at_commit(upstream::latest(context, &entry.name, &url)?).pin;
                 plain(Pin {
                     remote_url: Some(url),
                     ..pin

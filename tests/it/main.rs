@@ -12,6 +12,7 @@ mod editing;
 mod edits;
 mod exec;
 mod git;
+mod git_hosts;
 mod github;
 mod input;
 mod interruptions;

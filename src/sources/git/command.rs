@@ -1,12 +1,18 @@
-//! Runs the `git` executable against a remote, and explains its failures.
+//! Runs the `git` executable against a remote, with the credentials that work.
 
 use std::io::ErrorKind;
 use std::process::{Command, Stdio};
+use std::time::Duration;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+
+use super::failure::{self, TOO_MANY_REQUESTS};
+use super::watch::{self, Ending};
 use super::{Remote, is_remote};
 use crate::base::{Error, Kind, Result, platform};
 use crate::net::proxy;
 
+const GITHUB: &str = "https://github.com/";
 /// Set when qlot runs inside a git hook, where they describe the user's own repository.
 const REPOSITORY_VARIABLES: [&str; 14] = [
     "GIT_DIR",
@@ -36,48 +42,29 @@ const SETTINGS: [&str; 6] = [
 /// Takes the token from the environment, so that it is in no argument and no file.
 const TOKEN_HELPER: &str = r#"!f() { test "$1" = get && printf 'username=x-access-token\npassword=%s\n' "$GITHUB_TOKEN"; }; f"#;
 
-const PASSING: [&str; 17] = [
-    "error: 5",
-    "error: 429",
-    "error: 408",
-    "http 5",
-    "http 429",
-    "reset",
-    "timed out",
-    "too slow",
-    "early eof",
-    "empty reply",
-    "transfer closed",
-    "rpc failed",
-    "unexpected disconnect",
-    "could not resolve",
-    "failed to connect",
-    "recv error",
-    "bytes of body",
-];
-const DENIED: [&str; 8] = [
-    "authentication failed",
-    "could not read username",
-    "could not read password",
-    "permission denied",
-    "error: 401",
-    "error: 403",
-    "host key verification failed",
-    "access denied",
-];
+/// Someone may be typing a passphrase.
+const SILENCE_WITH_PROMPTS: Duration = Duration::from_secs(300);
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Attempt {
-    with_token: bool,
+    token: Token,
     with_prompts: bool,
     with_our_certificates: bool,
+}
+
+/// When `GITHUB_TOKEN` is sent.
+#[derive(Clone, Copy, PartialEq)]
+enum Token {
+    Never,
+    WhenAsked,
+    /// A rate limit does not ask.
+    Always,
 }
 
 /// Runs `git ARGUMENTS -- URL OPERANDS`, and returns its output.
 pub fn run(remote: &Remote, arguments: &[&str], operands: &[&str]) -> Result<String> {
     let (net, reporter) = (&remote.context.net, remote.context.reporter);
     let address = remote.context.address(&remote.url)?;
-    let is_http = address.starts_with("http://") || address.starts_with("https://");
     let once = |attempt: Attempt| {
         let _permit = is_remote(&address)
             .then(|| net.admit(&remote.url, u64::MAX))
@@ -93,39 +80,53 @@ pub fn run(remote: &Remote, arguments: &[&str], operands: &[&str]) -> Result<Str
             arguments.join(" "),
             operands.join(" ")
         ));
-        let mut output = Err(ErrorKind::Interrupted.into());
+        let patience = longest_silence(net.options.stall_time, &address, attempt);
+        let mut ending = Err(ErrorKind::Interrupted.into());
         if attempt.with_prompts {
-            reporter.lend_terminal(&mut || output = command.output());
+            reporter.lend_terminal(&mut || ending = watch::run(&mut command, patience));
         } else {
-            output = command.output();
+            ending = watch::run(&mut command, patience);
         }
-        let output = output.map_err(|error| {
-            Error::new(
+        match ending {
+            Ok(Ending::Output(output)) => Ok(output),
+            Ok(Ending::Failure(stderr)) => Err(failure::explain(remote, &stderr)),
+            Ok(Ending::Silence) => Err(failure::stalled(&remote.url, patience)),
+            Err(error) => Err(Error::new(
                 format!("could not run `git`: {error}"),
                 "install git; a `github` line needs none",
             )
-            .with_kind(Kind::Absent)
-        })?;
-        if !output.status.success() {
-            return Err(explain(remote, &String::from_utf8_lossy(&output.stderr)));
+            .with_kind(Kind::Absent)),
         }
-        Ok(String::from_utf8_lossy(&output.stdout).into_owned())
     };
+    let has_token = net.options.github_token.is_some() && address.starts_with(GITHUB);
     let mut attempt = Attempt {
-        with_token: net.options.github_token.is_some()
-            && address.starts_with("https://github.com/"),
+        token: if has_token {
+            Token::WhenAsked
+        } else {
+            Token::Never
+        },
         // SSH prompts whether git may or not. HTTP is tried silently first, so that it can run in parallel.
-        with_prompts: reporter.is_interactive() && is_remote(&address) && !is_http,
+        with_prompts: reporter.is_interactive() && is_remote(&address) && !is_http(&address),
         with_our_certificates: false,
     };
     loop {
-        let error = match net.retrying(|| once(attempt)) {
+        let result = net.retrying(|| match once(attempt) {
+            Err(error)
+                if error.http_status() == Some(TOO_MANY_REQUESTS)
+                    && attempt.token == Token::WhenAsked =>
+            {
+                attempt.token = Token::Always;
+                once(attempt)
+            }
+            other => other,
+        });
+        let error = match result {
             Ok(output) => return Ok(output),
             Err(error) => error,
         };
         let is_refusal = matches!(error.kind(), Kind::Denied | Kind::Absent);
-        if is_refusal && attempt.with_token {
-            attempt.with_token = false;
+        if is_refusal && attempt.token != Token::Never {
+            attempt.token = Token::Never;
         } else if error.kind() == Kind::Denied && !attempt.with_prompts && reporter.is_interactive()
         {
             attempt.with_prompts = true;
@@ -178,15 +179,8 @@ fn command(remote: &Remote, address: &str, attempt: Attempt) -> Command {
     if !remote.may_be_local && address == remote.url {
         command.env("GIT_PROTOCOL_FROM_USER", "0");
     }
-    if let Some(token) = options.github_token.as_ref().filter(|_| attempt.with_token) {
-        // The empty helper turns off the user's own, which would write the token down.
-        let key = "credential.https://github.com.helper";
-        command.env("GITHUB_TOKEN", token).args([
-            "-c",
-            &format!("{key}="),
-            "-c",
-            &format!("{key}={TOKEN_HELPER}"),
-        ]);
+    if let Some(token) = &options.github_token {
+        offer_token(&mut command, token, attempt.token);
     }
     if let Some(file) = std::env::var_os("SSL_CERT_FILE").filter(|_| attempt.with_our_certificates)
     {
@@ -195,58 +189,47 @@ fn command(remote: &Remote, address: &str, attempt: Attempt) -> Command {
     command
 }
 
-fn explain(remote: &Remote, stderr: &str) -> Error {
-    let said: Vec<_> = stderr
-        .lines()
-        .map(|line| {
-            line.trim()
-                .trim_start_matches("fatal: ")
-                .trim_end_matches('.')
-        })
-        .collect();
-    let said = said
-        .into_iter()
-        .filter(|line| !line.is_empty())
-        .take(4)
-        .collect::<Vec<_>>()
-        .join("; ");
-    // The URL could hold any of the words that are looked for.
-    let lower_case = said
-        .replace(remote.url.trim_end_matches('/'), "")
-        .to_lowercase();
-    let mentions = |phrases: &[&str]| phrases.iter().any(|phrase| lower_case.contains(phrase));
-    let access = if remote.url.starts_with("https://github.com/") {
-        "check the URL; for a private repository, set `GITHUB_TOKEN` to a token that may read it"
-            .to_owned()
+fn offer_token(command: &mut Command, token: &str, when: Token) {
+    if when == Token::Never {
+        return;
+    }
+    // The empty helper turns off the user's own, which would write the token down.
+    let key = "credential.https://github.com.helper";
+    command.env("GITHUB_TOKEN", token).args([
+        "-c",
+        &format!("{key}="),
+        "-c",
+        &format!("{key}={TOKEN_HELPER}"),
+    ]);
+    if when == Token::Always {
+        let users = std::env::var("GIT_CONFIG_COUNT").ok();
+        let index: u16 = users.and_then(|count| count.parse().ok()).unwrap_or(0);
+        let credentials = BASE64_STANDARD.encode(format!("x-access-token:{token}"));
+        command
+            .env("GIT_CONFIG_COUNT", index.saturating_add(1).to_string())
+            .env(
+                format!("GIT_CONFIG_KEY_{index}"),
+                format!("http.{GITHUB}.extraHeader"),
+            )
+            .env(
+                format!("GIT_CONFIG_VALUE_{index}"),
+                format!("Authorization: Basic {credentials}"),
+            );
+    }
+}
+
+fn is_http(address: &str) -> bool {
+    address.starts_with("http://") || address.starts_with("https://")
+}
+
+fn longest_silence(stall_time: Duration, address: &str, attempt: Attempt) -> Duration {
+    let may_prompt = attempt.with_prompts || std::env::var_os("SSH_ASKPASS").is_some();
+    // Over HTTP git keeps the time itself, and a dumb server's files arrive with no sign of life.
+    if is_http(address) || !is_remote(address) {
+        Duration::MAX
+    } else if may_prompt && !address.starts_with("git://") {
+        stall_time.max(SILENCE_WITH_PROMPTS)
     } else {
-        format!("check that `git ls-remote {}` works here", remote.url)
-    };
-    let (kind, hint) = if mentions(&["certificate"]) {
-        (
-            Kind::Untrusted,
-            "if a private authority signed the certificate, point `SSL_CERT_FILE` at its PEM file"
-                .to_owned(),
-        )
-    } else if mentions(&DENIED) {
-        (Kind::Denied, access)
-    } else if mentions(&["not found", "does not appear to be a git repository"])
-        && mentions(&["repository"])
-    {
-        (Kind::Absent, access)
-    } else if mentions(&["error: 429"]) && remote.url.starts_with("https://github.com/") {
-        (
-            Kind::Passing(None),
-            "GitHub's rate limit was reached; wait, or set `GITHUB_TOKEN`".to_owned(),
-        )
-    } else if mentions(&PASSING) {
-        (
-            Kind::Passing(None),
-            "check the connection and the proxy variables, then run the command again".to_owned(),
-        )
-    } else {
-        (Kind::Other, access)
-    };
-    Error::new(format!("git said: {said}"), hint)
-        .context(format!("could not read `{}`", remote.url))
-        .with_kind(kind)
+        stall_time
+    }
 }

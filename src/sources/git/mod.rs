@@ -3,16 +3,20 @@
 
 mod command;
 mod export;
+mod failure;
+mod watch;
 
 use std::path::PathBuf;
 
-use git2::{Oid, Repository, RepositoryInitOptions};
+use git2::{Odb, Oid, Repository};
 
 use super::Context;
 use super::refs::{self, Found, Refs, Wanted, could_be_id, is_full_id};
 use super::snapshot::Snapshot;
-use crate::base::{Error, Kind, Result};
+use crate::base::{Error, Kind, Result, files};
 use crate::project::entry::Selector;
+
+const SHA256_DIGITS: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Submodules {
@@ -35,6 +39,9 @@ pub fn resolve(
     let remote = Remote::new(context, url)?;
     if let Some(found) = remote.list_refs(wanted)?.find(wanted) {
         return Ok(found);
+    }
+    if wanted.is_some_and(|(_, name)| name.len() == SHA256_DIGITS) {
+        remote.list_refs(None)?;
     }
     // Only the whole history can tell what a short id stands for. Its files are kept, to fetch it just once.
     let commit = id
@@ -117,13 +124,12 @@ struct Remote<'a> {
 impl<'a> Remote<'a> {
     fn new(context: &'a Context<'a>, url: &str) -> Result<Self> {
         let scratch = context.cache()?.scratch_path();
-        Repository::init_opts(
-            &scratch,
-            RepositoryInitOptions::new()
-                .bare(true)
-                .external_template(false)
-                .no_dotgit_dir(true),
-        )?;
+        // Made by hand, since libgit2 would read the user's home and insist on the folder's owner.
+        files::write_new(&scratch.join("HEAD"), b"ref: refs/heads/main\n", false)?;
+        files::write_new(&scratch.join("config"), b"[core]\nbare = true\n", false)?;
+        for folder in ["objects/info", "objects/pack", "refs"] {
+            fs_err::create_dir_all(scratch.join(folder))?;
+        }
         Ok(Self {
             context,
             url: url.to_owned(),
@@ -142,6 +148,10 @@ impl<'a> Remote<'a> {
             &["ls-remote"],
             &names.iter().map(String::as_str).collect::<Vec<_>>(),
         )?;
+        let has_long_id = |line: &str| line.find('\t') == Some(SHA256_DIGITS);
+        if listing.lines().any(has_long_id) {
+            return Err(failure::has_sha256_ids(&self.url));
+        }
         Ok(Refs::from_lines(listing.lines()))
     }
 
@@ -151,7 +161,7 @@ impl<'a> Remote<'a> {
             self,
             &[
                 "fetch",
-                "--quiet",
+                "--progress",
                 "--no-tags",
                 "--no-recurse-submodules",
                 "--depth=1",
@@ -174,7 +184,7 @@ impl<'a> Remote<'a> {
             self,
             &[
                 "fetch",
-                "--quiet",
+                "--progress",
                 "--no-tags",
                 "--no-recurse-submodules",
                 "--update-shallow",
@@ -192,14 +202,21 @@ impl<'a> Remote<'a> {
         Ok(commit.ok().map(|commit| commit.id()))
     }
 
+    /// Only its objects, for which libgit2 needs no configuration.
     fn open(&self) -> Result<Repository> {
-        Ok(Repository::open_bare(&self.scratch)?)
+        let folder = self.scratch.join("objects");
+        let Some(folder) = folder.to_str() else {
+            return Ok(Repository::open_bare(&self.scratch)?);
+        };
+        let objects = Odb::new()?;
+        objects.add_disk_alternate(folder)?;
+        Ok(Repository::from_odb(objects)?)
     }
 }
 
 impl Drop for Remote<'_> {
     fn drop(&mut self) {
-        let _ = crate::base::files::remove(&self.scratch);
+        let _ = files::remove(&self.scratch);
     }
 }
 
