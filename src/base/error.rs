@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 
 pub type Result<T> = std::result::Result<T, Error>;
 
+/// More than is ever shown of a line, which may be a whole file.
+const LONGEST_LINE: usize = 4096;
+
 /// A failure or a warning.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Error(Box<Details>);
@@ -61,7 +64,11 @@ impl Place {
         Self {
             file: file.into(),
             line: before.matches('\n').count() + 1,
-            text: source[start..end].trim().to_owned(),
+            text: source[start..end]
+                .trim()
+                .chars()
+                .take(LONGEST_LINE)
+                .collect(),
         }
     }
 }

@@ -1,5 +1,7 @@
 //! What an install changed, or would change.
 
+use std::collections::HashMap;
+
 use serde::Serialize;
 
 use super::gather::Gathered;
@@ -41,13 +43,12 @@ impl Summary {
 }
 
 fn moved_pins(plan: &Plan, entries: &[Opened]) -> Vec<Move> {
+    let forms = plan.lock.iter().flat_map(|lock| &lock.entries);
+    let versions: HashMap<_, _> = forms
+        .map(|locked| (locked.name.as_str(), &locked.pin.version))
+        .collect();
     let version_in_lock = |name: &str| {
-        let forms = &plan.lock.as_ref()?.entries;
-        let version = &forms
-            .iter()
-            .rfind(|locked| locked.name == name)?
-            .pin
-            .version;
+        let version = *versions.get(name)?;
         (!version.is_empty()).then(|| version.clone())
     };
     let present = entries.iter().map(|Opened { slot, pin, .. }| {

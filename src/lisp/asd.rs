@@ -4,12 +4,21 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::datum::weight_of_text;
 use super::macros::SystemMacro;
-use super::needs::{Need, Needs, constant_names, found_system};
+use super::needs::{MAX_NEEDS, Need, Needs, constant_names, found_system};
 use super::{Certainty, Datum};
 
 /// Macros that use each other, as far as they are followed.
 const MOST_EXPANSIONS: usize = 3;
+/// What a file loads is a need of each of its systems, so the two multiply.
+const MAX_SYSTEMS: usize = 5000;
+const MAX_FILE_NEEDS: usize = 200;
+const MAX_TEXT_BYTES: usize = 1 << 20;
+/// The weight of the variables, macros, classes and package names that are remembered of a file.
+const MOST_REMEMBERED: usize = 50_000;
+/// The characters that are kept of a licence or a description, which go into the store's record.
+const LONGEST_ABOUT: usize = 2000;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct About {
@@ -39,6 +48,8 @@ pub struct Defsystem {
 pub enum Unread {
     Dependencies,
     Loads,
+    /// It was too large to keep.
+    Excess,
 }
 
 #[derive(Debug, Default)]
@@ -58,6 +69,10 @@ pub struct AsdFile {
     /// What could not be read of the latest form.
     unread: Option<Unread>,
     default_about: About,
+    remembered: usize,
+    /// The weight of `added_needs`, and of the needs of `systems`.
+    own_needs: usize,
+    text_bytes: usize,
 }
 
 impl AsdFile {
@@ -65,11 +80,50 @@ impl AsdFile {
         let mut loads = Needs::new(&self.variables);
         loads.of_loads(form, Certainty::Sure);
         self.unread = loads.is_incomplete.then_some(Unread::Loads);
-        self.needs.extend(loads.found);
+        self.add_file_needs(loads.found);
         self.search(form, Certainty::Sure, MOST_EXPANSIONS);
-        self.needs.sort();
-        self.needs.dedup();
         self.unread
+    }
+
+    /// Which limit the file is over, if any.
+    pub fn broken_limit(&self) -> Option<String> {
+        if self.systems.len() > MAX_SYSTEMS || self.needs.len() > MAX_FILE_NEEDS {
+            return Some(format!(
+                "{MAX_SYSTEMS} systems or {MAX_FILE_NEEDS} that it loads"
+            ));
+        }
+        if self.text_bytes > MAX_TEXT_BYTES {
+            return Some(format!("{MAX_TEXT_BYTES} bytes of names and descriptions"));
+        }
+        let shared: usize = self.needs.iter().map(Need::weight).sum();
+        (self.own_needs + shared * self.systems.len() > MAX_NEEDS)
+            .then(|| format!("{MAX_NEEDS} dependencies in all"))
+    }
+
+    fn add_file_needs(&mut self, needs: Vec<Need>) {
+        if !needs.is_empty() {
+            self.needs.extend(needs);
+            self.needs.sort();
+            self.needs.dedup();
+        }
+    }
+
+    /// Counts `weight` as remembered, if it fits.
+    fn has_room(&mut self, weight: usize) -> bool {
+        let fits = self.remembered + weight <= MOST_REMEMBERED;
+        if fits {
+            self.remembered += weight;
+        }
+        fits
+    }
+
+    /// The same for what a dependency could hide behind.
+    fn has_room_or_tells(&mut self, weight: usize) -> bool {
+        let fits = self.has_room(weight);
+        if !fits {
+            self.unread = Some(Unread::Excess);
+        }
+        fits
     }
 
     pub fn class_of(&self, system: &Defsystem) -> Class {
@@ -109,18 +163,30 @@ impl AsdFile {
     fn search(&mut self, form: &Datum, certainty: Certainty, expansions: usize) {
         let certainty = certainty.min(form.certainty());
         let (head, items) = (form.unquoted().head(), form.unquoted().items());
+        // What was left out of quoted data defines nothing.
+        if form.is_cut_short() {
+            self.unread = Some(Unread::Excess);
+        }
         match (head, items) {
             (Some("defsystem"), [_, name, options @ ..]) => {
-                return self.defsystem(name, options, certainty);
+                if self.broken_limit().is_none() {
+                    self.defsystem(name, options, certainty);
+                }
+                return;
             }
             (Some("defmacro"), [_, name, parameters, body @ ..]) => {
-                return self
-                    .macros
-                    .extend(name.designator().zip(SystemMacro::new(parameters, body)));
+                let defined = name.designator().zip(SystemMacro::new(parameters, body));
+                let defined = defined.filter(|_| self.has_room_or_tells(form.weight()));
+                return self.macros.extend(defined);
             }
             (Some("defparameter" | "defvar" | "defconstant"), [_, name, value, ..]) => {
-                self.variables
-                    .extend(name.designator().map(|name| (name, value.clone())));
+                if let Some(name) = name.designator() {
+                    // A variable that is not known makes what uses it computed.
+                    self.variables.remove(&name);
+                    if self.has_room(form.weight()) {
+                        self.variables.insert(name, value.clone());
+                    }
+                }
             }
             // It no longer has the value that it began with.
             (Some("setf" | "setq"), [_, name, _])
@@ -129,10 +195,14 @@ impl AsdFile {
                     .remove(name.symbol_name().unwrap_or_default());
             }
             (Some("register-system-packages"), [_, system, packages]) => {
-                for system in constant_names(system) {
-                    let packages = constant_names(packages).into_iter();
-                    self.packages
-                        .extend(packages.map(|package| (package, system.clone())));
+                let weight = system.weight() * packages.weight();
+                let systems = constant_names(system);
+                if !systems.is_empty() && self.has_room_or_tells(weight) {
+                    for system in systems {
+                        let packages = constant_names(packages).into_iter();
+                        self.packages
+                            .extend(packages.map(|package| (package, system.clone())));
+                    }
                 }
             }
             (Some("defclass"), [_, name, superclasses, options @ ..]) => {
@@ -200,7 +270,10 @@ impl AsdFile {
                         .pathname
                         .or_else(|| value.as_str().map(str::to_owned))
                 }
-                "output-files" => strings_within(value, &mut self.output_files),
+                "output-files" if self.remembered < MOST_REMEMBERED => {
+                    self.remembered += value.weight();
+                    strings_within(value, &mut self.output_files)
+                }
                 _ => system.about.set(key, value),
             }
         }
@@ -209,24 +282,49 @@ impl AsdFile {
             .step_by(2)
             .any(|key| matches!(key, Datum::Computed(_)));
         if own.is_incomplete || files.is_incomplete || has_spliced_options {
-            self.unread = Some(Unread::Dependencies);
+            let is_cut = options.iter().any(Datum::is_cut_short);
+            self.unread = Some(if is_cut {
+                Unread::Excess
+            } else {
+                Unread::Dependencies
+            });
         }
-        self.needs.extend(files.found);
+        let (own, files) = (own.found, files.found);
+        self.add_file_needs(files);
         match name.designator() {
-            Some(name) => self.systems.push(Defsystem {
-                name,
-                needs: own.found,
-                ..system
-            }),
+            Some(name) => {
+                // A macro or a class can repeat a long text, so that counts too.
+                let about = self.about(&system);
+                let texts = [
+                    &about.license,
+                    &about.description,
+                    &system.pathname,
+                    &system.class,
+                ];
+                let bytes: usize = texts.into_iter().flatten().map(String::len).sum();
+                self.own_needs += own.iter().map(Need::weight).sum::<usize>();
+                self.text_bytes += name.len() + bytes;
+                self.systems.push(Defsystem {
+                    name,
+                    needs: own,
+                    ..system
+                });
+            }
             // Any system of the file may be this one.
-            None => self.needs.extend(own.found.into_iter().map(|need| Need {
-                certainty: Certainty::Remote,
-                ..need
-            })),
+            None => {
+                let remote = |need| Need {
+                    certainty: Certainty::Remote,
+                    ..need
+                };
+                self.add_file_needs(own.into_iter().map(remote).collect());
+            }
         }
     }
 
     fn defclass(&mut self, name: &Datum, superclasses: &Datum, options: &[Datum]) {
+        if !self.has_room_or_tells(1 + name.weight() + superclasses.weight()) {
+            return;
+        }
         if let Some(name) = name.designator() {
             self.superclasses.insert(
                 name,
@@ -267,19 +365,24 @@ impl AsdFile {
         rest[position + 1..]
             .iter()
             .for_each(|form| needs.of_actions(form, certainty));
-        self.added_needs
-            .extend(needs.found.into_iter().map(|need| (system.clone(), need)));
+        for need in needs.found {
+            if self.own_needs <= MAX_NEEDS {
+                self.own_needs += weight_of_text(system.len() + need.name.len());
+                self.added_needs.push((system.clone(), need));
+            }
+        }
     }
 }
 
 impl About {
     fn set(&mut self, key: &str, value: &Datum) {
+        let start = |text: &str| text.chars().take(LONGEST_ABOUT).collect::<String>();
         match (key, value.bare()) {
             ("license" | "licence", Datum::Keyword(name)) => {
-                self.license = Some(name.to_uppercase())
+                self.license = Some(start(name).to_uppercase())
             }
-            ("license" | "licence", Datum::String(text)) => self.license = Some(text.clone()),
-            ("description", Datum::String(text)) => self.description = Some(text.clone()),
+            ("license" | "licence", Datum::String(text)) => self.license = Some(start(text)),
+            ("description", Datum::String(text)) => self.description = Some(start(text)),
             _ => {}
         }
     }

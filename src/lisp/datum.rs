@@ -23,6 +23,16 @@ pub enum Datum {
     Computed(Box<Datum>),
     /// A character, a vector or anything else that we have no use for.
     Opaque,
+    /// The rest of a list that was too long to keep.
+    Omitted,
+}
+
+/// About what the smallest datum takes in memory.
+const BYTES_PER_WEIGHT: usize = 64;
+
+/// How many small data take as much memory as something that holds `bytes` of text.
+pub fn weight_of_text(bytes: usize) -> usize {
+    1 + bytes / BYTES_PER_WEIGHT
 }
 
 impl Datum {
@@ -109,6 +119,30 @@ impl Datum {
         (!name.is_empty()).then(|| name.to_lowercase())
     }
 
+    pub fn is_cut_short(&self) -> bool {
+        self.items().last() == Some(&Self::Omitted)
+    }
+
+    /// Its share of memory, without the data in it.
+    pub fn own_weight(&self) -> usize {
+        weight_of_text(match self {
+            Self::Symbol { package, name } => package.as_ref().map_or(0, String::len) + name.len(),
+            Self::Keyword(text) | Self::String(text) => text.len(),
+            _ => 0,
+        })
+    }
+
+    pub fn weight(&self) -> usize {
+        let within = match self {
+            Self::List(items) => items.iter().map(Self::weight).sum(),
+            Self::Conditional(_, inner) | Self::Quoted(inner) | Self::Computed(inner) => {
+                inner.weight()
+            }
+            _ => 0,
+        };
+        self.own_weight() + within
+    }
+
     /// The value after the keyword `key` in a property list.
     pub fn property<'a>(list: &'a [Self], key: &str) -> Option<&'a Self> {
         list.chunks_exact(2)
@@ -146,7 +180,7 @@ impl fmt::Display for Datum {
             }
             Self::Quoted(inner) => write!(f, "'{inner}"),
             Self::Conditional(_, inner) => inner.fmt(f),
-            Self::Computed(_) | Self::Opaque => f.write_str("nil"),
+            Self::Computed(_) | Self::Opaque | Self::Omitted => f.write_str("nil"),
         }
     }
 }

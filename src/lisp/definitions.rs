@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
 use std::path::{Component, Path, PathBuf};
 
+use parking_lot::{Mutex, MutexGuard};
+
 use super::asd::{AsdFile, Class, Defsystem, Unread};
 use super::package::{PackageForm, first_package_form};
 use super::{About, Need, Reader};
@@ -17,9 +19,8 @@ const UNREADABLE: &str =
 const COMPUTED: &str = "qlot runs no Lisp; write the names out, or give each library that it needs a line in the qlfile";
 /// Files with these in them are the skeletons of project generators.
 const TEMPLATE_MARKS: [&str; 3] = ["<%", "{{", "TMPL_VAR"];
-/// What a file loads is a need of each of its systems, so the two multiply.
-const MAX_SYSTEMS: usize = 5000;
-const MAX_FILE_NEEDS: usize = 200;
+/// Files above this many bytes are read one at a time, so that their memory does not add up.
+const LARGE_FILE: u64 = 64 * 1024;
 /// Nearly every package form lies within this many bytes of its file's start.
 const FIRST_READ: u64 = 16 * 1024;
 
@@ -226,8 +227,14 @@ struct Reading {
     doubt: Option<Error>,
 }
 
+fn wait_if_large(size: u64) -> Option<MutexGuard<'static, ()>> {
+    static TURN: Mutex<()> = Mutex::new(());
+    (size > LARGE_FILE).then(|| TURN.lock())
+}
+
 /// `None` for a template.
 fn read_asd(path: &Path, shown: &str, limit: Limit) -> Option<Reading> {
+    let _turn = wait_if_large(path.metadata().map_or(0, |metadata| metadata.len()));
     let text = match Text::read(path, limit) {
         Ok(text) => text.unwrap_or_default().content,
         Err(error) => {
@@ -269,15 +276,14 @@ fn read_forms(text: &str, shown: &str) -> Reading {
             let (what, word) = match unread {
                 Unread::Dependencies => ("computes what a system depends on", "depends-on"),
                 Unread::Loads => ("computes which systems it loads", "load"),
+                Unread::Excess => ("has a form that is too large to read whole", "("),
             };
             let offset = span.start + text[span.clone()].find(word).unwrap_or(0);
             let message = format!("`{shown}` {what}, so some libraries may not be installed");
             reading.doubt = Some(Error::new(message, COMPUTED).at(place(offset)));
         }
-        if reading.file.systems.len() > MAX_SYSTEMS || reading.file.needs.len() > MAX_FILE_NEEDS {
-            let message = format!(
-                "`{shown}` is over the limit of {MAX_SYSTEMS} systems or {MAX_FILE_NEEDS} that it loads"
-            );
+        if let Some(limit) = reading.file.broken_limit() {
+            let message = format!("`{shown}` is over the limit of {limit}");
             let problem = Some(Error::new(message, UNREADABLE).at(place(span.start)));
             return Reading {
                 problem,
@@ -300,6 +306,7 @@ fn read_package_form(path: &Path, limit: Limit) -> Option<PackageForm> {
     let mut file = std::fs::File::open(path).ok()?;
     let mut bytes = Vec::with_capacity(FIRST_READ as usize);
     for most in [FIRST_READ, limit.most.saturating_sub(FIRST_READ)] {
+        let _turn = wait_if_large(most.min(file.metadata().ok()?.len()));
         let count = file.by_ref().take(most).read_to_end(&mut bytes).ok()?;
         let found = first_package_form(&Text::decode(bytes.clone()).content);
         if found.is_some() || (count as u64) < most {

@@ -69,7 +69,7 @@ fn mentions_defsystem(form: &Datum) -> bool {
 }
 
 fn fill(form: &Datum, bound: &HashMap<&str, Argument>, room: &mut usize) -> Option<Datum> {
-    *room = room.checked_sub(1)?;
+    *room = room.checked_sub(form.own_weight())?;
     let argument = |form: &Datum| match form {
         Datum::Computed(inner) => bound.get(inner.symbol_name()?),
         _ => None,

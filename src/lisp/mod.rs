@@ -8,6 +8,7 @@ mod macros;
 mod mentions;
 mod needs;
 mod package;
+mod pruning;
 mod reader;
 
 pub use self::asd::About;

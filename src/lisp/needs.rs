@@ -2,7 +2,11 @@
 
 use std::collections::HashMap;
 
+use super::datum::weight_of_text;
 use super::{Certainty, Datum, features};
+
+/// What all the systems of one file may need between them, by weight.
+pub const MAX_NEEDS: usize = 20_000;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Need {
@@ -20,6 +24,10 @@ impl Need {
             is_package: false,
         }
     }
+
+    pub fn weight(&self) -> usize {
+        weight_of_text(self.name.len())
+    }
 }
 
 /// Collects the needs of one form of a `.asd` file.
@@ -29,6 +37,8 @@ pub struct Needs<'a> {
     pub found: Vec<Need>,
     /// Only running the file would tell some of them.
     pub is_incomplete: bool,
+    /// How much has been copied from variables, each of which can be named any number of times.
+    copied: usize,
 }
 
 impl<'a> Needs<'a> {
@@ -37,6 +47,7 @@ impl<'a> Needs<'a> {
             variables,
             found: Vec::new(),
             is_incomplete: false,
+            copied: 0,
         }
     }
 
@@ -46,6 +57,7 @@ impl<'a> Needs<'a> {
         if let Datum::Computed(form) = spec.bare() {
             return self.evaluated(form, certainty.min(Certainty::Remote));
         }
+        self.is_incomplete |= *spec == Datum::Omitted;
         match (spec.head(), spec.items()) {
             (Some("version"), [_, inner, _]) => self.specified(inner, certainty),
             (Some("feature"), [_, expression, inner @ ..]) => {
@@ -99,10 +111,11 @@ impl<'a> Needs<'a> {
     }
 
     fn variable(&mut self, name: &str, certainty: Certainty) {
-        let Some(value) = self.variables.get(name) else {
+        let Some(value) = self.variables.get(name).filter(|_| self.copied < MAX_NEEDS) else {
             self.is_incomplete = true;
             return;
         };
+        self.copied += value.weight();
         // With no variables of its own, so that none can lead in a circle.
         let no_variables = HashMap::new();
         let mut inner = Needs::new(&no_variables);

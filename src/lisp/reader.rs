@@ -1,8 +1,10 @@
 //! A tolerant reader. Unknown `#` syntax becomes [`Datum::Opaque`], and a dotted pair a plain list.
+//! In a huge form, the longest lists end early with [`Datum::Omitted`].
 
 use std::ops::Range;
 
-use super::{Datum, features};
+use super::pruning::Items;
+use super::{Certainty, Datum, features};
 use crate::base::limits::MAX_DEPTH;
 use crate::base::text::is_blank;
 
@@ -17,6 +19,8 @@ pub struct Reader<'a> {
     text: &'a str,
     offset: usize,
     depth: usize,
+    /// The weight of what has been kept of the current top-level form.
+    held: usize,
 }
 
 enum Item {
@@ -33,6 +37,7 @@ impl Iterator for Reader<'_> {
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
+            self.held = 0;
             let error = match self.item() {
                 Ok((Item::End, _)) => return None,
                 Ok((Item::Datum(datum), start)) => return Some(Ok((datum, start..self.offset))),
@@ -57,6 +62,7 @@ impl<'a> Reader<'a> {
             text,
             offset,
             depth: 0,
+            held: 0,
         }
     }
 
@@ -88,8 +94,14 @@ impl<'a> Reader<'a> {
         self.depth += 1;
         let item = loop {
             self.skip_until(|character| !is_blank(character));
-            let start = self.offset;
-            if let Some(item) = self.item_or_comment(start)? {
+            let (start, held) = (self.offset, self.held);
+            let item = self.item_or_comment(start)?;
+            self.held = match &item {
+                Some(Item::Datum(Datum::Opaque)) => held + 1,
+                Some(Item::Datum(datum)) => self.held + datum.own_weight(),
+                _ => held,
+            };
+            if let Some(item) = item {
                 break (item, start);
             }
         };
@@ -137,23 +149,23 @@ impl<'a> Reader<'a> {
     }
 
     fn list(&mut self, start: usize) -> Result<Datum> {
-        let (mut items, mut after_dot) = (Vec::new(), false);
+        let (mut items, mut after_dot) = (Items::within(self.held), false);
         loop {
             match self.item()?.0 {
-                Item::Close => break,
+                Item::Close => return Ok(items.into_datum()),
                 Item::End => return Err(problem("this list is never closed", start)),
                 Item::Dot => after_dot = true,
-                Item::Datum(Datum::List(tail)) if after_dot => items.extend(tail),
+                Item::Datum(Datum::List(tail)) if after_dot => {
+                    for item in tail {
+                        let weight = item.weight();
+                        items.push(item, weight);
+                    }
+                }
                 Item::Datum(datum) if after_dot && datum.is_nil() => {}
-                Item::Datum(datum) => items.push(datum),
+                Item::Datum(datum) => items.push(datum, self.held - items.held()),
             }
+            self.held = items.held();
         }
-        items.shrink_to_fit();
-        Ok(if items.is_empty() {
-            Datum::nil()
-        } else {
-            Datum::List(items)
-        })
     }
 
     fn delimited(&mut self, closer: char, start: usize) -> Result<String> {
@@ -205,13 +217,17 @@ impl<'a> Reader<'a> {
         Ok(Some(match self.take() {
             Some('|') => return self.block_comment(start).map(|()| None),
             Some(sign @ ('+' | '-')) => {
-                let (feature, form) = (self.operand()?, self.operand()?);
-                match constant_value(&feature).map(|holds| holds == (sign == '+')) {
-                    Some(false) => return Ok(None),
-                    Some(true) => form,
-                    None => {
-                        Datum::Conditional(features::certainty(&feature, sign == '+'), form.into())
-                    }
+                let (held, feature) = (self.held, self.operand()?);
+                let certainty = match constant_value(&feature) {
+                    Some(holds) => (holds == (sign == '+')).then_some(Certainty::Sure),
+                    None => Some(features::certainty(&feature, sign == '+')),
+                };
+                drop(feature);
+                self.held = held;
+                match (certainty, self.operand()?) {
+                    (None, _) => return Ok(None),
+                    (Some(Certainty::Sure), form) => form,
+                    (Some(certainty), form) => Datum::Conditional(certainty, form.into()),
                 }
             }
             Some('.') => Datum::Computed(self.operand()?.into()),
@@ -306,6 +322,18 @@ mod tests {
                 matches!(&forms[..], [Err(error)] if error.problem.contains("limit")),
                 "{opener}"
             );
+        }
+    }
+
+    #[test]
+    fn a_huge_list_is_cut_short_and_its_neighbours_are_kept() {
+        // Around the bound, and far past it.
+        for count in [33_300, 33_330, 33_333, 33_400, 200_000] {
+            let files = "(:file f) ".repeat(count);
+            let text = format!("(defsystem x :components ({files}) :depends-on (a b))");
+            let (form, _) = Reader::new(&text).next().unwrap().unwrap();
+            assert!(form.weight() < 110_000, "{count}");
+            assert_eq!(form.items()[5].to_string(), "(a b)", "{count}");
         }
     }
 

@@ -164,6 +164,26 @@ fn a_file_past_the_size_limit_is_refused_until_that_is_raised() {
 }
 
 #[test]
+fn a_huge_system_file_keeps_its_dependencies_or_says_that_it_does_not() {
+    let p = Project::new();
+    p.declare("", &[]);
+    let (files, words) = ("(:file f) ".repeat(60_000), "word ".repeat(60_000));
+    let system = |options: &str| p.write("app.asd", format!("(defsystem app {options})"));
+    system(&format!(
+        ":description \"{words}\" :components ({files}) :depends-on (steady)"
+    ));
+    p.qlot("install").is_silent_on("warning");
+    assert_eq!(p.installed(), ["steady"]);
+    assert!(p.read(".qlot/dists/.state/installed.json").len() < 20_000);
+
+    system(&format!(":depends-on ({})", "steady ".repeat(120_000)));
+    p.qlot("install")
+        .says(&["app.asd", "too large to read whole"]);
+    system(&format!(":depends-on ({})", "steady ".repeat(20_001)));
+    p.qlot("install").says(&["app.asd", "20000 dependencies"]);
+}
+
+#[test]
 fn no_text_from_outside_becomes_a_terminal_escape() {
     let p = Project::new();
     let rude = crate::support::Library::new("rude", "", &["\u{9b}31m"]).file(
