@@ -1,14 +1,23 @@
 //! Unpacks tar and zip archives. `tree` holds the rules that keep every write inside the target.
 
+mod budget;
+mod disk;
+mod folder;
+mod links;
 mod manifest;
+mod path;
 mod tar;
 mod tree;
 mod zip;
 
+use std::collections::BTreeMap;
 use std::io::{self, BufRead, BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 
-pub use self::manifest::{Difference, FileKind, Manifest};
+use self::budget::Budget;
+pub use self::folder::Difference;
+pub use self::manifest::{FileKind, Manifest};
+pub use self::path::EntryPath;
 use self::tree::TreeWriter;
 use crate::base::limits::Limits;
 use crate::base::{Error, Kind, Result};
@@ -21,7 +30,22 @@ pub struct Unpacked {
     /// The archive's one top folder if it has such a thing, else the target.
     pub root: PathBuf,
     pub manifest: Manifest,
-    pub skipped_links: Vec<PathBuf>,
+    pub remarks: Remarks,
+}
+
+/// The paths that each remark is about.
+pub type Remarks = BTreeMap<Remark, Vec<String>>;
+
+/// Why an entry is not on the disk as its publisher meant it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Remark {
+    LinkOutside,
+    /// The disk has no links, and no copy can stand in for this one.
+    NoLink,
+    UnfitName,
+    /// The disk takes its name for another's.
+    Twin,
+    LfsPointer,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -72,7 +96,7 @@ pub fn is_web_page(bytes: &[u8]) -> bool {
 pub fn unpack(mut archive: impl Read + Seek, target: &Path, limits: &Limits) -> Result<Unpacked> {
     let size = archive.seek(io::SeekFrom::End(0))?;
     let format = Format::detect(&mut archive)?;
-    let mut tree = TreeWriter::new(target, limits.unpacked(size), limits.entries)?;
+    let mut tree = TreeWriter::new(target, Budget::new(limits, size))?;
     let archive = BufReader::with_capacity(BUFFER_SIZE / 2, archive);
     match format {
         Format::Zip => zip::unpack(archive, &mut tree)?,

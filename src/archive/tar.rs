@@ -26,7 +26,8 @@ pub fn unpack(stream: impl Read, tree: &mut TreeWriter) -> Result<()> {
         let header_size = MAX_HEADER_BYTES - allowance.replace(u64::MAX);
         let name = entry.path_bytes().into_owned();
         let link = entry.link_name_bytes().unwrap_or_default().into_owned();
-        tree.admit(entry.size().saturating_add(header_size))?;
+        tree.budget
+            .admit(entry.size().saturating_add(header_size))?;
         match entry.header().entry_type() {
             EntryType::Directory => {
                 // Some writers state a folder's size on disk. No content follows, but the tar crate would skip that much.
@@ -54,8 +55,9 @@ pub fn unpack(stream: impl Read, tree: &mut TreeWriter) -> Result<()> {
     let mut rest = archive
         .into_inner()
         .stream
-        .take(tree.room().saturating_add(1));
-    tree.admit(io::copy(&mut rest, &mut io::sink()).map_err(damaged)?)
+        .take(tree.budget.room().saturating_add(1));
+    tree.budget
+        .admit(io::copy(&mut rest, &mut io::sink()).map_err(damaged)?)
 }
 
 struct Rationed<'a, R> {

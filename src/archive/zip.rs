@@ -5,7 +5,8 @@ use std::io::{self, Read, Seek, SeekFrom};
 use ::zip::ZipArchive;
 
 use super::damaged;
-use super::tree::{MAX_NAME_BYTES, TreeWriter};
+use super::path::MAX_NAME_BYTES;
+use super::tree::TreeWriter;
 use crate::base::Result;
 
 /// The records that end a zip file lie within this many bytes of its end.
@@ -13,7 +14,8 @@ const TAIL_SIZE: u64 = 66 * 1024;
 
 pub fn unpack(mut file: impl Read + Seek, tree: &mut TreeWriter) -> Result<()> {
     // The zip crate reads the whole directory into memory before it says how long that is.
-    tree.expect_entries(zip64_entry_count(&mut file)?.unwrap_or(0))?;
+    tree.budget
+        .expect_entries(zip64_entry_count(&mut file)?.unwrap_or(0))?;
     let mut archive = ZipArchive::new(file).map_err(damaged)?;
     for index in 0..archive.len() {
         let mut entry = archive.by_index(index).map_err(damaged)?;
@@ -23,7 +25,7 @@ pub fn unpack(mut file: impl Read + Seek, tree: &mut TreeWriter) -> Result<()> {
             .iter()
             .map(|&byte| if byte == b'\\' { b'/' } else { byte })
             .collect();
-        tree.admit(entry.size())?;
+        tree.budget.admit(entry.size())?;
         if name.ends_with(b"/") {
             tree.folder(&name)?;
         } else if entry.is_symlink() {

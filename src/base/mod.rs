@@ -5,6 +5,7 @@ pub mod error;
 pub mod files;
 pub mod gate;
 pub mod limits;
+pub mod names;
 pub mod pattern;
 pub mod platform;
 pub mod pool;

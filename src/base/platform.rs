@@ -39,6 +39,16 @@ pub fn is_executable(metadata: &Metadata) -> bool {
     metadata.mode() & 0o100 != 0
 }
 
+/// Whether the disk that holds `folder` keeps what it is told of that. If it cannot be tried, it does.
+pub fn has_executable_bit(folder: &Path) -> bool {
+    let keeps = |file: &std::fs::File, mode: u32| {
+        let changed = file.set_permissions(Permissions::from_mode(mode));
+        let found = changed.and_then(|()| file.metadata());
+        found.is_ok_and(|found| found.mode() & 0o100 == mode & 0o100)
+    };
+    tempfile::tempfile_in(folder).map_or(true, |file| keeps(&file, 0o700) && keeps(&file, 0o600))
+}
+
 /// Lets the owner list and change a folder.
 pub fn open_up_folder(path: &Path) -> io::Result<()> {
     fs_err::set_permissions(path, Permissions::from_mode(0o755))
@@ -67,9 +77,10 @@ pub fn open_folder(path: &Path) -> io::Result<File> {
     File::open(path)
 }
 
-/// The same for two paths exactly when they lead to one file.
-pub fn identity(metadata: &Metadata) -> (u64, u64) {
-    (metadata.dev(), metadata.ino())
+/// The disk and the file on it: the same for two paths exactly when they lead to one file.
+pub fn identity(path: &Path) -> Option<(u64, u64)> {
+    let metadata = path.metadata().ok()?;
+    Some((metadata.dev(), metadata.ino()))
 }
 
 /// Changes whenever the file or folder does, even if its modification time is put back.

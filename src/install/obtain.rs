@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::edits;
 use super::plan::{Plan, Slot, neighbours};
-use crate::archive::{Manifest, Unpacked};
+use crate::archive::{Manifest, Remarks, Unpacked};
 use crate::base::digest::Digests;
 use crate::base::limits::Limit;
 use crate::base::{Error, Result};
@@ -49,7 +49,7 @@ pub struct Tree {
     pub content: Content,
     pub digests: Option<Digests>,
     pub definitions: Arc<Definitions>,
-    pub skipped_links: Vec<PathBuf>,
+    pub remarks: Remarks,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -93,7 +93,7 @@ impl Fetcher<'_> {
         let Unpacked {
             root,
             manifest,
-            skipped_links,
+            remarks,
         } = fetched.unpacked;
         let mended = edits::mended(self, id, release, &manifest, &root)?;
         let source = if mended.is_some() {
@@ -112,7 +112,7 @@ impl Fetcher<'_> {
             content,
             digests,
             definitions,
-            skipped_links,
+            remarks,
         })
     }
 
@@ -138,7 +138,7 @@ impl Fetcher<'_> {
             content: installed.content.clone(),
             is: TreeIs::Installed,
             digests: None,
-            skipped_links: Vec::new(),
+            remarks: Remarks::new(),
             root,
             manifest,
         })

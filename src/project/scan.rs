@@ -157,13 +157,12 @@ fn walk(
     is_skipped: &dyn Fn(&OsStr) -> bool,
     is_wanted: &dyn Fn(&Path) -> bool,
 ) -> Vec<PathBuf> {
-    let identity = |path: &Path| {
-        path.metadata()
-            .ok()
-            .map(|metadata| platform::identity(&metadata))
-    };
     let true_root = root.canonicalize().unwrap_or_else(|_| root.to_owned());
-    let mut visited: HashSet<_> = true_root.ancestors().skip(1).filter_map(identity).collect();
+    let mut visited: HashSet<_> = true_root
+        .ancestors()
+        .skip(1)
+        .filter_map(platform::identity)
+        .collect();
     let mut found = Vec::new();
     // Links go to the back, so that a folder is found under its own name first.
     let mut unvisited = VecDeque::from([PathBuf::new()]);
@@ -171,7 +170,7 @@ fn walk(
         let place = root.join(&folder);
         if folder.components().count() > MAX_DEPTH
             || ignored.has(&folder)
-            || !identity(&place).is_some_and(|identity| visited.insert(identity))
+            || !platform::identity(&place).is_some_and(|identity| visited.insert(identity))
         {
             continue;
         }

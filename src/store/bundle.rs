@@ -91,11 +91,7 @@ fn is_bundle(folder: &Path) -> bool {
 }
 
 fn is_mounted(folder: &Path) -> bool {
-    let device = |path: &Path| {
-        path.metadata()
-            .ok()
-            .map(|metadata| platform::identity(&metadata).0)
-    };
+    let device = |path: &Path| Some(platform::identity(path)?.0);
     folder.join("lost+found").exists()
         || (folder.is_dir() && folder.parent().and_then(device) != device(folder))
 }

@@ -98,7 +98,7 @@ impl Store {
 
     /// The files that a release was installed with, if that record is whole.
     pub fn manifest(&self, release: &Installed) -> Option<Manifest> {
-        Manifest::parse(self.read_checked(&release.manifest_file(), release.tree_hash)?)
+        self.read_manifest(&release.manifest_file(), release.tree_hash)
     }
 
     /// Whether an install has put a release of this name here, even if the record has been lost.
@@ -113,7 +113,7 @@ impl Store {
         prefix: &str,
         manifest: &Manifest,
     ) -> Option<PathBuf> {
-        self.read_checked(&state::manifest_file(id), manifest.tree_hash())?;
+        self.read_manifest(&state::manifest_file(id), manifest.tree_hash())?;
         Some(self.path.join(state::release_folder(id, prefix)))
     }
 
@@ -138,6 +138,11 @@ impl Store {
             &self.read_checked(&systems, kept.hashes[1])?,
         );
         Some(Offer::Index(kept.distinfo.clone(), Arc::new(index)))
+    }
+
+    fn read_manifest(&self, path: &Path, tree_hash: Sha256) -> Option<Manifest> {
+        Manifest::parse(std::fs::read_to_string(self.path.join(path)).ok()?)
+            .filter(|manifest| manifest.tree_hash() == tree_hash)
     }
 
     fn read_checked(&self, path: &Path, sha256: Sha256) -> Option<String> {

@@ -6,44 +6,8 @@ use std::path::Path;
 
 use tar::{EntryType, Header};
 
-use crate::support::{Project, files_below, gzip, tar_of};
-
-const ASD: &[u8] = b"(defsystem lib)";
-
-fn offering(archive: Vec<u8>) -> Project {
-    let p = Project::new();
-    p.server.serve("https://files.test/download", archive);
-    p.declare("http lib https://files.test/download", &[]);
-    p
-}
-
-/// One entry, with no check on its name.
-fn raw_entry(kind: EntryType, name: &str, link: &str, content: &[u8]) -> Vec<u8> {
-    let mut header = Header::new_ustar();
-    header.as_old_mut().name[..name.len()].copy_from_slice(name.as_bytes());
-    header.as_old_mut().linkname[..link.len()].copy_from_slice(link.as_bytes());
-    header.set_entry_type(kind);
-    header.set_mode(0o4644);
-    header.set_size(content.len() as u64);
-    header.set_cksum();
-    [
-        header.as_bytes(),
-        content,
-        &vec![0; content.len().next_multiple_of(512) - content.len()],
-    ]
-    .concat()
-}
-
-fn raw_archive(entries: &[Vec<u8>]) -> Vec<u8> {
-    gzip(
-        &[
-            raw_entry(EntryType::Regular, "top/lib.asd", "", ASD),
-            entries.concat(),
-            vec![0; 1024],
-        ]
-        .concat(),
-    )
-}
+use crate::support::archive::{ASD, offering, raw_archive, raw_entry};
+use crate::support::{files_below, gzip, tar_of};
 
 #[test]
 fn every_format_is_recognised_by_content_with_or_without_a_top_folder() {

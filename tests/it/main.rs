@@ -7,6 +7,7 @@ mod cache;
 mod certificates;
 mod command_line;
 mod compiling;
+mod disks;
 mod dists;
 mod editing;
 mod edits;

@@ -1,5 +1,6 @@
 //! What the user should know about this run alone.
 
+use crate::archive::Remark;
 use crate::base::suggest::quoted;
 use crate::base::{Error, Result, pattern};
 use crate::install::Scope;
@@ -7,6 +8,8 @@ use crate::install::gather::Gathered;
 use crate::install::plan::Plan;
 use crate::project::SUMS;
 use crate::resolve::systems_matching;
+
+const MOST_PATHS_SHOWN: usize = 6;
 
 /// Fails if `update` named a library that had neither a pin to move nor content to accept.
 pub fn of_run(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
@@ -25,22 +28,8 @@ pub fn of_run(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
             ));
             accepted.push(&id.name);
         }
-        if !tree.skipped_links.is_empty() {
-            let links = quoted(
-                tree.skipped_links
-                    .iter()
-                    .take(5)
-                    .map(|path| path.to_string_lossy()),
-                ", ",
-            );
-            notices.push(Error::new(
-                format!(
-                    "left out links of `{}` that lead outside it: {links}",
-                    id.name
-                ),
-                "if it needs them, tell its maintainers",
-            ));
-        }
+        let remarks = tree.remarks.iter();
+        notices.extend(remarks.map(|(remark, paths)| of_remark(&id.name, *remark, paths)));
     }
     // A library with no line of its own has no pin to move.
     let is_entry = |name: &&String| plan.slots.iter().any(|slot| slot.entry.name == **name);
@@ -65,6 +54,40 @@ pub fn of_run(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
     }
     notices.extend(idle_patterns(plan, gathered)?);
     Ok(notices)
+}
+
+fn of_remark(library: &str, remark: Remark, paths: &[String]) -> Error {
+    let tell = "if it needs them, tell its maintainers";
+    let (what, hint) = match remark {
+        Remark::LinkOutside => (
+            format!("left out links of `{library}` that lead outside it"),
+            tell,
+        ),
+        Remark::NoLink => (
+            format!("left out links of `{library}` that this disk can neither hold nor copy"),
+            tell,
+        ),
+        Remark::UnfitName => (
+            format!("left out files of `{library}` whose names this disk cannot hold"),
+            tell,
+        ),
+        Remark::Twin => (
+            format!("left out files of `{library}` whose names this disk takes for the same"),
+            "if it needs them, keep the project on a disk where case matters, or tell its maintainers",
+        ),
+        Remark::LfsPointer => (
+            format!(
+                "`{library}` has Git LFS pointers in the place of files, and qlot does not fetch those"
+            ),
+            "if it needs them, use an archive that holds them, or clone it with `git lfs` and name it in a `local` line",
+        ),
+    };
+    let (shown, others) = paths.split_at(paths.len().min(MOST_PATHS_SHOWN));
+    let others = match others.len() {
+        0 => String::new(),
+        count => format!(" and {count} more"),
+    };
+    Error::new(format!("{what}: {}{others}", quoted(shown, ", ")), hint)
 }
 
 /// A bundle without a system that was asked for would fail in production, so that is an error.

@@ -1,7 +1,6 @@
 //! Writes a commit's files as an archive, with its submodules, and with no attribute or line-ending filter.
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
@@ -9,15 +8,18 @@ use git2::{Config, Oid, Repository, Tree};
 use tar::{Builder, EntryType, Header};
 
 use super::{Remote, Submodules, is_remote};
+use crate::archive::EntryPath;
 use crate::base::limits::{Limits, MAX_DEPTH};
-use crate::base::{Error, Result, files, platform};
+use crate::base::{Error, Result, files};
 use crate::cache::Candidate;
 
 const FOLDER: i32 = 0o040_000;
 const EXECUTABLE: i32 = 0o100_755;
 const LINK: i32 = 0o120_000;
 const SUBMODULE: i32 = 0o160_000;
-const TOP_FOLDER: &str = "tree";
+const TOP_FOLDER: &[u8] = b"tree";
+/// The room for a name in a tar header.
+const NAME_FIELD: usize = 100;
 
 pub fn archive(remote: &Remote, commit: Oid, submodules: Submodules) -> Result<Candidate> {
     remote.context.cache()?.receive(|file| {
@@ -29,7 +31,8 @@ pub fn archive(remote: &Remote, commit: Oid, submodules: Submodules) -> Result<C
             size: 0,
             entries: 0,
         };
-        export.commit(remote, commit, Path::new(TOP_FOLDER))?;
+        let top = EntryPath::default().join(TOP_FOLDER).unwrap_or_default();
+        export.commit(remote, commit, &top)?;
         export.tar.into_inner()?.finish()?;
         Ok(())
     })
@@ -44,7 +47,7 @@ struct Export<'a, W: Write> {
 }
 
 impl<W: Write> Export<'_, W> {
-    fn commit(&mut self, remote: &Remote, commit: Oid, folder: &Path) -> Result<()> {
+    fn commit(&mut self, remote: &Remote, commit: Oid, folder: &EntryPath) -> Result<()> {
         let repository = remote.open()?;
         let tree = repository.find_commit(commit)?.tree()?;
         let mut gitlinks = Vec::new();
@@ -54,8 +57,8 @@ impl<W: Write> Export<'_, W> {
         }
         let declared = declared_submodules(remote, &repository, &tree)?;
         for (path, commit) in gitlinks {
-            let Some((name, url)) = declared.iter().find(|(name, _)| folder.join(name) == path)
-            else {
+            let is_here = |name: &str| folder.join(name.as_bytes()).as_ref() == Some(&path);
+            let Some((name, url)) = declared.iter().find(|(name, _)| is_here(name)) else {
                 continue;
             };
             self.submodule(remote, url, commit, &path)
@@ -64,7 +67,13 @@ impl<W: Write> Export<'_, W> {
         Ok(())
     }
 
-    fn submodule(&mut self, parent: &Remote, url: &str, commit: Oid, folder: &Path) -> Result<()> {
+    fn submodule(
+        &mut self,
+        parent: &Remote,
+        url: &str,
+        commit: Oid,
+        folder: &EntryPath,
+    ) -> Result<()> {
         let mut remote = Remote::new(parent.context, &resolve_url(&parent.url, url))?;
         remote.may_be_local = parent.may_be_local && !is_remote(&parent.url);
         let commit = remote.fetch_commit(&commit.to_string())?.ok_or_else(|| {
@@ -81,30 +90,21 @@ impl<W: Write> Export<'_, W> {
         &mut self,
         repository: &Repository,
         tree: &Tree,
-        folder: &Path,
-        gitlinks: &mut Vec<(PathBuf, Oid)>,
+        folder: &EntryPath,
+        gitlinks: &mut Vec<(EntryPath, Oid)>,
     ) -> Result<()> {
-        if folder.components().count() > MAX_DEPTH {
+        if folder.names().count() > MAX_DEPTH {
             let message = format!("its folders are nested deeper than the limit of {MAX_DEPTH}");
             return Err(Error::new(message, "pin another version"));
         }
-        self.tar.append_data(
-            &mut header(EntryType::Directory, 0o755, 0),
-            folder,
-            io::empty(),
-        )?;
+        self.append(header(EntryType::Directory, 0o755, 0), folder, &[])?;
         let objects = repository.odb()?;
         for entry in tree {
-            let path = folder.join(platform::path_from_bytes(entry.name_bytes()));
-            if !files::stays_below(&path) {
-                return Err(Error::new(
-                    format!(
-                        "it holds the path `{}`, which leads outside",
-                        path.display()
-                    ),
-                    "do not use it",
-                ));
-            }
+            let Some(path) = folder.join(entry.name_bytes()) else {
+                let name = String::from_utf8_lossy(entry.name_bytes());
+                let message = format!("it holds the path `{folder}/{name}`, which leads outside");
+                return Err(Error::new(message, "do not use it"));
+            };
             self.entries += 1;
             self.limits
                 .entries
@@ -131,23 +131,56 @@ impl<W: Write> Export<'_, W> {
         Ok(())
     }
 
-    fn blob(&mut self, path: &Path, mode: i32, content: &[u8]) -> io::Result<()> {
+    fn blob(&mut self, path: &EntryPath, mode: i32, content: &[u8]) -> io::Result<()> {
         match mode {
             LINK if content.is_empty() || content.contains(&0) => Ok(()),
-            LINK => self.tar.append_link(
-                &mut header(EntryType::Symlink, 0o777, 0),
-                path,
-                platform::path_from_bytes(content),
-            ),
+            LINK => {
+                let mut link = header(EntryType::Symlink, 0o777, 0);
+                let field = &mut link.as_old_mut().linkname;
+                self.write_name(field, EntryType::GNULongLink, &link_target(content))?;
+                self.append(link, path, &[])
+            }
             _ => {
                 let permissions = if mode == EXECUTABLE { 0o755 } else { 0o644 };
-                self.tar.append_data(
-                    &mut header(EntryType::Regular, permissions, content.len()),
-                    path,
-                    content,
-                )
+                let file = header(EntryType::Regular, permissions, content.len());
+                self.append(file, path, content)
             }
         }
+    }
+
+    fn append(&mut self, mut header: Header, path: &EntryPath, content: &[u8]) -> io::Result<()> {
+        let field = &mut header.as_old_mut().name;
+        self.write_name(field, EntryType::GNULongName, path.bytes())?;
+        header.set_cksum();
+        self.tar.append(&header, content)
+    }
+
+    /// The tar crate would take the name for a path of this system's, and so write another on Windows.
+    fn write_name(&mut self, field: &mut [u8], long: EntryType, name: &[u8]) -> io::Result<()> {
+        if let Some(start) = field.get_mut(..name.len()) {
+            start.copy_from_slice(name);
+            return Ok(());
+        }
+        let mut record = header(long, 0o644, name.len());
+        record.set_cksum();
+        self.tar.append(&record, name)
+    }
+}
+
+/// A short target loses its doubled slashes and inner dots. Tree hashes in sum files depend on just this.
+fn link_target(written: &[u8]) -> Vec<u8> {
+    let parts: Vec<_> = written.split(|&byte| byte == b'/').collect();
+    let stays = |&(index, part): &(usize, &&[u8])| match *part {
+        b"" => index == 0 || index + 1 == parts.len(),
+        b"." => index == 0,
+        _ => true,
+    };
+    let kept = parts.iter().enumerate().filter(stays);
+    let tidy = kept.map(|(_, part)| *part).collect::<Vec<_>>().join(&b'/');
+    if tidy.is_empty() || tidy.len() > NAME_FIELD {
+        written.to_owned()
+    } else {
+        tidy
     }
 }
 
@@ -223,7 +256,20 @@ fn resolve_url(parent: &str, url: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::resolve_url;
+    use super::{link_target, resolve_url};
+
+    #[test]
+    fn link_targets_are_tidied_as_sum_files_have_them() {
+        let long = "a//".repeat(60);
+        for (written, tidy) in [
+            ("./a//b/./c/", "./a/b/c/"),
+            ("../a/.", "../a"),
+            (r"a\b", r"a\b"),
+            (&long, &long),
+        ] {
+            assert_eq!(link_target(written.as_bytes()), tidy.as_bytes());
+        }
+    }
 
     #[test]
     fn relative_submodule_urls() {

@@ -1,5 +1,6 @@
 //! What the tests and the benchmark share: a loopback stand-in for the internet, and scratch projects.
 
+pub mod archive;
 mod certificates;
 mod git;
 mod hosts;
