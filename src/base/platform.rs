@@ -12,7 +12,7 @@ use std::process::{Child, Command};
 
 use fs_err::os::unix::fs::OpenOptionsExt;
 use fs_err::{File, OpenOptions};
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Resource, Signal, getrlimit, kill_process, setrlimit};
 
 /// What ASDF puts between the folders of `CL_SOURCE_REGISTRY`.
 pub const LIST_SEPARATOR: char = ':';
@@ -151,6 +151,17 @@ pub fn available_memory() -> Option<u64> {
         .into_iter()
         .find_map(|path| read(path)?.trim().parse().ok());
     machine.into_iter().chain(container).min()
+}
+
+/// Raises the limit on open files to `wanted` if it is lower and may rise. Returns how many of them may be open.
+pub fn allow_open_files(wanted: usize) -> usize {
+    let (mut limit, wanted) = (getrlimit(Resource::Nofile), wanted as u64);
+    let Some(current) = limit.current.filter(|current| *current < wanted) else {
+        return wanted as usize;
+    };
+    let raised = limit.maximum.map_or(wanted, |most| most.min(wanted));
+    limit.current = Some(raised);
+    setrlimit(Resource::Nofile, limit).map_or(current, |()| raised) as usize
 }
 
 /// Where OpenSSL keeps the machine's authorities. `None` where the system has a store of its own.

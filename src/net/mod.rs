@@ -25,8 +25,11 @@ pub use self::trust::certificate_hint;
 use crate::base::gate::{Gate, Permit};
 use crate::base::limits::Limit;
 use crate::base::reporter::Reporter;
-use crate::base::{Error, Kind, Result};
+use crate::base::{Error, Kind, Result, platform};
 
+/// How many files may be open for one download, with its connection or git's pipes, and for all else.
+const FILES_OF_A_JOB: usize = 8;
+const OTHER_FILES: usize = 64;
 const MAX_REDIRECTS: usize = 10;
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
@@ -80,7 +83,10 @@ pub struct Net {
 }
 
 impl Net {
-    pub fn new(options: Options, reporter: Arc<dyn Reporter>) -> Self {
+    pub fn new(mut options: Options, reporter: Arc<dyn Reporter>) -> Self {
+        let allowed = platform::allow_open_files(OTHER_FILES + FILES_OF_A_JOB * options.jobs);
+        let fitting = allowed.saturating_sub(OTHER_FILES) / FILES_OF_A_JOB;
+        options.jobs = fitting.clamp(1, options.jobs);
         Self {
             transfers: Gate::new(options.jobs),
             connections: Connections::new(options.stall_time),

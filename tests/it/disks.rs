@@ -6,7 +6,7 @@ use std::path::Path;
 use tar::EntryType::{Link, Regular, Symlink};
 
 use crate::support::archive::{ASD, offering, raw_archive, raw_entry};
-use crate::support::{Project, files_below};
+use crate::support::{Library, Project, files_below};
 
 fn file(name: &str, content: &str) -> Vec<u8> {
     raw_entry(Regular, &format!("top/{name}"), "", content.as_bytes())
@@ -164,4 +164,27 @@ fn an_lfs_pointer_is_named() {
     let p = offering(raw_archive(&[file("data/table.bin", pointer)]));
     p.qlot("install")
         .says(&["warning", "Git LFS", "`data/table.bin`"]);
+}
+
+#[test]
+#[cfg(unix)]
+fn many_jobs_fit_in_few_open_files() {
+    let p = Project::new();
+    let names: Vec<_> = (0..150).map(|number| format!("lib{number}")).collect();
+    let libraries: Vec<_> = names
+        .iter()
+        .map(|name| Library::new(name, "", &[]))
+        .collect();
+    p.publish_quicklisp(Project::NOW, &libraries);
+    p.declare("", &names.iter().map(String::as_str).collect::<Vec<_>>());
+    // A stall keeps each first attempt open, so that all that may run at once do.
+    p.server.fail(".tgz", crate::support::Fault::Stall, 128);
+    let script = r#"ulimit -n 256 && exec "$0" install --jobs 128"#;
+    let outcome = p
+        .with("QLOT_HTTP_TIMEOUT", "1")
+        .with("QLOT_HTTP_RETRIES", "20")
+        .run("sh", &["-c", script, p.binary.to_str().unwrap()]);
+    assert_eq!(outcome.code, Some(0), "{}", outcome.stderr);
+    outcome.is_silent_on("open files");
+    assert_eq!(p.installed().len(), 150);
 }
