@@ -289,11 +289,11 @@ fn about(definitions: &Definitions, name: &str) -> About {
     }
 }
 
-/// A hand-made dist may give two releases one prefix.
+/// A hand-made dist may give two releases one prefix, or two that some disks take for one.
 fn separate_prefixes(releases: &mut [Installed]) {
     let mut taken = std::collections::HashSet::new();
     for release in releases {
-        if !taken.insert(release.folder()) {
+        if !taken.insert(release.folder().into_os_string().to_ascii_lowercase()) {
             release.prefix = format!(
                 "{}-{}",
                 release.prefix,

@@ -134,7 +134,7 @@ impl<'a> Installer<'a> {
         let plan = Plan::new(project, store, sources, request)?;
 
         let workspace = Workspace::new(store);
-        let link_mode = self.link_mode(&plan.scope)?;
+        let link_mode = self.link_mode(&plan.scope, (!request.dry_run).then_some(&workspace))?;
         let room = if link_mode == LinkMode::Shared || request.dry_run {
             Room::Cache
         } else {
@@ -219,18 +219,23 @@ impl<'a> Installer<'a> {
         replace_project_file(self.project, &change).map(|()| None)
     }
 
-    /// The mode that the settings ask for, where it is possible.
-    fn link_mode(&self, scope: &Scope) -> Result<LinkMode> {
+    /// The mode that the settings ask for, where it is possible. A dry run has no workspace to try links in.
+    fn link_mode(&self, scope: &Scope, workspace: Option<&Workspace>) -> Result<LinkMode> {
         if self.project.settings.link_mode == LinkMode::Copy || scope.is_on_demand() {
             return Ok(LinkMode::Copy);
         }
-        if self.sources.cache()?.is_lasting() {
+        let (lacking, hint) = if !self.sources.cache()?.is_lasting() {
+            ("a cache", "allow a cache, or set `link-mode` to `copy`")
+        } else if !workspace.map_or(Ok(true), Workspace::can_hold_links)? {
+            (
+                "links, which cannot be made here",
+                "set `link-mode` to `copy`",
+            )
+        } else {
             return Ok(LinkMode::Shared);
-        }
-        self.reporter.warn(&Error::new(
-            "libraries are copied, as sharing them takes a cache",
-            "allow a cache, or set `link-mode` to `copy`",
-        ));
+        };
+        let message = format!("libraries are copied, as sharing them takes {lacking}");
+        self.reporter.warn(&Error::new(message, hint));
         Ok(LinkMode::Copy)
     }
 

@@ -140,26 +140,7 @@ impl Commit<'_> {
             }
         }
         store.remove_leftovers(|path| self.layout.outer.contains_key(path))?;
-        self.link_pinned_asdf(store)
-    }
-
-    /// Roswell and the Lisp Qlot look for it in `local-projects/asdf`.
-    fn link_pinned_asdf(&self, store: &Store) -> Result<()> {
-        let link = store.local_projects().join("asdf");
-        let up = Path::new("..");
-        let wanted = self.state.pinned_asdf().map(|asdf| up.join(asdf.folder()));
-        let leads_to_a_release = |target: &PathBuf| target.starts_with(up.join(DISTS));
-        let ours = link.read_link().ok().filter(leads_to_a_release);
-        if ours == wanted || store.local_projects().is_symlink() {
-            return Ok(());
-        }
-        if ours.is_some() {
-            fs::remove_file(&link)?;
-        } else if link.symlink_metadata().is_ok() {
-            let aside = format!(".asdf-replaced-{:08x}", fastrand::u32(..));
-            fs::rename(&link, link.with_file_name(aside))?;
-        }
-        Ok(wanted.map_or(Ok(()), |target| platform::symlink(&target, &link))?)
+        store.expose_asdf(self.state.pinned_asdf())
     }
 }
 

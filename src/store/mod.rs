@@ -7,6 +7,7 @@ pub mod commit;
 pub mod layout;
 pub mod libraries;
 mod ownership;
+mod pinned_asdf;
 pub mod shared;
 pub mod stamp;
 pub mod state;
@@ -20,7 +21,7 @@ use fs_err as fs;
 use self::state::{EntryState, Installed, State};
 use crate::archive::Manifest;
 use crate::base::digest::Sha256;
-use crate::base::{Error, Result, files};
+use crate::base::{Error, Result, files, platform};
 use crate::loader::{self, LOADER, SETUP};
 use crate::project::Project;
 use crate::resolve::ReleaseId;
@@ -178,6 +179,10 @@ impl<'a> Workspace<'a> {
             .get_or_init(make)
             .clone()
             .map(|_| folder.join(name))
+    }
+
+    pub fn can_hold_links(&self) -> Result<bool> {
+        Ok(platform::symlink(Path::new("."), &self.path("link")?).is_ok())
     }
 }
 

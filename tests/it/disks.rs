@@ -159,6 +159,18 @@ fn the_executable_bit_counts_only_where_a_disk_can_have_kept_it() {
 }
 
 #[test]
+fn shared_mode_links_or_says_that_it_copies() {
+    let p = Project::new();
+    let outcome = p.with("QLOT_LINK_MODE", "shared").install("", &["steady"]);
+    if p.release("steady").is_symlink() {
+        outcome.is_silent_on("warning");
+    } else {
+        outcome.says(&["warning", "libraries are copied", "links"]);
+    }
+    p.qlot("verify");
+}
+
+#[test]
 fn an_lfs_pointer_is_named() {
     let pointer = "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n";
     let p = offering(raw_archive(&[file("data/table.bin", pointer)]));
