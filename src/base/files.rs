@@ -1,14 +1,16 @@
 //! File system operations that the standard library leaves to its callers.
 
-use std::fs::TryLockError;
 use std::io::{self, ErrorKind, Write};
 use std::path::{Component, Path, PathBuf};
+use std::time::Duration;
 
 use fs_err as fs;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::platform;
-use super::reporter::Reporter;
+use super::names::Rules;
+use super::{Error, platform};
+
+/// The waits for another program to close a file. A virus scanner opens every new one for a moment.
+const PATIENCE_IN_MILLISECONDS: [u64; 7] = [10, 20, 50, 100, 250, 500, 1000];
 
 pub fn unless_missing<T>(result: io::Result<T>) -> io::Result<Option<T>> {
     match result {
@@ -36,17 +38,38 @@ pub fn remove(path: &Path) -> io::Result<()> {
     let Some(metadata) = unless_missing(fs::symlink_metadata(path))? else {
         return Ok(());
     };
+    let action = || format!("remove `{}`", path.display());
     if !metadata.is_dir() {
-        return fs::remove_file(path);
+        return patiently(|| platform::remove_file(path), action);
     }
-    match fs::remove_dir_all(path) {
-        Err(error) if error.kind() == ErrorKind::PermissionDenied => {
-            platform::open_up_folder(path).map_err(|_| error)?;
-            children(path).iter().try_for_each(|child| remove(child))?;
-            fs::remove_dir(path)
+    if std::fs::remove_dir_all(path).is_ok() {
+        return Ok(());
+    }
+    let _ = platform::open_up_folder(path);
+    children(path).iter().try_for_each(|child| remove(child))?;
+    patiently(|| std::fs::remove_dir_all(path), action)
+}
+
+pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    let action = || format!("rename `{}` to `{}`", from.display(), to.display());
+    patiently(|| std::fs::rename(from, to), action)
+}
+
+/// Windows neither replaces nor removes a file that is open, nor moves its folder.
+fn patiently(attempt: impl Fn() -> io::Result<()>, action: impl Fn() -> String) -> io::Result<()> {
+    let mut waits = PATIENCE_IN_MILLISECONDS.into_iter();
+    while let Err(error) = attempt() {
+        let message = format!("could not {}: {error}", action());
+        if !platform::is_in_use(&error) {
+            return Err(io::Error::new(error.kind(), message));
         }
-        other => other,
+        let Some(wait) = waits.next() else {
+            let hint = "close the program that has it open, such as a Lisp or an editor, or else check its permissions";
+            return Err(Error::new(message, hint).into());
+        };
+        std::thread::sleep(Duration::from_millis(wait));
     }
+    Ok(())
 }
 
 pub fn create_parent(path: &Path) -> io::Result<()> {
@@ -69,7 +92,7 @@ pub fn write_new(path: &Path, bytes: &[u8], executable: bool) -> io::Result<()> 
 pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let temporary = path.with_file_name(format!(".{:016x}.tmp", fastrand::u64(..)));
     write_new(&temporary, bytes, false)
-        .and_then(|()| fs::rename(&temporary, path))
+        .and_then(|()| rename(&temporary, path))
         .inspect_err(|_| {
             let _ = fs::remove_file(&temporary);
         })
@@ -88,9 +111,7 @@ pub fn clone_tree(from: &Path, to: &Path) -> io::Result<()> {
         })
     } else if std::fs::hard_link(from, to).is_err() && metadata.is_file() {
         fs::copy(from, to)?;
-        fs::File::open(to)?
-            .file()
-            .set_modified(metadata.modified()?)
+        platform::set_modified(to, metadata.modified()?)
     } else {
         Ok(())
     }
@@ -100,19 +121,19 @@ pub fn clone_tree(from: &Path, to: &Path) -> io::Result<()> {
 pub fn swap(staged: &Path, target: &Path) -> io::Result<()> {
     let is_there = |path: &Path| path.symlink_metadata().is_ok();
     if !is_there(target) {
-        return fs::rename(staged, target);
+        return rename(staged, target);
     }
     if !is_there(staged) {
-        return fs::rename(target, staged);
+        return rename(target, staged);
     }
     if platform::exchange(staged, target).is_ok() {
         return Ok(());
     }
     let aside = staged.with_extension("aside");
     remove(&aside)?;
-    match fs::rename(target, &aside) {
-        Ok(()) => fs::rename(staged, target).inspect_err(|_| {
-            let _ = fs::rename(&aside, target);
+    match rename(target, &aside) {
+        Ok(()) => rename(staged, target).inspect_err(|_| {
+            let _ = rename(&aside, target);
         })?,
         // A mount point, or a folder from a lower layer of a container image, cannot be renamed.
         Err(error)
@@ -130,13 +151,24 @@ pub fn swap(staged: &Path, target: &Path) -> io::Result<()> {
         }
         Err(error) => return Err(error),
     }
-    fs::rename(&aside, staged)
+    rename(&aside, staged)
 }
 
-/// Whether `path` is relative and never climbs.
+/// Whether `path` is relative, never climbs, and has only names that mean files.
 pub fn stays_below(path: &Path) -> bool {
-    path.components()
-        .all(|component| matches!(component, Component::Normal(_) | Component::CurDir))
+    path.components().all(|component| match component {
+        Component::Normal(name) => Rules::HERE.holds(name.as_encoded_bytes()),
+        other => other == Component::CurDir,
+    })
+}
+
+/// `path`, which must exist, made absolute and with its links resolved.
+pub fn canonical(path: &Path) -> io::Result<PathBuf> {
+    let found = path.canonicalize()?;
+    let usual = found
+        .to_str()
+        .and_then(|text| Rules::HERE.without_verbatim(text));
+    Ok(usual.map_or(found, PathBuf::from))
 }
 
 /// `path` with the links in its existing part resolved.
@@ -151,60 +183,20 @@ pub fn true_path(path: &Path) -> PathBuf {
             Component::ParentDir => drop(resolved.pop()),
             other => resolved.push(other),
         }
-        resolved = resolved.canonicalize().unwrap_or(resolved);
+        // A drive alone means its current folder.
+        if !matches!(component, Component::Prefix(_)) {
+            resolved = canonical(&resolved).unwrap_or(resolved);
+        }
     }
     resolved
 }
 
-/// `name` as one visible path component that is also safe in a Lisp namestring.
+/// See [`Rules::folder_name`].
 pub fn folder_name(name: &str) -> String {
-    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
-        .remove(b'-')
-        .remove(b'_')
-        .remove(b'.')
-        .remove(b'+')
-        .remove(b'@');
-    let encoded = utf8_percent_encode(name, ESCAPED).to_string();
-    encoded
-        .strip_prefix('.')
-        .map_or_else(|| encoded.clone(), |rest| format!("%2E{rest}"))
+    Rules::HERE.folder_name(name)
 }
 
-#[derive(Clone, Copy)]
-pub enum Access {
-    Shared,
-    Exclusive,
-}
-
-/// An advisory lock on a folder, released when dropped or when the process ends.
-pub struct FolderLock {
-    _handle: std::fs::File,
-}
-
-impl FolderLock {
-    pub fn acquire(folder: &Path, access: Access, reporter: &dyn Reporter) -> io::Result<Self> {
-        let handle = platform::open_folder(folder)?.into_parts().0;
-        let attempt = match access {
-            Access::Shared => handle.try_lock_shared(),
-            Access::Exclusive => handle.try_lock(),
-        };
-        match attempt {
-            Ok(()) => {}
-            Err(TryLockError::WouldBlock) => {
-                reporter.status(
-                    "Waiting",
-                    &format!("for another qlot to finish with `{}`", folder.display()),
-                );
-                match access {
-                    Access::Shared => handle.lock_shared()?,
-                    Access::Exclusive => handle.lock()?,
-                }
-            }
-            // Some network file systems have no locks. Refusing to work there would help nobody.
-            Err(TryLockError::Error(error)) => {
-                reporter.debug(&format!("no lock on `{}`: {error}", folder.display()))
-            }
-        }
-        Ok(Self { _handle: handle })
-    }
+/// `path` as it is written for a Lisp, and in the files and reports that are the same on every system.
+pub fn slashed(path: impl AsRef<Path>) -> String {
+    Rules::HERE.slashed(&path.as_ref().to_string_lossy())
 }

@@ -3,6 +3,7 @@
 pub mod digest;
 pub mod error;
 pub mod files;
+pub mod folder_lock;
 pub mod gate;
 pub mod limits;
 pub mod names;

@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use super::{BLOBS, COMPILED, NOTES, SCRATCH, STORES, TREES, VERSION};
 use crate::base::digest::Sha256;
-use crate::base::files::{self, Access, FolderLock};
+use crate::base::folder_lock::{Access, FolderLock};
 use crate::base::reporter::Reporter;
-use crate::base::{Result, platform};
+use crate::base::{Result, files, platform};
 
 const BUCKETS: [&str; 6] = [BLOBS, COMPILED, NOTES, TREES, STORES, SCRATCH];
 

@@ -20,9 +20,9 @@ use serde::de::DeserializeOwned;
 use tempfile::TempDir;
 
 use crate::base::digest::{Digests, Measuring, Sha256};
-use crate::base::files::{self, Access, FolderLock};
+use crate::base::folder_lock::{Access, FolderLock};
 use crate::base::reporter::Reporter;
-use crate::base::{Error, Result, platform};
+use crate::base::{Error, Result, files, platform};
 
 /// The Lisp Qlot keeps its own files in the folder above.
 const VERSION: &str = "v1";
@@ -206,7 +206,9 @@ impl Cache {
             if place.is_dir() {
                 files::remove(&place)?;
             }
-            fs::rename(staged, &place)?;
+            // Another qlot has put its own there and is reading it, so that Windows will not replace it.
+            let is_taken = || cfg!(windows) && place.is_file();
+            files::rename(staged, &place).or_else(|error| is_taken().then_some(()).ok_or(error))?;
         }
         Ok(())
     }
@@ -253,6 +255,6 @@ fn mark_used(file: &File) {
         .ok()
         .and_then(|time| time.elapsed().ok());
     if age.is_some_and(|age| age > USE_RESOLUTION) {
-        let _ = file.file().set_modified(SystemTime::now());
+        let _ = platform::set_modified(file.path(), SystemTime::now());
     }
 }

@@ -63,7 +63,7 @@ pub(super) fn in_project(
     }
     let cache = Cache::open(project.settings.cache.as_deref(), &*context.reporter)?;
     let script = cache.scratch_path().with_extension("lisp");
-    let setup_file = Datum::string(store.setup_file().to_string_lossy());
+    let setup_file = Datum::string(files::slashed(store.setup_file()));
     files::write_new(
         &script,
         loader::compile_script(&setup_file, &to_lisp(&wanted)).as_bytes(),
@@ -169,7 +169,8 @@ fn main_system(release: &Installed) -> Option<String> {
 fn lisp_command(written: &str) -> Result<(PathBuf, Vec<OsString>)> {
     let words = match Path::new(written).is_file() {
         true => Some(vec![written.to_owned()]),
-        false => shlex::split(written),
+        // On Windows a backslash is part of a path, and no escape.
+        false => shlex::split(&files::slashed(written)),
     };
     let mut words = words.into_iter().flatten().map(OsString::from);
     let program = words.next().ok_or_else(|| {

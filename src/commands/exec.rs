@@ -1,12 +1,13 @@
 //! `qlot exec` and `qlot run`
 
 use std::convert::Infallible;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::{Context, installed};
+use crate::base::names::Rules;
 use crate::base::{Error, Result, platform};
 use crate::loader::arguments::with_setup;
 use crate::project::Project;
@@ -52,11 +53,12 @@ pub(super) fn command(
     let registry = libraries
         .places(store)
         .source_registry(project, own_files, &users)?;
-    let mut command = Command::new(program);
+    let path = search_path(store);
+    // Left to itself, Windows would find only a `.exe`.
+    let found = (Rules::HERE == Rules::Windows).then(|| find_program(program, &path));
+    let mut command = Command::new(found.flatten().as_deref().unwrap_or(program));
     command.args(with_setup(program, arguments, &store.setup_file()));
-    command
-        .env(HOME, store.path.join(""))
-        .env("PATH", search_path(store));
+    command.env(HOME, store.path.join("")).env("PATH", path);
     command
         .env(REGISTRY, &registry)
         .env(OUR_REGISTRY, &registry)
@@ -80,7 +82,7 @@ pub(super) fn not_started(program: &Path, error: &std::io::Error) -> Error {
 /// Starts Roswell's REPL, or SBCL's where there is no Roswell.
 pub fn repl(context: &Context, arguments: &[OsString]) -> Result<Infallible> {
     let path = search_path(&Store::of(&context.project()?));
-    if std::env::split_paths(&path).any(|folder| folder.join("ros").is_file()) {
+    if find_program(Path::new("ros"), &path).is_some() {
         run(
             context,
             Path::new("ros"),
@@ -89,6 +91,19 @@ pub fn repl(context: &Context, arguments: &[OsString]) -> Result<Infallible> {
     } else {
         run(context, Path::new("sbcl"), arguments)
     }
+}
+
+/// The file that a command means: from the current folder if it names a folder, and otherwise on `path`.
+fn find_program(program: &Path, path: &OsStr) -> Option<PathBuf> {
+    let files = Rules::HERE.program_files(program.to_str()?);
+    let folders: Vec<_> = match program.components().count() {
+        1 => std::env::split_paths(path).collect(),
+        _ => vec![PathBuf::from(".")],
+    };
+    let mut places = folders
+        .iter()
+        .flat_map(|folder| files.iter().map(|file| folder.join(file)));
+    std::path::absolute(places.find(|place| place.is_file())?).ok()
 }
 
 fn users_registry() -> String {

@@ -121,7 +121,7 @@ fn merge(from: &Path, to: &Path) -> Result<()> {
         if is_folder(&path) && is_folder(&place) {
             merge(&path, &place)?;
         } else {
-            fs::rename(&path, &place)?;
+            files::rename(&path, &place)?;
         }
     }
     Ok(())
@@ -130,6 +130,6 @@ fn merge(from: &Path, to: &Path) -> Result<()> {
 fn replacing(target: &Path, write: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
     let staged = target.with_file_name(format!(".qlot-{:016x}", fastrand::u64(..)));
     let written = write(&mut platform::create_new(&staged, false)?)
-        .and_then(|()| Ok(fs::rename(&staged, target)?));
+        .and_then(|()| Ok(files::rename(&staged, target)?));
     written.inspect_err(|_| drop(files::remove(&staged)))
 }

@@ -8,7 +8,8 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use crate::base::{Result, files};
+use crate::base::names::Rules;
+use crate::base::{Result, files, platform};
 use crate::project::Project;
 use crate::resolve::{Provider, ReleaseId};
 use crate::store::Store;
@@ -95,17 +96,26 @@ fn is_known(state: &State, system: &str) -> bool {
 
 /// Where ASDF puts compiled files unless told otherwise: one folder for each Lisp.
 fn output_folders() -> Vec<PathBuf> {
-    let configured = std::env::var_os("XDG_CACHE_HOME")
-        .map(PathBuf::from)
-        .filter(|path| path.is_absolute());
-    let base = configured.or_else(|| Some(std::env::home_dir()?.join(".cache")));
+    let named =
+        |name| Some(PathBuf::from(std::env::var_os(name)?)).filter(|path| path.is_absolute());
+    let base = named("XDG_CACHE_HOME").or_else(|| match Rules::HERE {
+        Rules::Unix => Some(std::env::home_dir()?.join(".cache")),
+        Rules::Windows => Some(
+            named("XDG_DATA_HOME")
+                .or(named("LOCALAPPDATA"))?
+                .join("cache"),
+        ),
+    });
     base.map(|base| files::children(&base.join("common-lisp")))
         .unwrap_or_default()
 }
 
 /// Hidden folders and the store hold libraries, which are judged one by one.
 fn remove_outputs(outputs: &[PathBuf], sources: &Path, store_name: &str) -> Result<()> {
-    let relative: PathBuf = sources.components().skip(1).collect();
+    let relative: PathBuf = match sources.to_str() {
+        Some(text) => Rules::HERE.as_output_path(text).into(),
+        None => sources.components().skip(1).collect(),
+    };
     let is_own = |path: &PathBuf| {
         path.file_name()
             .is_some_and(|name| name != store_name && !name.as_encoded_bytes().starts_with(b"."))
@@ -124,5 +134,5 @@ fn remove_outputs(outputs: &[PathBuf], sources: &Path, store_name: &str) -> Resu
 
 /// For those who have moved ASDF's output elsewhere.
 fn touch(path: &Path) {
-    let _ = std::fs::File::open(path).and_then(|file| file.set_modified(SystemTime::now()));
+    let _ = platform::set_modified(path, SystemTime::now());
 }

@@ -186,11 +186,7 @@ fn installed(plan: &Plan, gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> I
 }
 
 fn output_files(plan: &Plan, id: &ReleaseId, tree: &Tree) -> Vec<String> {
-    let declared = tree
-        .definitions
-        .output_files
-        .iter()
-        .map(|path| path.to_string_lossy().into_owned());
+    let declared = tree.definitions.output_files.iter().map(files::slashed);
     // ASDF builds itself by an operation of its own.
     declared
         .chain(plan.is_asdf(id).then(|| "build/asdf.lisp".to_owned()))

@@ -22,7 +22,7 @@ use self::obtain::{Fetcher, Room};
 use self::plan::Plan;
 pub use self::summary::{Move, Summary};
 use crate::base::digest::Sha256;
-use crate::base::files::{Access, FolderLock};
+use crate::base::folder_lock::{Access, FolderLock};
 use crate::base::reporter::Reporter;
 use crate::base::{Error, Result};
 use crate::compile::outdated;

@@ -10,6 +10,7 @@ use super::asd::{AsdFile, Class, Defsystem, Unread};
 use super::package::{PackageForm, first_package_form};
 use super::{About, Need, Reader};
 use crate::base::digest::Sha256;
+use crate::base::files::slashed;
 use crate::base::limits::Limit;
 use crate::base::text::Text;
 use crate::base::{Error, Place};
@@ -93,7 +94,7 @@ impl Definitions {
                 file,
                 problem,
                 doubt,
-            }) = read_asd(&root.join(path), &shown.to_string_lossy(), limit)
+            }) = read_asd(&root.join(path), &slashed(shown), limit)
             else {
                 continue;
             };
@@ -191,7 +192,7 @@ impl Definitions {
             };
             let name = format!(
                 "{primary}/{}",
-                relative.with_extension("").to_string_lossy().to_lowercase()
+                slashed(relative.with_extension("")).to_lowercase()
             );
             if self.systems.contains_key(&name) {
                 continue;

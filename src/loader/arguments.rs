@@ -41,11 +41,7 @@ pub fn with_setup(program: &Path, arguments: &[OsString], setup: &Path) -> Vec<O
         .last()
         .unwrap_or(0)
     };
-    let (position, options): (usize, Vec<&str>) = match program
-        .file_stem()
-        .and_then(|name| name.to_str())
-        .unwrap_or_default()
-    {
+    let (position, options): (usize, Vec<&str>) = match name_of(program).as_str() {
         "sbcl" => {
             let end = leading(&|word| {
                 usize::from(SBCL_RUNTIME_FLAGS.contains(&word))
@@ -57,7 +53,7 @@ pub fn with_setup(program: &Path, arguments: &[OsString], setup: &Path) -> Vec<O
                 _ => (end, vec!["--load"]),
             }
         }
-        "ecl" | "ccl" | "ccl64" | "clasp" | "abcl" => (0, vec!["--load"]),
+        "ecl" | "ccl" | "ccl64" | "wx86cl" | "wx86cl64" | "clasp" | "abcl" => (0, vec!["--load"]),
         "clisp" => (0, vec!["-i"]),
         "allegro" | "alisp" | "mlisp" => (
             leading(&|word| {
@@ -83,11 +79,11 @@ pub fn with_setup(program: &Path, arguments: &[OsString], setup: &Path) -> Vec<O
 
 /// The options, after all others, that make a Lisp load `script` with nobody there to debug it.
 pub fn running(program: &Path, script: &Path) -> Vec<OsString> {
-    let options: &[&str] = match program.file_stem().and_then(|name| name.to_str()) {
-        Some("sbcl") => &["--non-interactive", "--load"],
-        Some("ccl" | "ccl64" | "abcl") => &["--batch", "--load"],
-        Some("clisp") => &[],
-        Some("allegro" | "alisp" | "mlisp") => &["--batch", "-L"],
+    let options: &[&str] = match name_of(program).as_str() {
+        "sbcl" => &["--non-interactive", "--load"],
+        "ccl" | "ccl64" | "wx86cl" | "wx86cl64" | "abcl" => &["--batch", "--load"],
+        "clisp" => &[],
+        "allegro" | "alisp" | "mlisp" => &["--batch", "-L"],
         _ => &["--load"],
     };
     options
@@ -95,4 +91,10 @@ pub fn running(program: &Path, script: &Path) -> Vec<OsString> {
         .map(OsString::from)
         .chain([script.into()])
         .collect()
+}
+
+/// In lower case, since some disks find `SBCL` too.
+fn name_of(program: &Path) -> String {
+    let stem = program.file_stem().unwrap_or_default();
+    stem.to_string_lossy().to_lowercase()
 }

@@ -5,13 +5,16 @@ use std::path::{Path, PathBuf};
 
 use super::users::{self, Directive};
 use crate::base::digest::Sha256;
-use crate::base::platform::LIST_SEPARATOR;
+use crate::base::names::Rules;
 use crate::base::{Result, files};
 use crate::lisp::{Datum, is_system_file};
 use crate::project::{Project, scan};
 
-/// Linux refuses a variable above 128 KiB, and `exec` sets two with this value.
-const LONGEST_VALUE: usize = 48 * 1024;
+/// Linux refuses a variable above 128 KiB, and `exec` sets two with this value. `cmd` drops one above 8,191 characters.
+const LONGEST_VALUE: usize = match Rules::HERE {
+    Rules::Unix => 48 * 1024,
+    Rules::Windows => 7500,
+};
 
 /// The places that a store's libraries are in, each list from the strongest to the weakest.
 pub struct Places<'a> {
@@ -117,11 +120,11 @@ pub(super) fn folders(files: impl Iterator<Item = PathBuf>) -> Vec<PathBuf> {
 
 /// The form that scripts can add to. `None` if a path or the user's value cannot be written in it.
 fn as_list(own: &[PathBuf], users: &[Directive], libraries: &[PathBuf]) -> Option<String> {
+    let separator = Rules::HERE.list_separator();
     let plain = |folder: &PathBuf| {
-        let text = folder
-            .to_str()
-            .filter(|text| !text.contains(LIST_SEPARATOR) && !needs_care(text))?;
-        Some(format!("{}/", text.trim_end_matches('/')))
+        let text = files::slashed(folder.to_str()?);
+        let is_plain = !text.contains(separator) && !needs_care(&text);
+        is_plain.then(|| format!("{}/", text.trim_end_matches('/')))
     };
     let users = users.iter().map(|directive| match directive {
         Directive::Folder(folder) => plain(folder),
@@ -136,7 +139,7 @@ fn as_list(own: &[PathBuf], users: &[Directive], libraries: &[PathBuf]) -> Optio
     Some(
         elements
             .collect::<Option<Vec<_>>>()?
-            .join(&LIST_SEPARATOR.to_string()),
+            .join(&separator.to_string()),
     )
 }
 
@@ -163,9 +166,9 @@ fn needs_care(path: &str) -> bool {
 
 /// ASDF parses the relative part of a location itself, and takes every character in it as it is.
 fn location(path: &Path, suffix: &str) -> Datum {
-    let text = path.to_string_lossy().trim_end_matches('/').to_owned() + suffix;
-    match text.strip_prefix('/').filter(|_| needs_care(&text)) {
-        Some(relative) => Datum::List(vec![Datum::string("/"), Datum::string(relative)]),
+    let text = files::slashed(path).trim_end_matches('/').to_owned() + suffix;
+    match Rules::HERE.split_root(&text).filter(|_| needs_care(&text)) {
+        Some((root, relative)) => Datum::List(vec![Datum::string(root), Datum::string(relative)]),
         None => Datum::string(text),
     }
 }

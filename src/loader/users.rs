@@ -4,10 +4,10 @@
 use std::path::{Path, PathBuf};
 
 use super::registry::{folders, system_files};
-use crate::base::platform::LIST_SEPARATOR;
+use crate::base::names::Rules;
 use crate::base::{Error, Result};
 use crate::lisp::{Datum, Reader};
-use crate::project::scan;
+use crate::project::{self, scan};
 
 /// For the trees that only ASDF can locate.
 const EXCLUSION: &str = r#"(:also-exclude ".qlot" ".bundle-libs" "bundle-libs")"#;
@@ -30,7 +30,7 @@ pub fn parse(value: &str) -> Result<Vec<Directive>> {
     };
     // An empty element would bring in everything that is installed on the machine.
     let elements = value
-        .split(LIST_SEPARATOR)
+        .split(Rules::HERE.list_separator())
         .filter(|element| !element.is_empty());
     Ok(elements.flat_map(directives).collect())
 }
@@ -93,10 +93,7 @@ fn locate(location: &Datum) -> Option<PathBuf> {
 }
 
 fn expand(path: &str) -> PathBuf {
-    match (path.strip_prefix("~/"), std::env::home_dir()) {
-        (Some(rest), Some(home)) => home.join(rest),
-        _ => path.into(),
-    }
+    project::expand(Path::new(""), path)
 }
 
 fn tree(root: &Path, excluded: &[&str]) -> Vec<Directive> {

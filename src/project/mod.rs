@@ -15,6 +15,7 @@ use self::lock::Lock;
 use self::qlfile::Qlfile;
 use self::settings::{Flags, Settings};
 use self::sums::Sums;
+use crate::base::names::Rules;
 use crate::base::text::{Text, is_blank, refuse_conflict_markers};
 use crate::base::{Error, Place, Result, files};
 
@@ -31,8 +32,7 @@ pub struct Project {
 
 impl Project {
     pub fn at(root: &Path, flags: &Flags) -> Result<Self> {
-        let root = root
-            .canonicalize()
+        let root = files::canonical(root)
             .ok()
             .filter(|root| root.is_dir())
             .ok_or_else(|| {
@@ -108,8 +108,9 @@ impl Project {
     }
 }
 
-fn expand(base: &Path, path: &str) -> PathBuf {
-    match (path.strip_prefix("~/"), std::env::home_dir()) {
+/// `path` from `base`, or from the home folder if it begins with `~/`.
+pub fn expand(base: &Path, path: &str) -> PathBuf {
+    match (Rules::HERE.below_home(path), std::env::home_dir()) {
         (Some(rest), Some(home)) => home.join(rest),
         _ => base.join(path),
     }

@@ -4,6 +4,7 @@ use std::path::{Component, Path, PathBuf};
 
 use super::line::is_source_kind;
 use crate::base::digest::Md5;
+use crate::base::names::Rules;
 use crate::base::{Error, Result, files};
 
 pub const ARCHIVE_ENDINGS: [&str; 9] = [
@@ -63,13 +64,15 @@ fn belongs_to_earlier(before: &str, word: &str) -> bool {
 }
 
 fn line(word: &str, options: &[String], root: &Path) -> Result<Pasted> {
-    let is_path = ["./", "../", "/", "~/"]
-        .iter()
-        .any(|start| format!("{word}/").starts_with(start));
+    let as_folder = Rules::HERE.slashed(word) + "/";
+    let is_path = Rules::HERE.is_absolute(word)
+        || ["./", "../", "~/"]
+            .iter()
+            .any(|start| as_folder.starts_with(start));
     let is_ssh = word
         .split_once(':')
         .is_some_and(|(host, _)| host.contains('@') && !host.contains('/'));
-    let mut words = if is_path && !word.is_empty() {
+    let mut words = if is_path {
         of_path(word, root)?
     } else if word.starts_with("github.com/") {
         of_url(&format!("https://{word}"))
@@ -214,7 +217,7 @@ fn of_path(written: &str, root: &Path) -> Result<Vec<String>> {
     Ok(vec![
         "local".to_owned(),
         name.into_owned(),
-        path.to_string_lossy().into_owned(),
+        files::slashed(path),
     ])
 }
 
@@ -224,6 +227,10 @@ fn relative(path: &Path, base: &Path) -> PathBuf {
         .zip(base.components())
         .take_while(|(one, other)| one == other)
         .count();
+    // Nothing leads from one drive to another.
+    if shared == 0 {
+        return path.to_owned();
+    }
     let up = base.components().skip(shared).map(|_| Component::ParentDir);
     up.chain(path.components().skip(shared)).collect()
 }

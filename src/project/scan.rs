@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use super::CONFIG;
 use crate::base::limits::MAX_DEPTH;
-use crate::base::{Error, Result, pattern, platform};
+use crate::base::names::Rules;
+use crate::base::{Error, Result, files, pattern, platform};
 use crate::lisp::{is_lisp_source, is_system_file};
 
 /// ASDF's own exclusions that are not hidden folders, and one that is large and never holds Lisp.
@@ -150,14 +151,14 @@ fn holds_libraries(has: impl Fn(&str) -> bool) -> bool {
         || has("CACHEDIR.TAG")
 }
 
-/// Follows links, but enters no folder twice and none that holds `root`.
+/// Follows links, but enters no folder twice and none that holds `root`. The paths have `/` on every system.
 fn walk(
     root: &Path,
     ignored: &Ignored,
     is_skipped: &dyn Fn(&OsStr) -> bool,
     is_wanted: &dyn Fn(&Path) -> bool,
 ) -> Vec<PathBuf> {
-    let true_root = root.canonicalize().unwrap_or_else(|_| root.to_owned());
+    let true_root = files::canonical(root).unwrap_or_else(|_| root.to_owned());
     let mut visited: HashSet<_> = true_root
         .ancestors()
         .skip(1)
@@ -203,6 +204,12 @@ fn walk(
                 _ => {}
             }
         }
+    }
+    if Rules::HERE == Rules::Windows {
+        found = found
+            .iter()
+            .map(|path| files::slashed(path).into())
+            .collect();
     }
     found.sort_unstable_by(|one, other| one.as_os_str().cmp(other.as_os_str()));
     found

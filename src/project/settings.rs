@@ -11,6 +11,7 @@ use serde::Deserialize;
 use super::scan::Ignored;
 use super::{CONFIG, expand, parse_toml};
 use crate::base::limits::Limits;
+use crate::base::names::Rules;
 use crate::base::text::Text;
 use crate::base::{Error, Result, files, suggest};
 use crate::net::{self, Location, Routes};
@@ -308,7 +309,10 @@ impl ConfigFile {
 
     fn mirrors(&self, folder: &Path) -> impl Iterator<Item = (String, Location)> {
         self.mirrors.iter().map(move |(prefix, target)| {
-            let location = match target.strip_prefix("file://") {
+            let location = match target
+                .strip_prefix("file://")
+                .map(|rest| Rules::HERE.path_of_file_url(rest))
+            {
                 None if target.contains("://") || target.starts_with("git@") => {
                     Location::Url(target.clone())
                 }
@@ -321,11 +325,12 @@ impl ConfigFile {
 
 fn checked_store_dir(name: &str) -> Result<String> {
     let plain = name.trim_end_matches('/');
-    let is_reserved = ["", ".", "..", ".git", ".hg"]
+    let is_reserved = [".git", ".hg"]
         .iter()
         .any(|reserved| plain.eq_ignore_ascii_case(reserved));
     if is_reserved
-        || plain.contains(['/', '\\'])
+        || !Rules::HERE.holds(plain.as_bytes())
+        || plain.contains('\\')
         || plain.contains(char::is_control)
         || plain.starts_with('~')
     {

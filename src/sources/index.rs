@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use crate::base::digest::Md5;
 use crate::base::files;
+use crate::base::names::Rules;
 
 const RELEASES_HEADER: &str =
     "# project url size file-md5 content-sha1 prefix [system-file1..system-fileN]\n";
@@ -139,7 +140,7 @@ impl<'a> ReleaseRow<'a> {
             && prefix
                 .bytes()
                 .all(|byte| byte.is_ascii_graphic() && !b"/\\*?[".contains(&byte));
-        if is_plain && !prefix.is_empty() {
+        if is_plain && Rules::HERE.holds(prefix.as_bytes()) {
             prefix.to_owned()
         } else {
             files::folder_name(self.prefix)

@@ -88,7 +88,7 @@ impl Commit<'_> {
             let place = staged.join(folder);
             files::create_parent(&place)?;
             match placement {
-                Placement::Move(unpacked) => fs::rename(unpacked, &place)?,
+                Placement::Move(unpacked) => files::rename(unpacked, &place)?,
                 Placement::Keep(tree) | Placement::Copy(tree) => files::clone_tree(tree, &place)?,
                 Placement::Link(tree) => platform::symlink(tree, &place)?,
             }
@@ -181,7 +181,7 @@ fn finish(
             checkpoint()?;
             let parent = store.path.join(folder);
             if !folder.is_empty() && parent.is_symlink() {
-                fs::remove_file(&parent)?;
+                files::remove(&parent)?;
             }
             fs::create_dir_all(&parent)?;
             let name = staged.file_name().unwrap_or_default();
@@ -200,7 +200,7 @@ fn finish(
         }
     }
     checkpoint()?;
-    Ok(fs::remove_file(store.path.join(JOURNAL))?)
+    Ok(files::remove(&store.path.join(JOURNAL))?)
 }
 
 fn stage_project_file(project: &Project, change: &FileChange) -> Result<()> {
@@ -228,7 +228,7 @@ fn stage_project_file(project: &Project, change: &FileChange) -> Result<()> {
 fn staged_and_target(project: &Project, name: &str) -> (PathBuf, PathBuf) {
     let path = project.root.join(name);
     let may_follow = |target: &PathBuf| target.starts_with(&project.root) || target.ends_with(name);
-    let followed = path.canonicalize().ok().filter(may_follow);
+    let followed = files::canonical(&path).ok().filter(may_follow);
     let target = followed.unwrap_or(path);
     (target.with_file_name(format!(".qlot-new-{name}")), target)
 }
@@ -257,7 +257,7 @@ impl Replaced {
 fn put(staged: &Path, target: &Path, replaced: &mut Vec<Replaced>) -> Result<()> {
     let permissions = target.metadata().map(|metadata| metadata.permissions());
     let old = std::fs::read(target).ok().zip(permissions.ok());
-    match fs::rename(staged, target) {
+    match files::rename(staged, target) {
         // A file that is mounted into a container can only be written in place.
         Err(error) if error.kind() == io::ErrorKind::ResourceBusy => {
             fs::copy(staged, target).and_then(|_| fs::remove_file(staged))?

@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use std::fmt::Write as _;
 use std::path::{Path, PathBuf};
 
+use super::launcher::Script;
 use super::state::{Installed, State, dist_folder};
 use super::{BIN, LIBRARIES, STATE, libraries};
 use crate::archive::{FileKind, Manifest};
+use crate::base::names::Rules;
 use crate::base::{Result, files, platform};
 use crate::lisp::{Certainty, Definitions};
 use crate::loader;
@@ -15,7 +17,6 @@ use crate::project::sums::Content;
 use crate::sources::{Distinfo, Index};
 
 const SCRIPTS: &str = "roswell";
-pub(super) const LAUNCHER_MARK: &str = "Written by qlot, and replaced by the next install.";
 
 /// Paths are relative to the store.
 #[derive(Default)]
@@ -73,12 +74,12 @@ impl<'a> Layout<'a> {
             .insert(release.manifest_file(), manifest.text().into());
         self.inner.insert(
             release.marker_file("releases", &release.id.name),
-            format!("{}/\n", folder.display()).into(),
+            format!("{}/\n", files::slashed(&folder)).into(),
         );
         for (name, path) in &release.asd_files {
             self.inner.insert(
                 release.marker_file("systems", name),
-                format!("{}\n", folder.join(path).display()).into(),
+                format!("{}\n", files::slashed(folder.join(path))).into(),
             );
         }
     }
@@ -98,9 +99,13 @@ impl<'a> Layout<'a> {
 
     /// The same for a `local` source, whose path is `written` in the qlfile and leads to `folder`.
     pub fn add_local_launchers(&mut self, written: &str, folder: &Path) {
-        let from_store = Path::new(if written.starts_with("~/") { "" } else { ".." })
-            .join(written)
-            .join(SCRIPTS);
+        let from_store = Path::new(if Rules::HERE.below_home(written).is_some() {
+            ""
+        } else {
+            ".."
+        })
+        .join(written)
+        .join(SCRIPTS);
         for path in files::children(&folder.join(SCRIPTS)) {
             if let Some((name, metadata)) = path
                 .file_name()
@@ -119,16 +124,14 @@ impl<'a> Layout<'a> {
         else {
             return;
         };
-        // Roswell scripts are shell scripts at heart, and often lack the executable bit.
-        let text = platform::launcher(
-            LAUNCHER_MARK,
-            &script.to_string_lossy(),
-            is_executable && !name.ends_with(".ros"),
-        );
-        self.outer.insert(
-            Path::new(BIN).join(name.strip_suffix(".ros").unwrap_or(name)),
-            text.into(),
-        );
+        let script = Script {
+            path: &files::slashed(script),
+            is_executable,
+        };
+        let name = name.strip_suffix(".ros").unwrap_or(name);
+        for (file, text) in script.launchers(name, Rules::HERE) {
+            self.outer.insert(Path::new(BIN).join(file), text.into());
+        }
     }
 }
 

@@ -106,7 +106,7 @@ pub(super) fn text(state: &State) -> String {
         state.libraries_below(&Provider::Project)
     );
     for (name, local) in state.locals().rev() {
-        let _ = writeln!(text, "local {}", local.path);
+        let _ = writeln!(text, "local {}", files::slashed(&local.path));
         text.extend(
             local
                 .outranked
@@ -123,7 +123,7 @@ pub(super) fn text(state: &State) -> String {
         text.extend(
             release
                 .winning_files()
-                .map(|path| format!("system {}\n", release.folder().join(path).display())),
+                .map(|path| format!("system {}\n", files::slashed(release.folder().join(path)))),
         );
     }
     // First, so that a running Lisp need read no more to see that nothing has changed.

@@ -4,6 +4,7 @@
 
 pub mod bundle;
 pub mod commit;
+mod launcher;
 pub mod layout;
 pub mod libraries;
 mod ownership;

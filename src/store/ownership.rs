@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{BIN, DISTS, LOADER, STATE, Store, WORK, layout::LAUNCHER_MARK};
+use super::{BIN, DISTS, LOADER, STATE, Store, WORK, launcher};
 use crate::base::{Error, Result, files};
 use crate::project::Project;
 use crate::project::settings::DEFAULT_STORE;
@@ -91,7 +91,7 @@ impl Store {
                 .symlink_metadata()
                 .is_ok_and(|metadata| metadata.is_file() && metadata.len() < 4096);
             let is_marked = |text: String| {
-                text.contains(LAUNCHER_MARK) || text.contains(LISP_QLOT_LAUNCHER_MARK)
+                text.contains(launcher::MARK) || text.contains(LISP_QLOT_LAUNCHER_MARK)
             };
             is_small
                 && !path.strip_prefix(&self.path).is_ok_and(&is_current)

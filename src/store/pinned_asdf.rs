@@ -33,7 +33,7 @@ impl Store {
             files::remove(&place)?;
         } else if place.symlink_metadata().is_ok() {
             let aside = format!(".asdf-replaced-{:08x}", fastrand::u32(..));
-            fs_err::rename(&place, &place.with_file_name(aside))?;
+            files::rename(&place, &place.with_file_name(aside))?;
         }
         if let (Some(asdf), Some(target), Some(tag)) = (asdf, target, tag)
             && platform::symlink(&target, &place).is_err()
@@ -42,7 +42,7 @@ impl Store {
             files::remove(&staged)?;
             files::clone_tree(&self.folder_of(asdf), &staged)?;
             files::write_whole(&staged.join(TAG), tag.as_bytes())?;
-            fs_err::rename(&staged, &place)?;
+            files::rename(&staged, &place)?;
         }
         Ok(())
     }

@@ -2,8 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use fs_err as fs;
-
 use super::Store;
 use crate::base::digest::Sha256;
 use crate::base::{Result, files};
@@ -20,7 +18,7 @@ pub fn publish(
     let tree = cache.tree(key).join(prefix);
     files::create_parent(&tree)?;
     // A good tree that is already there stays, with its times, and so its compiled files stay valid.
-    if fs::rename(unpacked, &tree).is_err() && !is_good(&tree) {
+    if files::rename(unpacked, &tree).is_err() && !is_good(&tree) {
         files::swap(unpacked, &tree)?;
     }
     Ok(tree)

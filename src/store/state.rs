@@ -169,7 +169,7 @@ impl State {
                     "{} {:?} {}",
                     release.tree_hash,
                     release.shared,
-                    release.folder().display()
+                    files::slashed(release.folder())
                 )
             }
         })

@@ -10,7 +10,7 @@ const FROM_TOP_TO_BOTTOM: &[&str] = &[
 ];
 
 #[test]
-fn modules_depend_one_way_and_unix_stays_in_one_file() {
+fn modules_depend_one_way_and_system_calls_stay_in_one_folder() {
     for (level, module) in FROM_TOP_TO_BOTTOM.iter().enumerate() {
         let files = files_below(
             &Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -30,7 +30,10 @@ fn modules_depend_one_way_and_unix_stays_in_one_file() {
                 );
             }
             assert!(
-                path == Path::new("platform.rs") || !source.contains("os::unix"),
+                path.starts_with("platform")
+                    || !["os::unix", "os::windows"]
+                        .iter()
+                        .any(|used| source.contains(used)),
                 "{module}/{}",
                 path.display()
             );

@@ -8,6 +8,7 @@ use serde::Serialize;
 use similar::TextDiff;
 
 use crate::archive::{FileKind, Unpacked};
+use crate::base::files::slashed;
 use crate::base::text::Text;
 use crate::base::{Error, Result};
 use crate::commands::Context;
@@ -168,10 +169,7 @@ fn compare_trees(
         .into_iter()
         .filter(|path| records[0].get(*path) != records[1].get(*path))
     {
-        let shown = folder
-            .join(path)
-            .to_string_lossy()
-            .replace(char::is_control, "?");
+        let shown = slashed(folder.join(path)).replace(char::is_control, "?");
         let sides =
             [0, 1].map(|side| Some((trees[side]?.root.join(path), **records[side].get(path)?)));
         let names = [0, 1].map(|side| {

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::archive::Difference;
 use crate::base::Result;
+use crate::base::files::slashed;
 use crate::base::gate::{map_in_parallel, processors};
 use crate::commands::{Context, installed};
 use crate::store::state::Installed;
@@ -50,7 +51,7 @@ pub fn run(context: &Context) -> Result<Verified> {
             }
         };
         let file = |(path, difference): (std::path::PathBuf, _)| DifferingFile {
-            path: path.to_string_lossy().into_owned(),
+            path: slashed(path),
             difference,
         };
         let files: Vec<_> = differences.into_iter().map(file).collect();

@@ -79,11 +79,17 @@
   (find-in-own-folder *project* name (library-records)
                       (loop for (key . pattern) in (library-records) when (string= key "ignore") collect pattern)))
 
+(defun home-folder ()
+  "The one that the binary means by ~. On Windows, some Lisps go by HOME, which Emacs and Git's shell set."
+  (or (and (uiop:os-windows-p) (ignore-errors (uiop:getenv-absolute-directory "USERPROFILE")))
+      (user-homedir-pathname)))
+
 (defun local-folder (path)
-  (if (uiop:string-prefix-p "~/" path)
-      (uiop:subpathname (user-homedir-pathname) (subseq path 2) :type :directory)
-      (let ((folder (uiop:parse-unix-namestring path :type :directory :dot-dot :up)))
-        (merge-pathnames folder *project*))))
+  (cond ((uiop:string-prefix-p "~/" path)
+         (uiop:subpathname (home-folder) (subseq path 2) :type :directory))
+        ((and (uiop:os-windows-p) (or (find #\: path) (uiop:string-prefix-p "//" path)))
+         (uiop:parse-native-namestring path :ensure-directory t))
+        (t (merge-pathnames (uiop:parse-unix-namestring path :type :directory :dot-dot :up) *project*))))
 
 (defun find-in-local-sources (name)
   (loop for ((key . path) . later) on (library-records)
@@ -113,7 +119,8 @@
 
 (defun watch-asdf ()
   "Lets qlot compile the libraries. It waits for the first search, so that starting a Lisp pays nothing for it."
-  #+(and sbcl asdf3.3)
+  ;; Moving a compiled file to another folder knows nothing of drives.
+  #+(and sbcl asdf3.3 (not win32))
   (when (and (not (get :qlot-loader :in-worker))
              (not (member (uiop:getenv "QLOT_COMPILE") '("off" "false" "no" "0") :test #'equalp))
              (try-parts "watch"))

@@ -13,6 +13,7 @@ use git2::{Odb, Oid, Repository};
 use super::Context;
 use super::refs::{self, Found, Refs, Wanted, could_be_id, is_full_id};
 use super::snapshot::Snapshot;
+use crate::base::names::Rules;
 use crate::base::{Error, Kind, Result, files};
 use crate::project::entry::Selector;
 
@@ -107,8 +108,9 @@ fn cache_key(context: &Context, url: &str, submodules: Submodules) -> Result<Str
 /// Whether git would reach `url` over the network: `scheme://host/path` or `host:path`.
 pub fn is_remote(url: &str) -> bool {
     let before_colon = url.split_once(':').map(|(before, _)| before);
-    before_colon
-        .is_some_and(|before| !before.is_empty() && !before.contains('/') && before != "file")
+    !Rules::HERE.is_absolute(url)
+        && before_colon
+            .is_some_and(|before| !before.is_empty() && !before.contains('/') && before != "file")
 }
 
 /// A remote repository, and an empty local one to fetch into.
@@ -209,7 +211,7 @@ impl<'a> Remote<'a> {
             return Ok(Repository::open_bare(&self.scratch)?);
         };
         let objects = Odb::new()?;
-        objects.add_disk_alternate(folder)?;
+        objects.add_disk_alternate(&files::slashed(folder))?;
         Ok(Repository::from_odb(objects)?)
     }
 }

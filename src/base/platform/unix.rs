@@ -1,21 +1,22 @@
-//! Everything that is specific to Unix. A port replaces this file.
+//! Linux, macOS and other Unix systems.
 
 use std::borrow::Cow;
 use std::ffi::OsStr;
-use std::fs::{Metadata, Permissions};
+use std::fs::{Metadata, Permissions, TryLockError};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
+use std::time::SystemTime;
 
 use fs_err::os::unix::fs::OpenOptionsExt;
 use fs_err::{File, OpenOptions};
 use rustix::process::{Pid, Resource, Signal, getrlimit, kill_process, setrlimit};
 
-/// What ASDF puts between the folders of `CL_SOURCE_REGISTRY`.
-pub const LIST_SEPARATOR: char = ':';
+use super::Access;
+
 pub const NULL_DEVICE: &str = "/dev/null";
 
 pub fn path_from_bytes(bytes: &[u8]) -> PathBuf {
@@ -54,6 +55,19 @@ pub fn open_up_folder(path: &Path) -> io::Result<()> {
     fs_err::set_permissions(path, Permissions::from_mode(0o755))
 }
 
+pub fn remove_file(path: &Path) -> io::Result<()> {
+    std::fs::remove_file(path)
+}
+
+/// Whether another program's open file may be the cause, so that waiting can help.
+pub fn is_in_use(_: &io::Error) -> bool {
+    false
+}
+
+pub fn set_modified(path: &Path, time: SystemTime) -> io::Result<()> {
+    File::open(path)?.file().set_modified(time)
+}
+
 pub fn symlink(target: &Path, link: &Path) -> io::Result<()> {
     fs_err::os::unix::fs::symlink(target, link)
 }
@@ -72,9 +86,29 @@ pub fn exchange(one: &Path, other: &Path) -> io::Result<()> {
     }
 }
 
-/// A handle that can be locked, and synced to make a rename durable.
-pub fn open_folder(path: &Path) -> io::Result<File> {
-    File::open(path)
+/// The lock lasts as long as the handle.
+pub fn lock_folder(
+    folder: &Path,
+    access: Access,
+    before_waiting: impl FnOnce(),
+) -> io::Result<std::fs::File> {
+    let handle = std::fs::File::open(folder)?;
+    let attempt = match access {
+        Access::Shared => handle.try_lock_shared(),
+        Access::Exclusive => handle.try_lock(),
+    };
+    match attempt {
+        Ok(()) => {}
+        Err(TryLockError::WouldBlock) => {
+            before_waiting();
+            match access {
+                Access::Shared => handle.lock_shared()?,
+                Access::Exclusive => handle.lock()?,
+            }
+        }
+        Err(TryLockError::Error(error)) => return Err(error),
+    }
+    Ok(handle)
 }
 
 /// The disk and the file on it: the same for two paths exactly when they lead to one file.
@@ -102,32 +136,6 @@ pub fn boot_id() -> String {
 /// Becomes `command`, so that signals and the exit status need no forwarding. Returns only on failure.
 pub fn become_command(command: &mut Command) -> io::Error {
     command.exec()
-}
-
-/// A script in the store's `bin/` that runs `script`, a path that is relative to the store, absolute, or begins with `~/`.
-pub fn launcher(marker: &str, script: &str, runs_itself: bool) -> String {
-    let (base, script) = match script.strip_prefix("~/") {
-        Some(rest) => (r#""$HOME"/"#, rest),
-        None if script.starts_with('/') => ("", script),
-        None => (r#""$QUICKLISP_HOME""#, script),
-    };
-    let script = script.replace('\'', r"'\''");
-    // Roswell's header leaves `$0` unquoted, so the shell must neither split nor expand a path that it could.
-    let guarded = r#"/bin/sh -c 'case $0 in *[[:space:]*?[]*) IFS=; set -f ;; esac; . "$0"' "#;
-    let shell = if runs_itself { "" } else { guarded };
-    format!(
-        r#"#!/bin/sh
-# {marker}
-self=$0
-while [ -L "$self" ]; do
-  link=$(readlink -- "$self")
-  case $link in /*) self=$link ;; *) self=$(dirname -- "$self")/$link ;; esac
-done
-QUICKLISP_HOME=$(CDPATH='' cd -- "$(dirname -- "$self")/.." && pwd)/
-export QUICKLISP_HOME
-exec {shell}{base}'{script}' "$@"
-"#
-    )
 }
 
 /// The bytes that new processes could use without swapping, within a container's limit. `None` where nothing says.
