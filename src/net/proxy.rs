@@ -40,7 +40,7 @@ fn first_of(names: &[&str]) -> Result<Option<Url>> {
     let unreadable = || {
         Error::new(
             format!("`{name}` is not a proxy's address"),
-            "write it as `http://[USER:PASSWORD@]HOST:PORT`, or unset it",
+            "write it as `http://HOST:PORT`, with any `USER:PASSWORD@` before the host, or unset it",
         )
     };
     parse(&value).ok_or_else(unreadable).map(Some)
