@@ -41,6 +41,15 @@ const PASSING: &[&str] = &[
     "ssl_connect",
     "ssl_error_syscall",
     "unexpected eof",
+    "failure when receiving",
+    "failed sending data",
+    "recv failure",
+    "send failure",
+    // What git on Windows says, through Schannel and Winsock.
+    "failed to receive handshake",
+    "server closed abruptly",
+    "connection was aborted",
+    "forcibly closed",
 ];
 const DENIED: &[&str] = &[
     "authentication failed",
@@ -67,8 +76,12 @@ pub fn explain(remote: &Remote, stderr: &[String]) -> Error {
     } else {
         format!("check that `git ls-remote {}` works here", remote.url)
     };
+    let message = match said.is_empty() {
+        true => "git failed and gave no reason".to_owned(),
+        false => format!("git said: {said}"),
+    };
     let error = |kind, hint: &str| {
-        Error::new(format!("git said: {said}"), hint)
+        Error::new(&message, hint)
             .context(format!("could not read `{}`", remote.url))
             .with_kind(kind)
     };
