@@ -1,7 +1,6 @@
 //! Archives of every kind, good and bad.
 
 use std::io::Write;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use tar::{EntryType, Header};
@@ -49,15 +48,16 @@ fn every_format_is_recognised_by_content_with_or_without_a_top_folder() {
                 warm.read(warm.release("lib").join("lib.asd")).as_bytes(),
                 ASD
             );
-            assert_eq!(
-                warm.run(warm.release("lib").join("bin/run.sh"), &[]).stdout,
-                "ran\n"
-            );
+            if cfg!(unix) {
+                let script = warm.release("lib").join("bin/run.sh");
+                assert_eq!(warm.run(script, &[]).stdout, "ran\n");
+            }
         }
     }
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "Windows cannot hold these names")]
 fn long_and_odd_names_are_kept_exactly() {
     let long = |kind: &str| format!("top/{}/{kind}{}", "d".repeat(90), "f".repeat(77));
     let mut ustar = Header::new_ustar();
@@ -77,7 +77,7 @@ fn long_and_odd_names_are_kept_exactly() {
             b"cafe"
         },
     ];
-    let odd = odd.map(|name| Path::new(std::ffi::OsStr::from_bytes(name)));
+    let odd = odd.map(crate::support::system::path_of);
     let p = offering(raw_archive(&[
         raw_entry(
             EntryType::XGlobalHeader,
@@ -106,6 +106,7 @@ fn long_and_odd_names_are_kept_exactly() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it makes links, which Wine does not have")]
 fn links_that_stay_inside_are_kept_and_the_others_named() {
     let p = offering(raw_archive(&[
         raw_entry(EntryType::Symlink, "top/src/soft", "../lib.asd", b""),
@@ -140,7 +141,8 @@ fn links_that_stay_inside_are_kept_and_the_others_named() {
 #[test]
 fn nothing_is_written_outside() {
     let outside = tempfile::tempdir().unwrap();
-    let target = outside.path().join("x").display().to_string();
+    let target = crate::support::slashed(outside.path().join("x"));
+    let target = target[target.find('/').unwrap()..].to_owned();
     for name in [target.clone(), format!("top/{}{target}", "../".repeat(12))] {
         offering(raw_archive(&[raw_entry(
             EntryType::Regular,

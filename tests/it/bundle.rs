@@ -29,27 +29,23 @@ fn a_bundle_builds_the_project_alone_through_either_loader() {
         "(asdf:load-system :app)",
         "(list (greeter:origin) (find-package :ql))",
     ];
-    assert_eq!(
-        p.eval_with(
-            &["ecl", "--norc", "--load", ".bundle-libs/setup.lisp"],
-            &app
-        ),
-        "(quicklisp 2023-10-21 NIL)"
-    );
+    let lisp = match cfg!(windows) {
+        true => Project::lisp_loading(".bundle-libs/setup.lisp"),
+        false => vec!["ecl", "--norc", "--load", ".bundle-libs/setup.lisp"],
+    };
+    assert_eq!(p.eval_with(&lisp, &app), "(quicklisp 2023-10-21 NIL)");
     std::fs::rename(p.path(".bundle-libs"), p.path("../moved")).unwrap();
     Library::new("greeter", "decoy", &[]).write_to(&p.home.join("common-lisp/greeter"));
     for loader in ["../moved/setup.lisp", "../moved/bundle.lisp"] {
         assert_eq!(
-            p.origin_with(
-                &["sbcl", "--noinform", "--non-interactive", "--load", loader],
-                "greeter"
-            ),
+            p.origin_with(&Project::lisp_loading(loader), "greeter"),
             "quicklisp 2023-10-21"
         );
     }
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn bundles_stack_quietly_with_the_newest_first() {
     let p = Project::new();
     p.declare("", &["greeter", "steady"])
@@ -124,13 +120,14 @@ fn tools_and_excluded_systems_stay_out() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it makes links, which Wine does not have")]
 fn local_sources_are_real_copies_with_what_they_need() {
     let p = Project::new();
     Library::new("one", "first", &["steady"])
         .file(".git/HEAD", "")
         .write_to(&p.path("../a/lib"));
     Library::new("two", "second", &[]).write_to(&p.path("../b/lib"));
-    std::os::unix::fs::symlink("../../b/lib/main.lisp", p.path("../a/lib/linked.lisp")).unwrap();
+    crate::support::symlink("../../b/lib/main.lisp", p.path("../a/lib/linked.lisp")).unwrap();
     p.declare("local one ../a/lib\nlocal two ../b/lib", &[]);
     for _ in 0..2 {
         p.qlot("bundle --output ../a/lib/out");
@@ -176,6 +173,7 @@ fn an_early_bundle_is_refreshed_and_the_users_additions_stay() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it makes links, which Wine does not have")]
 fn it_never_goes_where_something_would_be_lost() {
     let p = Project::new();
     p.install("", &["steady"]);
@@ -186,7 +184,7 @@ fn it_never_goes_where_something_would_be_lost() {
             &["the bundle cannot go to"],
         );
     }
-    std::os::unix::fs::symlink("../home", p.path("link")).unwrap();
+    crate::support::symlink("../home", p.path("link")).unwrap();
     for folder in [
         "../outside",
         "link/outside",
@@ -289,10 +287,8 @@ fn it_names_the_files_of_a_local_source_that_may_be_secret() {
     p.declare("local near ../near", &[])
         .qlot("bundle")
         .says(&["`.env`, `test.pem`\n"]);
-    p.run(
-        "sh",
-        &["-c", "cd ../near && git init -q && git add -f test.pem"],
-    );
+    p.within("../near").run("git", &["init", "-q"]);
+    p.within("../near").run("git", &["add", "-f", "test.pem"]);
     p.qlot("bundle").says(&["`.env`, `local.conf`\n"]);
     assert!(p.path(".bundle-libs/software/near/libnear.so").exists());
 }
@@ -302,7 +298,7 @@ fn it_goes_into_a_mounted_folder_and_leaves_that_in_place() {
     let p = Project::new();
     p.write("../out/.gitkeep", "");
     p.write("../out/lost+found/inode", "");
-    let inode = || std::os::unix::fs::MetadataExt::ino(&p.path("../out").metadata().unwrap());
+    let inode = || crate::support::system::identity(&p.path("../out"));
     let before = inode();
     for needed in ["steady", "punctuation"] {
         p.declare("", &[needed]).qlot("bundle --output ../out");
@@ -337,13 +333,7 @@ fn a_pinned_asdf_is_in_local_projects_without_its_fixtures_and_goes_with_its_lin
         p.path(".bundle-libs/local-projects/asdf/asdf.asd")
             .is_file()
     );
-    let lisp = [
-        "sbcl",
-        "--noinform",
-        "--non-interactive",
-        "--load",
-        ".bundle-libs/setup.lisp",
-    ];
+    let lisp = Project::lisp_loading(".bundle-libs/setup.lisp");
     assert_eq!(p.origin_with(&lisp, "steady"), "quicklisp");
     p.write(p.release("asdf").join("build/asdf.lisp"), "");
     p.qlot("verify");

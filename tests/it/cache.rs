@@ -67,9 +67,9 @@ fn the_cache_can_be_moved_measured_emptied_and_done_without() {
     );
     assert_eq!(
         p.with("QLOT_CACHE_DIRECTORY", "/one/")
-            .qlot("cache dir --cache /two")
+            .attempt(&["cache", "dir", "--cache", p.path("two").to_str().unwrap()])
             .stdout,
-        "/two\n"
+        format!("{}\n", p.path("two").display())
     );
     p.qlot("cache clean");
     p.declare("", &["steady"])

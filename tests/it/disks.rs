@@ -6,7 +6,7 @@ use std::path::Path;
 use tar::EntryType::{Link, Regular, Symlink};
 
 use crate::support::archive::{ASD, offering, raw_archive, raw_entry};
-use crate::support::{Library, Project, files_below};
+use crate::support::{Library, Project, QUICKLISP, files_below};
 
 fn file(name: &str, content: &str) -> Vec<u8> {
     raw_entry(Regular, &format!("top/{name}"), "", content.as_bytes())
@@ -145,7 +145,7 @@ fn the_tree_hash_does_not_depend_on_the_disk() {
 }
 
 #[test]
-#[cfg(unix)]
+#[cfg_attr(windows, ignore = "there is no executable bit")]
 fn the_executable_bit_counts_only_where_a_disk_can_have_kept_it() {
     let p = offering(raw_archive(&[file("a.lisp", ""), file("b.lisp", "")]));
     p.qlot("install");
@@ -171,6 +171,18 @@ fn shared_mode_links_or_says_that_it_copies() {
 }
 
 #[test]
+fn a_dists_names_are_never_taken_for_a_drive_or_a_device() {
+    let p = Project::new();
+    let device = Library::new("sink", "", &[]).in_project("nul");
+    p.publish_quicklisp(Project::NOW, &[device]);
+    let index = format!("{QUICKLISP}/{}/releases.txt", Project::NOW);
+    p.server.edit(&index, " steady-20230618 ", " c:x ");
+    p.install("", &["steady", "sink"]);
+    assert_eq!(p.releases().len(), 2);
+    p.qlot("verify");
+}
+
+#[test]
 fn an_lfs_pointer_is_named() {
     let pointer = "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n";
     let p = offering(raw_archive(&[file("data/table.bin", pointer)]));
@@ -179,7 +191,7 @@ fn an_lfs_pointer_is_named() {
 }
 
 #[test]
-#[cfg(unix)]
+#[cfg_attr(windows, ignore = "there is no limit on open files")]
 fn many_jobs_fit_in_few_open_files() {
     let p = Project::new();
     let names: Vec<_> = (0..150).map(|number| format!("lib{number}")).collect();

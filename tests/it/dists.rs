@@ -57,7 +57,10 @@ fn a_dist_updates_in_one_go_and_leaves_when_its_line_does() {
         );
         let tree = p.release("lodger").canonicalize().unwrap();
         p.install("", &[]);
-        assert_eq!((p.installed().len(), tree.exists()), (0, mode == "shared"));
+        assert_eq!(
+            (p.installed().len(), tree.exists()),
+            (0, mode == "shared" && cfg!(unix))
+        );
     }
 }
 
@@ -257,18 +260,5 @@ fn a_private_dists_credentials_serve_its_files_and_are_not_kept() {
         .qlot("install --debug")
         .is_silent_on(crate::support::TOKEN);
     assert_eq!(clone.origin("private-lib"), "secret");
-    assert_eq!(
-        p.run(
-            "grep",
-            &[
-                "-rl",
-                crate::support::TOKEN,
-                "qlfile.sum",
-                ".qlot",
-                "../home"
-            ]
-        )
-        .stdout,
-        ""
-    );
+    p.keeps_out(crate::support::TOKEN, &["qlfile.sum", ".qlot", "../home"]);
 }

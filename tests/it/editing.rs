@@ -93,12 +93,13 @@ fn a_dist_is_replaced_and_removed_by_the_name_it_gives_itself() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it makes links, which Wine does not have")]
 fn a_linked_qlfile_stays_a_link_and_a_lock_link_leads_nowhere_else() {
     let p = Project::new();
     p.write("../common/qlfile", "");
     p.write("../home/.profile", "");
-    std::os::unix::fs::symlink("../common/qlfile", p.path("qlfile")).unwrap();
-    std::os::unix::fs::symlink("../home/.profile", p.path("qlfile.lock")).unwrap();
+    crate::support::symlink("../common/qlfile", p.path("qlfile")).unwrap();
+    crate::support::symlink("../home/.profile", p.path("qlfile.lock")).unwrap();
     p.qlot("add steady");
     assert_eq!(
         [p.read("../common/qlfile"), p.read("../home/.profile")],

@@ -1,10 +1,9 @@
 //! What a command sees under `qlot exec`.
 
-use std::os::unix::process::ExitStatusExt;
-
-use crate::support::{Library, Project};
+use crate::support::{Library, Project, slashed};
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn arguments_folder_status_and_signals_pass_through() {
     let p = Project::new();
     p.install("", &[]);
@@ -33,8 +32,8 @@ fn arguments_folder_status_and_signals_pass_through() {
             .args(["exec", "sh", "-c", "kill -PIPE $$"])
             .status()
             .unwrap()
-            .signal(),
-        Some(13)
+            .to_string(),
+        "signal: 13 (SIGPIPE)"
     );
 }
 
@@ -70,7 +69,7 @@ fn other_libraries_stay_hidden_unless_the_user_names_them() {
     Library::new("decoy", "", &[]).write_to(&p.home.join("common-lisp/decoy"));
     Library::new("mine", "local-projects", &[]).write_to(&p.path(".qlot/local-projects/mine"));
     p.install("", &["greeter", "mine"]).is_silent_on("warning");
-    let tree = p.home.join("common-lisp").display().to_string();
+    let tree = slashed(p.home.join("common-lisp"));
     for command in [Project::LOADER, Project::PLAIN_ASDF] {
         assert_eq!(
             [
@@ -79,7 +78,10 @@ fn other_libraries_stay_hidden_unless_the_user_names_them() {
             ],
             ["quicklisp 2023-10-21", "local-projects"]
         );
-        let inheriting = p.with("CL_SOURCE_REGISTRY", "/nonexistent/:");
+        let inheriting = p.with(
+            "CL_SOURCE_REGISTRY",
+            std::env::join_paths([p.path("absent/"), "".into()]).unwrap(),
+        );
         assert_eq!(
             inheriting.eval_with(
                 command,
@@ -101,6 +103,7 @@ fn other_libraries_stay_hidden_unless_the_user_names_them() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn an_exec_inside_another_projects_sees_none_of_that_project() {
     let p = Project::new();
     let inner = p.checkout("inner");
@@ -135,11 +138,7 @@ fn a_registry_too_long_for_the_environment_goes_through_a_file() {
     p.server
         .serve("https://files.test/wide.tgz", wide.archive("top"));
     p.install("http wide https://files.test/wide.tgz", &[]);
-    assert!(
-        p.qlot("exec printenv CL_SOURCE_REGISTRY")
-            .stdout
-            .contains(":include")
-    );
+    assert!(p.seen_variable("CL_SOURCE_REGISTRY").contains(":include"));
     assert_eq!(
         [p.origin("wide"), p.origin_with(Project::LOADER, "wide")],
         ["wide"; 2]
@@ -147,6 +146,7 @@ fn a_registry_too_long_for_the_environment_goes_through_a_file() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn sbcl_takes_every_runtime_option_and_scripts() {
     let p = Project::new();
     p.install("", &["steady"]);
@@ -171,6 +171,7 @@ fn sbcl_takes_every_runtime_option_and_scripts() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn each_lisp_gets_its_own_option_and_run_prefers_roswell() {
     let p = Project::new();
     p.install("", &[]);
@@ -199,6 +200,7 @@ fn each_lisp_gets_its_own_option_and_run_prefers_roswell() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn an_entrys_roswell_scripts_get_launchers_that_survive_a_move() {
     let p = Project::new();
     let tool = Library::new("tool", "", &[]).file(
@@ -225,6 +227,7 @@ fn an_entrys_roswell_scripts_get_launchers_that_survive_a_move() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn a_local_sources_scripts_get_launchers_too() {
     let p = Project::new();
     Library::new("tool", "", &[]).write_to(&p.home.join("tool"));

@@ -88,6 +88,7 @@ fn nested_submodules_are_included() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "git needs a shell to read a folder")]
 fn a_remote_repositorys_submodule_cannot_read_a_local_one() {
     let p = Project::new();
     let secret = Repository::new(&p.server, "mine/secret");
@@ -105,10 +106,11 @@ fn a_remote_repositorys_submodule_cannot_read_a_local_one() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it makes links, which Wine does not have")]
 fn files_arrive_as_committed_whatever_git_is_told_to_do_with_them() {
     let p = Project::new();
     let repository = Repository::new(&p.server, "acme/lib");
-    std::os::unix::fs::symlink("main.lisp", repository.folder.join("link.lisp")).unwrap();
+    crate::support::symlink("main.lisp", repository.folder.join("link.lisp")).unwrap();
     repository.git(&["add", "link.lisp"]);
     repository.commit(
         &library("")
@@ -144,6 +146,7 @@ fn a_run_from_a_git_hook_leaves_the_users_repository_alone() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn ssh_may_ask_for_a_passphrase_and_fails_at_once_if_nobody_answers() {
     let p = Project::new()
         .without("GIT_SSH_COMMAND")
@@ -165,6 +168,7 @@ fn ssh_may_ask_for_a_passphrase_and_fails_at_once_if_nobody_answers() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn a_credential_helper_opens_a_private_repository() {
     let p = Project::new();
     Repository::new(&p.server, "acme/private").commit(&library("private"));
@@ -199,6 +203,23 @@ fn passing_faults_are_retried() {
         p.qlot("update");
         assert!(p.read("qlfile.lock").contains(&commit));
     }
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
+fn a_broken_connection_is_known_in_each_systems_words() {
+    let p = Project::new();
+    p.declare(&format!("git lib {URL}"), &[]);
+    for words in [
+        "Failure when receiving data from the peer",
+        "Recv failure: Connection was aborted",
+        "schannel: failed to receive handshake, SSL/TLS connection failed",
+    ] {
+        p.with_program("git", &format!("echo 'fatal: {words}' >&2; exit 128"))
+            .refuses("install", &[words, "check the connection"]);
+    }
+    p.with_program("git", "exit 1")
+        .refuses("install", &["gave no reason", "git ls-remote"]);
 }
 
 #[test]

@@ -37,6 +37,7 @@ fn the_token_lifts_githubs_limit_for_git() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn a_handshake_that_breaks_off_is_retried() {
     for complaint in [
         "kex_exchange_identification: read: failure",
@@ -49,6 +50,7 @@ fn a_handshake_that_breaks_off_is_retried() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn the_reason_after_a_long_banner_is_shown() {
     let banner = "echo 'Certificate holders only' >&2; seq 30 >&2";
     with_ssh(&format!(
@@ -61,6 +63,7 @@ fn the_reason_after_a_long_banner_is_shown() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn a_silent_ssh_host_is_given_up() {
     with_ssh("cat >/dev/null")
         .with("QLOT_HTTP_TIMEOUT", "0.3")
@@ -80,6 +83,7 @@ fn a_silent_git_daemon_is_given_up() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it makes links, which Wine does not have")]
 fn a_home_that_cannot_be_read_does_not_matter() {
     let p = with_library();
     // Unlike a folder's permissions, a loop stops the superuser too.

@@ -56,6 +56,7 @@ fn one_branch_is_asked_for_however_many_there_are() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "git needs a shell for a credential helper")]
 fn a_token_goes_to_github_alone_and_is_not_kept() {
     for line in [
         "github lib acme/private",
@@ -80,7 +81,7 @@ fn a_token_goes_to_github_alone_and_is_not_kept() {
                 .iter()
                 .all(|exchange| exchange.authorization.is_none() || is_githubs(&exchange.url))
         );
-        assert_eq!(p.run("grep", &["-rl", TOKEN, ".."]).stdout, "");
+        p.keeps_out(TOKEN, &[".."]);
         p.cold_checkout("clone")
             .refuses("install", &["acme/private", "GITHUB_TOKEN"]);
     }

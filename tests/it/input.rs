@@ -215,12 +215,16 @@ fn no_text_from_outside_becomes_a_terminal_escape() {
 fn a_folders_name_stays_text() {
     let p = Project::new();
     p.declare("", &["greeter"]);
-    for name in [
-        "my \"app\" é $(x) 'y' #.(z)",
-        "a:b",
-        "wild[1]*?",
-        "back\\slash",
-    ] {
+    let names: &[&str] = match cfg!(windows) {
+        true => &["my app é $(x) 'y' #.(z) [1];"],
+        false => &[
+            "my \"app\" é $(x) 'y' #.(z)",
+            "a:b",
+            "wild[1]*?",
+            "back\\slash",
+        ],
+    };
+    for name in names {
         let odd = p.checkout(name);
         odd.qlot("bundle");
         assert_eq!(
@@ -236,13 +240,7 @@ fn a_folders_name_stays_text() {
             "quicklisp",
             "{name}"
         );
-        let bundled = [
-            "sbcl",
-            "--noinform",
-            "--non-interactive",
-            "--load",
-            ".bundle-libs/setup.lisp",
-        ];
+        let bundled = Project::lisp_loading(".bundle-libs/setup.lisp");
         assert_eq!(
             odd.origin_with(&bundled, "greeter"),
             "quicklisp 2023-10-21",
@@ -252,6 +250,7 @@ fn a_folders_name_stays_text() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "shared mode takes links")]
 fn flags_outrank_variables_which_outrank_the_projects_file_and_then_the_users() {
     let p = Project::new();
     let is_shared = |project: &Project, arguments: &str| {

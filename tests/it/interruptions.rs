@@ -1,10 +1,8 @@
 //! Kills, full disks, read-only folders and installs that race.
 
-use std::os::unix::fs::MetadataExt;
-use std::os::unix::process::CommandExt;
 use std::process::Stdio;
 
-use crate::support::{Fault, Library, Project, Repository, files_below};
+use crate::support::{Fault, Library, Project, Repository, files_below, system};
 
 /// Only a debug build can be stopped between the steps of its commit.
 #[cfg(debug_assertions)]
@@ -100,6 +98,7 @@ mod at_each_step {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn ctrl_c_during_a_download_changes_nothing() {
     let p = Project::new();
     p.install("", &["greeter"]);
@@ -133,6 +132,7 @@ fn ctrl_c_during_a_download_changes_nothing() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn a_write_that_fails_halfway_changes_nothing() {
     let p = Project::new();
     p.publish_quicklisp(
@@ -154,6 +154,7 @@ fn a_write_that_fails_halfway_changes_nothing() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs Unix permissions")]
 fn read_only_folders_fail_cleanly_or_are_done_without() {
     let p = Project::new();
     p.install("", &["steady"]);
@@ -169,23 +170,16 @@ fn read_only_folders_fail_cleanly_or_are_done_without() {
         "chmod",
         &["-R", "a+rX", p.server.folder().to_str().unwrap()],
     );
-    // Permissions do not bind root, so then the command runs as nobody.
-    let is_root = p.dir.metadata().unwrap().uid() == 0;
     let run = |read_only: &str, arguments: &[&str]| {
         p.run("chmod", &["-R", "a+rwX", root]);
         p.run(
             "chmod",
             &[&["a-w"][..], &read_only.split(' ').collect::<Vec<_>>()].concat(),
         );
-        let mut command = p.command(&binary);
-        let output = if is_root {
-            command.uid(65534).gid(65534)
-        } else {
-            &mut command
-        }
-        .args(arguments)
-        .output()
-        .unwrap();
+        let output = system::bound_by_permissions(&mut p.command(&binary))
+            .args(arguments)
+            .output()
+            .unwrap();
         p.run("chmod", &["-R", "a+rwX", root]);
         (
             output.status.code(),

@@ -34,6 +34,7 @@ fn prints(outcome: &crate::support::Outcome, words: &str) {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs CLISP, and Wine has none")]
 fn clisp_loads_a_store_and_a_bundle() {
     let p = project();
     let installed = p.attempt(&["exec", "clisp", "-q", "-norc", "../installed.lisp"]);
@@ -71,21 +72,16 @@ fn abcl_loads_a_store_and_a_bundle() {
     prints(&installed, "Got quicklisp 2023-10-21 and local.");
     prints(&installed, "Fetched quicklisp.");
     p.remove(".qlot");
-    let arguments = [
-        "--noinit",
-        "--batch",
-        "--load",
-        ".bundle-libs/setup.lisp",
-        "--load",
-        "../bundled.lisp",
-    ];
-    prints(
-        &p.run("abcl", &arguments),
-        "Got quicklisp 2023-10-21 and local.",
-    );
+    let arguments = "--noinit --batch --load .bundle-libs/setup.lisp --load ../bundled.lisp";
+    let bundled = match cfg!(windows) {
+        true => p.run("cmd", &["/c", &format!("abcl {arguments}")]),
+        false => p.run("abcl", &arguments.split(' ').collect::<Vec<_>>()),
+    };
+    prints(&bundled, "Got quicklisp 2023-10-21 and local.");
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn the_manuals_slime_settings_lead_into_this_checkouts_library() {
     let first = Project::new();
     first.install("ql greeter 2023-06-18", &[]);

@@ -1,11 +1,16 @@
-//! `.qlot/setup.lisp`, on SBCL and ECL.
+//! `.qlot/setup.lisp`, on SBCL and ECL, or on Windows ABCL.
 
 use std::io::{BufRead, BufReader, Read, Write};
+use std::path::Path;
 use std::process::Stdio;
 
+use crate::support::system::{slashed, true_path};
 use crate::support::{Library, Project};
 
-const ECL: &[&str] = &["qlot", "exec", "ecl", "--norc"];
+#[cfg(unix)]
+pub const LISPS: &[&[&str]] = &[Project::LOADER, &["qlot", "exec", "ecl", "--norc"]];
+#[cfg(windows)]
+pub const LISPS: &[&[&str]] = &[Project::LOADER];
 const WITHOUT_QLOT: &[&str] = &[
     "sbcl",
     "--noinform",
@@ -17,10 +22,9 @@ const WITHOUT_QLOT: &[&str] = &[
 /// Runs one of the files in `tests/lisp`, whose `expect` forms compare values.
 pub fn passes(p: &Project, command: &[&str], file: &str) {
     let load = |file: &str| {
-        format!(
-            "(load {:?})",
-            format!("{}/tests/lisp/{file}.lisp", env!("CARGO_MANIFEST_DIR"))
-        )
+        // Under Wine, the path that cargo gives has no drive.
+        let folder = true_path(Path::new(env!("CARGO_MANIFEST_DIR")));
+        format!("(load \"{}/tests/lisp/{file}.lisp\")", slashed(folder))
     };
     assert_eq!(
         p.eval_with(command, &[&load("expect"), &load(file), "(verdict)"]),
@@ -29,8 +33,8 @@ pub fn passes(p: &Project, command: &[&str], file: &str) {
 }
 
 #[test]
-fn the_quicklisp_api_works_on_sbcl_and_on_ecl_with_its_older_asdf() {
-    for command in [Project::LOADER, ECL] {
+fn the_quicklisp_api_works_on_each_lisp_and_with_an_older_asdf() {
+    for command in LISPS {
         let p = Project::new();
         let noisy = Library::new("noisy", "", &[]).file(
             "main.lisp",
@@ -114,6 +118,7 @@ fn package_inferred_systems_load_from_the_project_and_the_store() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn it_works_without_qlot_after_a_move_and_in_a_saved_image() {
     let mut p = Project::new();
     p.install("", &["greeter"]);
@@ -190,6 +195,7 @@ fn loading_it_again_is_silent_and_switches_to_that_store() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn it_is_compiled_once_and_needs_no_writable_home() {
     let p = Project::new();
     p.install("", &[]);
@@ -219,6 +225,7 @@ fn it_is_compiled_once_and_needs_no_writable_home() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn a_quicklisp_that_is_already_loaded_is_pointed_at_the_store() {
     let p = Project::new();
     p.install("", &["greeter"]);
@@ -231,6 +238,7 @@ fn a_quicklisp_that_is_already_loaded_is_pointed_at_the_store() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn an_editor_sees_the_pinned_library_through_swank() {
     let source = std::env::var("QLOT_TEST_SWANK")
         .unwrap_or_else(|_| "/usr/share/common-lisp/source/slime".to_owned());

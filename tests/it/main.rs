@@ -6,6 +6,8 @@ mod bundle;
 mod cache;
 mod certificates;
 mod command_line;
+// Compiled files are not shared on Windows.
+#[cfg(unix)]
 mod compiling;
 mod disks;
 mod dists;
@@ -29,3 +31,5 @@ mod resolving;
 mod store;
 mod sums;
 mod support;
+#[cfg(windows)]
+mod windows;

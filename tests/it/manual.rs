@@ -32,6 +32,7 @@ fn the_example_installs_with_no_lisp_and_no_network_and_changes_none_of_its_file
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn the_tutorial_leads_from_an_empty_folder_to_a_bundle() {
     let p = Project::new();
     let split = "(defpackage :split-sequence (:use :cl) (:export :split-sequence))\n\

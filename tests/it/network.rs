@@ -197,7 +197,7 @@ fn offline_makes_no_request_and_names_all_that_is_lacking() {
         ],
     );
     // A whole store needs no cache, even after a copy has changed every time stamp.
-    p.run("cp", &["-r", ".", "../copied"]);
+    p.copy(".", "../copied");
     p.within("../copied")
         .qlot("install --offline")
         .says(&["up to date"]);
@@ -249,6 +249,7 @@ fn a_mirror_stands_in_for_its_host_and_only_for_its_project() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "git needs a shell to read a folder")]
 fn git_and_github_can_be_mirrored_by_plain_files() {
     let p = Project::new();
     let library = Library::new("lib", "mirrored", &[]);
@@ -335,6 +336,7 @@ fn a_download_that_turns_out_not_to_be_needed_may_fail() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "names of variables have no case")]
 fn no_proxy_variable_is_dropped_in_silence() {
     let p = Project::new();
     let address = p.server.address;
@@ -344,8 +346,13 @@ fn no_proxy_variable_is_dropped_in_silence() {
         crate::support::Library::new("lib", "", &[]).archive("top"),
     );
     p.declare(&format!("http lib {url}"), &[]);
-    p.with("https_proxy", "http://[")
-        .refuses("install", &["`https_proxy` is not a proxy's address"]);
+    p.with("https_proxy", "http://[").refuses(
+        "install",
+        &[
+            "is not a proxy's address",
+            "`http://HOST:PORT`, with any `USER:PASSWORD@`",
+        ],
+    );
     p.with("https_proxy", "")
         .cold_checkout("fallback")
         .qlot("install");

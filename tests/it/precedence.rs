@@ -11,6 +11,7 @@ const WITHOUT_EXEC: &[&str] = &[
 ];
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn ignored_folders_are_left_out_by_the_binary_and_the_loader_alike() {
     let p = Project::new();
     for folder in ["examples/a", "src/old-1", "deep/down/scratch"] {
@@ -88,6 +89,7 @@ fn a_library_in_local_projects_is_a_warning_where_it_matters_and_changes_no_sum(
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn a_tree_of_the_users_brings_in_no_store_and_no_bundle() {
     let p = Project::new();
     let mut other = p.clone();
@@ -118,13 +120,14 @@ fn a_tree_of_the_users_brings_in_no_store_and_no_bundle() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it makes links, which Wine does not have")]
 fn a_store_that_is_linked_from_another_checkout_loads_this_ones_application() {
     let p = Project::new();
     Library::new("app", "first", &["steady"]).write_to(&p.dir);
     p.qlot("install");
     let second = p.checkout("second");
     Library::new("app", "second", &["steady"]).write_to(&second.dir);
-    std::os::unix::fs::symlink(p.path(".qlot"), second.path(".qlot")).unwrap();
+    crate::support::symlink(p.path(".qlot"), second.path(".qlot")).unwrap();
     for command in [Project::LOADER, WITHOUT_EXEC] {
         assert_eq!(second.origin_with(command, "app"), "second");
     }

@@ -12,7 +12,10 @@ const WITHOUT_EXEC: &[&str] = &[
 
 #[test]
 fn a_running_lisp_sees_what_a_shell_has_installed() {
-    for mode in ["copy", "shared"] {
+    for mode in ["copy", "shared"]
+        .iter()
+        .take(if cfg!(windows) { 1 } else { 2 })
+    {
         let p = Project::new().with("QLOT_LINK_MODE", mode);
         Library::new("app", "", &["echo"])
             .expanding("(echo:origin)")
@@ -21,7 +24,7 @@ fn a_running_lisp_sees_what_a_shell_has_installed() {
         p.qlot("install");
         let after = |command: &str| {
             format!(
-                "(progn (uiop:run-program \"$QLOT_EXECUTABLE {command}\") (asdf:load-system :app) (push (eval '(app:origin)) *seen*))"
+                "(progn (uiop:run-program (cons (uiop:getenv \"QLOT_EXECUTABLE\") (uiop:split-string {command:?}))) (asdf:load-system :app) (push (eval '(app:origin)) *seen*))"
             )
         };
         let (back, forth) = (
@@ -64,6 +67,7 @@ fn quickload_says_what_it_fetches_and_how_to_keep_it_unless_silent() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn a_mixed_team_is_told_which_tool_it_has_met() {
     let p = Project::new();
     p.install("", &[]);
@@ -99,6 +103,7 @@ fn a_mixed_team_is_told_which_tool_it_has_met() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn a_roswell_script_is_launched_from_a_folder_with_a_space() {
     let p = Project::new()
         .checkout("my [project]")
@@ -120,7 +125,7 @@ fn a_roswell_script_is_launched_from_a_folder_with_a_space() {
 
 #[test]
 fn the_qlot_package_changes_the_project_and_the_next_load_sees_it() {
-    for lisp in [Project::LOADER, &["qlot", "exec", "ecl", "--norc"]] {
+    for lisp in crate::loader::LISPS {
         let p = Project::new();
         p.publish_quicklisp(Project::NOW, &[Library::new("qlot", "the Lisp Qlot", &[])]);
         p.install("ql greeter 2023-06-18", &[]);
@@ -135,6 +140,7 @@ fn the_qlot_package_changes_the_project_and_the_next_load_sees_it() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
 fn outside_a_project_the_installed_package_starts_one_and_borrows_its_libraries() {
     let p = Project::new();
     // A stand-in for cargo puts the binary under test where a build would.

@@ -207,6 +207,7 @@ fn no_deps_installs_the_entries_alone_and_forgets_no_sum() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it makes links, which Wine does not have")]
 fn hidden_folders_bundles_and_link_loops_are_not_searched() {
     let p =
         with_letters(&[Library::new("kit", "", &[])
@@ -226,7 +227,7 @@ fn hidden_folders_bundles_and_link_loops_are_not_searched() {
         ("../elsewhere", "linked"),
         ("nowhere", "dangling.asd"),
     ] {
-        std::os::unix::fs::symlink(target, p.path(link)).unwrap();
+        crate::support::symlink(target, p.path(link)).unwrap();
     }
     p.declare("", &["kit"]).qlot("bundle --output out");
     p.qlot("install");

@@ -1,6 +1,6 @@
 //! What is already on disk: other tools' stores, damage, and nothing to do.
 
-use std::os::unix::fs::symlink;
+use crate::support::symlink;
 
 use crate::support::{Library, Project, files_below};
 
@@ -40,6 +40,7 @@ fn write_lisp_qlots_store(p: &Project, store: &str) {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it makes links, which Wine does not have")]
 fn the_lisp_qlots_store_is_usable_and_then_taken_over() {
     let p = Project::new();
     write_lisp_qlots_store(&p, ".qlot");
@@ -65,6 +66,7 @@ fn the_lisp_qlots_store_is_usable_and_then_taken_over() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it makes links, which Wine does not have")]
 fn store_dir_gives_the_early_layout_but_takes_nothing_of_the_users() {
     let p = Project::new();
     p.declare("", &["steady"])
@@ -103,6 +105,7 @@ fn store_dir_gives_the_early_layout_but_takes_nothing_of_the_users() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it makes links, which Wine does not have")]
 fn links_in_a_cloned_store_lead_no_write_outside() {
     let p = Project::new();
     p.declare("", &["steady"])
@@ -133,13 +136,15 @@ fn the_store_holds_no_absolute_path() {
     let p = Project::new();
     Library::new("near", "", &["greeter"]).write_to(&p.path("../near"));
     p.install("local near ../near", &[]);
-    assert_eq!(
-        p.run(
-            "grep",
-            &["-rlF", p.dir.parent().unwrap().to_str().unwrap(), ".qlot"]
-        )
-        .stdout,
-        ""
+    p.keeps_out(
+        p.dir
+            .parent()
+            .unwrap()
+            .file_name()
+            .unwrap()
+            .to_str()
+            .unwrap(),
+        &[".qlot"],
     );
 }
 

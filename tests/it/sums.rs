@@ -150,6 +150,7 @@ fn a_lock_that_another_tool_moved_gets_new_sums() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn the_three_files_are_enough_for_a_layer() {
     let p = Project::new();
     let broken =

@@ -127,7 +127,7 @@ fn a_damaged_or_unwritable_cache_costs_only_time() {
     }
     assert_eq!(damaged.value_of("top", &[]), "as published");
     p.remove(&compiled);
-    std::os::unix::fs::symlink("/dev/full", &compiled).unwrap();
+    crate::support::symlink("/dev/full", &compiled).unwrap();
     full.qlot("compile").says(&["2 systems compiled"]);
     let closed = closed.with("QLOT_CACHE_DIRECTORY", "/dev/null/cache");
     closed

@@ -11,7 +11,7 @@ pub fn git(folder: &Path) -> Command {
     command
         .current_dir(folder)
         .env_clear()
-        .env("PATH", std::env::var_os("PATH").unwrap());
+        .envs(super::system::variables(&folder.join("no-home")));
     command.env("GIT_CONFIG_NOSYSTEM", "1").args([
         "-c",
         "user.name=Test",

@@ -8,6 +8,7 @@ mod http2;
 mod library;
 mod project;
 mod server;
+pub mod system;
 
 pub use certificates::Identity;
 pub use git::Repository;
@@ -15,3 +16,4 @@ pub use hosts::{QUICKLISP, TOKEN};
 pub use library::{Library, gzip, md5, tar_of};
 pub use project::{Outcome, Project, files_below};
 pub use server::Fault;
+pub use system::{slashed, symlink};

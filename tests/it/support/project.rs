@@ -10,6 +10,7 @@ use tempfile::TempDir;
 use super::hosts::QUICKLISP;
 use super::library::Library;
 use super::server::Server;
+use super::system;
 
 #[derive(Clone)]
 pub struct Project {
@@ -34,7 +35,7 @@ impl Outcome {
     pub fn says(&self, words: &[&str]) -> &Self {
         for word in words {
             assert!(
-                self.stderr.contains(word),
+                system::slashed(&self.stderr).contains(&system::slashed(word)),
                 "{word:?} is not in:\n{}",
                 self.stderr
             );
@@ -66,12 +67,10 @@ impl Project {
     /// An empty project, and a Quicklisp whose latest dist is [`Self::THEN`].
     pub fn new() -> Self {
         let (server, scratch) = (Server::start(), TempDir::new().unwrap());
-        let root = scratch.path().canonicalize().unwrap();
+        let root = system::true_path(scratch.path());
         let proxy = format!("http://{}", server.address);
         let authority = server.folder().join("authority.pem").display().to_string();
         let variables = [
-            ("PATH", std::env::var("PATH").unwrap()),
-            ("HOME", root.join("home").display().to_string()),
             ("LANG", "C.UTF-8".to_owned()),
             ("http_proxy", proxy.clone()),
             ("https_proxy", proxy),
@@ -85,6 +84,7 @@ impl Project {
         let project = Self {
             variables: variables
                 .into_iter()
+                .chain(system::variables(&root.join("home")))
                 .map(|(name, value)| (name.to_owned(), value))
                 .collect(),
             dir: root.join("app"),
@@ -181,7 +181,7 @@ impl Project {
     }
 
     pub fn cache(&self) -> PathBuf {
-        self.home.join(".cache/qlot")
+        self.home.join(".cache").join("qlot")
     }
 
     pub fn path(&self, path: impl AsRef<Path>) -> PathBuf {
@@ -202,6 +202,33 @@ impl Project {
         let path = self.path(path);
         let _ = std::fs::remove_dir_all(&path).or_else(|_| std::fs::remove_file(&path));
         assert!(!path.exists());
+    }
+
+    /// Copies a file or a folder to a new path.
+    pub fn copy(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) {
+        let (from, to) = (self.path(from), self.path(to));
+        if !from.is_dir() {
+            std::fs::create_dir_all(to.parent().unwrap()).unwrap();
+            std::fs::copy(from, to).unwrap();
+            return;
+        }
+        for entry in from.read_dir().unwrap().flatten() {
+            self.copy(entry.path(), to.join(entry.file_name()));
+        }
+    }
+
+    /// Requires that no file at or below these paths holds `text`.
+    #[track_caller]
+    pub fn keeps_out(&self, text: &str, paths: &[&str]) {
+        for path in paths.iter().map(|path| self.path(path)) {
+            let mut files = files_below(&path);
+            files.extend(std::fs::read(&path).map(|content| (path, content)));
+            assert!(!files.is_empty());
+            for (file, content) in files {
+                let content = String::from_utf8_lossy(&content);
+                assert!(!content.contains(text), "{text} is in {}", file.display());
+            }
+        }
     }
 
     /// Writes the qlfile, and a system `app` with these dependencies.
@@ -292,12 +319,16 @@ impl Project {
     pub fn eval_with(&self, command: &[&str], forms: &[&str]) -> String {
         let (last, others) = forms.split_last().unwrap();
         let last = format!("(let ((*print-pretty* nil)) (format t \"~&BEGIN~AEND~%\" {last}))");
-        let evals = others
-            .iter()
-            .copied()
-            .chain([&*last, "(cl-user::quit)"])
-            .flat_map(|form| ["--eval", form]);
-        let arguments: Vec<_> = command[1..].iter().copied().chain(evals).collect();
+        let forms = others.iter().copied().chain([&*last, "(cl-user::quit)"]);
+        let script = self.home.join("forms.lisp");
+        let mut arguments = command[1..].to_vec();
+        if cfg!(windows) {
+            // A batch file cannot be given a line break.
+            std::fs::write(&script, forms.collect::<Vec<_>>().join("\n")).unwrap();
+            arguments.extend(["--load", script.to_str().unwrap()]);
+        } else {
+            arguments.extend(forms.flat_map(|form| ["--eval", form]));
+        }
         let outcome = if command[0] == "qlot" {
             self.attempt(&arguments)
         } else {
@@ -322,8 +353,10 @@ impl Project {
         self.eval_with(Self::LOADER, forms)
     }
 
+    #[cfg(unix)]
     pub const LOADER: &[&str] = &["qlot", "exec", "sbcl", "--noinform", "--non-interactive"];
     /// Through `env`, only the environment reaches the Lisp.
+    #[cfg(unix)]
     pub const PLAIN_ASDF: &[&str] = &[
         "qlot",
         "exec",
@@ -332,6 +365,19 @@ impl Project {
         "--noinform",
         "--non-interactive",
     ];
+    #[cfg(windows)]
+    pub const LOADER: &[&str] = &["qlot", "exec", "abcl", "--noinform", "--batch"];
+    #[cfg(windows)]
+    pub const PLAIN_ASDF: &[&str] = &["qlot", "exec", "cmd", "/c", "abcl", "--noinform", "--batch"];
+
+    /// The tests' Lisp with no qlot around it, loading `file` first.
+    pub fn lisp_loading(file: &str) -> Vec<&str> {
+        let lisp: &[&str] = match cfg!(windows) {
+            true => &["cmd", "/c", "abcl", "--noinform", "--batch"],
+            false => &["sbcl", "--noinform", "--non-interactive"],
+        };
+        [lisp, &["--load", file]].concat()
+    }
 
     /// Which copy of a library ASDF loads. ASDF never downloads, so it must be installed.
     #[track_caller]
@@ -348,7 +394,41 @@ impl Project {
 
     #[track_caller]
     pub fn origin(&self, system: &str) -> String {
-        self.origin_with(Self::PLAIN_ASDF, system)
+        let written = cfg!(windows).then(|| self.origin_as_written(system));
+        match written.flatten() {
+            Some(origin) => origin,
+            None => self.origin_with(Self::PLAIN_ASDF, system),
+        }
+    }
+
+    /// Read from the first folder of the registry that has the system, as ABCL takes ten seconds to start under Wine.
+    /// `None` if only a Lisp can tell.
+    fn origin_as_written(&self, system: &str) -> Option<String> {
+        let registry = self.seen_variable("CL_SOURCE_REGISTRY");
+        let has_system = |folder: &PathBuf| folder.join(format!("{system}.asd")).exists();
+        let folder = std::env::split_paths(&registry).find(has_system)?;
+        let source = std::fs::read_to_string(folder.join("main.lisp")).ok()?;
+        let (_, body) = source.split_once("(defmacro origin () \"")?;
+        Some(body.strip_suffix("\")\n")?.to_owned())
+    }
+
+    /// Its value under `qlot exec`.
+    #[track_caller]
+    pub fn seen_variable(&self, name: &str) -> String {
+        let listing = self.qlot(if cfg!(windows) {
+            "exec cmd /c set"
+        } else {
+            "exec env"
+        });
+        let mut variables = listing
+            .stdout
+            .lines()
+            .filter_map(|line| line.split_once('='));
+        variables
+            .find(|(found, _)| *found == name)
+            .unwrap()
+            .1
+            .to_owned()
     }
 
     /// The folders of the installed releases.
