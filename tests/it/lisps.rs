@@ -81,6 +81,20 @@ fn abcl_loads_a_store_and_a_bundle() {
 }
 
 #[test]
+fn abcl_forgets_a_library_that_was_removed_while_it_ran() {
+    let p = Project::new();
+    let p = p.with("XDG_CACHE_HOME", p.home.join(".cache"));
+    p.install("ql steady", &[]);
+    let forms = [
+        "(asdf:load-systems :qlot :steady)",
+        "(qlot:remove :steady)",
+        "(asdf:find-system :steady nil)",
+    ];
+    let abcl = ["qlot", "exec", "abcl", "--noinit", "--batch"];
+    assert_eq!(p.eval_with(&abcl, &forms), "NIL");
+}
+
+#[test]
 #[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn the_manuals_slime_settings_lead_into_this_checkouts_library() {
     let first = Project::new();

@@ -43,6 +43,16 @@
 (defvar *revision* nil "The first line of the store's list of libraries, when that was last looked at.")
 (defvar *store-names* '() "The names of the store's .asd files at that time.")
 
+(defun forget-systems (primary-names)
+  (let ((systems '()))
+    (asdf:map-systems (lambda (system)
+                        (when (member (asdf:primary-system-name system) primary-names :test #'equalp)
+                          (push system systems))))
+    (dolist (system systems)
+      ;; A search that is under way still holds the system. ABCL has a date for a missing file, and would load it.
+      (setf (asdf:system-source-file system) nil)
+      (asdf:clear-system system))))
+
 (defun notice-installs ()
   "An install may have run since the last look, from this Lisp or from a shell. ASDF must forget what it has removed."
   (let ((revision (with-open-file (in (libraries-file) :if-does-not-exist nil) (and in (read-line in nil)))))
@@ -50,10 +60,8 @@
       (forget-files)
       (let* ((names (mapcar #'pathname-name (store-system-files)))
              (removed (set-difference (shiftf *store-names* names) names :test #'equalp)))
-        (dolist (name (and removed (asdf:registered-systems)))
-          (when (member (asdf:primary-system-name name) (set-difference removed '("asdf" "uiop") :test #'equalp)
-                        :test #'equalp)
-            (asdf:clear-system name)))))))
+        (when removed
+          (forget-systems (set-difference removed '("asdf" "uiop") :test #'equalp)))))))
 
 (defun store-revision ()
   "Changes when an install moves a pin."
