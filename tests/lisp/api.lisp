@@ -96,7 +96,8 @@
 
 (quicklisp-client::maybe-fetch-gzipped "https://files.test/extension.tgz" "../extension.tgz" :quietly t)
 (ql-minitar:unpack-tarball (ql-gunzipper:gunzip "../extension.tgz" "../extension.tar") :directory "../extensions/")
-(expect '(:extension) (let ((ql:*local-project-directories* (list (truename "../extensions/"))))
+(ql-impl-util:rename-directory "../extensions/" "../my extensions.d/")
+(expect '(:extension) (let ((ql:*local-project-directories* (list (truename "../my extensions.d/"))))
                         (ql:quickload :extension :silent t)))
 (expect 404 (handler-case (ql-http:fetch "https://files.test/absent" "../absent")
               (ql-http:unexpected-http-status (condition) (ql-http:unexpected-http-status-code condition))))

@@ -109,8 +109,15 @@
   (uiop:native-namestring pathname))
 
 (defun rename-directory (from to)
-  (flet ((as-file (folder) (string-right-trim "/" (uiop:native-namestring (merge-pathnames folder)))))
-    (uiop:run-program (list "mv" (as-file from) (as-file to)) :error-output *error-output*)
+  (flet ((as-file (folder)
+           (let ((name (string-right-trim "/\\" (uiop:native-namestring (merge-pathnames folder)))))
+             (if (uiop:os-windows-p) (substitute #\\ #\/ name) name))))
+    (multiple-value-bind (words nothing status)
+        (uiop:run-program `(,@(if (uiop:os-windows-p) '("cmd" "/c" "move") '("mv")) ,(as-file from) ,(as-file to))
+                          :output :string :error-output :output :ignore-error-status t)
+      (declare (ignore nothing))
+      (unless (eql status 0)
+        (error "~A could not be renamed to ~A. ~A" from to words)))
     (probe-directory to)))
 
 (defun delete-directory-tree (pathname)
