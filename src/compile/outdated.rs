@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use crate::base::names::Rules;
 use crate::base::{Result, files, platform};
@@ -125,11 +125,32 @@ fn remove_outputs(outputs: &[PathBuf], sources: &Path, store_name: &str) -> Resu
         .flat_map(|output| files::children(&output.join(&relative)))
         .filter(is_own)
     {
-        files::remove(&path).map_err(|error| {
+        discard(&path).map_err(|error| {
             crate::base::Error::from(error).context("could not remove outdated compiled files")
         })?;
     }
     Ok(())
+}
+
+/// A running ABCL keeps its compiled files open, and Windows removes no such file. Made older than any source, it is
+/// compiled again all the same.
+fn discard(path: &Path) -> std::io::Result<()> {
+    let is_folder = path.symlink_metadata().is_ok_and(|found| found.is_dir());
+    if is_folder && cfg!(windows) {
+        return files::children(path)
+            .iter()
+            .try_for_each(|child| discard(child));
+    }
+    let long_ago = SystemTime::UNIX_EPOCH + Duration::from_secs(1);
+    match platform::remove_file(path) {
+        Ok(()) => Ok(()),
+        Err(error)
+            if platform::is_in_use(&error) && platform::set_modified(path, long_ago).is_ok() =>
+        {
+            Ok(())
+        }
+        Err(_) => files::remove(path),
+    }
 }
 
 /// For those who have moved ASDF's output elsewhere.

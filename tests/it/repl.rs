@@ -131,8 +131,8 @@ fn the_qlot_package_changes_the_project_and_the_next_load_sees_it() {
         p.install("ql greeter 2023-06-18", &[]);
         crate::loader::passes(&p, lisp, "package");
         assert_eq!(
-            (p.read("qlfile").as_str(), p.installed()),
-            ("ql steady 2023-06-18\n", vec!["steady".to_owned()])
+            (p.read("qlfile").trim_end(), p.installed()),
+            ("ql steady 2023-06-18", vec!["steady".to_owned()])
         );
         p.install("", &["qlot"]);
         assert_eq!(p.origin_with(lisp, "qlot"), "the Lisp Qlot");
