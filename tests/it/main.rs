@@ -18,6 +18,9 @@ mod git;
 mod git_hosts;
 mod github;
 mod input;
+// The script needs a Unix shell.
+#[cfg(unix)]
+mod installer;
 mod interruptions;
 mod lisps;
 mod loader;
