@@ -52,8 +52,9 @@ pub struct Candidate {
 }
 
 impl Cache {
-    /// Opens the cache under `base`. Without one, or where it cannot be written, new entries last for this run.
-    pub fn open(base: Option<&Path>, reporter: &dyn Reporter) -> Result<Self> {
+    /// Opens the cache under `base`. Without one, or where it cannot be written, new entries last for this run:
+    /// in the temporary folder, or in `last_resort` on a machine that has none.
+    pub fn open(base: Option<&Path>, last_resort: &Path, reporter: &dyn Reporter) -> Result<Self> {
         let root = base.map(|base| base.join(VERSION));
         let lock = root.as_ref().and_then(|root| {
             fs::create_dir_all(root)
@@ -72,7 +73,11 @@ impl Cache {
             make_scratch(root).map_err(warn).ok()
         });
         let is_lasting = lasting.is_some();
-        let scratch = lasting.map_or_else(|| TempDir::with_prefix("qlot-"), Ok)?;
+        let scratch = match lasting {
+            Some(scratch) => scratch,
+            None => TempDir::with_prefix("qlot-")
+                .or_else(|_| TempDir::with_prefix_in(".qlot-", last_resort))?,
+        };
         let roots = (!is_lasting)
             .then(|| scratch.path().to_owned())
             .into_iter()

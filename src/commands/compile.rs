@@ -61,7 +61,11 @@ pub(super) fn in_project(
             ..Request::default()
         })?;
     }
-    let cache = Cache::open(project.settings.cache.as_deref(), &*context.reporter)?;
+    let cache = Cache::open(
+        project.settings.cache.as_deref(),
+        &project.root,
+        &*context.reporter,
+    )?;
     let script = cache.scratch_path().with_extension("lisp");
     let setup_file = Datum::string(files::slashed(store.setup_file()));
     files::write_new(

@@ -39,7 +39,11 @@ pub fn fetch(
 /// Gets compiled files ready for the Lisp that is on standard input and output, until it is done with us.
 pub fn compile(context: &Context, store: &Path) -> Result<()> {
     let project = project_of(context, store)?;
-    let cache = Cache::open(project.settings.cache.as_deref(), &*context.reporter)?;
+    let cache = Cache::open(
+        project.settings.cache.as_deref(),
+        &project.root,
+        &*context.reporter,
+    )?;
     let server = Server {
         project: &project,
         store: &Store::of(&project),

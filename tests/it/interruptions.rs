@@ -207,6 +207,25 @@ fn read_only_folders_fail_cleanly_or_are_done_without() {
 }
 
 #[test]
+fn a_machine_with_no_cache_and_no_temporary_folder_installs() {
+    let p = Project::new();
+    let absent = p.home.join("absent");
+    let bare = p
+        .with("QLOT_NO_CACHE", "1")
+        .with("TMPDIR", &absent)
+        .with("TMP", &absent);
+    bare.install("ql steady", &[]);
+    assert_eq!(p.installed(), ["steady"]);
+    let names = std::fs::read_dir(&p.dir)
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name());
+    let left: Vec<_> = names
+        .filter(|name| name.to_string_lossy().starts_with(".qlot-"))
+        .collect();
+    assert!(left.is_empty(), "{left:?}");
+}
+
+#[test]
 fn many_runs_at_once_all_succeed() {
     for mode in ["copy", "shared"] {
         let p = Project::new().with("QLOT_LINK_MODE", mode);
