@@ -1,7 +1,7 @@
 //! Images other than a fresh SBCL.
 
 use super::{NOTHING, WITHOUT_EXEC, logged, pair, using};
-use crate::support::{Library, Project};
+use crate::support::{Library, Project, files_below};
 
 #[test]
 fn a_saved_image_uses_the_cache_but_not_against_what_it_already_holds() {
@@ -54,11 +54,59 @@ fn a_global_quicklisp_shares_with_the_loaders_own() {
     assert_eq!(p.take_compiled(), NOTHING);
 }
 
+/// The sources of an ASDF that is newer than SBCL's.
+fn asdf_folder() -> String {
+    std::env::var("QLOT_TEST_ASDF")
+        .unwrap_or_else(|_| "/usr/share/common-lisp/source/cl-asdf".to_owned())
+}
+
+#[test]
+fn uiop_is_shared_whatever_the_temporary_folder() {
+    let folder = format!("{}/uiop", asdf_folder());
+    let mut sources = files_below(folder.as_ref());
+    sources.retain(|name, _| name.extension().is_some());
+    assert!(
+        !sources.is_empty(),
+        "this test needs {folder}; `tests/run` installs it"
+    );
+    let uiop = sources
+        .iter()
+        .fold(Library::new("uiop", "", &[]), |uiop, (name, content)| {
+            uiop.file(name.to_str().unwrap(), content.clone())
+        });
+    let p = using(&[
+        uiop,
+        logged(
+            "above",
+            &["uiop"],
+            "",
+            "(namestring (uiop:temporary-directory))",
+        ),
+        logged(
+            "reader",
+            &["above"],
+            "",
+            r#"#.(file-namestring (uiop:getenv "TMPDIR"))"#,
+        ),
+    ]);
+    for (name, compiled) in [("one", &["above", "reader"][..]), ("two", &["reader"])] {
+        let temporary = p.dir.with_file_name(format!("tmp-{name}"));
+        std::fs::create_dir(&temporary).unwrap();
+        let checkout = p.installed_checkout(name).with("TMPDIR", &temporary);
+        let summary = checkout.qlot("compile");
+        assert_eq!(summary.stderr.contains("Compiling uiop"), name == "one");
+        assert_eq!(p.take_compiled(), compiled);
+        assert_eq!(checkout.value_of("reader", &[]), format!("tmp-{name}"));
+        assert_eq!(
+            checkout.value_of("above", &[]),
+            format!("{}/", temporary.display())
+        );
+    }
+}
+
 #[test]
 fn workers_run_the_asdf_that_the_user_does() {
-    let folder = std::env::var("QLOT_TEST_ASDF")
-        .unwrap_or_else(|_| "/usr/share/common-lisp/source/cl-asdf".to_owned());
-    let newer = format!("{folder}/build/asdf.lisp");
+    let newer = format!("{}/build/asdf.lisp", asdf_folder());
     let source = std::fs::read(&newer)
         .unwrap_or_else(|_| panic!("this test needs {newer}; `tests/run` installs it"));
     let p = using(&[logged("opener", &[], "", "#.(asdf:asdf-version)")]);

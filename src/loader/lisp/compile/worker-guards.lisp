@@ -54,9 +54,14 @@
           ((not (eq if-exists :append)) (push path *written*))))
   (apply original file keys))
 
+(defun may-compile-it-in-p ()
+  "UIOP and ASDF run all their code as it is compiled, and so read then what other libraries read when loaded."
+  (and (eq *phase* :compile)
+       (not (and *acting* (member (asdf:component-name *acting*) '("uiop" "asdf") :test #'string=)))))
+
 (defun guard-getenv (original name)
   (when (and (or *acting* (eq *phase* :define))
-             (or (eq *phase* :compile)
+             (or (may-compile-it-in-p)
                  (notany (lambda (start) (uiop:string-prefix-p start name)) *ambient-variables*)))
     (pushnew (copy-seq name) *variables* :test #'string=))
   (funcall original name))
