@@ -227,8 +227,8 @@ mod tests {
         assert_eq!(Windows.path_of_file_url("/C:/mirror"), "C:/mirror");
         assert_eq!(Windows.path_of_file_url("/mirror"), "/mirror");
         assert_eq!(Unix.path_of_file_url("/C:/mirror"), "/C:/mirror");
-        assert_eq!(Windows.as_output_path(r"C:\work\app"), "C/work/app");
-        assert_eq!(Unix.as_output_path("/work/app"), "work/app");
+        assert_eq!(Windows.as_output_path(r"C:\lisp\app"), "C/lisp/app");
+        assert_eq!(Unix.as_output_path("/lisp/app"), "lisp/app");
     }
 
     #[test]
