@@ -130,9 +130,14 @@ fn the_qlot_package_changes_the_project_and_the_next_load_sees_it() {
         p.publish_quicklisp(Project::NOW, &[Library::new("qlot", "the Lisp Qlot", &[])]);
         p.install("ql greeter 2023-06-18", &[]);
         crate::loader::passes(&p, lisp, "package");
+        // The Lisp wrote this line, with its system's ending.
+        let ending = if cfg!(windows) { "\r\n" } else { "\n" };
         assert_eq!(
-            (p.read("qlfile").trim_end(), p.installed()),
-            ("ql steady 2023-06-18", vec!["steady".to_owned()])
+            (p.read("qlfile"), p.installed()),
+            (
+                format!("ql steady 2023-06-18{ending}"),
+                vec!["steady".to_owned()]
+            )
         );
         p.install("", &["qlot"]);
         assert_eq!(p.origin_with(lisp, "qlot"), "the Lisp Qlot");
