@@ -9,7 +9,7 @@ use super::{Context, Summary};
 use crate::base::gate::{map_in_parallel, processors};
 use crate::base::suggest::quoted;
 use crate::base::{Error, Result};
-use crate::compile::outdated;
+use crate::install::outdated;
 use crate::install::{self, Installer, Request, Scope, plan};
 use crate::project::Project;
 use crate::resolve::{self, Graph, Provider, Selection};

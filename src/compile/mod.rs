@@ -8,7 +8,6 @@ mod fasl;
 mod graph;
 mod keys;
 mod launcher;
-pub mod outdated;
 mod protocol;
 mod report;
 mod schedule;
