@@ -2,13 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::obtain::Fetcher;
 use super::plan::Plan;
 use crate::archive::{Difference, Manifest};
 use crate::base::{Error, Result, files};
 use crate::lisp::{is_lisp_source, is_system_file};
-use crate::resolve::ReleaseId;
-use crate::sources::Release;
 use crate::store::Store;
 use crate::store::state::{Installed, State};
 
@@ -22,33 +19,6 @@ pub fn is_edited(release: &Installed, manifest: &Manifest, folder: &Path) -> boo
             Difference::Added => is_lisp_source(path) || is_system_file(path),
             Difference::Missing => false,
         })
-}
-
-/// If the store has these very files but for edits and gaps: a copy of its folder with the gaps filled from `pristine`.
-pub fn mended(
-    fetcher: &Fetcher,
-    id: &ReleaseId,
-    release: &Release,
-    manifest: &Manifest,
-    pristine: &Path,
-) -> Result<Option<PathBuf>> {
-    let Fetcher {
-        plan,
-        store,
-        sources,
-        room,
-    } = *fetcher;
-    let old_folder = match plan.installed(id) {
-        Some(old) => (old.tree_hash == manifest.tree_hash()).then(|| store.folder_of(old)),
-        None => store.unrecorded_folder(id, &release.prefix, manifest),
-    };
-    let Some(old_folder) = old_folder.filter(|folder| folder.is_dir() && !plan.reinstall) else {
-        return Ok(None);
-    };
-    let copy = room.new_path(sources)?;
-    files::clone_tree(&files::true_path(&old_folder), &copy)?;
-    manifest.mend(&copy, pristine)?;
-    Ok(Some(copy))
 }
 
 /// Copies of the edited libraries that an install removes or replaces. Dropping this removes them again.

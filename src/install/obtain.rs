@@ -3,12 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::edits;
 use super::plan::{Plan, Slot, neighbours};
 use crate::archive::{Manifest, Remarks, Unpacked};
 use crate::base::digest::Digests;
 use crate::base::limits::Limit;
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, files};
 use crate::lisp::{Definitions, is_system_file};
 use crate::project::sums::Content;
 use crate::project::{Project, SUMS};
@@ -95,7 +94,7 @@ impl Fetcher<'_> {
             manifest,
             remarks,
         } = fetched.unpacked;
-        let mended = edits::mended(self, id, release, &manifest, &root)?;
+        let mended = self.mended(id, release, &manifest, &root)?;
         let source = if mended.is_some() {
             TreeIs::Mended
         } else {
@@ -114,6 +113,29 @@ impl Fetcher<'_> {
             definitions,
             remarks,
         })
+    }
+
+    /// If the store has these very files but for edits and gaps: a copy of its folder with the gaps filled from `pristine`.
+    fn mended(
+        &self,
+        id: &ReleaseId,
+        release: &Release,
+        manifest: &Manifest,
+        pristine: &Path,
+    ) -> Result<Option<PathBuf>> {
+        let Self { plan, store, .. } = *self;
+        let old_folder = match plan.installed(id) {
+            Some(old) => (old.tree_hash == manifest.tree_hash()).then(|| store.folder_of(old)),
+            None => store.unrecorded_folder(id, &release.prefix, manifest),
+        };
+        let Some(old_folder) = old_folder.filter(|folder| folder.is_dir() && !plan.reinstall)
+        else {
+            return Ok(None);
+        };
+        let copy = self.room.new_path(self.sources)?;
+        files::clone_tree(&files::true_path(&old_folder), &copy)?;
+        manifest.mend(&copy, pristine)?;
+        Ok(Some(copy))
     }
 
     pub fn find_in_store(

@@ -2,7 +2,8 @@
 
 pub mod arguments;
 pub mod registry;
-mod users;
+mod system_files;
+mod user_registry;
 
 use std::path::{Path, PathBuf};
 

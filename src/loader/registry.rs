@@ -1,14 +1,14 @@
 //! The value of `CL_SOURCE_REGISTRY` that shows plain ASDF the project and its libraries, and nothing else.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::users::{self, Directive};
+use super::system_files::{folders, shallow_first, system_files};
+use super::user_registry::{self, Directive};
 use crate::base::digest::Sha256;
 use crate::base::names::Rules;
 use crate::base::{Result, files};
-use crate::lisp::{Datum, is_system_file};
-use crate::project::{Project, scan};
+use crate::lisp::Datum;
+use crate::project::Project;
 
 /// Linux refuses a variable above 128 KiB, and `exec` sets two with this value. `cmd` drops one above 8,191 characters.
 const LONGEST_VALUE: usize = match Rules::HERE {
@@ -72,7 +72,7 @@ impl Places<'_> {
                 .chain(self.system_files.iter().cloned())
                 .chain(weak),
         );
-        let users = &users::parse(users)?;
+        let users = &user_registry::parse(users)?;
         let value = match as_list(&own, users, &libraries) {
             Some(value) => value,
             None => as_form(&own, users, &libraries),
@@ -92,30 +92,6 @@ impl Places<'_> {
             location(&file, "")
         ))
     }
-}
-
-pub(super) fn system_files(root: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    shallow_first(root, scan::lisp_files(root))
-}
-
-/// The `.asd` files among those of `root`, in the order that they win.
-fn shallow_first(root: &Path, files: Vec<PathBuf>) -> impl Iterator<Item = PathBuf> + use<> {
-    let mut found: Vec<_> = files
-        .into_iter()
-        .filter(|path| is_system_file(path))
-        .map(|path| root.join(path))
-        .collect();
-    found.sort_by_key(|path| path.components().count());
-    found.into_iter()
-}
-
-/// Folders are named one by one, since ASDF's own search of a tree would enter the store, bundles and hidden folders.
-pub(super) fn folders(files: impl Iterator<Item = PathBuf>) -> Vec<PathBuf> {
-    let mut seen = HashSet::new();
-    files
-        .filter_map(|file| Some(file.parent()?.to_owned()))
-        .filter(|folder| seen.insert(folder.clone()))
-        .collect()
 }
 
 /// The form that scripts can add to. `None` if a path or the user's value cannot be written in it.

@@ -3,7 +3,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::registry::{folders, system_files};
+use super::system_files::{folders, system_files};
 use crate::base::names::Rules;
 use crate::base::{Error, Result};
 use crate::lisp::{Datum, Reader};
