@@ -19,7 +19,7 @@ use std::sync::Arc;
 use self::assemble::Assembly;
 use self::gather::Gathered;
 pub use self::obtain::copy_pristine;
-use self::obtain::{Fetcher, Room};
+use self::obtain::{Fetcher, UnpackArea};
 use self::plan::Plan;
 pub use self::summary::{Move, Summary};
 use crate::base::digest::Sha256;
@@ -135,16 +135,16 @@ impl<'a> Installer<'a> {
 
         let workspace = Workspace::new(store);
         let link_mode = self.link_mode(&plan.scope, (!request.dry_run).then_some(&workspace))?;
-        let room = if link_mode == LinkMode::Shared || request.dry_run {
-            Room::Cache
+        let unpack_area = if link_mode == LinkMode::Shared || request.dry_run {
+            UnpackArea::Cache
         } else {
-            Room::Store(&workspace)
+            UnpackArea::Store(&workspace)
         };
         let fetcher = Fetcher {
             plan: &plan,
             store,
             sources,
-            room,
+            unpack_area,
         };
         let gathered = gather::gather(project, &fetcher)?;
 

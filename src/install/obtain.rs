@@ -20,17 +20,17 @@ pub struct Fetcher<'a> {
     pub plan: &'a Plan,
     pub store: &'a Store,
     pub sources: &'a Sources<'a>,
-    pub room: Room<'a>,
+    pub unpack_area: UnpackArea<'a>,
 }
 
 /// Where releases are unpacked: on the file system that they will stay on.
 #[derive(Clone, Copy)]
-pub enum Room<'a> {
+pub enum UnpackArea<'a> {
     Store(&'a Workspace<'a>),
     Cache,
 }
 
-impl Room<'_> {
+impl UnpackArea<'_> {
     pub fn new_path(self, sources: &Sources) -> Result<PathBuf> {
         match self {
             Self::Store(workspace) => workspace.path(&format!("{:016x}", fastrand::u64(..))),
@@ -87,7 +87,7 @@ impl Fetcher<'_> {
         let fetched = self.sources.fetch(
             release,
             expected.as_ref(),
-            &self.room.new_path(self.sources)?,
+            &self.unpack_area.new_path(self.sources)?,
         )?;
         let Unpacked {
             root,
@@ -132,7 +132,7 @@ impl Fetcher<'_> {
         else {
             return Ok(None);
         };
-        let copy = self.room.new_path(self.sources)?;
+        let copy = self.unpack_area.new_path(self.sources)?;
         files::clone_tree(&files::true_path(&old_folder), &copy)?;
         manifest.mend(&copy, pristine)?;
         Ok(Some(copy))

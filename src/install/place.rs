@@ -31,7 +31,7 @@ pub fn place(
         plan,
         store,
         sources,
-        room,
+        unpack_area,
     } = *fetcher;
     let is_shared = link_mode == LinkMode::Shared;
     let wanted_key = |release: &Installed| match plan.scope.is_on_demand() || release.on_demand {
@@ -62,7 +62,7 @@ pub fn place(
         }
         let mut unpacked = tree.root.clone();
         if let Some(old) = plan.installed(&release.id).filter(|_| !tree.is_fresh()) {
-            unpacked = room.new_path(sources)?;
+            unpacked = unpack_area.new_path(sources)?;
             copy_pristine(project, store, sources, old, &unpacked)?;
         }
         let Some(key) = key else {

@@ -154,7 +154,7 @@ impl Store {
     }
 }
 
-/// Room on the store's own file system, made on first use and gone when dropped. Needs the project's lock.
+/// A work folder on the store's own file system, made on first use and gone when dropped. Needs the project's lock.
 pub struct Workspace<'a> {
     store: &'a Store,
     /// Holds whether the store's folder had to be made too.
