@@ -129,23 +129,12 @@ impl<'a> Installer<'a> {
     }
 
     pub fn run(&self, request: &Request) -> Result<Summary> {
-        let (project, store, sources) = (self.project, &self.store, &self.sources);
-        sources.accept_last_seen(request.repin == Repin::None);
-        let plan = Plan::new(project, store, sources, request)?;
+        let project = self.project;
+        let plan = self.plan(request)?;
 
-        let workspace = Workspace::new(store);
+        let workspace = Workspace::new(&self.store);
         let link_mode = self.link_mode(&plan.scope, (!request.dry_run).then_some(&workspace))?;
-        let unpack_area = if link_mode == LinkMode::Shared || request.dry_run {
-            UnpackArea::Cache
-        } else {
-            UnpackArea::Store(&workspace)
-        };
-        let fetcher = Fetcher {
-            plan: &plan,
-            store,
-            sources,
-            unpack_area,
-        };
+        let fetcher = self.fetcher(&plan, &workspace, link_mode, request);
         let gathered = gather::gather(project, &fetcher)?;
 
         let mut assembly = Assembly::new(project, &plan, &gathered);
@@ -158,42 +147,74 @@ impl<'a> Installer<'a> {
 
         let placements =
             place::place(project, &fetcher, &gathered, &mut assembly.state, link_mode)?;
-        let layout = assembly.layout(project, &gathered)?;
+
+        let commit = Commit {
+            state: &assembly.state,
+            layout: &assembly.layout(project, &gathered)?,
+            placements,
+            project_files,
+        };
+        self.commit(&commit, &plan, &gathered, &workspace)?;
+
+        if let Some(stamp) = self.stamp(&plan, &gathered, &commit) {
+            stamp.write(&self.store, warnings, summary.libraries);
+        }
+        Ok(summary)
+    }
+
+    fn plan(&self, request: &Request) -> Result<Plan> {
+        self.sources.accept_last_seen(request.repin == Repin::None);
+        Plan::new(self.project, &self.store, &self.sources, request)
+    }
+
+    fn fetcher<'run>(
+        &'run self,
+        plan: &'run Plan,
+        workspace: &'run Workspace,
+        link_mode: LinkMode,
+        request: &Request,
+    ) -> Fetcher<'run> {
+        let unpack_area = if link_mode == LinkMode::Shared || request.dry_run {
+            UnpackArea::Cache
+        } else {
+            UnpackArea::Store(workspace)
+        };
+        Fetcher {
+            plan,
+            store: &self.store,
+            sources: &self.sources,
+            unpack_area,
+        }
+    }
+
+    /// Applies `commit`, after removing the compiled files that it outdates and saving the edits that it would lose.
+    fn commit(
+        &self,
+        commit: &Commit,
+        plan: &Plan,
+        gathered: &Gathered,
+        workspace: &Workspace,
+    ) -> Result<()> {
+        let (project, store) = (self.project, &self.store);
         outdated::invalidate(
             project,
             store,
             plan.previous.as_ref(),
-            &assembly.state,
+            commit.state,
             &gathered.fresh(),
         )?;
-
-        let commit = Commit {
-            state: &assembly.state,
-            layout: &layout,
-            placements,
-            project_files,
-        };
-        let rescued = edits::Rescued::new(store, &plan, &assembly.state)?;
-        commit.apply(project, store, &workspace)?;
-        if commit
-            .project_files
-            .iter()
-            .any(|change| change.name == QLFILE && change.old.is_none())
-        {
-            self.reporter.status(
-                "Created",
-                &format!("`{}`", project.root.join(QLFILE).display()),
-            );
+        let rescued = edits::Rescued::new(store, plan, commit.state)?;
+        commit.apply(project, store, workspace)?;
+        let creates_qlfile = |change: &FileChange| change.name == QLFILE && change.old.is_none();
+        if commit.project_files.iter().any(creates_qlfile) {
+            let path = project.root.join(QLFILE);
+            self.reporter
+                .status("Created", &format!("`{}`", path.display()));
         }
-        rescued
-            .keep()
-            .iter()
-            .for_each(|warning| self.reporter.warn(warning));
-
-        if let Some(stamp) = self.stamp(&plan, &gathered, &commit) {
-            stamp.write(store, warnings, summary.libraries);
+        for warning in rescued.keep() {
+            self.reporter.warn(&warning);
         }
-        Ok(summary)
+        Ok(())
     }
 
     /// Writes an edited qlfile, either alone or in one commit with the install that it calls for.
