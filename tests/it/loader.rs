@@ -11,13 +11,6 @@ use crate::support::{Library, Project};
 pub const LISPS: &[&[&str]] = &[Project::LOADER, &["qlot", "exec", "ecl", "--norc"]];
 #[cfg(windows)]
 pub const LISPS: &[&[&str]] = &[Project::LOADER];
-const WITHOUT_QLOT: &[&str] = &[
-    "sbcl",
-    "--noinform",
-    "--non-interactive",
-    "--load",
-    ".qlot/setup.lisp",
-];
 
 /// Runs one of the files in `tests/lisp`, whose `expect` forms compare values.
 pub fn passes(p: &Project, command: &[&str], file: &str) {
@@ -127,20 +120,23 @@ fn it_works_without_qlot_after_a_move_and_in_a_saved_image() {
     p.remove(p.cache());
     Library::new("greeter", "decoy", &[]).write_to(&p.home.join("common-lisp/greeter"));
     assert_eq!(
-        p.origin_with(WITHOUT_QLOT, "greeter"),
+        p.origin_with(Project::WITHOUT_EXEC, "greeter"),
         "quicklisp 2023-10-21"
     );
     let sbcl = p.run("sh", &["-c", "command -v sbcl"]).stdout;
     let failure = "(handler-case (ql:quickload :steady) (error (condition) condition))";
     assert!(
         p.with("PATH", "/nonexistent")
-            .eval_with(&[&[sbcl.trim()], &WITHOUT_QLOT[1..]].concat(), &[failure])
+            .eval_with(
+                &[&[sbcl.trim()], &Project::WITHOUT_EXEC[1..]].concat(),
+                &[failure]
+            )
             .contains("This needs qlot")
     );
     p.run(
         "sbcl",
         &[
-            &WITHOUT_QLOT[1..],
+            &Project::WITHOUT_EXEC[1..],
             &[
                 "--eval",
                 "(ql:system-list)",

@@ -2,14 +2,6 @@
 
 use crate::support::{Library, Project};
 
-const WITHOUT_EXEC: &[&str] = &[
-    "sbcl",
-    "--noinform",
-    "--non-interactive",
-    "--load",
-    ".qlot/setup.lisp",
-];
-
 #[test]
 #[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn ignored_folders_are_left_out_by_the_binary_and_the_loader_alike() {
@@ -23,7 +15,7 @@ fn ignored_folders_are_left_out_by_the_binary_and_the_loader_alike() {
         r#"ignore = ["./examples/", "src/old-*", "**/scratch"]"#,
     );
     p.install("", &["steady"]).is_silent_on("warning");
-    for command in [Project::PLAIN_ASDF, WITHOUT_EXEC] {
+    for command in [Project::PLAIN_ASDF, Project::WITHOUT_EXEC] {
         assert_eq!(
             [
                 p.origin_with(command, "steady"),
@@ -102,7 +94,7 @@ fn a_tree_of_the_users_brings_in_no_store_and_no_bundle() {
     p.install("", &["greeter"]);
     let form = r#"(:source-registry (:also-exclude "old") (:tree (:home "lisp")) (:tree "~/attic/") :inherit-configuration)"#;
     for registry in ["~/lisp//", &format!("{}/lisp//:", p.home.display()), form] {
-        for command in [Project::PLAIN_ASDF, Project::LOADER, WITHOUT_EXEC] {
+        for command in [Project::PLAIN_ASDF, Project::LOADER, Project::WITHOUT_EXEC] {
             let load = [
                 "(require :asdf)",
                 "(asdf:load-systems :mine :greeter)",
@@ -128,7 +120,7 @@ fn a_store_that_is_linked_from_another_checkout_loads_this_ones_application() {
     let second = p.checkout("second");
     Library::new("app", "second", &["steady"]).write_to(&second.dir);
     crate::support::symlink(p.path(".qlot"), second.path(".qlot")).unwrap();
-    for command in [Project::LOADER, WITHOUT_EXEC] {
+    for command in [Project::LOADER, Project::WITHOUT_EXEC] {
         assert_eq!(second.origin_with(command, "app"), "second");
     }
 }

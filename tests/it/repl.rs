@@ -2,14 +2,6 @@
 
 use crate::support::{Library, Project};
 
-const WITHOUT_EXEC: &[&str] = &[
-    "sbcl",
-    "--noinform",
-    "--non-interactive",
-    "--load",
-    ".qlot/setup.lisp",
-];
-
 #[test]
 fn a_running_lisp_sees_what_a_shell_has_installed() {
     for mode in ["copy", "shared"]
@@ -73,7 +65,7 @@ fn a_mixed_team_is_told_which_tool_it_has_met() {
     p.install("", &[]);
     let lisp_qlot = p.with_program("qlot", "echo Qlot 1.8.4; test \"$1\" = --version");
     let failure = lisp_qlot.eval_with(
-        WITHOUT_EXEC,
+        Project::WITHOUT_EXEC,
         &["(handler-case (ql:quickload :steady :silent t) (error (e) e))"],
     );
     assert!(
@@ -169,7 +161,7 @@ fn outside_a_project_the_installed_package_starts_one_and_borrows_its_libraries(
                (find :qlot.project *features*) (progn (asdf:clear-system :steady) (asdf:find-system :steady nil)))",
     ];
     assert_eq!(
-        p.eval_with(&WITHOUT_EXEC[..3], &forms),
+        p.eval_with(&Project::WITHOUT_EXEC[..3], &forms),
         "(quicklisp NIL NIL)"
     );
     p.run("sh", &[script, "--uninstall"]);

@@ -1,6 +1,6 @@
 //! Images other than a fresh SBCL.
 
-use super::{NOTHING, WITHOUT_EXEC, logged, pair, using};
+use super::{NOTHING, logged, pair, using};
 use crate::support::{Library, Project, files_below};
 
 #[test]
@@ -22,7 +22,7 @@ fn a_saved_image_uses_the_cache_but_not_against_what_it_already_holds() {
         "(sb-ext:save-lisp-and-die \"saved.core\")",
     ];
     let save: Vec<_> = save.into_iter().flat_map(|form| ["--eval", form]).collect();
-    second.run("sbcl", &[&WITHOUT_EXEC[1..], &save].concat());
+    second.run("sbcl", &[&Project::WITHOUT_EXEC[1..], &save].concat());
     let saved = [
         "sbcl",
         "--core",

@@ -9,13 +9,6 @@ mod strays;
 
 use crate::support::{Library, Project};
 
-const WITHOUT_EXEC: &[&str] = &[
-    "sbcl",
-    "--noinform",
-    "--non-interactive",
-    "--load",
-    ".qlot/setup.lisp",
-];
 const NOTHING: [&str; 0] = [];
 
 /// A library whose `(NAME:value)` returns `value`, and which notes in a log when it is compiled.

@@ -1,6 +1,6 @@
 //! What is reused.
 
-use super::{NOTHING, WITHOUT_EXEC, logged, pair, using};
+use super::{NOTHING, logged, pair, using};
 use crate::support::{Library, Project};
 
 #[test]
@@ -22,7 +22,7 @@ fn another_checkout_compiles_nothing_and_its_definitions_lead_to_its_own_files()
         ),
         (
             on_path.installed_checkout("b"),
-            WITHOUT_EXEC,
+            Project::WITHOUT_EXEC,
             "(mapc 'asdf:load-system '(:base :app))",
         ),
     ];
@@ -267,12 +267,12 @@ fn a_setting_force_or_a_missing_qlot_leaves_it_all_to_asdf() {
         (
             p.installed_checkout("other")
                 .with_program("qlot", "echo Usage; exit 1"),
-            WITHOUT_EXEC,
+            Project::WITHOUT_EXEC,
             load,
         ),
         (
             p.installed_checkout("none").with("PATH", "/usr/bin:/bin"),
-            WITHOUT_EXEC,
+            Project::WITHOUT_EXEC,
             load,
         ),
     ] {

@@ -370,6 +370,15 @@ impl Project {
     #[cfg(windows)]
     pub const PLAIN_ASDF: &[&str] = &["qlot", "exec", "cmd", "/c", "abcl", "--noinform", "--batch"];
 
+    /// SBCL with the store's loader, and nothing of `qlot exec`.
+    pub const WITHOUT_EXEC: &[&str] = &[
+        "sbcl",
+        "--noinform",
+        "--non-interactive",
+        "--load",
+        ".qlot/setup.lisp",
+    ];
+
     /// The tests' Lisp with no qlot around it, loading `file` first.
     pub fn lisp_loading(file: &str) -> Vec<&str> {
         let lisp: &[&str] = match cfg!(windows) {
