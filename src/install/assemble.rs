@@ -15,7 +15,7 @@ use crate::lisp::{About, Definitions};
 use crate::project::Project;
 use crate::project::entry::Source;
 use crate::project::sums::{EntrySums, Sum, Sums};
-use crate::resolve::{Listing, Provider, ReleaseId, Role, Shelf, is_auxiliary};
+use crate::resolve::{Listing, Provider, ReleaseId, Role, Supplier, is_auxiliary};
 use crate::sources::{Distinfo, Offer};
 use crate::store::layout::{self, Layout};
 use crate::store::state::{EntryState, FORMAT, Installed, KeptIndex, LocalSource, State, form_of};
@@ -78,8 +78,8 @@ impl Assembly {
         for (preference, Opened { slot, pin, offer }) in (1..).zip(&gathered.entries) {
             let own_id = gathered
                 .catalog
-                .shelf(&slot.entry.name)
-                .and_then(Shelf::own_release);
+                .supplier(&slot.entry.name)
+                .and_then(Supplier::own_release);
             let own =
                 own_id.and_then(|id| Some((self.state.release(&id)?, gathered.trees.get(&id)?)));
             let (distinfo, index) = match (offer, own) {
@@ -126,8 +126,8 @@ fn entry_state(gathered: &Gathered, opened: &Opened) -> EntryState {
     };
     let listing = gathered
         .catalog
-        .shelf(&entry.name)
-        .map(|shelf| &shelf.listing);
+        .supplier(&entry.name)
+        .map(|supplier| &supplier.listing);
     let local = match (&entry.source, listing) {
         (Source::Local { path }, Some(Listing::Folder(definitions))) => Some(LocalSource {
             path: path.clone(),

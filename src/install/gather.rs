@@ -18,7 +18,7 @@ use crate::base::{Error, Kind, Result};
 use crate::project::Project;
 use crate::project::entry::{Entry, Source};
 use crate::project::sums::Content;
-use crate::resolve::{Catalog, Listing, ReleaseId, Resolution, Role, Shelf};
+use crate::resolve::{Catalog, Listing, ReleaseId, Resolution, Role, Supplier};
 use crate::sources::{Offer, Origin, Release};
 use crate::store::stamp::FolderMarks;
 
@@ -127,11 +127,11 @@ impl<'a> Gatherer<'a> {
             project,
             fetcher,
             catalog: Catalog {
-                shelves: fetcher
+                suppliers: fetcher
                     .plan
                     .slots
                     .iter()
-                    .map(|slot| empty_shelf(&slot.entry))
+                    .map(|slot| empty_supplier(&slot.entry))
                     .collect(),
                 ..Catalog::default()
             },
@@ -471,7 +471,7 @@ fn open<'a>(opener: &Opener, slot: &'a Slot) -> Arrival<'a> {
     Arrival::Entry(slot, result.into(), folder.into())
 }
 
-pub fn empty_shelf(entry: &Entry) -> Shelf {
+pub fn empty_supplier(entry: &Entry) -> Supplier {
     let (role, address) = match &entry.source {
         Source::Dist { .. } => (Role::Dist, ""),
         Source::Asdf { .. } => (Role::Fixture, "uiop"),
@@ -488,7 +488,7 @@ pub fn empty_shelf(entry: &Entry) -> Shelf {
         .rsplit('/')
         .next()
         .unwrap_or_default();
-    Shelf {
+    Supplier {
         entry: entry.name.clone(),
         likely_name: last_part.trim_end_matches(".git").to_lowercase(),
         role,

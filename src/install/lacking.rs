@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::gather::empty_shelf;
+use super::gather::empty_supplier;
 use super::obtain::read_release;
 use super::plan::{Plan, standing};
 use crate::base::Result;
@@ -50,14 +50,14 @@ fn catalog(project: &Project, store: &Store, state: &State) -> Result<Catalog> {
         let Some(entry) = state.entry(&slot.entry.name) else {
             continue;
         };
-        let mut shelf = empty_shelf(&slot.entry);
-        shelf.listing = match (&entry.local, store.offer(entry)) {
+        let mut supplier = empty_supplier(&slot.entry);
+        supplier.listing = match (&entry.local, store.offer(entry)) {
             (Some(local), _) => Listing::Folder(read_folder(&local.path)),
             (_, Some(Offer::Index(_, index))) => Listing::Index(index),
             _ if entry.index.is_some() => Listing::Unknown,
             _ => Listing::Release,
         };
-        catalog.shelves.push(shelf);
+        catalog.suppliers.push(supplier);
     }
     for release in &state.releases {
         let (folder, limit) = (store.folder_of(release), project.settings.limits.file);

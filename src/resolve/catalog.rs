@@ -11,14 +11,14 @@ use crate::sources::Index;
 pub struct Catalog {
     pub project: Arc<Definitions>,
     /// One for each entry, in the qlfile's order: the last wins.
-    pub shelves: Vec<Shelf>,
+    pub suppliers: Vec<Supplier>,
     /// What the fetched releases define.
     pub contents: HashMap<ReleaseId, Arc<Definitions>>,
     /// Assume that an entry which is still on its way provides only systems named like it.
     pub guessing: bool,
 }
 
-pub struct Shelf {
+pub struct Supplier {
     pub entry: String,
     /// The last part of its URL or repository, which hints at its systems.
     pub likely_name: String,
@@ -76,7 +76,7 @@ impl SystemKind {
     }
 }
 
-impl Shelf {
+impl Supplier {
     /// The release that is installed whether or not a system needs it.
     pub fn own_release(&self) -> Option<ReleaseId> {
         match &self.listing {
@@ -97,23 +97,29 @@ impl Shelf {
 }
 
 impl Catalog {
-    pub fn shelf(&self, entry: &str) -> Option<&Shelf> {
-        self.shelves.iter().find(|shelf| shelf.entry == entry)
+    pub fn supplier(&self, entry: &str) -> Option<&Supplier> {
+        self.suppliers
+            .iter()
+            .find(|supplier| supplier.entry == entry)
     }
 
     pub fn set_listing(&mut self, entry: &str, listing: Listing) {
-        if let Some(shelf) = self.shelves.iter_mut().find(|shelf| shelf.entry == entry) {
-            shelf.listing = listing;
+        if let Some(supplier) = self
+            .suppliers
+            .iter_mut()
+            .find(|supplier| supplier.entry == entry)
+        {
+            supplier.listing = listing;
         }
     }
 
     pub fn role(&self, entry: &str) -> Option<Role> {
-        Some(self.shelf(entry)?.role)
+        Some(self.supplier(entry)?.role)
     }
 
     /// The index of an entry that comes from a dist.
     pub fn index(&self, entry: &str) -> Option<&Index> {
-        match &self.shelf(entry)?.listing {
+        match &self.supplier(entry)?.listing {
             Listing::Index(index) => Some(index),
             _ => None,
         }
@@ -121,11 +127,15 @@ impl Catalog {
 
     /// Whether every entry's systems are known.
     pub fn is_settled(&self) -> bool {
-        self.shelves.iter().all(|shelf| match shelf.listing {
-            Listing::Unknown => false,
-            Listing::Release => self.contents.contains_key(&shelf.release(&shelf.entry)),
-            Listing::Index(_) | Listing::Folder(_) | Listing::LeftOut => true,
-        })
+        self.suppliers
+            .iter()
+            .all(|supplier| match supplier.listing {
+                Listing::Unknown => false,
+                Listing::Release => self
+                    .contents
+                    .contains_key(&supplier.release(&supplier.entry)),
+                Listing::Index(_) | Listing::Folder(_) | Listing::LeftOut => true,
+            })
     }
 
     pub fn provider(&self, system: &str) -> Option<Provider> {
@@ -158,12 +168,12 @@ impl Catalog {
     }
 
     /// The systems of a single-project entry, as far as they are known.
-    pub(super) fn systems_on(&self, shelf: &Shelf) -> BTreeSet<String> {
-        match &shelf.listing {
+    pub(super) fn systems_of(&self, supplier: &Supplier) -> BTreeSet<String> {
+        match &supplier.listing {
             Listing::Index(index) => index.systems().map(|row| row.name.to_lowercase()).collect(),
             Listing::Release => self
                 .contents
-                .get(&shelf.release(&shelf.entry))
+                .get(&supplier.release(&supplier.entry))
                 .iter()
                 .flat_map(|found| found.asd_files.keys().cloned())
                 .collect(),
@@ -177,9 +187,9 @@ impl Catalog {
         releases: impl Iterator<Item = ReleaseId>,
     ) -> BTreeMap<&str, &str> {
         let folders = self
-            .shelves
+            .suppliers
             .iter()
-            .filter_map(|shelf| match &shelf.listing {
+            .filter_map(|supplier| match &supplier.listing {
                 Listing::Folder(definitions) => Some(definitions),
                 _ => None,
             });
@@ -220,34 +230,34 @@ impl Catalog {
     }
 
     fn lookup_in_entries(&self, name: &str) -> Lookup {
-        let undecided = |shelf: &Shelf| {
+        let undecided = |supplier: &Supplier| {
             let is_likely = |hint: &str| {
                 !hint.is_empty() && (name.contains(hint) || hint.contains(primary_name(name)))
             };
             let may_provide = !self.guessing
-                || shelf.role == Role::Dist
-                || is_likely(&shelf.entry)
-                || is_likely(&shelf.likely_name);
+                || supplier.role == Role::Dist
+                || is_likely(&supplier.entry)
+                || is_likely(&supplier.likely_name);
             may_provide.then_some(Lookup::Undecided)
         };
         let answer = self
-            .shelves
+            .suppliers
             .iter()
             .rev()
-            .find_map(|shelf| match &shelf.listing {
-                Listing::Unknown => undecided(shelf),
+            .find_map(|supplier| match &supplier.listing {
+                Listing::Unknown => undecided(supplier),
                 Listing::LeftOut => None,
-                Listing::Index(index) => self.find_in_index(shelf, index, name),
-                Listing::Folder(definitions) => {
-                    find_in(definitions, name, || Provider::Local(shelf.entry.clone()))
-                }
+                Listing::Index(index) => self.find_in_index(supplier, index, name),
+                Listing::Folder(definitions) => find_in(definitions, name, || {
+                    Provider::Local(supplier.entry.clone())
+                }),
                 Listing::Release => {
-                    let release = shelf.release(&shelf.entry);
+                    let release = supplier.release(&supplier.entry);
                     match self.contents.get(&release) {
                         Some(definitions) => {
                             find_in(definitions, name, || Provider::Release(release.clone()))
                         }
-                        None => undecided(shelf),
+                        None => undecided(supplier),
                     }
                 }
             });
@@ -255,14 +265,14 @@ impl Catalog {
     }
 
     /// The index's row, plus what the `.asd` needs on any known platform: an index is made on one, and has holes.
-    fn find_in_index(&self, shelf: &Shelf, index: &Index, name: &str) -> Option<Lookup> {
+    fn find_in_index(&self, supplier: &Supplier, index: &Index, name: &str) -> Option<Lookup> {
         let own_row = index.system(name);
         let primary_row = || index.system(primary_name(name));
         let release_name = match &own_row {
             Some(row) => row.release,
             None => primary_row()?.release,
         };
-        let release = shelf.release(index.release(release_name)?.name);
+        let release = supplier.release(index.release(release_name)?.name);
         let contents = self.contents.get(&release);
         let defined = contents.and_then(|definitions| definitions.systems.get(name));
         let listed_names = own_row.iter().flat_map(|row| &row.needs);

@@ -12,7 +12,7 @@ mod walk;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub use self::catalog::{Catalog, Listing, Role, Shelf};
+pub use self::catalog::{Catalog, Listing, Role, Supplier};
 pub use self::graph::{Graph, Group, Node, Provider, ReleaseId, Root};
 pub use self::selection::{Selection, systems_matching};
 use self::walk::walk;
@@ -31,9 +31,9 @@ pub struct Resolution {
 pub fn roots(catalog: &Catalog) -> Vec<Root> {
     let mut roots = Vec::new();
     let local_folders = catalog
-        .shelves
+        .suppliers
         .iter()
-        .filter_map(|shelf| match &shelf.listing {
+        .filter_map(|supplier| match &supplier.listing {
             Listing::Folder(definitions) => Some((Group::Local, &**definitions)),
             _ => None,
         });
@@ -50,12 +50,12 @@ pub fn roots(catalog: &Catalog) -> Vec<Root> {
             group,
         }));
     }
-    for shelf in catalog
-        .shelves
+    for supplier in catalog
+        .suppliers
         .iter()
-        .filter(|shelf| shelf.role == Role::Library)
+        .filter(|supplier| supplier.role == Role::Library)
     {
-        let systems = systems_meant_by(shelf, catalog).into_iter();
+        let systems = systems_meant_by(supplier, catalog).into_iter();
         roots.extend(systems.map(|system| Root {
             system,
             group: Group::Entry,
@@ -72,8 +72,8 @@ pub fn drop_tools(roots: &mut Vec<Root>) {
 }
 
 /// The system with the entry's name, or else all that are neither secondary nor auxiliary.
-fn systems_meant_by(shelf: &Shelf, catalog: &Catalog) -> BTreeSet<String> {
-    let (name, mut systems) = (shelf.entry.to_lowercase(), catalog.systems_on(shelf));
+fn systems_meant_by(supplier: &Supplier, catalog: &Catalog) -> BTreeSet<String> {
+    let (name, mut systems) = (supplier.entry.to_lowercase(), catalog.systems_of(supplier));
     if systems.contains(&name) {
         return BTreeSet::from([name]);
     }
@@ -114,7 +114,7 @@ pub fn resolve(catalog: &Catalog, roots: Vec<Root>) -> Resolution {
 fn resolve_except(catalog: &Catalog, roots: &[Root], selection: &Selection) -> Resolution {
     // Any library may register a system for a package, and which libraries are needed is itself the result.
     let mut packages =
-        catalog.registered_packages(catalog.shelves.iter().filter_map(Shelf::own_release));
+        catalog.registered_packages(catalog.suppliers.iter().filter_map(Supplier::own_release));
     loop {
         let resolution = walk(catalog, roots, &packages, selection);
         let known = packages.len();

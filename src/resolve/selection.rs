@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::{
-    Catalog, Group, Resolution, Role, Root, Shelf, is_auxiliary, resolve_except, systems_meant_by,
+    Catalog, Group, Resolution, Role, Root, Supplier, is_auxiliary, resolve_except,
+    systems_meant_by,
 };
 use crate::base::pattern;
 
@@ -59,12 +60,12 @@ pub fn systems_matching(
     catalog: &Catalog,
     resolution: &Resolution,
 ) -> BTreeSet<String> {
-    let is_named = |shelf: &&Shelf| {
-        shelf.role == Role::Library && pattern::matches(pattern, &shelf.entry.to_lowercase())
+    let is_named = |supplier: &&Supplier| {
+        supplier.role == Role::Library && pattern::matches(pattern, &supplier.entry.to_lowercase())
     };
-    let lines = catalog.shelves.iter().filter(is_named);
+    let lines = catalog.suppliers.iter().filter(is_named);
     let mut systems: BTreeSet<_> = lines
-        .flat_map(|shelf| systems_meant_by(shelf, catalog))
+        .flat_map(|supplier| systems_meant_by(supplier, catalog))
         .collect();
     if pattern.contains('*') {
         let at_hand = resolution

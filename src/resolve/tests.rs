@@ -18,7 +18,7 @@ fn dists() -> impl Strategy<Value = Vec<Dist>> {
     prop::collection::vec(prop::collection::vec(system, SYSTEMS), 1..4)
 }
 
-fn shelf(position: usize, dist: &Dist) -> Shelf {
+fn supplier(position: usize, dist: &Dist) -> Supplier {
     let (mut releases, mut systems) = (String::new(), String::new());
     for (n, needs) in dist
         .iter()
@@ -31,7 +31,7 @@ fn shelf(position: usize, dist: &Dist) -> Shelf {
             needs.iter().map(|m| format!(" s{m}")).collect::<String>()
         );
     }
-    Shelf {
+    Supplier {
         entry: format!("d{position}"),
         likely_name: String::new(),
         role: Role::Dist,
@@ -39,10 +39,10 @@ fn shelf(position: usize, dist: &Dist) -> Shelf {
     }
 }
 
-fn from_first_system(shelves: Vec<Shelf>) -> Resolution {
+fn from_first_system(suppliers: Vec<Supplier>) -> Resolution {
     resolve(
         &Catalog {
-            shelves,
+            suppliers,
             ..Catalog::default()
         },
         vec![Root {
@@ -69,18 +69,18 @@ proptest! {
                 None => drop(missing.insert(format!("s{n}"))),
             }
         }
-        let resolution = from_first_system(dists.iter().enumerate().map(|(at, dist)| shelf(at, dist)).collect());
+        let resolution = from_first_system(dists.iter().enumerate().map(|(at, dist)| supplier(at, dist)).collect());
         prop_assert_eq!(resolution.releases, expected);
         prop_assert_eq!(resolution.missing.into_keys().collect::<BTreeSet<_>>(), missing);
     }
 
     #[test]
     fn nothing_is_asked_for_early_that_is_not_needed_in_the_end(dists in dists(), late in 0..3_usize) {
-        let shelves = || dists.iter().enumerate().map(|(at, dist)| shelf(at, dist)).collect::<Vec<_>>();
-        let mut early = shelves();
+        let suppliers = || dists.iter().enumerate().map(|(at, dist)| supplier(at, dist)).collect::<Vec<_>>();
+        let mut early = suppliers();
         early[late % dists.len()].listing = Listing::Unknown;
         let early = from_first_system(early);
-        prop_assert!(early.releases.is_subset(&from_first_system(shelves()).releases));
+        prop_assert!(early.releases.is_subset(&from_first_system(suppliers()).releases));
         prop_assert!(early.missing.is_empty());
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::catalog::{Lookup, SystemKind};
-use super::{Catalog, Node, Provider, Resolution, Root, Selection, Shelf};
+use super::{Catalog, Node, Provider, Resolution, Root, Selection, Supplier};
 use crate::lisp::{Certainty, Need, primary_name};
 
 /// Modules of Lisp implementations, besides SBCL's `sb-*`, and of the loader, that systems name as plain dependencies.
@@ -92,7 +92,7 @@ pub fn walk(
     };
     resolution
         .releases
-        .extend(catalog.shelves.iter().filter_map(Shelf::own_release));
+        .extend(catalog.suppliers.iter().filter_map(Supplier::own_release));
     resolution.graph.roots = roots.to_vec();
     resolution
 }

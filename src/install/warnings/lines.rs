@@ -58,10 +58,10 @@ fn of_local(project: &Project, gathered: &Gathered, slot: &Slot) -> Option<Error
 
 /// What the line's own source defines.
 fn definitions_of<'a>(gathered: &'a Gathered, slot: &Slot) -> Option<&'a Definitions> {
-    let shelf = gathered.catalog.shelf(&slot.entry.name)?;
-    match &shelf.listing {
+    let supplier = gathered.catalog.supplier(&slot.entry.name)?;
+    match &supplier.listing {
         Listing::Folder(definitions) => Some(definitions),
-        _ => Some(&gathered.trees.get(&shelf.own_release()?)?.definitions),
+        _ => Some(&gathered.trees.get(&supplier.own_release()?)?.definitions),
     }
 }
 
@@ -105,7 +105,7 @@ fn overruled(project: &Project, gathered: &Gathered, slot: &Slot) -> Option<Erro
 
 fn of_release(gathered: &Gathered, slot: &Slot) -> Option<Error> {
     let catalog = &gathered.catalog;
-    let id = catalog.shelf(&slot.entry.name)?.own_release()?;
+    let id = catalog.supplier(&slot.entry.name)?.own_release()?;
     let (asd_files, system) = (
         &gathered.trees.get(&id)?.definitions.asd_files,
         id.name.to_lowercase(),

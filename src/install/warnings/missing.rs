@@ -24,9 +24,9 @@ pub fn systems(store: &Store, gathered: &Gathered) -> Vec<Error> {
             .any(|path| path.ends_with(format!("{}.asd", primary_name(name))))
     };
     let indexes = catalog
-        .shelves
+        .suppliers
         .iter()
-        .filter_map(|shelf| catalog.index(&shelf.entry));
+        .filter_map(|supplier| catalog.index(&supplier.entry));
     let known: Vec<_> = indexes
         .flat_map(|index| index.systems().map(|row| row.name))
         .collect();

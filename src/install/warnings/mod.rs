@@ -36,9 +36,9 @@ fn unreadable_files(gathered: &Gathered) -> Vec<Error> {
         .collect();
     let is_needed = |(name, _): &&(String, Error)| needed.contains(name.as_str());
     let locals = catalog
-        .shelves
+        .suppliers
         .iter()
-        .filter_map(|shelf| match &shelf.listing {
+        .filter_map(|supplier| match &supplier.listing {
             Listing::Folder(definitions) => Some(definitions),
             _ => None,
         });
