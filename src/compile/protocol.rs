@@ -1,4 +1,4 @@
-//! What the loader's parts in `loader/lisp/compile/` and qlot say to each other.
+//! What the loader's parts in `loader/lisp/` and qlot say to each other.
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Read, Write};

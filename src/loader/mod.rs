@@ -25,54 +25,54 @@ const PARTS: &[(&str, &str)] = &[
     (
         "core",
         lisp!(
-            "core-package",
-            "scan",
-            "core",
-            "core-registry",
-            "core-stale",
-            "core-binary"
+            "core/package",
+            "scan/scan",
+            "core/search",
+            "core/registry",
+            "core/stale",
+            "core/binary"
         ),
     ),
     (
         "client",
         lisp!(
-            "client-packages",
-            "client-utilities",
-            "client-dists",
-            "client-upkeep",
-            "client-quickload",
-            "client-refusals"
+            "quicklisp/packages",
+            "quicklisp/utilities",
+            "quicklisp/dists",
+            "quicklisp/upkeep",
+            "quicklisp/quickload",
+            "quicklisp/refusals"
         ),
     ),
-    ("adopt", lisp!("adopt")),
+    ("adopt", lisp!("adopt/adopt")),
     (
         "watch",
-        lisp!("compile/package", "compile/configured", "compile/watch"),
+        lisp!("watch/package", "watch/configured", "watch/watch"),
     ),
-    ("wire", lisp!("compile/package", "compile/wire")),
+    ("wire", lisp!("watch/package", "protocol/messages")),
     (
         "session",
         lisp!(
-            "compile/package",
-            "compile/observe",
-            "compile/describe",
-            "compile/session"
+            "watch/package",
+            "session/observe",
+            "session/describe",
+            "session/session"
         ),
     ),
     (
         "worker",
-        lisp!("compile/package", "compile/worker-guards", "compile/worker"),
+        lisp!("watch/package", "worker/guards", "worker/worker"),
     ),
-    ("ahead", lisp!("compile/package", "compile/ahead")),
+    ("ahead", lisp!("watch/package", "ahead/ahead")),
 ];
 
 /// The system `qlot`, by file name.
 pub const PACKAGE: [(&str, &str); 2] = [
-    ("qlot.asd", include_str!("lisp/qlot.asd")),
-    ("qlot.lisp", include_str!("lisp/qlot.lisp")),
+    ("qlot.asd", include_str!("lisp/qlot/qlot.asd")),
+    ("qlot.lisp", include_str!("lisp/qlot/qlot.lisp")),
 ];
 
-pub const BUNDLE_LOADER: &str = lisp!("bundle-package", "scan", "bundle");
+pub const BUNDLE_LOADER: &str = lisp!("bundle/package", "scan/scan", "bundle/search");
 
 /// Names the compiled parts, so that all projects with this loader share them.
 pub fn revision() -> String {
