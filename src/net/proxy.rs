@@ -15,7 +15,7 @@ const IN_CREDENTIALS: &AsciiSet = &NON_ALPHANUMERIC.remove(b'%').remove(b':');
 
 /// None where no variable is set, so that the system's own settings count.
 pub fn from_environment() -> Result<Vec<Proxy>> {
-    let exceptions = variable("no_proxy").and_then(|(_, hosts)| NoProxy::from_string(&hosts));
+    let exceptions = variable("no_proxy").and_then(|(_, hosts)| exceptions(&hosts));
     let https = for_https()?.map(Proxy::https);
     let http = first_of(&FOR_HTTP)?.map(Proxy::http);
     let usable = |proxy: reqwest::Result<Proxy>| match proxy {
@@ -26,6 +26,16 @@ pub fn from_environment() -> Result<Vec<Proxy>> {
         )),
     };
     https.into_iter().chain(http).map(usable).collect()
+}
+
+/// reqwest's `*` matches only names, and curl's matches addresses too.
+fn exceptions(hosts: &str) -> Option<NoProxy> {
+    let spelled_out = hosts.split([',', ' ']).map(|host| match host {
+        "*" => "*,0.0.0.0/0,::/0",
+        other => other.trim_end_matches('.'),
+    });
+    let hosts: Vec<_> = spelled_out.filter(|host| !host.is_empty()).collect();
+    NoProxy::from_string(&hosts.join(",").to_lowercase())
 }
 
 pub fn for_https() -> Result<Option<Url>> {
@@ -46,9 +56,9 @@ fn first_of(names: &[&str]) -> Result<Option<Url>> {
     parse(&value).ok_or_else(unreadable).map(Some)
 }
 
-/// The spelling that is set and not empty, with its value.
+/// The spelling that is set and not empty, with its value. As in curl and git, lower case comes first.
 fn variable(name: &str) -> Option<(String, String)> {
-    [name.to_uppercase(), name.to_owned()]
+    [name.to_owned(), name.to_uppercase()]
         .into_iter()
         .find_map(|name| {
             let value = std::env::var(&name).ok()?.trim().to_owned();

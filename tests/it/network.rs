@@ -337,6 +337,40 @@ fn a_download_that_turns_out_not_to_be_needed_may_fail() {
 
 #[test]
 #[cfg_attr(windows, ignore = "names of variables have no case")]
+fn a_proxy_variable_in_lower_case_wins() {
+    let p = Project::new();
+    let unwanted = Project::new().server.clone();
+    p.with("HTTPS_PROXY", format!("http://{}", unwanted.address))
+        .install("", &["steady"]);
+    assert_eq!(p.installed(), ["steady"]);
+}
+
+#[test]
+fn no_proxy_exempts_a_host_that_is_an_address() {
+    let p = Project::new();
+    let url = format!("http://{}/near.tgz", p.server.address);
+    let archive = crate::support::Library::new("near", "", &[]).archive("top");
+    p.server.serve(&url, archive);
+    p.install("", &[]);
+    p.declare(&format!("http near {url}"), &[]);
+    let closed = Project::new().server.clone();
+    closed.state().proxy_credentials = Some("Basic bm9uZQ==".to_owned());
+    let proxied = p.with("http_proxy", format!("http://{}", closed.address));
+    proxied.refuses("install", &["near"]);
+    for (number, hosts) in ["*", "files.test 127.0.0.1", "127.0.0.0/8"]
+        .iter()
+        .enumerate()
+    {
+        let other = proxied
+            .with("no_proxy", hosts)
+            .checkout(&number.to_string());
+        other.qlot("install");
+        assert_eq!(other.installed(), ["near"], "{hosts}");
+    }
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "names of variables have no case")]
 fn no_proxy_variable_is_dropped_in_silence() {
     let p = Project::new();
     let address = p.server.address;
