@@ -55,9 +55,10 @@ pub fn qlfile(bytes: &[u8]) {
         .iter()
         .map(|entry| write_form(entry, &Pin::new(&entry.source, "1")))
         .collect();
-    let lock = Lock::parse(Text::decode(
-        Lock::default().encode(forms.iter().map(String::as_str)),
-    ))
+    let lock = Lock::parse(
+        Text::decode(Lock::default().encode(forms.iter().map(String::as_str))),
+        Limits::default().items,
+    )
     .unwrap();
     assert!(
         lock.matches(&entries).iter().all(Option::is_some),
@@ -66,7 +67,7 @@ pub fn qlfile(bytes: &[u8]) {
 }
 
 pub fn lock(bytes: &[u8]) {
-    let Ok(lock) = Lock::parse(Text::decode(bytes.to_vec())) else {
+    let Ok(lock) = Lock::parse(Text::decode(bytes.to_vec()), Limits::default().items) else {
         return;
     };
     for (entry, pin) in lock

@@ -10,6 +10,8 @@ pub const MAX_DEPTH: usize = 200;
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
     pub file: Limit,
+    /// Words of a qlfile, forms of a lock, and words and signs of TOML. Read, each takes many times its bytes.
+    pub items: Limit,
     pub index: Limit,
     pub download: Limit,
     unpacked: Limit,
@@ -32,6 +34,11 @@ impl Default for Limits {
         };
         Self {
             file: bytes(4 * MIB, "QLOT_MAX_FILE_SIZE"),
+            items: Limit {
+                most: 20_000,
+                variable: "QLOT_MAX_FILE_ITEMS",
+                unit: "items",
+            },
             index: bytes(32 * MIB, "QLOT_MAX_INDEX_SIZE"),
             download: bytes(2048 * MIB, "QLOT_MAX_DOWNLOAD_SIZE"),
             unpacked: bytes(512 * MIB, "QLOT_MAX_UNPACKED_SIZE"),
@@ -50,12 +57,13 @@ impl Limits {
         let mut limits = Self::default();
         let Self {
             file,
+            items,
             index,
             download,
             unpacked,
             entries,
         } = &mut limits;
-        for limit in [file, index, download, unpacked, entries] {
+        for limit in [file, items, index, download, unpacked, entries] {
             if let Some(text) = lookup(limit.variable) {
                 limit.most = parse_amount(&text).ok_or_else(|| {
                     let message =

@@ -202,7 +202,10 @@ impl Plan {
             .iter()
             .flat_map(|entry| [&entry.form, "\n"])
             .collect();
-        let recorded = Lock::parse(Text::decode(forms.into_bytes()))?;
+        let recorded = Lock::parse(
+            Text::decode(forms.into_bytes()),
+            project.settings.limits.items,
+        )?;
         // The project's own files have the credentials that the store's record leaves out.
         let (qlfile, lock) = (
             project.qlfile().ok().flatten(),

@@ -8,6 +8,7 @@ use super::entry::{
     https_of,
 };
 use super::line::{escape, github_repository_name, unescape};
+use crate::base::limits::Limit;
 use crate::base::text::{Text, refuse_conflict_markers};
 use crate::base::{Error, Place, Result};
 use crate::lisp::{Datum, Reader};
@@ -59,7 +60,7 @@ pub struct Lock {
 }
 
 impl Lock {
-    pub fn parse(text: Text) -> Result<Self> {
+    pub fn parse(text: Text, limit: Limit) -> Result<Self> {
         let content = text.normalized();
         refuse_conflict_markers(
             LOCK,
@@ -102,6 +103,7 @@ impl Lock {
                 form: content[span].to_owned(),
                 line,
             });
+            limit.check(entries.len() as u64, || format!("`{LOCK}`"))?;
         }
         Ok(Self { entries, text })
     }
@@ -364,7 +366,7 @@ mod tests {
             let text = numbered(&lines).collect::<Vec<_>>().join("\n");
             let entries = Qlfile::parse(Text::decode(text.into_bytes())).unwrap().entries().unwrap();
             let forms: Vec<_> = entries.iter().map(|entry| write_form(entry, &Pin::new(&entry.source, &identifier))).collect();
-            let lock = Lock::parse(Text::decode(Lock::default().encode(forms.iter().map(String::as_str)))).unwrap();
+            let lock = Lock::parse(Text::decode(Lock::default().encode(forms.iter().map(String::as_str))), crate::base::limits::Limits::default().items).unwrap();
             for ((entry, form), locked) in entries.iter().zip(&forms).zip(lock.matches(&entries)) {
                 let locked = locked.unwrap();
                 prop_assert_eq!(&locked.form, form);

@@ -8,6 +8,7 @@ pub mod qlfile;
 pub mod scan;
 pub mod settings;
 pub mod sums;
+mod toml_file;
 
 use std::path::{Path, PathBuf};
 
@@ -16,8 +17,8 @@ use self::qlfile::Qlfile;
 use self::settings::{Flags, Settings};
 use self::sums::Sums;
 use crate::base::names::Rules;
-use crate::base::text::{Text, is_blank, refuse_conflict_markers};
-use crate::base::{Error, Place, Result, files};
+use crate::base::text::Text;
+use crate::base::{Error, Result, files};
 
 pub const QLFILE: &str = "qlfile";
 pub const LOCK: &str = "qlfile.lock";
@@ -71,7 +72,8 @@ impl Project {
     }
 
     pub fn qlfile(&self) -> Result<Option<Qlfile>> {
-        self.read(QLFILE)?.map(Qlfile::parse).transpose()
+        let parse = |text| Qlfile::parse_within(text, self.settings.limits.items);
+        self.read(QLFILE)?.map(parse).transpose()
     }
 
     pub fn required_qlfile(&self) -> Result<Qlfile> {
@@ -88,12 +90,13 @@ impl Project {
     }
 
     pub fn lock(&self) -> Result<Option<Lock>> {
-        self.read(LOCK)?.map(Lock::parse).transpose()
+        let parse = |text| Lock::parse(text, self.settings.limits.items);
+        self.read(LOCK)?.map(parse).transpose()
     }
 
     pub fn sums(&self) -> Result<Option<(Sums, Text)>> {
         self.read(SUMS)?
-            .map(|text| Ok((Sums::parse(&text)?, text)))
+            .map(|text| Ok((Sums::parse(&text, self.settings.limits.items)?, text)))
             .transpose()
     }
 
@@ -114,37 +117,4 @@ pub fn expand(base: &Path, path: &str) -> PathBuf {
         (Some(rest), Some(home)) => home.join(rest),
         _ => base.join(path),
     }
-}
-
-/// Parses TOML from a file as people save it. `hint` is given the problem.
-fn parse_toml<T: serde::de::DeserializeOwned>(
-    file: &str,
-    text: &Text,
-    hint: impl Fn(&str) -> String,
-) -> Result<T> {
-    let content = text.normalized();
-    refuse_conflict_markers(file, &content, &hint(""))?;
-    // A no-break space may be meant inside a string, so it is replaced only if TOML objects.
-    let tidied = || content.replace(|c: char| !c.is_ascii() && is_blank(c), " ");
-    toml::from_str(&content).or_else(|_| {
-        let content = tidied();
-        toml::from_str(&content).map_err(|error: toml::de::Error| {
-            let place = error
-                .span()
-                .map(|span| Place::at(file, &content, span.start));
-            let problem = error
-                .message()
-                .split(", expected one of")
-                .next()
-                .unwrap_or_default();
-            let problem = if problem.contains("recursion") {
-                "values are nested deeper than the limit"
-            } else {
-                problem
-            };
-            Error::new(problem, hint(problem))
-                .context(format!("could not read `{file}`"))
-                .at(place)
-        })
-    })
 }

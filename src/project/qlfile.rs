@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::entry::{DistName, Entry, QUICKLISP, QUICKLISP_URL, Source, ULTRALISP_URL, same_dist};
 use super::{QLFILE, line};
+use crate::base::limits::Limit;
 use crate::base::text::{Text, is_blank, refuse_conflict_markers};
 use crate::base::{Error, Place, Result, suggest};
 
@@ -24,6 +25,17 @@ struct Line {
 }
 
 impl Qlfile {
+    /// Parses a file that anyone may have written.
+    pub fn parse_within(text: Text, limit: Limit) -> Result<Self> {
+        let words = line_spans(&text.content).map(|whole| {
+            let written = &text.content[whole];
+            let words = written[line::content_span(written)].split(is_blank);
+            words.filter(|word| !word.is_empty()).count() as u64
+        });
+        limit.check(words.sum(), || format!("`{QLFILE}`"))?;
+        Self::parse(text)
+    }
+
     pub fn parse(text: Text) -> Result<Self> {
         refuse_conflict_markers(
             QLFILE,

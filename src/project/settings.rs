@@ -9,7 +9,7 @@ use etcetera::BaseStrategy;
 use serde::Deserialize;
 
 use super::scan::Ignored;
-use super::{CONFIG, expand, parse_toml};
+use super::{CONFIG, expand, toml_file};
 use crate::base::limits::Limits;
 use crate::base::names::Rules;
 use crate::base::text::Text;
@@ -290,7 +290,7 @@ impl ConfigFile {
         let Some(text) = Text::read(&folder.join(CONFIG), limits.file)? else {
             return Ok(Self::default());
         };
-        parse_toml(shown, &text, |problem| {
+        toml_file::parse(shown, &text, limits.items, |problem| {
             match problem
                 .strip_prefix("unknown field `")
                 .and_then(|rest| rest.split('`').next())

@@ -1,29 +1,33 @@
 //! `qlfile.sum`: the SHA-256 of every release that `install` puts in the store.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{SUMS, parse_toml};
+use super::{SUMS, toml_file};
 use crate::base::digest::Sha256;
-use crate::base::text::Text;
-use crate::base::{Error, Result};
+use crate::base::limits::Limit;
+use crate::base::text::{Text, refuse_conflict_markers};
+use crate::base::{Error, Place, Result};
 
 const FORMAT: u32 = 1;
+const REPAIR: &str =
+    "restore one version of it from version control; `qlot install` adds what that lacks";
 const HEADER: &str = "# Written by qlot. Commit this file, and do not edit it.\n";
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Sums {
     version: u32,
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub entries: BTreeMap<String, EntrySums>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct EntrySums {
     /// The lock's version when these were taken. A teammate's Lisp Qlot may have moved it since.
     pub pin: String,
-    #[serde(default)]
     pub releases: BTreeMap<String, Sum>,
 }
 
@@ -53,6 +57,20 @@ pub enum Content {
     },
 }
 
+/// What one table of the file adds.
+#[derive(Deserialize)]
+struct Table {
+    #[serde(default)]
+    entries: BTreeMap<String, EntryPart>,
+}
+
+#[derive(Deserialize)]
+struct EntryPart {
+    pin: Option<String>,
+    #[serde(default)]
+    releases: BTreeMap<String, Sum>,
+}
+
 impl Content {
     pub fn sha256(&self) -> Sha256 {
         let (Self::Archive { sha256, .. } | Self::Tree { sha256, .. }) = self;
@@ -78,31 +96,57 @@ impl Default for Sums {
 }
 
 impl Sums {
-    pub fn parse(text: &Text) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            version: u32,
+    pub fn parse(text: &Text, limit: Limit) -> Result<Self> {
+        let content = text.normalized();
+        refuse_conflict_markers(SUMS, &content, REPAIR)?;
+        Self::of_content(&content, limit)
+    }
+
+    /// Reads one table at a time, because the parser needs many times the size of what it is given.
+    fn of_content(content: &str, limit: Limit) -> Result<Self> {
+        let mut sums = Self::default();
+        if content.trim().is_empty() {
+            return Ok(sums);
         }
-        let hint = |_: &str| {
-            "restore one version of it from version control; `qlot install` adds what that lacks"
-                .to_owned()
-        };
-        if text.content.trim().is_empty() {
-            return Ok(Self::default());
+        for part in toml_file::tables(content) {
+            if part.start == 0 {
+                sums.version = read_version(content, part.clone(), limit)?;
+            }
+            let table: Table = parse_part(content, part.clone(), limit)?;
+            sums.add(table).map_err(|problem| {
+                Error::new(problem, REPAIR)
+                    .context(format!("could not read `{SUMS}`"))
+                    .at(Place::at(SUMS, content, part.start))
+            })?;
+            limit.check(sums.entries.len() as u64, || format!("`{SUMS}`"))?;
         }
-        let parsed = parse_toml::<Self>(SUMS, text, hint);
-        let version = match &parsed {
-            Ok(sums) => sums.version,
-            Err(_) => parse_toml::<Versioned>(SUMS, text, hint)
-                .map_or(FORMAT, |versioned| versioned.version),
-        };
-        if version > FORMAT {
-            let message = format!(
-                "`{SUMS}` has format version {version}, and this qlot reads version {FORMAT}"
-            );
-            return Err(Error::new(message, "upgrade qlot"));
+        match sums.entries.iter().find(|(_, entry)| entry.pin.is_empty()) {
+            Some((name, _)) => Err(
+                Error::new(format!("the entry `{name}` has no `pin`"), REPAIR)
+                    .context(format!("could not read `{SUMS}`")),
+            ),
+            None => Ok(sums),
         }
-        parsed
+    }
+
+    /// A merge may repeat a table, which does no harm while both say the same.
+    fn add(&mut self, table: Table) -> std::result::Result<(), String> {
+        for (name, part) in table.entries {
+            let entry = self.entries.entry(name.clone()).or_default();
+            if let Some(pin) = part.pin {
+                if !entry.pin.is_empty() && entry.pin != pin {
+                    return Err(format!("the entry `{name}` has two pins"));
+                }
+                entry.pin = pin;
+            }
+            for (release, sum) in part.releases {
+                if entry.releases.get(&release).is_some_and(|old| *old != sum) {
+                    return Err(format!("the release `{release}` has two sums"));
+                }
+                entry.releases.insert(release, sum);
+            }
+        }
+        Ok(())
     }
 
     pub fn to_toml(&self) -> Result<String> {
@@ -142,6 +186,24 @@ impl Sums {
                     .find(|sum| sum.url == url)
             })
     }
+}
+
+fn parse_part<T: DeserializeOwned>(content: &str, part: Range<usize>, limit: Limit) -> Result<T> {
+    toml_file::parse_part(SUMS, content, part, limit, |_| REPAIR.to_owned())
+}
+
+fn read_version(content: &str, head: Range<usize>, limit: Limit) -> Result<u32> {
+    #[derive(Deserialize)]
+    struct Head {
+        version: u32,
+    }
+    let Head { version } = parse_part(content, head, limit)?;
+    if version > FORMAT {
+        let message =
+            format!("`{SUMS}` has format version {version}, and this qlot reads version {FORMAT}");
+        return Err(Error::new(message, "upgrade qlot"));
+    }
+    Ok(version)
 }
 
 fn holds_date(url: &str) -> bool {

@@ -22,17 +22,25 @@ mod input;
 #[cfg(unix)]
 mod installer;
 mod interruptions;
+mod limits;
 mod lisps;
 mod loader;
 mod lock;
 mod manual;
+mod merges;
+mod nested;
 mod network;
+// Windows has no owners of this kind.
+#[cfg(unix)]
+mod owners;
 mod precedence;
 mod repl;
 mod reports;
 mod resolving;
+mod shipping;
 mod store;
 mod sums;
 mod support;
+mod versions;
 #[cfg(windows)]
 mod windows;

@@ -1,0 +1,1 @@
+//! Locks and sums that a merge has left in conflict.

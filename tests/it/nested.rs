@@ -1,0 +1,1 @@
+//! Worktrees, submodules and other projects inside a project.

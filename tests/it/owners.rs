@@ -1,0 +1,1 @@
+//! Whose files they are after root has run qlot.

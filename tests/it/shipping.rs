@@ -1,0 +1,1 @@
+//! Build scripts that set up ASDF themselves, and the programs that they save.

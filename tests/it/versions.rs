@@ -1,0 +1,1 @@
+//! Needs that name a version.
