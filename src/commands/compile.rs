@@ -12,7 +12,7 @@ use crate::cache::Cache;
 use crate::compile::{Audience, Report, Server, to_lisp};
 use crate::install::{Installer, Request, Scope};
 use crate::lisp::Datum;
-use crate::loader::{self, arguments};
+use crate::loader::{arguments, entry_points};
 use crate::project::Project;
 use crate::resolve::{Group, is_auxiliary};
 use crate::sources::Folder;
@@ -70,7 +70,7 @@ pub(super) fn in_project(
     let setup_file = Datum::string(files::slashed(store.setup_file()));
     files::write_new(
         &script,
-        loader::compile_script(&setup_file, &to_lisp(&wanted)).as_bytes(),
+        entry_points::compile_script(&setup_file, &to_lisp(&wanted)).as_bytes(),
         false,
     )?;
 

@@ -95,7 +95,7 @@ pub fn download(context: &Context, url: &str, target: &Path, md5: Option<Md5>) -
 }
 
 pub fn write_package(folder: &Path) -> Result<()> {
-    for (name, text) in crate::loader::PACKAGE {
+    for (name, text) in crate::loader::package_files() {
         files::write_whole(&folder.join(name), text.as_bytes())?;
     }
     Ok(())

@@ -6,7 +6,7 @@ use std::process::{Child, Command, Stdio};
 
 use super::protocol::Lisp;
 use crate::lisp::Datum;
-use crate::loader;
+use crate::loader::entry_points;
 
 /// Killed when dropped.
 pub struct Process(pub Child);
@@ -31,7 +31,7 @@ impl Launcher {
     /// If this fails, workers start as they do until the image is there.
     pub fn prepare_image(&mut self, lisp: &Lisp) {
         if self.saver.is_none() {
-            let save = loader::save_worker(&Datum::string(self.core.to_string_lossy()));
+            let save = entry_points::save_worker(&Datum::string(self.core.to_string_lossy()));
             let started = self.command(lisp, None).and_then(|mut command| {
                 command
                     .args(["--eval", &save])
@@ -58,7 +58,7 @@ impl Launcher {
             });
         let mut command = self.command(lisp, has_image.then_some(&self.core))?;
         command
-            .args(["--eval", loader::WORKER_LOOP])
+            .args(["--eval", entry_points::WORKER_LOOP])
             .stdin(Stdio::piped())
             .stdout(Stdio::piped());
         command.spawn().map(Process)
@@ -86,7 +86,7 @@ impl Launcher {
         if image.is_none() {
             let setup_file = Datum::string(self.setup_file.to_string_lossy());
             command.args(lisp.asdf.iter().flat_map(|file| ["--load", file]));
-            command.args(["--eval", &loader::worker_prelude(&setup_file)]);
+            command.args(["--eval", &entry_points::worker_prelude(&setup_file)]);
         }
         command.envs(lisp.home.iter().map(|home| ("SBCL_HOME", home)));
         if lisp.folder.is_dir() {

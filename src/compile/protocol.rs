@@ -213,7 +213,7 @@ pub struct Compiled {
     pub variables: Vec<String>,
     pub unshared: Option<String>,
     /// The worker is no longer clean.
-    pub spent: bool,
+    pub tainted: bool,
 }
 
 /// Hands each message of a Lisp to `receive`, and any other line to `overhear`, until it closes the stream.

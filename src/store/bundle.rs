@@ -7,7 +7,7 @@ use fs_err as fs;
 use super::{LOCAL_PROJECTS, Store};
 use crate::base::{Error, Result, files, platform};
 use crate::lisp::is_system_file;
-use crate::loader::BUNDLE_LOADER;
+use crate::loader::BUNDLE_SETUP;
 use crate::project::{Project, scan};
 
 const DEFAULT_FOLDER: &str = ".bundle-libs";
@@ -204,12 +204,12 @@ impl Bundle {
         )?;
         files::write_new(
             &self.staging.join(LOADERS[0]),
-            BUNDLE_LOADER.as_bytes(),
+            BUNDLE_SETUP.as_bytes(),
             false,
         )?;
         files::write_new(
             &self.staging.join(LOADERS[1]),
-            BUNDLE_LOADER.as_bytes(),
+            BUNDLE_SETUP.as_bytes(),
             false,
         )?;
         files::write_new(&self.staging.join(LOCAL_PROJECTS).join(".keep"), b"", false)?;

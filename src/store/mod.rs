@@ -54,8 +54,7 @@ impl Store {
 
     /// `false` for a store that an earlier qlot wrote.
     pub fn has_current_loader(&self) -> bool {
-        std::fs::read_to_string(self.setup_file())
-            .is_ok_and(|text| text.contains(&loader::revision()))
+        std::fs::read_to_string(self.setup_file()).is_ok_and(|text| text.contains(loader::REVISION))
     }
 
     pub fn bin(&self) -> PathBuf {

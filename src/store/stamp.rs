@@ -99,7 +99,7 @@ pub fn circumstances(
     hasher.part(
         [
             env!("CARGO_PKG_VERSION"),
-            &loader::revision(),
+            loader::REVISION,
             &platform::boot_id(),
         ]
         .join(" "),

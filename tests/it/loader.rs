@@ -204,9 +204,9 @@ fn it_is_compiled_once_and_needs_no_writable_home() {
                 .is_some_and(|extension| extension == "fasl")
         })
         .collect();
-    assert_eq!(fasls.len(), 2);
+    assert_eq!(fasls.len(), 4);
     p.write(
-        ".qlot/loader/client.lisp",
+        ".qlot/loader/quicklisp.lisp",
         "(error \"The source was loaded.\")",
     );
     assert_eq!(p.eval(&["(ql:dist-version \"quicklisp\")"]), Project::THEN);

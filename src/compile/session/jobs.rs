@@ -114,7 +114,7 @@ impl Session<'_> {
     /// `message` is `None` when the worker has ended.
     pub fn hear_worker(&mut self, worker: WorkerId, message: Option<FromWorker>) {
         let task = self.workers.release(worker);
-        if !matches!(&message, Some(FromWorker::Compiled(compiled)) if !compiled.spent) {
+        if !matches!(&message, Some(FromWorker::Compiled(compiled)) if !compiled.tainted) {
             self.workers.dismiss(worker);
         }
         let Some(id) = task else { return };

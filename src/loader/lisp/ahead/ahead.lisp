@@ -1,10 +1,12 @@
 ;;;; `qlot compile`: has ASDF load all that some systems need, and tells qlot what fails. It works in any Lisp.
 
+(in-package #:qlot-loader/ahead)
+
 (defvar *failed* '())
 
 (defun report-failure (name words)
   (push name *failed*)
-  (send (car *lifeline*) :failed (list :system name :words words)))
+  (send (car *channel*) :failed (list :system name :words words)))
 
 (defun needs-of (system)
   (loop for spec in (asdf:system-depends-on system)
@@ -57,7 +59,7 @@
           t)))))
 
 (defun compile-ahead (&key systems own-files)
-  (hold-lifeline)
+  (connect-to-parent)
   (let ((*package* (find-package '#:cl-user))
         (own-files (mapcar (lambda (file) (probe-file (uiop:parse-native-namestring file))) own-files)))
     #+asdf3.3 (asdf:upgrade-asdf)
@@ -71,8 +73,8 @@
             (dolist (system needed)
               (when (member (first system) (still-possible) :test #'string=)
                 (load-or-report (list (first system))))))
-        (send (car *lifeline*) :done (list :systems (array-of (still-possible))
-                                           :watched (flag (get :qlot-loader :watch))
-                                           :trouble (get :qlot-loader :trouble))))))
+        (send (car *channel*) :done (list :systems (array-of (still-possible))
+                                           :watched (flag (part-revision "watch"))
+                                           :trouble *trouble*)))))
   #+sbcl (sb-ext:exit :abort t)
   #-sbcl (uiop:quit))

@@ -1,5 +1,7 @@
 ;;;; Bundles stack: the one loaded last is searched first.
 
+(in-package #:qlot-loader/bundle)
+
 (defvar *bundles* '() "Each as (FOLDER TIMES TABLE).")
 
 (defun bundle-table (bundle)
@@ -39,13 +41,15 @@
                                                when project append (system-files-below project)))))
   (values (gethash (asdf:primary-system-name name) *project-files*)))
 
-(let ((bundle (list (uiop:pathname-directory-pathname *load-truename*) nil nil)))
-  (setf *bundles* (cons bundle (remove (first bundle) *bundles* :key #'first :test #'equal))
-        *project-files* nil)
-  (loop for name being the hash-keys of (bundle-table bundle)
-        unless (member name '("asdf" "uiop") :test #'string-equal)
-          do (asdf:clear-system name))
-  (put-searchers-first 'search-bundles)
-  (unless (member 'search-enclosing-projects asdf:*system-definition-search-functions*)
-    (setf asdf:*system-definition-search-functions*
-          (append asdf:*system-definition-search-functions* '(search-enclosing-projects)))))
+(defun add-bundle (folder)
+  "Has ASDF search the bundle in FOLDER before all else."
+  (let ((bundle (list folder nil nil)))
+    (setf *bundles* (cons bundle (remove (first bundle) *bundles* :key #'first :test #'equal))
+          *project-files* nil)
+    (loop for name being the hash-keys of (bundle-table bundle)
+          unless (member name '("asdf" "uiop") :test #'string-equal)
+            do (asdf:clear-system name))
+    (put-searchers-first 'search-bundles)
+    (unless (member 'search-enclosing-projects asdf:*system-definition-search-functions*)
+      (setf asdf:*system-definition-search-functions*
+            (append asdf:*system-definition-search-functions* '(search-enclosing-projects))))))

@@ -1,5 +1,7 @@
 ;;;; Whatever takes the network or unpacks an archive is left to the qlot binary.
 
+(in-package #:qlot-loader)
+
 (defun qlot-command (&rest arguments)
   "The words that run qlot with ARGUMENTS for this project."
   (let ((named (uiop:getenvp "QLOT_EXECUTABLE")))
@@ -56,6 +58,7 @@
   (forget-files))
 
 (defun refuse (symbol)
+  "Signals that Quicklisp's function SYMBOL may not be used."
   (error "~S is not available in a qlot project, since it would bypass the lock. Use qlot instead: edit the qlfile, ~
           then run `qlot install`, `qlot update` or `qlot bundle`."
          symbol))
@@ -69,6 +72,7 @@
   "Quicklisp's functions that change which libraries there are, each list with their package first.")
 
 (defun bypassing-symbols ()
+  "The functions of this Lisp's Quicklisp that would bypass the lock."
   (loop for (package . names) in *bypassing*
         append (remove nil (mapcar (lambda (name) (uiop:find-symbol* name package nil)) names))))
 
@@ -83,4 +87,5 @@
         (funcall forget (list 'asdf:locate-system name))))))
 
 (defun fetch-release (dist-name release-name)
+  "Installs one release of a locked dist."
   (fetch release-name (format nil "--dist=~A" dist-name) (format nil "--release=~A" release-name)))

@@ -1,19 +1,8 @@
-;;;; The part of qlot's loader that shows ASDF the project and the store. It needs no Quicklisp.
+(cl:in-package #:cl-user)
 
-(cl:defpackage #:qlot-loader
-  (:use #:cl)
-  (:export #:activate
-           #:*home*
-           #:*activation-hook*
-           #:load-part
-           #:try-parts
-           #:forget-files
-           #:store-file-p
-           #:qlot-command
-           #:store-revision
-           #:system-files-below
-           #:run-qlot
-           #:fetch-system
-           #:fetch-release))
-
-(cl:in-package #:qlot-loader)
+(defpackage #:qlot-loader
+  (:documentation "Shows ASDF the project and the store. It needs no Quicklisp.")
+  (:use #:cl #:qlot-loader/parts #:qlot-loader/scan)
+  (:export #:*activation-hook* #:*home* #:*project* #:activate #:bypassing-symbols #:fetch-release #:fetch-system
+           #:find-in-local-projects #:find-in-store #:forget-files #:load-part #:local-system-files #:qlot-command
+           #:refuse #:run-qlot #:store-file-p #:store-revision #:store-system-files #:system-files-below #:try-parts))

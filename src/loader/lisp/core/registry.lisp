@@ -1,5 +1,7 @@
 ;;;; ASDF's source registry keeps only what the user asked for by name.
 
+(in-package #:qlot-loader)
+
 (defun users-registry ()
   "CL_SOURCE_REGISTRY without what `qlot exec` has put in it."
   (let* ((value (or (uiop:getenv "CL_SOURCE_REGISTRY") ""))

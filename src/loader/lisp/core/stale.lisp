@@ -1,6 +1,8 @@
 ;;;; ASDF goes by time stamps, and so misses that a folder's libraries have changed to older files. A note beside its
 ;;;; compiled files says what they were compiled against, wherever ASDF keeps them and whichever project they were for.
 
+(in-package #:qlot-loader)
+
 (defun drop-compiled-files (folder)
   (dolist (pattern '("*.lisp" "*.lsp" "*.cl"))
     (dolist (source (files-below folder pattern))

@@ -1,5 +1,7 @@
 ;;;; Talking to qlot. It reads JSON, a line at a time after a mark, since libraries print too. It answers with plists.
 
+(in-package #:qlot-loader/protocol)
+
 (defun write-json (value stream)
   "A plist is an object, a vector an array, and NIL null."
   (etypecase value
@@ -51,10 +53,10 @@
   (let ((*print-readably* nil) (*print-pretty* t) (*print-length* 20) (*print-level* 5))
     (or (ignore-errors (princ-to-string condition)) (string (type-of condition)))))
 
-(defvar *lifeline* nil "In a Lisp that qlot started: the stream to it, and a function that gives its next message.")
+(defvar *channel* nil "In a Lisp that qlot started: the stream to it, and a function that gives its next message.")
 
 #+sbcl
-(defun open-lifeline ()
+(defun open-channel ()
   (let ((input (sb-sys:make-fd-stream (sb-sys:fd-stream-fd sb-sys:*stdin*) :input t :external-format :utf-8))
         (output sb-sys:*stdout*))
     (setf sb-sys:*stdin* (make-concatenated-stream)
@@ -73,13 +75,13 @@
                      (car (setf inbox (cdr inbox))))))))
 
 #-sbcl
-(defun open-lifeline ()
+(defun open-channel ()
   (let ((input *standard-input*))
     (declare (ignorable input))
     #+(and ecl threads) (mp:process-run-function "qlot" (lambda () (read-line input nil) (ext:exit 1)))
     (setf *standard-input* (make-concatenated-stream))
     (cons *standard-output* (constantly nil))))
 
-(defun hold-lifeline ()
+(defun connect-to-parent ()
   "From here on this Lisp ends when qlot does, and nothing in it can read qlot's messages or a terminal."
-  (setf *lifeline* (open-lifeline)))
+  (setf *channel* (open-channel)))

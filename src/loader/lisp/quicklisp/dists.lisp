@@ -57,7 +57,7 @@
       (setf *printers-defined* t))))
 
 (defun rows (file)
-  (loop for line in (qlot-loader::read-lines file)
+  (loop for line in (qlot-loader/scan:read-lines file)
         unless (eql 0 (position #\# line)) collect (split-spaces line)))
 
 (defun make-dist-from-rows (rows folder &optional (class 'dist))
@@ -84,7 +84,7 @@
   (merge-pathnames pathname (base-directory object)))
 
 (define-generic preference (object)
-  (or (parse-integer (or (first (qlot-loader::read-lines (relative-to (dist object) "preference.txt"))) "")
+  (or (parse-integer (or (first (qlot-loader/scan:read-lines (relative-to (dist object) "preference.txt"))) "")
                      :junk-allowed t)
       0))
 
@@ -208,7 +208,7 @@
                                     :md5 (and (= (length md5) 32) md5))))))
 
 (defun find-asdf-system-file (name)
-  (qlot-loader::find-in-store (key name)))
+  (qlot-loader:find-in-store (key name)))
 
 (defun system-definition-searcher (name)
   (find-asdf-system-file name))

@@ -98,15 +98,15 @@
   (sort (mapcar #'pathname-name (list-local-projects)) #'string<))
 
 (defun local-projects-searcher (name)
-  (qlot-loader::find-in-local-projects name))
+  (qlot-loader:find-in-local-projects name))
 
 (defun write-asdf-manifest-file (output-file &key (if-exists :supersede) exclude-local-projects)
   "Lists the libraries' .asd files, the strongest first, for buildapp."
   (let ((file (merge-pathnames (if (member output-file '(nil t)) (qmerge "manifest.txt") output-file))))
     (with-open-file (out file :direction :output :if-exists if-exists)
-      (dolist (asd (append (qlot-loader::local-system-files)
+      (dolist (asd (append (qlot-loader:local-system-files)
                            (and (not exclude-local-projects) (list-local-projects))
-                           (qlot-loader::store-system-files)))
+                           (qlot-loader:store-system-files)))
         (write-line (native-namestring asd) out)))
     (probe-file file)))
 

@@ -4,15 +4,15 @@
 
 (defun (setf preference) (preference object)
   (declare (ignore preference object))
-  (qlot-loader::refuse '(setf preference)))
+  (qlot-loader:refuse '(setf preference)))
 
 (defun define-as-error (symbol signal)
   (setf (fdefinition symbol) (lambda (&rest arguments)
                                (declare (ignore arguments))
                                (funcall signal symbol))))
 
-(dolist (symbol (qlot-loader::bypassing-symbols))
-  (define-as-error symbol 'qlot-loader::refuse))
+(dolist (symbol (qlot-loader:bypassing-symbols))
+  (define-as-error symbol 'qlot-loader:refuse))
 
 (defun explain-absence (symbol)
   (error "~S is a part of Quicklisp's own machinery, which qlot's loader does without. ~

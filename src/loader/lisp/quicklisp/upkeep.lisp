@@ -86,12 +86,12 @@
 
 (defun convert-index-file (index-file &key (cdb-file (make-pathname :type "cdb" :defaults index-file)) (index 0))
   (with-open-file (out cdb-file :direction :output :if-exists :supersede :external-format uiop:*utf-8-external-format*)
-    (dolist (line (qlot-loader::read-lines index-file) (pathname out))
+    (dolist (line (qlot-loader/scan:read-lines index-file) (pathname out))
       (let ((key (and (not (uiop:string-prefix-p "#" line)) (nth index (ql-util:split-spaces line)))))
         (when key (format out "~A ~A~%" key line))))))
 
 (defun map-cdb (function cdb)
-  (dolist (line (qlot-loader::read-lines cdb))
+  (dolist (line (qlot-loader/scan:read-lines cdb))
     (let ((space (position #\Space line)))
       (funcall function (subseq line 0 space) (subseq line (1+ space))))))
 

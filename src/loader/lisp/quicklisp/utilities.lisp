@@ -81,7 +81,7 @@
   (uiop:subpathname (ql-setup:qmerge "config/") path :type "txt"))
 
 (defun config-value (path)
-  (first (qlot-loader::read-lines (config-file path))))
+  (first (qlot-loader/scan:read-lines (config-file path))))
 
 (defun (setf config-value) (value path)
   (check-type value (or null string))

@@ -1,5 +1,7 @@
 ;;;; Finding .asd files in a tree. The same folders are skipped as when qlot itself looks.
 
+(in-package #:qlot-loader/scan)
+
 (defun existing-folder (folder)
   "Its true name. CLISP's PROBE-FILE refuses a folder."
   (ignore-errors #+clisp (and (ext:probe-directory folder) (truename folder))
@@ -13,6 +15,7 @@
         (has "CACHEDIR.TAG"))))
 
 (defun hidden-name-p (name)
+  "Whether NAME, of a file or a folder, is one that no search looks at."
   (or (not (stringp name)) (eql 0 (position #\. name))))
 
 (defun skipped-folder-p (folder)
@@ -67,6 +70,7 @@
                                          :key #'pathname-name))))))
 
 (defun system-files-below (root &optional ignored)
+  "The .asd files below ROOT, in the order that they win. IGNORED has patterns for folders to leave out."
   (files-below root "*.asd" ignored))
 
 (defun index-by-name (files)
@@ -76,6 +80,7 @@
       (setf (gethash (pathname-name file) table) file))))
 
 (defun read-lines (file)
+  "The lines of FILE, which is in UTF-8. NIL if it does not exist."
   (with-open-file (in file :if-does-not-exist nil :external-format uiop:*utf-8-external-format*)
     (and in (loop for line = (read-line in nil)
                   while line

@@ -1,5 +1,7 @@
 ;;;; Tells qlot what a plan is about to compile, and how to start a clean Lisp like this one.
 
+(in-package #:qlot-loader/session)
+
 (defun direct-needs (system)
   (let ((needs '()))
     (flet ((collect (operation system)

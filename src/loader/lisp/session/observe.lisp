@@ -1,5 +1,7 @@
 ;;;; All in an image, besides its libraries, that can change what the compiler makes of a file.
 
+(in-package #:qlot-loader/session)
+
 (defparameter *setting-variables*
   '(*read-default-float-format* *read-base* *read-eval* *print-case* *print-base* *print-radix*
     sb-ext:*derive-function-types* sb-ext:*evaluator-mode* sb-ext:*stack-allocate-dynamic-extent*

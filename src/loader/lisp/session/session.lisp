@@ -2,14 +2,16 @@
 ;;;; compile a system's first file, qlot is shown the state of this image. Its files are taken only if they were
 ;;;; compiled in the same state. Whatever goes wrong here, ASDF compiles.
 
+(in-package #:qlot-loader/session)
+
 (defvar *qlot-is-lost* nil "True once qlot could not be started, or has not answered.")
 
 (defstruct (session (:constructor make-session (plan)))
   plan
   (within *acting*)                     ; The system whose action made the plan, if any did.
   process
-  line                                  ; As *LIFELINE*, or NIL when there is nobody to ask.
-  premises                              ; What qlot was told of this image, or NIL before that.
+  line                                  ; As *CHANNEL*, or NIL when there is nobody to ask.
+  configuration                              ; What qlot was told of this image, or NIL before that.
   (systems (make-hash-table :test 'equal)) ; For each source file that is still to come, its system.
   (offers (make-hash-table :test 'eq))  ; For each system that qlot has answered for, its files.
   (reported-at 0))
@@ -22,12 +24,12 @@
                                            :external-format :utf-8))))
 
 (defun connect (session)
-  (let ((process (and (not *lifeline*) (not *qlot-is-lost*) (start-qlot))))
+  (let ((process (and (not *channel*) (not *qlot-is-lost*) (start-qlot))))
     (setf (session-process session) process
           (session-line session) (if process
                                      (cons (sb-ext:process-input process)
                                            (lambda () (read-message (sb-ext:process-output process))))
-                                     *lifeline*))))
+                                     *channel*))))
 
 (defun disconnect (session)
   "qlot ends its workers and itself when its input is closed."
@@ -48,12 +50,12 @@
 (defun users-features ()
   (remove-if (lambda (feature) (member feature *library-features*)) *features*))
 
-(defun premises ()
+(defun configuration ()
   (list (coerce (settings) 'list) (users-features) (lisp-identity)))
 
 (defun begin (session)
-  "Describes the rest of the plan. If the premises change on the way, this is done again."
-  (setf (session-premises session) (premises))
+  "Describes the rest of the plan. If the configuration change on the way, this is done again."
+  (setf (session-configuration session) (configuration))
   (clrhash (session-systems session))
   (let ((systems (describe-systems (session-plan session))))
     (tell :begin (list :lisp (describe-lisp (users-features))
@@ -68,7 +70,7 @@
 (defun try-to-begin (session)
   (handler-case (progn (begin session) t)
     (error (condition)
-      (setf (get :qlot-loader :trouble) (condition-text condition))
+      (setf *trouble* (condition-text condition))
       (disconnect session)
       nil)))
 
@@ -77,9 +79,9 @@
     (unwind-protect (progn (connect *session*) (funcall perform))
       (disconnect *session*))))
 
-(defun session-spent-p ()
+(defun session-finished-p ()
   "Whether the session has nothing more to give, so that a plan inside its own may have another."
-  (and (session-premises *session*)
+  (and (session-configuration *session*)
        (zerop (hash-table-count (session-systems *session*)))))
 
 (defun before-action (operation component)
@@ -89,7 +91,7 @@
                (eq *acting* (session-within session))
                (library-p system)
                (eq (gethash system (session-offers session) :unasked) :unasked)
-               (not (equal (premises) (session-premises session))))
+               (not (equal (configuration) (session-configuration session))))
       (try-to-begin session))))
 
 (defun note-finished (system)
@@ -180,3 +182,6 @@
       (if placed
           (values placed nil nil)
           (apply original input keys)))))
+
+(setf *listeners* '(:finished-p session-finished-p :perform-plan call-with-session :before-action before-action
+                    :system-loaded note-finished :compile-file place-or-compile))

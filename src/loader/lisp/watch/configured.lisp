@@ -1,6 +1,8 @@
 ;;;; Notices a system that was loaded and then configured. Its macros may expand differently in this image, so no worker
 ;;;; may compile against it. What libraries do to each other is not configuring: a worker does the same.
 
+(in-package #:qlot-loader/watch)
+
 (defvar *owners* (make-hash-table :test 'eq) "For each package, the name of the system that made it, or NIL.")
 (defvar *states* (make-hash-table :test 'eq) "For each symbol of those packages, (OWNER VALUE-HASH . DEFINITION).")
 (defvar *unscanned* '() "The primary systems that have loaded files since their packages were last looked through.")

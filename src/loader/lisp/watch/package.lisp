@@ -1,7 +1,7 @@
-;;;; The parts that let qlot compile libraries share this package. docs/architecture.md says how they fit together.
+(cl:in-package #:cl-user)
 
-(cl:eval-when (:compile-toplevel :load-toplevel :execute)
-  (cl:unless (cl:find-package '#:qlot-compile)
-    (cl:make-package '#:qlot-compile :use '(#:cl))))
-
-(cl:in-package #:qlot-compile)
+(defpackage #:qlot-loader/watch
+  (:documentation "Follows ASDF's plans in the user's Lisp.")
+  (:use #:cl)
+  (:export #:*acting* #:*configured* #:*hooks* #:*library-features* #:*listeners* #:*loaded* #:*session* #:built-in-p
+           #:definition-file #:file-compilation-p #:install-hooks #:library-p))

@@ -1,9 +1,16 @@
 ;;;; Follows ASDF's plans and actions, and opens a session with qlot when a plan compiles a library.
 
+(in-package #:qlot-loader/watch)
+
 (defvar *session* nil)
 (defvar *acting* nil "The system that the innermost action is for.")
 (defvar *in-library-p* nil)
 (defvar *library-features* '() "The features that loading a library has pushed.")
+
+(defvar *listeners* '() "A plist of the functions that the session, which is loaded later, has for each event.")
+
+(defun notify (event &rest arguments)
+  (apply (getf *listeners* event) arguments))
 
 (defun definition-file (system)
   "The files of a package-inferred system go by the primary system's."
@@ -23,7 +30,7 @@
   (and (typep operation 'asdf:compile-op) (typep component 'asdf:cl-source-file)))
 
 (defun worth-a-session-p (plan)
-  (and (or (not *session*) (funcall 'session-spent-p))
+  (and (or (not *session*) (notify :finished-p))
        (typep plan 'asdf:sequential-plan)
        (not (asdf/forcing::forced (asdf/forcing::forcing plan)))
        (loop for (operation . component) in (asdf/plan:plan-actions plan)
@@ -33,8 +40,8 @@
   (flet ((perform () (apply original plan keys)))
     (claim-packages (and *acting* (asdf:component-name *acting*)))
     (unwind-protect
-         (if (and (worth-a-session-p plan) (qlot-loader:try-parts "wire" "session"))
-             (funcall 'call-with-session plan #'perform)
+         (if (and (worth-a-session-p plan) (qlot-loader:try-parts "session"))
+             (notify :perform-plan plan #'perform)
              (perform))
       (unless *in-library-p* (record-states)))))
 
@@ -46,7 +53,7 @@
          (features *features*))
     (cond (library-p (compare-states))
           ((not (or *in-library-p* (built-in-p system))) (record-states)))
-    (when *session* (funcall 'before-action operation component))
+    (when *session* (notify :before-action operation component))
     (multiple-value-prog1
         (let ((*acting* (and (not defining-p) system))
               (*in-library-p* (or library-p *in-library-p*)))
@@ -57,13 +64,13 @@
         (setf *library-features* (union *library-features* (set-difference *features* features))))
       (when (and (eq component system) (typep operation 'asdf:load-op))
         (pushnew name *loaded* :test #'string=)
-        (when *session* (funcall 'note-finished system)))
+        (when *session* (notify :system-loaded system)))
       ;; A newer UIOP may just have been loaded.
       (install-hooks))))
 
 (defun watch-compilation (original &rest arguments)
   (if *session*
-      (apply 'place-or-compile original arguments)
+      (apply #'notify :compile-file original arguments)
       (apply original arguments)))
 
 (defvar *hooks* '((asdf:perform-plan . watch-plan)

@@ -1,6 +1,8 @@
 ;;;; A worker's output is shared, so it may depend only on what qlot knows of. These guards note what else a library
 ;;;; looks at, and give up before it changes anything: the user's Lisp then builds it as ASDF always has.
 
+(in-package #:qlot-loader/worker)
+
 (defvar *job* nil)
 (defvar *phase* nil ":DEFINE in a .asd file, :COMPILE inside the compiler, and :PERFORM in any other action.")
 (defvar *variables* '() "The variables of the environment that were read.")
@@ -12,7 +14,7 @@
 
 (defun give-up (&rest answer)
   "Ends the worker here and now, since a library could catch an error."
-  (apply #'send (car *lifeline*) answer)
+  (apply #'send (car *channel*) answer)
   (sb-ext:exit :code 0 :abort t))
 
 (defun refuse (control &rest arguments)

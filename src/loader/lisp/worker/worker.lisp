@@ -1,10 +1,12 @@
 ;;;; A clean Lisp that compiles one system after another for qlot, with ASDF, into files that qlot names.
 
+(in-package #:qlot-loader/worker)
+
 (defvar *redirections* (make-hash-table :test 'equal) "For each file where ASDF would have it, where it is.")
 (defvar *absent* '() "The systems that were looked for and are no dependencies.")
 (defvar *compiled* '() "The sources that this job has compiled, the latest first.")
 (defvar *first-image* nil "What was observed before the job's first file.")
-(defvar *spent-p* nil "True once compiling has changed the image in a way that loading might not.")
+(defvar *tainted-p* nil "True once compiling has changed the image in a way that loading might not.")
 
 (defun adopt-setting (text)
   (destructuring-bind (name value) (with-standard-io-syntax (read-from-string text))
@@ -73,7 +75,7 @@
     (push (native input) *compiled*)
     (multiple-value-prog1 (let ((*phase* :compile)) (apply original input keys))
       (unless (equalp before (observe))
-        (setf *spent-p* t)))))
+        (setf *tainted-p* t)))))
 
 (defun describe-name (kind name)
   (let ((symbol (if (consp name) (second name) name)))
@@ -119,7 +121,7 @@
         do (setf (gethash output *redirections*) (sb-ext:parse-native-namestring actual)))
   (let ((*compiled* '()) (*first-image* nil))
     (multiple-value-bind (unknown warning) (compile-target)
-      (send (car *lifeline*)
+      (send (car *channel*)
             :compiled (list :sources (array-of (reverse *compiled*))
                             :image (or *first-image* (observe))
                             :unknown (array-of unknown)
@@ -127,10 +129,10 @@
                             :warning warning
                             :variables (array-of *variables*)
                             :unshared *unshared*
-                            :spent (flag *spent-p*))))))
+                            :tainted (flag *tainted-p*))))))
 
 (defun work ()
-  (hold-lifeline)
+  (connect-to-parent)
   (setf sb-ext:*invoke-debugger-hook*
         (lambda (condition hook)
           (declare (ignore hook))
@@ -138,7 +140,7 @@
   ;; The compiler spends a fifth of its time collecting garbage at the default size.
   (setf (sb-ext:bytes-consed-between-gcs) (min (* 192 1024 1024) (floor (sb-ext:dynamic-space-size) 8)))
   (sb-ext:gc)
-  (apply #'adopt-image (funcall (cdr *lifeline*)))
+  (apply #'adopt-image (funcall (cdr *channel*)))
   (setf *hooks* '((asdf:perform-with-restarts . perform-in-job)
                   (uiop:compile-file* . compile-in-job)
                   (open . guard-open)
@@ -148,7 +150,7 @@
   ;; In one session, ASDF plans nothing twice.
   (asdf/session:with-asdf-session ()
     (asdf/forcing:make-forcing :performable-p t)
-    (loop for job = (funcall (cdr *lifeline*))
+    (loop for job = (funcall (cdr *channel*))
           while job do (do-job job))))
 
 (defun save-worker (core)

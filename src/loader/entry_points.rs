@@ -1,0 +1,35 @@
+//! Every Lisp function that the binary calls, each as the text that calls it.
+
+use crate::lisp::Datum;
+
+/// Loads all that a worker needs into a clean SBCL.
+pub fn worker_prelude(setup_file: &Datum) -> String {
+    format!(
+        "(progn (push :qlot.worker *features*) \
+         (load (sb-ext:parse-native-namestring {setup_file})) \
+         (funcall (find-symbol \"LOAD-PART\" :qlot-loader) \"worker\"))"
+    )
+}
+
+/// After the prelude, takes jobs until the input ends.
+pub const WORKER_LOOP: &str = "(qlot-loader/worker:work)";
+
+/// After the prelude, saves an image that needs none.
+pub fn save_worker(core: &Datum) -> String {
+    format!("(qlot-loader/worker:save-worker {core})")
+}
+
+/// The file that has any Lisp do the work of `qlot compile`. `arguments` is a plist.
+pub fn compile_script(setup_file: &Datum, arguments: &Datum) -> String {
+    script(setup_file, "ahead", "compile-ahead", arguments)
+}
+
+/// A file that loads the store's loader and one more of its parts, and applies a function of that to `arguments`.
+fn script(setup_file: &Datum, part: &str, function: &str, arguments: &Datum) -> String {
+    format!(
+        "(cl:in-package #:cl-user)\n\
+         (unless (find-package :qlot-loader/parts) (load {setup_file}))\n\
+         (qlot-loader:load-part {part:?})\n\
+         (apply 'qlot-loader/{part}:{function} '{arguments})\n"
+    )
+}

@@ -1,0 +1,6 @@
+(cl:in-package #:cl-user)
+
+(defpackage #:qlot-loader/adopt
+  (:documentation "Points Quicklisp's own client at the store.")
+  (:use #:cl #:qlot-loader)
+  (:export #:adopt-quicklisp))

@@ -1,0 +1,6 @@
+(cl:in-package #:cl-user)
+
+(defpackage #:qlot-loader/ahead
+  (:documentation "Loads all that a project needs, for `qlot compile`.")
+  (:use #:cl #:qlot-loader/parts #:qlot-loader/protocol)
+  (:export #:compile-ahead))

@@ -1,0 +1,83 @@
+;;;; The Lisp side of qlot, a system for each part. The build reads this file, and joins each part's files into one.
+
+(defsystem "qlot-loader"
+  :description "Shows ASDF the libraries of a qlot project, and has qlot compile them"
+  :license "MIT"
+  :depends-on ("qlot-loader/quicklisp" "qlot-loader/adopt" "qlot-loader/bundle" "qlot-loader/ahead"
+               (:feature :sbcl "qlot-loader/worker")))
+
+(defsystem "qlot-loader/parts"
+  :description "Loads the other parts from a store"
+  :pathname "parts"
+  :serial t
+  :components ((:file "package") (:file "parts")))
+
+(defsystem "qlot-loader/scan"
+  :description "Finds the .asd files of a tree"
+  :pathname "scan"
+  :serial t
+  :components ((:file "package") (:file "scan")))
+
+(defsystem "qlot-loader/core"
+  :description "Shows ASDF the project and the store"
+  :depends-on ("qlot-loader/parts" "qlot-loader/scan")
+  :pathname "core"
+  :serial t
+  :components ((:file "package") (:file "store") (:file "registry") (:file "stale") (:file "search")
+               (:file "binary") (:file "activate")))
+
+(defsystem "qlot-loader/quicklisp"
+  :description "Quicklisp's API, for a Lisp that has no Quicklisp"
+  :depends-on ("qlot-loader/core")
+  :pathname "quicklisp"
+  :serial t
+  :components ((:file "packages") (:file "utilities") (:file "dists") (:file "upkeep") (:file "quickload")
+               (:file "refusals")))
+
+(defsystem "qlot-loader/adopt"
+  :description "Points Quicklisp's own client at the store"
+  :depends-on ("qlot-loader/core")
+  :pathname "adopt"
+  :serial t
+  :components ((:file "package") (:file "adopt")))
+
+(defsystem "qlot-loader/bundle"
+  :description "Shows ASDF a bundle"
+  :depends-on ("qlot-loader/scan")
+  :pathname "bundle"
+  :serial t
+  :components ((:file "package") (:file "search")))
+
+(defsystem "qlot-loader/protocol"
+  :description "Messages to and from the binary"
+  :pathname "protocol"
+  :serial t
+  :components ((:file "package") (:file "messages")))
+
+(defsystem "qlot-loader/watch"
+  :description "Follows ASDF's plans in the user's Lisp"
+  :depends-on ("qlot-loader/core")
+  :pathname "watch"
+  :serial t
+  :components ((:file "package") (:file "configured") (:file "watch")))
+
+(defsystem "qlot-loader/session"
+  :description "Asks the binary for compiled files"
+  :depends-on ("qlot-loader/watch" "qlot-loader/protocol")
+  :pathname "session"
+  :serial t
+  :components ((:file "package") (:file "observe") (:file "describe") (:file "session")))
+
+(defsystem "qlot-loader/worker"
+  :description "Compiles libraries in a clean Lisp"
+  :depends-on ("qlot-loader/session")
+  :pathname "worker"
+  :serial t
+  :components ((:file "package") (:file "guards") (:file "worker")))
+
+(defsystem "qlot-loader/ahead"
+  :description "Loads all that a project needs, for `qlot compile`"
+  :depends-on ("qlot-loader/parts" "qlot-loader/protocol")
+  :pathname "ahead"
+  :serial t
+  :components ((:file "package") (:file "ahead")))
