@@ -1,0 +1,6 @@
+(defsystem "qlot-loader-tests"
+  :description "Tests of the parts of qlot's Lisp that need no store and no binary"
+  :depends-on ("qlot-loader" "qlot")
+  :serial t
+  :components ((:file "harness") (:file "conventions") (:file "scan") (:file "protocol"))
+  :perform (test-op (operation system) (symbol-call '#:qlot-loader-tests '#:run-tests)))
