@@ -5,12 +5,12 @@ use std::collections::VecDeque;
 use std::io::{Read, Write};
 use std::sync::mpsc::{Sender, channel};
 
-use super::graph::Library;
-use super::launcher::Launcher;
-use super::protocol::{self, FromClient, FromWorker, ToClient};
+use super::deciding::graph::Library;
+use super::deciding::session::{Context, Session};
+use super::lisps::launcher::Launcher;
+use super::lisps::protocol::{self, FromClient, FromWorker, ToClient};
+use super::lisps::workers::{self, WorkerId, Workers};
 use super::report::{Failure, Report};
-use super::session::{Session, Surroundings};
-use super::worker::{self, WorkerId, Workers};
 use crate::base::reporter::{Reporter, Tally};
 use crate::base::{Error, Result, files};
 use crate::cache::Cache;
@@ -58,7 +58,7 @@ impl Server<'_> {
         ));
         let (sender, events) = channel();
         listen_to_client(input, sender.clone());
-        let jobs = worker::how_many(self.project.settings.compile.jobs);
+        let jobs = workers::how_many(self.project.settings.compile.jobs);
         let mut report = Report {
             jobs,
             ..Report::default()
@@ -91,7 +91,7 @@ impl Server<'_> {
                         "ASDF has a plan with {} systems",
                         begin.systems.len()
                     ));
-                    let surroundings = Surroundings {
+                    let context = Context {
                         project: self.project,
                         store: self.store,
                         cache: self.cache,
@@ -104,7 +104,7 @@ impl Server<'_> {
                         Audience::Terminal => Some(self.reporter.tally("Compiling")),
                         Audience::Client => None,
                     };
-                    session = Some((Session::new(surroundings, *begin, workers), tally));
+                    session = Some((Session::new(context, *begin, workers), tally));
                 }
                 (Some(Event::Client(FromClient::End(_))), _) => session = None,
                 (Some(Event::Client(FromClient::Failed { system, words })), _) => {

@@ -4,8 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 use std::ops::Index;
 use std::path::PathBuf;
 
-use super::protocol::{Image, System, Work};
 use crate::base::gate::{map_in_parallel, processors};
+use crate::compile::lisps::protocol::{Image, System, Work};
 use crate::lisp::{CompileEffects, Mentions, UIOP};
 
 /// A system's place in the order of loading.

@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
-use super::protocol::Lisp;
+use crate::compile::lisps::protocol::Lisp;
 use crate::lisp::Datum;
 use crate::loader::entry_points;
 

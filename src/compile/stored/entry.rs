@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::fasl::{Hole, Template};
-use super::graph::Node;
-use super::keys::{Identity, Key};
-use super::protocol::{Compiled, Image, Lisp, Provisos, SourceFile};
-use super::traces::Trace;
 use crate::base::digest::Sha256;
 use crate::base::files;
 use crate::cache::Cache;
+use crate::compile::deciding::graph::Node;
+use crate::compile::lisps::protocol::{Assumptions, Compiled, Image, Lisp, SourceFile};
+use crate::compile::stored::embedded_paths::EmbeddedPath;
+use crate::compile::stored::fasl::{Hole, Template};
+use crate::compile::stored::keys::{Identity, Key};
 
 #[derive(Serialize, Deserialize)]
 pub struct Entry {
@@ -21,7 +21,7 @@ pub struct Entry {
     pub identity: Identity,
     /// The worker's, as far as it matters to the system.
     pub image: Image,
-    pub provisos: Provisos,
+    pub assumptions: Assumptions,
     /// The hash of each variable of the environment that was read, if it was set.
     variables: BTreeMap<String, Option<Sha256>>,
 }
@@ -36,11 +36,11 @@ struct StoredFile {
 pub type Staged = BTreeMap<usize, PathBuf>;
 
 /// The folders whose paths must not reach another checkout.
-pub struct Traces {
-    pub project: Trace,
-    pub others: Vec<Trace>,
+pub struct CheckoutPaths {
+    pub project: EmbeddedPath,
+    pub others: Vec<EmbeddedPath>,
     /// Where workers write. A file that holds this is not even right for this checkout.
-    pub staging: Trace,
+    pub staging: EmbeddedPath,
 }
 
 /// What an entry is made from.
@@ -76,7 +76,7 @@ impl Entry {
     pub fn new(
         output: &Output,
         compiled: Compiled,
-        traces: &Traces,
+        checkout_paths: &CheckoutPaths,
         cache: Option<&Cache>,
     ) -> Result<Self, &'static str> {
         let Output {
@@ -96,7 +96,7 @@ impl Entry {
                 .get(&number)
                 .and_then(|path| std::fs::read(path).ok());
             let fasl = fasl.ok_or("it writes its compiled files to a place of its own")?;
-            let Some(template) = movable(&fasl, file, lisp, traces)? else {
+            let Some(template) = movable(&fasl, file, lisp, checkout_paths)? else {
                 outputs.push(key.0);
                 continue;
             };
@@ -121,7 +121,7 @@ impl Entry {
             files,
             identity: Identity::new(node, output.content, outputs),
             image: compiled.image,
-            provisos: compiled.provisos,
+            assumptions: compiled.assumptions,
             variables: variables.collect(),
         })
     }
@@ -175,7 +175,7 @@ fn movable(
     fasl: &[u8],
     file: &SourceFile,
     lisp: &Lisp,
-    traces: &Traces,
+    checkout_paths: &CheckoutPaths,
 ) -> Result<Option<Template>, &'static str> {
     let origin = file.origin(lisp);
     let template = Template::of(fasl, &origin);
@@ -184,15 +184,17 @@ fn movable(
         .as_ref()
         .map(|template| template.string_codes(&origin))
         .unwrap_or_default();
-    if traces.staging.is_in(body, &codes) {
+    if checkout_paths.staging.is_in(body, &codes) {
         return Err("it compiles the place of its own output into it");
     }
-    let holds_a_path = traces
+    let holds_a_path = checkout_paths
         .others
         .iter()
-        .chain([&traces.project])
+        .chain([&checkout_paths.project])
         .any(|trace| trace.is_in(body, &codes))
-        || traces.project.is_named_in(body, &codes, &file.source);
+        || checkout_paths
+            .project
+            .is_named_in(body, &codes, &file.source);
     Ok(template.filter(|_| !holds_a_path))
 }
 

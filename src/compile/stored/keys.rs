@@ -4,11 +4,11 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::fasl::{Origin, Template, lisp_date};
-use super::graph::{Graph, Id, Library, Node};
-use super::protocol::{Image, Lisp, SourceFile};
 use crate::base::digest::{Hasher, Sha256};
 use crate::base::{files, platform};
+use crate::compile::deciding::graph::{Graph, Id, Library, Node};
+use crate::compile::lisps::protocol::{Image, Lisp, SourceFile};
+use crate::compile::stored::fasl::{Origin, Template, lisp_date};
 
 /// Changes when an entry's meaning does.
 const FORMAT: &str = "compiled 1";

@@ -9,21 +9,21 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::entry::{self, Entry, Staged};
-use super::graph::{Graph, Id, Library};
-use super::keys::{Contents, Identity, Inputs, Key, hash_sources};
-use super::protocol::{Begin, FromClient, Image, Lisp, Work};
-use super::report::Report;
-use super::schedule::Chains;
-use super::worker::Workers;
 use crate::base::digest::Sha256;
 use crate::base::files;
 use crate::base::reporter::{Progress, Reporter};
 use crate::cache::Cache;
+use crate::compile::deciding::graph::{Graph, Id, Library};
+use crate::compile::deciding::schedule::Chains;
+use crate::compile::lisps::protocol::{Begin, FromClient, Image, Lisp, Work};
+use crate::compile::lisps::workers::Workers;
+use crate::compile::report::Report;
+use crate::compile::stored::entry::{self, Entry, Staged};
+use crate::compile::stored::keys::{Contents, Identity, Inputs, Key, hash_sources};
 use crate::project::Project;
 use crate::store::Store;
 
-pub struct Surroundings<'a> {
+pub struct Context<'a> {
     pub project: &'a Project,
     pub store: &'a Store,
     pub cache: &'a Cache,
@@ -34,7 +34,7 @@ pub struct Surroundings<'a> {
 }
 
 pub struct Session<'a> {
-    around: Surroundings<'a>,
+    context: Context<'a>,
     lisp: Lisp,
     /// The client's as the plan began, which workers take on.
     image: Image,
@@ -117,8 +117,8 @@ impl State {
 }
 
 impl<'a> Session<'a> {
-    pub fn new(around: Surroundings<'a>, begin: Begin, workers: Workers<'a>) -> Self {
-        let graph = Graph::new(begin.systems, around.libraries, &begin.image);
+    pub fn new(context: Context<'a>, begin: Begin, workers: Workers<'a>) -> Self {
+        let graph = Graph::new(begin.systems, context.libraries, &begin.image);
         let first_state = |id| State {
             stage: first_stage(&graph, id, &begin.doubtful),
             identity: None,
@@ -136,13 +136,13 @@ impl<'a> Session<'a> {
             .then(|| "no clean Lisp like the user's could be started".to_owned());
         Self {
             chains: Chains::new(&graph, |id| states[id.0].is_gate()),
-            staging: files::true_path(&around.cache.scratch_path()),
+            staging: files::true_path(&context.cache.scratch_path()),
             lisp: begin.lisp,
             image: begin.image,
             contents: Contents::default(),
             awaited: None,
             shown: None,
-            around,
+            context,
             graph,
             states,
             workers,
@@ -175,7 +175,7 @@ impl<'a> Session<'a> {
                 }
                 (Stage::Current, _) | (Stage::Left(_), ClientIs::Past) if self.is_needed(id) => {
                     let on_disk = self.identity_on_disk(id);
-                    let identity = entry::alias(self.around.cache, on_disk).unwrap_or(on_disk);
+                    let identity = entry::alias(self.context.cache, on_disk).unwrap_or(on_disk);
                     self.states[id.0].identity = Some(identity.with_products(&self.graph[id]));
                 }
                 (Stage::Built(built), client)
@@ -221,7 +221,7 @@ impl<'a> Session<'a> {
         let key = Key::new(&self.graph, id, inputs);
         let restore = || {
             Entry::restore(
-                self.around.cache,
+                self.context.cache,
                 key,
                 node,
                 &self.lisp,
@@ -230,7 +230,7 @@ impl<'a> Session<'a> {
         };
         match self.outsider_below(id).is_none().then(restore).flatten() {
             Some((entry, staged)) => {
-                let seconds = self.around.made.borrow().get(&key).copied();
+                let seconds = self.context.made.borrow().get(&key).copied();
                 let made = seconds.map_or(Made::Earlier, |seconds| Made::Now {
                     seconds,
                     unshared: None,
@@ -287,7 +287,7 @@ impl<'a> Session<'a> {
     }
 
     fn debug(&self, id: Id, news: &str) {
-        self.around
+        self.context
             .reporter
             .debug(&format!("`{}` {news}", self.graph[id].system.name));
     }
@@ -335,7 +335,7 @@ impl<'a> Session<'a> {
             }
             Stage::Built(built) if !built.entry.unmovable(&self.graph[id]).is_empty() => {
                 let identity = built.entry.identity;
-                entry::remember_alias(self.around.cache, self.identity_on_disk(id), identity);
+                entry::remember_alias(self.context.cache, self.identity_on_disk(id), identity);
             }
             _ => {}
         }

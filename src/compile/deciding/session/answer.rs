@@ -6,12 +6,12 @@ use std::path::Path;
 
 use super::{Built, Made, Session, Stage};
 use crate::base::suggest::quoted;
-use crate::compile::graph::Id;
-use crate::compile::keys::hash_sources;
-use crate::compile::protocol::{self, Image, OfferedFile, ToClient};
+use crate::compile::deciding::graph::Id;
+use crate::compile::lisps::protocol::{self, Image, OfferedFile, ToClient};
 use crate::compile::report::{CompiledSystem, Report, Unshared};
+use crate::compile::stored::keys::hash_sources;
 
-enum Misfit {
+enum Mismatch {
     /// A library has pushed them in a way that its source did not show.
     Features(Vec<String>),
     Other(String),
@@ -30,22 +30,22 @@ impl Session<'_> {
         let Some((id, image)) = self.awaited.clone() else {
             return false;
         };
-        let misfit = match self.stage(id) {
-            Stage::Built(built) => self.misfit(id, built, image),
+        let mismatch = match self.stage(id) {
+            Stage::Built(built) => self.mismatch(id, built, image),
             Stage::Current | Stage::Left(_) => None,
             _ if !is_stuck => return false,
             // What it waits for is the client's to do, and the client has come here first.
-            _ => Some(Misfit::Other(
+            _ => Some(Mismatch::Other(
                 "it was loaded in the middle of another system".to_owned(),
             )),
         };
         self.awaited = None;
-        match misfit {
-            Some(Misfit::Features(features)) => {
+        match mismatch {
+            Some(Mismatch::Features(features)) => {
                 self.leave(id, differing_in(&features));
                 protocol::say(client, &ToClient::Lacking(features));
             }
-            Some(Misfit::Other(reason)) => {
+            Some(Mismatch::Other(reason)) => {
                 self.leave(id, reason);
                 protocol::say(client, &ToClient::Yourself(()));
             }
@@ -65,12 +65,12 @@ impl Session<'_> {
         });
         ToClient::Offer {
             files: files.collect(),
-            provisos: &built.entry.provisos,
+            assumptions: &built.entry.assumptions,
         }
     }
 
     /// Why the files are not what the client, with this image, would make.
-    fn misfit(&self, id: Id, built: &Built, image: Image) -> Option<Misfit> {
+    fn mismatch(&self, id: Id, built: &Built, image: Image) -> Option<Mismatch> {
         let (clients, workers) = (self.graph.as_seen_by(id, image), &built.entry.image);
         let names = clients.traits.keys().chain(workers.traits.keys());
         let differs = |name: &&String| clients.traits.get(*name) != workers.traits.get(*name);
@@ -88,11 +88,11 @@ impl Session<'_> {
         if differences.is_empty() {
             let has_changed = hash_sources(&self.graph[id]) != built.sources;
             has_changed
-                .then(|| Misfit::Other("its sources changed while it was compiled".to_owned()))
+                .then(|| Mismatch::Other("its sources changed while it was compiled".to_owned()))
         } else if differences.iter().all(is_lacking_feature) {
-            Some(Misfit::Features(differences))
+            Some(Mismatch::Features(differences))
         } else {
-            Some(Misfit::Other(differing_in(&differences)))
+            Some(Mismatch::Other(differing_in(&differences)))
         }
     }
 

@@ -4,19 +4,19 @@ use std::path::{Component, Path};
 
 use memchr::memmem;
 
-use super::fasl::{counted, varints};
+use crate::compile::stored::fasl::{counted, varints};
 
 /// A shorter name is too likely to be something else's as well.
 const SHORTEST_TELLING_NAME: usize = 4;
 
 /// A folder, in the forms that a compiled file could hold it in.
-pub struct Trace {
+pub struct EmbeddedPath {
     /// The whole path, each with the width of a character.
     spellings: Vec<(Vec<u8>, usize)>,
     names: Vec<String>,
 }
 
-impl Trace {
+impl EmbeddedPath {
     pub fn of(folder: &Path) -> Self {
         let text = folder.to_string_lossy();
         let text = text.trim_end_matches(std::path::is_separator);
@@ -87,11 +87,12 @@ fn has_string(body: &[u8], codes: &[u8], text: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::Trace;
+    use super::EmbeddedPath;
 
     #[test]
     fn a_path_is_found_in_any_width_and_in_parts_but_not_in_a_longer_word() {
-        let is_in = |folder: &str, body: &[u8]| Trace::of(folder.as_ref()).is_in(body, &[100]);
+        let is_in =
+            |folder: &str, body: &[u8]| EmbeddedPath::of(folder.as_ref()).is_in(body, &[100]);
         assert!(is_in("/srv/app", b"../srv/app/data"));
         assert!(is_in("/a/b", b"/\0\0\0a\0\0\0/\0\0\0b\0\0\0"));
         assert!(is_in("/srv/app", b"d\x03app..d\x03srv"));

@@ -128,7 +128,7 @@ pub enum ToClient<'a> {
     Offer {
         files: Vec<OfferedFile<'a>>,
         #[serde(flatten)]
-        provisos: &'a Provisos,
+        assumptions: &'a Assumptions,
     },
     Yourself(()),
     /// The files do not fit for these features alone, so the client may begin again with them as its own.
@@ -143,7 +143,7 @@ pub struct OfferedFile<'a> {
 
 /// What a worker met, and only the client can judge.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Provisos {
+pub struct Assumptions {
     /// Functions and variables that were not defined.
     unknown: Vec<BTreeMap<String, String>>,
     /// Systems that were looked for in vain.
@@ -208,7 +208,7 @@ pub struct Compiled {
     pub sources: Vec<PathBuf>,
     pub image: Image,
     #[serde(flatten)]
-    pub provisos: Provisos,
+    pub assumptions: Assumptions,
     /// The names of those of the environment that were read.
     pub variables: Vec<String>,
     pub unshared: Option<String>,

@@ -5,12 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::mpsc::Sender;
 
-use super::graph::Id;
-use super::launcher::{Launcher, Process};
-use super::protocol::{self, Image, Job, Lisp, WorkerSetup};
-use super::server::Event;
 use crate::base::gate::processors;
 use crate::base::platform;
+use crate::compile::deciding::graph::Id;
+use crate::compile::lisps::launcher::{Launcher, Process};
+use crate::compile::lisps::protocol::{self, Image, Job, Lisp, WorkerSetup};
+use crate::compile::server::Event;
 
 const MEMORY_OF_ONE: u64 = 500 << 20;
 

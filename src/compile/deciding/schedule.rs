@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::graph::{Graph, Id};
+use crate::compile::deciding::graph::{Graph, Id};
 
 /// What a worker costs to start and to load a system, in the bytes of source that it could compile meanwhile.
 const START_COST: u64 = 30_000;

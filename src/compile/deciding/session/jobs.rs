@@ -5,12 +5,14 @@ use std::time::Instant;
 
 use super::{Built, ClientIs, Keyed, Made, Session, Stage};
 use crate::base::files;
-use crate::compile::entry::{Entry, Output, Staged, Traces, compiled_files, staged_path};
-use crate::compile::graph::{Graph, Id};
-use crate::compile::keys::hash_sources;
-use crate::compile::protocol::{Compiled, FromWorker, Job, JobSystem};
-use crate::compile::traces::Trace;
-use crate::compile::worker::WorkerId;
+use crate::compile::deciding::graph::{Graph, Id};
+use crate::compile::lisps::protocol::{Compiled, FromWorker, Job, JobSystem};
+use crate::compile::lisps::workers::WorkerId;
+use crate::compile::stored::embedded_paths::EmbeddedPath;
+use crate::compile::stored::entry::{
+    CheckoutPaths, Entry, Output, Staged, compiled_files, staged_path,
+};
+use crate::compile::stored::keys::hash_sources;
 
 /// Saving an image for workers costs about as much as starting this many without one.
 const WORTH_AN_IMAGE: usize = 4;
@@ -69,7 +71,7 @@ impl Session<'_> {
             since: Instant::now(),
         };
 
-        let (project, home) = (&self.around.project.root, std::env::home_dir());
+        let (project, home) = (&self.context.project.root, std::env::home_dir());
         let free = SYSTEM_FOLDERS.iter().map(Path::new).chain([&*self.staging]);
         let mut job = Job {
             target: &self.graph[id].system.name,
@@ -162,7 +164,7 @@ impl Session<'_> {
         if hash_sources(node) != keyed.sources {
             return self.leave(id, "its sources changed while it was compiled");
         }
-        let cache = self.around.cache;
+        let cache = self.context.cache;
         let outsider = self
             .outsider_below(id)
             .map(|name| format!("it depends on `{name}`, which is not from the store"));
@@ -180,7 +182,7 @@ impl Session<'_> {
         let entry = match Entry::new(
             &output,
             compiled,
-            &self.traces(id),
+            &self.checkout_paths(id),
             unshared.is_none().then_some(cache),
         ) {
             Ok(entry) => entry,
@@ -190,7 +192,7 @@ impl Session<'_> {
             unshared = Some("the cache could not be written".to_owned());
         }
         let seconds = since.elapsed().as_secs_f64();
-        self.around.made.borrow_mut().insert(keyed.key, seconds);
+        self.context.made.borrow_mut().insert(keyed.key, seconds);
         let made = Made::Now { seconds, unshared };
         self.set_built(
             id,
@@ -203,24 +205,27 @@ impl Session<'_> {
         );
     }
 
-    fn traces(&self, id: Id) -> Traces {
-        let project = &self.around.project.root;
+    fn checkout_paths(&self, id: Id) -> CheckoutPaths {
+        let project = &self.context.project.root;
         let nodes = self.graph.closure(id).map(|other| &self.graph[other]);
         let mut folders: Vec<_> = nodes
             .filter_map(|node| Some(node.library?.folder.clone()))
             .collect();
         folders.extend([
-            files::true_path(&self.around.store.path),
+            files::true_path(&self.context.store.path),
             self.lisp.folder.clone(),
         ]);
         folders.extend(std::env::home_dir());
         folders.retain(|folder| !folder.starts_with(project));
         folders.sort();
         folders.dedup_by(|inner, outer| outer.parent().is_some() && inner.starts_with(outer));
-        Traces {
-            project: Trace::of(project),
-            others: folders.iter().map(|folder| Trace::of(folder)).collect(),
-            staging: Trace::of(&self.staging),
+        CheckoutPaths {
+            project: EmbeddedPath::of(project),
+            others: folders
+                .iter()
+                .map(|folder| EmbeddedPath::of(folder))
+                .collect(),
+            staging: EmbeddedPath::of(&self.staging),
         }
     }
 }

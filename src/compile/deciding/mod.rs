@@ -1,0 +1,5 @@
+//! What becomes of each system of a plan, and in which order.
+
+pub mod graph;
+mod schedule;
+pub mod session;

@@ -1,0 +1,5 @@
+//! Starting Lisps, and talking to them.
+
+pub mod launcher;
+pub mod protocol;
+pub mod workers;
