@@ -2,7 +2,7 @@
 
 use super::{Context, Summary};
 use crate::base::Result;
-use crate::install::{Installer, plan};
+use crate::install::{Installer, merge, plan};
 use crate::project::entry::{Entry, Source, same_dist};
 use crate::project::pasted::{self, Pasted};
 use crate::project::qlfile;
@@ -11,7 +11,7 @@ use crate::project::qlfile;
 pub fn run(context: &Context, arguments: &[String], install: bool) -> Result<Option<Summary>> {
     let project = context.project()?;
     let installer = Installer::begin(&project, &context.reporter)?;
-    let (original, lock) = (project.qlfile()?, project.lock()?);
+    let (original, lock) = (project.qlfile()?, merge::lock(&project)?);
     let mut qlfile = original.clone().unwrap_or_default();
     let mut news: Vec<(&str, String)> = Vec::new();
     for pasted in pasted::lines(arguments, &project.root)? {

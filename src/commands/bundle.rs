@@ -11,7 +11,7 @@ use crate::base::suggest::quoted;
 use crate::base::{Error, Result};
 use crate::install::outdated;
 use crate::install::{self, Installer, Request, Scope, plan};
-use crate::project::Project;
+use crate::project::{LOCK, Project};
 use crate::resolve::{self, Graph, Provider, Selection};
 use crate::sources;
 use crate::store::bundle::{self, Bundle};
@@ -37,7 +37,7 @@ pub fn run(
     let project = context.project()?;
     let installer = Installer::begin(&project, &context.reporter)?;
     let target = bundle::destination(&project, output)?;
-    if project.lock()?.is_none() {
+    if !project.root.join(LOCK).exists() {
         project.required_qlfile()?;
     }
     let lower_case = |patterns: &[String]| {

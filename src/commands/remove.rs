@@ -3,7 +3,7 @@
 use super::{Context, Summary};
 use crate::base::Result;
 use crate::base::suggest::quoted;
-use crate::install::{Installer, plan};
+use crate::install::{Installer, merge, plan};
 use crate::project::qlfile;
 
 /// Returns no summary if nothing was to be installed.
@@ -11,7 +11,7 @@ pub fn run(context: &Context, names: &[String], install: bool) -> Result<Option<
     let project = context.project()?;
     let installer = Installer::begin(&project, &context.reporter)?;
     let qlfile = project.required_qlfile()?;
-    let lock = project.lock()?;
+    let lock = merge::lock(&project)?;
     let lines = |sources| -> Result<Vec<usize>> {
         let slots = plan::slots(&qlfile, lock.as_ref(), sources)?;
         let written = slots

@@ -5,12 +5,14 @@ mod downloads;
 mod edits;
 mod gather;
 pub mod lacking;
+pub mod merge;
 mod obtain;
 mod open;
 pub mod outdated;
 mod place;
 pub mod plan;
 mod summary;
+mod unsettled;
 mod wanted;
 mod warnings;
 
@@ -25,6 +27,7 @@ pub use self::summary::{Move, Summary};
 use crate::base::digest::Sha256;
 use crate::base::folder_lock::{Access, FolderLock};
 use crate::base::reporter::Reporter;
+use crate::base::suggest::quoted;
 use crate::base::{Error, Result};
 use crate::project::entry::Entry;
 use crate::project::qlfile::Qlfile;
@@ -164,7 +167,11 @@ impl<'a> Installer<'a> {
 
     fn plan(&self, request: &Request) -> Result<Plan> {
         self.sources.accept_last_seen(request.repin == Repin::None);
-        Plan::new(self.project, &self.store, &self.sources, request)
+        let plan = Plan::new(self.project, &self.store, &self.sources, request)?;
+        if let Some(merge) = &plan.merge {
+            unsettled::refuse(&plan, merge, &plan.original_entries()?)?;
+        }
+        Ok(plan)
     }
 
     fn fetcher<'run>(
@@ -210,6 +217,11 @@ impl<'a> Installer<'a> {
             let path = project.root.join(QLFILE);
             self.reporter
                 .status("Created", &format!("`{}`", path.display()));
+        }
+        if let Some(merge) = &plan.merge {
+            let files = quoted(&merge.files, " and ");
+            self.reporter
+                .status("Merged", &format!("both sides of {files}"));
         }
         for warning in rescued.keep() {
             self.reporter.warn(&warning);
@@ -262,7 +274,8 @@ impl<'a> Installer<'a> {
 
     /// Gives all warnings, and returns those that an install with nothing to do should repeat.
     fn warn(&self, plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
-        let lasting = warnings::lasting(self.project, &self.store, gathered);
+        let mut lasting = Vec::from_iter(unsettled::warnings(plan));
+        lasting.extend(warnings::lasting(self.project, &self.store, gathered));
         let passing = warnings::of_run(plan, gathered)?;
         lasting
             .iter()

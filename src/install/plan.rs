@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::merge::{Merge, Recorded};
 use super::{Repin, Request, Scope};
 use crate::base::redact::redact;
 use crate::base::suggest::quoted;
@@ -25,6 +26,10 @@ pub struct Slot {
     pub locked: Option<Locked>,
     /// The locked pin, unless it is to move.
     pub kept: Option<Pin>,
+    /// `update` has asked for a new pin.
+    pub is_released: bool,
+    /// Earlier forms that pin the same line at other versions, as a merge leaves them.
+    rivals: Vec<Locked>,
 }
 
 /// An entry that has its pin, and has told what it offers there.
@@ -50,6 +55,8 @@ pub struct Plan {
     pub accepted: Vec<String>,
     pub sums: Sums,
     pub lock: Option<Lock>,
+    /// The merge that this run finishes.
+    pub merge: Option<Merge>,
     qlfile: Option<Qlfile>,
     new_qlfile: Option<Qlfile>,
     sums_text: Option<Text>,
@@ -74,7 +81,17 @@ pub fn slots(qlfile: &Qlfile, lock: Option<&Lock>, sources: Option<&Sources>) ->
     entries.retain(|entry| entry.place.is_some());
     let entries = qlfile::settle(entries)?;
     let matches = lock.matches(&entries);
-    let slot = |(entry, locked): (Entry, Option<&Locked>)| Slot::new(entry, locked.cloned());
+    let repeated = lock.repeated();
+    let rivals = |locked: &Locked| {
+        let namesakes = repeated.get(locked.name.as_str()).into_iter().flatten();
+        let rivals =
+            namesakes.filter(|other| other.is_for_line_of(locked) && !other.repeats(locked));
+        rivals.copied().cloned().collect()
+    };
+    let slot = |(entry, locked): (Entry, Option<&Locked>)| Slot {
+        rivals: locked.map(rivals).unwrap_or_default(),
+        ..Slot::new(entry, locked.cloned())
+    };
     Ok(entries.into_iter().zip(matches).map(slot).collect())
 }
 
@@ -125,7 +142,25 @@ impl Slot {
             kept: locked.as_ref().map(|locked| locked.pin.clone()),
             entry,
             locked,
+            is_released: false,
+            rivals: Vec::new(),
         }
+    }
+
+    fn release(&mut self) {
+        (self.kept, self.is_released) = (None, true);
+        self.rivals.clear();
+    }
+
+    /// Whether the lock pins this line at several versions, and this run does not move it.
+    pub fn is_disputed(&self) -> bool {
+        !self.rivals.is_empty()
+    }
+
+    /// Those versions, with the one that counts last.
+    pub fn versions(&self) -> impl Iterator<Item = &str> {
+        let forms = self.rivals.iter().chain(&self.locked);
+        forms.map(|form| form.pin.version.as_str())
     }
 
     /// The form in the lock, if it already says what `pin` does.
@@ -166,14 +201,19 @@ impl Plan {
     }
 
     fn of_project(project: &Project, sources: &Sources, request: &Request) -> Result<Self> {
-        let (qlfile, lock) = (project.qlfile()?, project.lock()?);
-        let (sums, sums_text) = project.sums()?.unzip();
-        let sums = sums.unwrap_or_default();
+        let qlfile = project.qlfile()?;
+        let Recorded {
+            lock,
+            sums,
+            sums_text,
+            merge,
+        } = Recorded::read(project)?;
         let mut plan = Self {
             qlfile,
             lock,
             sums,
             sums_text,
+            merge,
             ..Self::default()
         };
         if project.settings.lock_mode == LockMode::Frozen {
@@ -190,6 +230,15 @@ impl Plan {
             if !is_free {
                 plan.require_unchanged_lock(&plan.unlocked_entries())?;
             }
+        }
+        if let Some(merge) = &plan.merge {
+            let pins = plan.slots.iter().filter_map(|slot| {
+                Some((
+                    slot.entry.name.as_str(),
+                    slot.kept.as_ref()?.version.as_str(),
+                ))
+            });
+            plan.sums = merge.sums.at_pins(pins);
         }
         plan.release_pins(&request.repin)?;
         Ok(plan)
@@ -302,7 +351,7 @@ impl Plan {
         let words = match repin {
             Repin::None => return Ok(()),
             Repin::All => {
-                self.slots.iter_mut().for_each(|slot| slot.kept = None);
+                self.slots.iter_mut().for_each(Slot::release);
                 return Ok(());
             }
             Repin::Named(words) => words,
@@ -321,7 +370,7 @@ impl Plan {
             self.slots
                 .iter_mut()
                 .filter(|slot| slot.entry.name == name)
-                .for_each(|slot| slot.kept = None);
+                .for_each(Slot::release);
             self.accepted.push(name);
         }
         Ok(())
@@ -331,9 +380,12 @@ impl Plan {
     pub fn expected(&self, id: &ReleaseId, pin: &str, release: &Release) -> Option<Expected> {
         let url =
             matches!(release.origin, Origin::Archive { .. }).then(|| redact(&release.origin.url()));
-        let sum = self
-            .sums
-            .expected(&id.entry, pin, &id.name, url.as_deref())?;
+        let sum = match &self.merge {
+            Some(merge) => merge
+                .sums
+                .expected(&id.entry, pin, &id.name, url.as_deref()),
+            None => self.sums.expected(&id.entry, pin, &id.name, url.as_deref()),
+        }?;
         // Two dists can have the same name and version, and then only the edited line tells them apart.
         let line_is_new = self
             .slots
@@ -446,21 +498,18 @@ impl Plan {
         if project.settings.lock_mode == LockMode::Locked {
             self.require_unchanged_lock(&changed)?;
         }
-        let lock_holds =
-            changed.is_empty() && left_over(&self.slots, self.lock.as_ref()).is_empty();
-        let new_lock = (!lock_holds).then(|| {
-            let form = |Opened { slot, pin, .. }: &Opened| {
-                slot.standing_form(pin)
-                    .map_or_else(|| write_form(&slot.entry, pin), str::to_owned)
-            };
-            let forms: Vec<_> = entries.iter().map(form).collect();
-            self.lock
-                .clone()
-                .unwrap_or_default()
-                .encode(forms.iter().map(String::as_str))
-        });
+        let has_spare_forms = project.settings.lock_mode == LockMode::Free
+            && self
+                .lock
+                .as_ref()
+                .is_some_and(|lock| !lock.repeated().is_empty());
+        let lock_holds = changed.is_empty()
+            && left_over(&self.slots, self.lock.as_ref()).is_empty()
+            && !has_spare_forms
+            && self.merge.is_none();
+        let new_lock = (!lock_holds).then(|| self.new_lock(entries));
         let new_sums = match &self.sums_text {
-            Some(_) if *sums == self.sums => None,
+            Some(_) if *sums == self.sums && self.merge.is_none() => None,
             text => Some(
                 text.clone()
                     .unwrap_or_default()
@@ -476,6 +525,24 @@ impl Plan {
             }
         }
         Ok(changes)
+    }
+
+    /// Rival forms stay until the user has chosen among them.
+    fn new_lock(&self, entries: &[Opened]) -> Vec<u8> {
+        let mut forms = Vec::new();
+        for Opened { slot, pin, .. } in entries {
+            forms.extend(slot.rivals.iter().map(|rival| rival.form.clone()));
+            let standing = slot.standing_form(pin);
+            forms.push(standing.map_or_else(|| write_form(&slot.entry, pin), str::to_owned));
+        }
+        let no_lock = Lock::default();
+        let lock = self.lock.as_ref().unwrap_or(&no_lock);
+        lock.encode(forms.iter().map(String::as_str))
+    }
+
+    /// The qlfile's entries before this command's edit.
+    pub fn original_entries(&self) -> Result<Vec<Entry>> {
+        self.qlfile.as_ref().unwrap_or(&Qlfile::default()).entries()
     }
 
     /// The bytes that one of the project's files had when it was read.

@@ -147,6 +147,21 @@ impl Source {
         }
     }
 
+    /// Whether its line leaves the version open, so that pinning it later may give another.
+    pub fn follows_the_newest(&self) -> bool {
+        match self {
+            Self::Dist { version, .. } | Self::Project { version, .. } => {
+                *version == Version::Latest
+            }
+            Self::Upstream => true,
+            Self::Http { md5, .. } => md5.is_none(),
+            Self::Git { selectors, .. } | Self::Github { selectors, .. } => {
+                matches!(selectors.deciding(), None | Some((Selector::Branch, _)))
+            }
+            Self::Local { .. } | Self::Asdf { .. } => false,
+        }
+    }
+
     /// Whether both ask for the same thing, however they spell it.
     pub fn means(&self, other: &Self) -> bool {
         let sorted = |selectors: &Selectors| {

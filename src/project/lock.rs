@@ -1,13 +1,13 @@
 //! `qlfile.lock`: read in every shape that Qlot has written, and written as Qlot 1.8.4 does.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
-use super::LOCK;
 use super::entry::{
     DistName, Entry, QUICKLISP_URL, Selector, Selectors, Source, Version, WrittenMd5, check_name,
     https_of,
 };
 use super::line::{escape, github_repository_name, unescape};
+use super::{FINISH_THE_MERGE, LOCK};
 use crate::base::limits::Limit;
 use crate::base::text::{Text, refuse_conflict_markers};
 use crate::base::{Error, Place, Result};
@@ -62,71 +62,41 @@ pub struct Lock {
 impl Lock {
     pub fn parse(text: Text, limit: Limit) -> Result<Self> {
         let content = text.normalized();
-        refuse_conflict_markers(
-            LOCK,
-            &content,
-            "keep one side of each conflict, then run `qlot install`",
-        )?;
-        let unreadable = |problem: &str, offset| {
-            Error::new(problem, REPAIR)
-                .context(format!("could not read `{LOCK}`"))
-                .at(Place::at(LOCK, &content, offset))
-        };
-        let (mut entries, mut line, mut counted) = (Vec::new(), 1, 0);
-        for form in Reader::new(&content) {
-            let (form, span) = form.map_err(|error| unreadable(&error.problem, error.offset))?;
-            let Some((Datum::String(name), fields)) = form.items().split_first() else {
-                return Err(unreadable(
-                    "expected a list that begins with an entry's name",
-                    span.start,
-                ));
-            };
-            let class = Datum::property(fields, "class").and_then(Datum::symbol_name);
-            let class = class.ok_or_else(|| {
-                unreadable(&format!("the entry `{name}` has no `:class`"), span.start)
-            })?;
-            let initargs = Datum::property(fields, "initargs").map_or(&[][..], Datum::items);
-            let pin = Pin {
-                version: string(fields, "version").unwrap_or_default(),
-                remote_url: string(fields, "remote-url").filter(|_| class == "source-ql-upstream"),
-                dist_urls: string(fields, "distinfo").zip(string(fields, "distribution")),
-            };
-            let source = read_source(class, initargs)
-                .filter(|source| check_name(&unescape(name), source).is_ok())
-                .filter(|source| !pin.version.is_empty() || matches!(source, Source::Local { .. }));
-            line += content[counted..span.start].matches('\n').count();
-            counted = span.start;
-            entries.push(Locked {
-                name: unescape(name),
-                source,
-                pin,
-                form: content[span].to_owned(),
-                line,
-            });
-            limit.check(entries.len() as u64, || format!("`{LOCK}`"))?;
+        refuse_conflict_markers(LOCK, &content, FINISH_THE_MERGE)?;
+        Ok(Self::of_forms(read_forms(&content, limit)?, text))
+    }
+
+    /// `text` is the file that they stand for.
+    pub fn of_forms(entries: Vec<Locked>, text: Text) -> Self {
+        Self { entries, text }
+    }
+
+    /// The names that have more than one form, each with its forms in order.
+    pub fn repeated(&self) -> BTreeMap<&str, Vec<&Locked>> {
+        let mut named: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for locked in &self.entries {
+            named.entry(locked.name.as_str()).or_default().push(locked);
         }
-        Ok(Self { entries, text })
+        named.retain(|_, forms| forms.len() > 1);
+        named
     }
 
     /// For each of `entries`, the form that still pins it.
     pub fn matches(&self, entries: &[Entry]) -> Vec<Option<&Locked>> {
         let names: HashSet<_> = entries.iter().map(|entry| entry.name.as_str()).collect();
         let find = |entry: &Entry| {
-            let mut agreeing = self
-                .entries
-                .iter()
-                .rev()
-                .filter(|locked| locked.agrees_with(entry));
+            let last_that = |fits: &dyn Fn(&Locked) -> bool| {
+                self.entries
+                    .iter()
+                    .rfind(|locked| fits(locked) && locked.agrees_with(entry))
+            };
             // As in Qlot, a dist is known by its URL and a GitHub source by its repository.
             let may_be_renamed =
                 matches!(entry.source, Source::Dist { .. } | Source::Github { .. });
-            let is_unclaimed = |locked: &&Locked| {
+            let is_unclaimed = |locked: &Locked| {
                 may_be_renamed && (!entry.is_named() || !names.contains(&*locked.name))
             };
-            agreeing
-                .clone()
-                .find(|locked| locked.name == entry.name)
-                .or_else(|| agreeing.find(is_unclaimed))
+            last_that(&|locked| locked.name == entry.name).or_else(|| last_that(&is_unclaimed))
         };
         entries.iter().map(find).collect()
     }
@@ -143,6 +113,19 @@ impl Lock {
 }
 
 impl Locked {
+    /// Whether both forms pin the same line, at whatever version.
+    pub fn is_for_line_of(&self, other: &Self) -> bool {
+        let sources = self.source.as_ref().zip(other.source.as_ref());
+        self.name == other.name && sources.is_some_and(|(own, other)| own.means(other))
+    }
+
+    /// Whether both pin the same line at the same version, however they spell it.
+    pub fn repeats(&self, other: &Self) -> bool {
+        self.is_for_line_of(other)
+            && (&self.pin.version, &self.pin.remote_url)
+                == (&other.pin.version, &other.pin.remote_url)
+    }
+
     fn agrees_with(&self, entry: &Entry) -> bool {
         self.source
             .as_ref()
@@ -176,6 +159,49 @@ impl Locked {
             }
         }
     }
+}
+
+/// `content` has its lines ended by line feeds.
+pub fn read_forms(content: &str, limit: Limit) -> Result<Vec<Locked>> {
+    let unreadable = |problem: &str, offset| {
+        Error::new(problem, REPAIR)
+            .context(format!("could not read `{LOCK}`"))
+            .at(Place::at(LOCK, content, offset))
+    };
+    let (mut entries, mut line, mut counted) = (Vec::new(), 1, 0);
+    for form in Reader::new(content) {
+        let (form, span) = form.map_err(|error| unreadable(&error.problem, error.offset))?;
+        let Some((Datum::String(name), fields)) = form.items().split_first() else {
+            return Err(unreadable(
+                "expected a list that begins with an entry's name",
+                span.start,
+            ));
+        };
+        let class = Datum::property(fields, "class").and_then(Datum::symbol_name);
+        let class = class.ok_or_else(|| {
+            unreadable(&format!("the entry `{name}` has no `:class`"), span.start)
+        })?;
+        let initargs = Datum::property(fields, "initargs").map_or(&[][..], Datum::items);
+        let pin = Pin {
+            version: string(fields, "version").unwrap_or_default(),
+            remote_url: string(fields, "remote-url").filter(|_| class == "source-ql-upstream"),
+            dist_urls: string(fields, "distinfo").zip(string(fields, "distribution")),
+        };
+        let source = read_source(class, initargs)
+            .filter(|source| check_name(&unescape(name), source).is_ok())
+            .filter(|source| !pin.version.is_empty() || matches!(source, Source::Local { .. }));
+        line += content[counted..span.start].matches('\n').count();
+        counted = span.start;
+        entries.push(Locked {
+            name: unescape(name),
+            source,
+            pin,
+            form: content[span].to_owned(),
+            line,
+        });
+        limit.check(entries.len() as u64, || format!("`{LOCK}`"))?;
+    }
+    Ok(entries)
 }
 
 fn string(list: &[Datum], key: &str) -> Option<String> {

@@ -25,6 +25,9 @@ pub const LOCK: &str = "qlfile.lock";
 pub const SUMS: &str = "qlfile.sum";
 pub const CONFIG: &str = "qlot.toml";
 
+const FINISH_THE_MERGE: &str =
+    "run `qlot install`, which finishes the merge and keeps the pins of both sides";
+
 pub struct Project {
     /// Absolute, with links resolved.
     pub root: PathBuf,

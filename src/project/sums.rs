@@ -6,7 +6,7 @@ use std::ops::Range;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{SUMS, toml_file};
+use super::{FINISH_THE_MERGE, SUMS, toml_file};
 use crate::base::digest::Sha256;
 use crate::base::limits::Limit;
 use crate::base::text::{Text, refuse_conflict_markers};
@@ -98,12 +98,20 @@ impl Default for Sums {
 impl Sums {
     pub fn parse(text: &Text, limit: Limit) -> Result<Self> {
         let content = text.normalized();
-        refuse_conflict_markers(SUMS, &content, REPAIR)?;
-        Self::of_content(&content, limit)
+        refuse_conflict_markers(SUMS, &content, FINISH_THE_MERGE)?;
+        let sums = Self::of_content(&content, limit)?;
+        match sums.entries.iter().find(|(_, entry)| entry.pin.is_empty()) {
+            Some((name, _)) => Err(
+                Error::new(format!("the entry `{name}` has no `pin`"), REPAIR)
+                    .context(format!("could not read `{SUMS}`")),
+            ),
+            None => Ok(sums),
+        }
     }
 
     /// Reads one table at a time, because the parser needs many times the size of what it is given.
-    fn of_content(content: &str, limit: Limit) -> Result<Self> {
+    /// An entry may lack its pin, as one side of a merge can.
+    pub fn of_content(content: &str, limit: Limit) -> Result<Self> {
         let mut sums = Self::default();
         if content.trim().is_empty() {
             return Ok(sums);
@@ -120,13 +128,7 @@ impl Sums {
             })?;
             limit.check(sums.entries.len() as u64, || format!("`{SUMS}`"))?;
         }
-        match sums.entries.iter().find(|(_, entry)| entry.pin.is_empty()) {
-            Some((name, _)) => Err(
-                Error::new(format!("the entry `{name}` has no `pin`"), REPAIR)
-                    .context(format!("could not read `{SUMS}`")),
-            ),
-            None => Ok(sums),
-        }
+        Ok(sums)
     }
 
     /// A merge may repeat a table, which does no harm while both say the same.

@@ -17,6 +17,7 @@ pub struct Disagreement {
 pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
     let (project, store) = installed::open(context)?;
     let (qlfile, lock) = (project.required_qlfile()?, project.lock()?);
+    let sums = project.sums()?.map(|(sums, _)| sums).unwrap_or_default();
     if store.is_lisp_qlots() {
         return Err(store.not_installed());
     }
@@ -32,6 +33,9 @@ pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
             problem,
         })
     };
+    for name in lock.iter().flat_map(|lock| lock.repeated().into_keys()) {
+        note(name, "the lock has more than one form for it");
+    }
     for slot in &slots {
         let name = &slot.entry.name;
         let is_named_in_lock = lock
@@ -79,7 +83,6 @@ pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
         .filter(|release| !is_whole(release))
         .for_each(|release| note(&release.id.name, "some of its files are gone"));
     if project.settings.requires_sums {
-        let sums = project.sums()?.map(|(sums, _)| sums).unwrap_or_default();
         for release in state.declared() {
             let pin = state
                 .entry(&release.id.entry)

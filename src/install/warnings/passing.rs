@@ -7,6 +7,7 @@ use crate::install::Scope;
 use crate::install::gather::Gathered;
 use crate::install::plan::Plan;
 use crate::project::SUMS;
+use crate::project::sums::EntrySums;
 use crate::resolve::systems_matching;
 
 const MOST_PATHS_SHOWN: usize = 6;
@@ -33,10 +34,20 @@ pub fn of_run(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
     }
     // A library with no line of its own has no pin to move.
     let is_entry = |name: &&String| plan.slots.iter().any(|slot| slot.entry.name == **name);
+    let was_disputed = |name: &&String| {
+        let is_disputed_in = |(entry, sums): (&String, &EntrySums)| {
+            let mut disputed = plan
+                .merge
+                .iter()
+                .flat_map(|merge| merge.sums.disputed(entry, &sums.pin));
+            disputed.any(|release| release == *name)
+        };
+        plan.sums.entries.iter().any(is_disputed_in)
+    };
     if let Some(name) = plan
         .accepted
         .iter()
-        .find(|name| !is_entry(name) && !accepted.contains(name))
+        .find(|name| !is_entry(name) && !accepted.contains(name) && !was_disputed(name))
     {
         let dist = plan
             .sums

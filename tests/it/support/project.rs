@@ -278,6 +278,28 @@ impl Project {
         }
     }
 
+    /// Runs git in the project, and requires success.
+    #[track_caller]
+    pub fn git(&self, arguments: &[&str]) {
+        let outcome = self.run("git", arguments);
+        assert_eq!(
+            outcome.code,
+            Some(0),
+            "git {arguments:?}: {}",
+            outcome.stderr
+        );
+    }
+
+    /// Commits all but the store, in a repository that it makes if there is none.
+    pub fn commit(&self) {
+        self.write(".gitignore", ".qlot/\n");
+        self.git(&["init", "-q", "-b", "main"]);
+        self.git(&["config", "user.name", "Test"]);
+        self.git(&["config", "user.email", "test@example.org"]);
+        self.git(&["add", "-A"]);
+        self.git(&["commit", "-q", "--allow-empty", "-m", "Change"]);
+    }
+
     pub fn attempt(&self, arguments: &[&str]) -> Outcome {
         self.run(&self.binary, arguments)
     }

@@ -1,0 +1,158 @@
+//! Reads a lock and sums that a merge has left in conflict, so that an install can finish the merge.
+
+mod forms;
+mod git_index;
+mod markers;
+mod sums;
+mod versions;
+
+pub use self::sums::SumsOfSides;
+use self::versions::Versions;
+use crate::base::limits::Limit;
+use crate::base::text::Text;
+use crate::base::{Error, Place, Result};
+use crate::project::lock::{self, Lock, Locked};
+use crate::project::settings::LockMode;
+use crate::project::sums::Sums;
+use crate::project::{LOCK, Project, SUMS};
+
+/// Several versions of a file are held at once, so each gets a part of the limit on items.
+const SHARES_OF_THE_LIMIT: u64 = 4;
+
+/// The lock and the sums as an install finds them.
+pub struct Recorded {
+    pub lock: Option<Lock>,
+    /// Empty during a merge.
+    pub sums: Sums,
+    pub sums_text: Option<Text>,
+    pub merge: Option<Merge>,
+}
+
+pub struct Merge {
+    /// The files that have conflict markers.
+    pub files: Vec<&'static str>,
+    pub sums: SumsOfSides,
+}
+
+/// One of the two files, during a merge.
+struct File<'a> {
+    project: &'a Project,
+    name: &'static str,
+    content: String,
+    first_marker: Option<Place>,
+}
+
+impl Recorded {
+    pub fn read(project: &Project) -> Result<Self> {
+        let (lock_text, sums_text) = (project.read(LOCK)?, project.read(SUMS)?);
+        let lock_file = File::new(project, LOCK, lock_text.as_ref());
+        let sums_file = File::new(project, SUMS, sums_text.as_ref());
+        let conflicted = [&lock_file, &sums_file].map(|file| file.first_marker.as_ref());
+        let Some(place) = conflicted.into_iter().flatten().next() else {
+            drop((lock_file, sums_file));
+            let limit = project.settings.limits.items;
+            let lock = lock_text.map(|text| Lock::parse(text, limit)).transpose()?;
+            let sums = sums_text.as_ref().map(|text| Sums::parse(text, limit));
+            return Ok(Self {
+                lock,
+                sums: sums.transpose()?.unwrap_or_default(),
+                sums_text,
+                merge: None,
+            });
+        };
+        require_a_free_lock(project, place)?;
+        let forms = lock_file.forms()?;
+        let files = [&lock_file, &sums_file].into_iter();
+        let merge = Merge {
+            sums: sums_file.sums()?,
+            files: files.filter_map(File::name_if_conflicted).collect(),
+        };
+        Ok(Self {
+            lock: lock_text.map(|text| Lock::of_forms(forms, text)),
+            sums: Sums::default(),
+            sums_text,
+            merge: Some(merge),
+        })
+    }
+}
+
+/// The lock, which during a merge has the forms of both sides.
+pub fn lock(project: &Project) -> Result<Option<Lock>> {
+    let merged = |_| Ok(Recorded::read(project)?.lock);
+    project.lock().or_else(merged)
+}
+
+fn require_a_free_lock(project: &Project, marker: &Place) -> Result<()> {
+    let (flag, variable) = match project.settings.lock_mode {
+        LockMode::Free => return Ok(()),
+        LockMode::Locked => ("--locked", "QLOT_LOCKED"),
+        LockMode::Frozen => ("--frozen", "QLOT_FROZEN"),
+    };
+    let file = &marker.file;
+    let message = format!("`{file}` has merge conflict markers, and `{flag}` forbids changing it");
+    let hint = format!("run `qlot install` without `{flag}` or `{variable}` to finish the merge");
+    Err(Error::new(message, hint).at(marker.clone()))
+}
+
+impl<'a> File<'a> {
+    fn new(project: &'a Project, name: &'static str, text: Option<&Text>) -> Self {
+        let content = text.map(Text::normalized).unwrap_or_default();
+        Self {
+            first_marker: markers::first(&content).map(|offset| Place::at(name, &content, offset)),
+            project,
+            name,
+            content,
+        }
+    }
+
+    fn name_if_conflicted(&self) -> Option<&'static str> {
+        self.first_marker.as_ref().map(|_| self.name)
+    }
+
+    fn limit(&self) -> Limit {
+        let mut limit = self.project.settings.limits.items;
+        limit.most /= SHARES_OF_THE_LIMIT;
+        limit
+    }
+
+    fn forms(&self) -> Result<Vec<Locked>> {
+        let read = |content: String| lock::read_forms(&content, self.limit());
+        let staged = || git_index::versions(self.project, LOCK)?.read(read).ok();
+        match self.written(read) {
+            Ok(written) => Ok(forms::merge(written, staged())),
+            Err(error) => Ok(forms::merge(staged().ok_or(error)?, None)),
+        }
+    }
+
+    fn sums(&self) -> Result<SumsOfSides> {
+        let read = |content: String| Sums::of_content(&content, self.limit());
+        let staged =
+            git_index::versions(self.project, SUMS).and_then(|staged| staged.read(read).ok());
+        match staged {
+            Some(staged) => Ok(SumsOfSides::exact(staged)),
+            None => self.written(read).map(SumsOfSides::merged_by_lines),
+        }
+    }
+
+    /// The versions that the file itself shows.
+    fn written<T>(&self, read: impl Fn(String) -> Result<T>) -> Result<Versions<T>> {
+        let name = self.name;
+        let unreadable = |problem: String| {
+            let hint = format!(
+                "run `git checkout --merge {name}` to get the conflict as git wrote it, or settle it by hand"
+            );
+            Error::new(problem, hint)
+                .context(format!(
+                    "could not take the merge conflict in `{name}` apart"
+                ))
+                .at(self.first_marker.clone())
+        };
+        let versions = markers::split(&self.content)
+            .ok_or_else(|| unreadable("its markers are not in pairs".to_owned()))?;
+        // A side's lines are not the file's, so its places would mislead.
+        versions.read(read).map_err(|error| match error.place() {
+            Some(_) if self.first_marker.is_some() => unreadable(error.to_string()),
+            _ => error,
+        })
+    }
+}
