@@ -1,5 +1,6 @@
 //! File system operations that the standard library leaves to its callers.
 
+use std::fs::Metadata;
 use std::io::{self, ErrorKind, Write};
 use std::path::{Component, Path, PathBuf};
 use std::time::Duration;
@@ -90,12 +91,29 @@ pub fn write_new(path: &Path, bytes: &[u8], executable: bool) -> io::Result<()> 
 
 /// Replaces a file in one step. Not for data that must outlive a power cut.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let temporary = path.with_file_name(format!(".{:016x}.tmp", fastrand::u64(..)));
+    let temporary = temporary_beside(path);
     write_new(&temporary, bytes, false)
         .and_then(|()| rename(&temporary, path))
         .inspect_err(|_| {
             let _ = fs::remove_file(&temporary);
         })
+}
+
+/// The same for a file of the user's, which gets the owner and the mode that `model` has.
+pub fn write_whole_like(path: &Path, bytes: &[u8], model: &Metadata) -> io::Result<()> {
+    let temporary = temporary_beside(path);
+    let write = || {
+        let mut file = platform::create_new(&temporary, false)?;
+        file.write_all(bytes)?;
+        platform::copy_rights(model, file.file())
+    };
+    write()
+        .and_then(|()| rename(&temporary, path))
+        .inspect_err(|_| drop(remove(&temporary)))
+}
+
+fn temporary_beside(path: &Path) -> PathBuf {
+    path.with_file_name(format!(".{:016x}.tmp", fastrand::u64(..)))
 }
 
 /// Makes `to` hold the same files as `from`, with the same times: hard links where possible, else copies.

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::{Context, Summary};
 use crate::base::gate::{map_in_parallel, processors};
 use crate::base::suggest::quoted;
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, platform};
 use crate::install::outdated;
 use crate::install::{self, Installer, Request, Scope, plan};
 use crate::project::{LOCK, Project};
@@ -97,6 +97,9 @@ pub fn run(
     }
     outdated::forget(&target)?;
     bundle.finish()?;
+    if target.starts_with(&project.root) {
+        platform::give_to_owner_of(&project.root, &target);
+    }
     Ok(Bundled {
         path: target,
         libraries,

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::{Context, add};
 use crate::base::text::Text;
-use crate::base::{Error, Result, files};
+use crate::base::{Error, Result, files, platform};
 use crate::project::entry::ULTRALISP_HOME;
 use crate::project::{Project, QLFILE};
 
@@ -20,6 +20,7 @@ pub fn run(context: &Context, dist: Option<&str>) -> Result<()> {
         );
     } else {
         files::write_new(&qlfile, b"", false)?;
+        platform::give_to_owner_of(&project.root, &qlfile);
         context
             .reporter
             .status("Created", &format!("`{}`", qlfile.display()));
@@ -62,7 +63,12 @@ fn ignore_store(context: &Context, project: &Project) -> Result<()> {
         .any(|line| line.trim().trim_start_matches("**").trim_matches('/') == store)
     {
         text.append_line(&format!("/{store}/"));
-        files::write_whole(&path, &text.encode())?;
+        if let Ok(old) = path.metadata() {
+            files::write_whole_like(&path, &text.encode(), &old)?;
+        } else {
+            files::write_whole(&path, &text.encode())?;
+            platform::give_to_owner_of(&project.root, &path);
+        }
         context
             .reporter
             .status("Added", &format!("`/{store}/` to `.gitignore`"));

@@ -79,6 +79,7 @@ impl Commit<'_> {
         }
         // The new state is in place. Whatever of this fails is tried again by the next install.
         let _ = checkpoint().and_then(|()| self.tidy(store));
+        platform::give_to_owner_of(&project.root, &store.path);
         Ok(())
     }
 
@@ -215,8 +216,9 @@ fn stage_project_file(project: &Project, change: &FileChange) -> Result<()> {
         files::remove(&staged)?;
         let mut file = platform::create_new(&staged, false)?;
         file.write_all(&change.new)?;
-        if let Ok(metadata) = target.metadata() {
-            file.set_permissions(metadata.permissions())?;
+        match target.metadata() {
+            Ok(old) => platform::copy_rights(&old, file.file())?,
+            Err(_) => platform::give_to_owner_of(&project.root, &staged),
         }
         file.sync_all()
     };
@@ -241,22 +243,20 @@ fn discard_staged(project: &Project) {
 
 struct Replaced {
     path: PathBuf,
-    old: Option<(Vec<u8>, std::fs::Permissions)>,
+    old: Option<(Vec<u8>, std::fs::Metadata)>,
 }
 
 impl Replaced {
     fn restore(self) {
         let _ = match self.old {
-            Some((bytes, permissions)) => files::write_whole(&self.path, &bytes)
-                .and_then(|()| fs::set_permissions(&self.path, permissions)),
+            Some((bytes, metadata)) => files::write_whole_like(&self.path, &bytes, &metadata),
             None => fs::remove_file(&self.path),
         };
     }
 }
 
 fn put(staged: &Path, target: &Path, replaced: &mut Vec<Replaced>) -> Result<()> {
-    let permissions = target.metadata().map(|metadata| metadata.permissions());
-    let old = std::fs::read(target).ok().zip(permissions.ok());
+    let old = std::fs::read(target).ok().zip(target.metadata().ok());
     match files::rename(staged, target) {
         // A file that is mounted into a container can only be written in place.
         Err(error) if error.kind() == io::ErrorKind::ResourceBusy => {

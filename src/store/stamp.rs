@@ -170,7 +170,9 @@ impl Stamp {
             .ok()
             .filter(|_| !self.folders.iter().any(|folder| folder.is_too_young))
         {
-            let _ = files::write_whole(&store.path.join(STAMP), &bytes);
+            let path = store.path.join(STAMP);
+            let _ = files::write_whole(&path, &bytes);
+            platform::give_to_owner_of(&store.path, &path);
         }
     }
 }

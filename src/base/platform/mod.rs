@@ -1,15 +1,17 @@
-//! The calls that differ between systems. Both files offer the same items, and `unix.rs` says what each is for.
+//! The calls that differ between systems. `windows.rs` offers the same items as the other files, which say what each is for.
 //! What needs no call is in [`super::names`].
 
+#[cfg(unix)]
+mod owners;
 #[cfg(unix)]
 mod unix;
 #[cfg(windows)]
 mod windows;
 
-#[cfg(unix)]
-pub use self::unix::*;
 #[cfg(windows)]
 pub use self::windows::*;
+#[cfg(unix)]
+pub use self::{owners::*, unix::*};
 
 #[derive(Clone, Copy)]
 pub enum Access {

@@ -48,6 +48,13 @@ pub fn has_executable_bit(_: &Path) -> bool {
     false
 }
 
+pub fn copy_rights(model: &Metadata, file: &std::fs::File) -> io::Result<()> {
+    file.set_permissions(model.permissions())
+}
+
+/// A new file takes its rights from its folder here.
+pub fn give_to_owner_of(_folder: &Path, _path: &Path) {}
+
 pub fn open_up_folder(path: &Path) -> io::Result<()> {
     allow_writing(path)
 }
