@@ -2,6 +2,8 @@
 //! What needs no call is in [`super::names`].
 
 #[cfg(unix)]
+mod memory;
+#[cfg(unix)]
 mod owners;
 #[cfg(unix)]
 mod unix;
@@ -11,7 +13,7 @@ mod windows;
 #[cfg(windows)]
 pub use self::windows::*;
 #[cfg(unix)]
-pub use self::{owners::*, unix::*};
+pub use self::{memory::*, owners::*, unix::*};
 
 #[derive(Clone, Copy)]
 pub enum Access {

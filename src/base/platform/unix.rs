@@ -138,29 +138,6 @@ pub fn become_command(command: &mut Command) -> io::Error {
     command.exec()
 }
 
-/// The bytes that new processes could use without swapping, within a container's limit. `None` where nothing says.
-pub fn available_memory() -> Option<u64> {
-    let read = |path: &str| std::fs::read_to_string(path).ok();
-    let machine = read("/proc/meminfo").and_then(|text| {
-        let line = text
-            .lines()
-            .find_map(|line| line.strip_prefix("MemAvailable:"))?;
-        line.split_whitespace()
-            .next()?
-            .parse::<u64>()
-            .ok()?
-            .checked_mul(1024)
-    });
-    let limits = [
-        "/sys/fs/cgroup/memory.max",
-        "/sys/fs/cgroup/memory/memory.limit_in_bytes",
-    ];
-    let container = limits
-        .into_iter()
-        .find_map(|path| read(path)?.trim().parse().ok());
-    machine.into_iter().chain(container).min()
-}
-
 /// Raises the limit on open files to `wanted` if it is lower and may rise. Returns how many of them may be open.
 pub fn allow_open_files(wanted: usize) -> usize {
     let (mut limit, wanted) = (getrlimit(Resource::Nofile), wanted as u64);
