@@ -97,21 +97,20 @@ mod at_each_step {
     }
 }
 
-#[test]
-#[cfg_attr(windows, ignore = "it needs a Unix shell")]
-fn ctrl_c_during_a_download_changes_nothing() {
-    let p = Project::new();
-    p.install("", &["greeter"]);
-    let before = p.pins();
+/// Sends Ctrl-C to an update whose download has stalled, and returns whether that still succeeds.
+/// A background job inherits an ignored SIGINT, which a shell cannot undo, so Perl sets the `action`.
+fn survives_ctrl_c(p: &Project, action: &str) -> bool {
     p.time_passes();
     p.server.take_requests();
     p.server.fail("punctuation-", Fault::Stall, 1);
     let mut update = p
-        .command(&p.binary)
+        .command("perl")
+        .args(["-e", &format!("$SIG{{INT}} = '{action}'; exec @ARGV")])
+        .arg(&p.binary)
         .arg("update")
         .stderr(Stdio::null())
         .spawn()
-        .unwrap();
+        .expect("this test needs `perl`");
     while !p
         .server
         .take_requests()
@@ -122,7 +121,25 @@ fn ctrl_c_during_a_download_changes_nothing() {
         std::thread::sleep(std::time::Duration::from_millis(10));
     }
     p.run("sh", &["-c", &format!("kill -INT {}", update.id())]);
-    assert!(!update.wait().unwrap().success());
+    update.wait().unwrap().success()
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
+fn ctrl_c_that_the_caller_ignores_stays_ignored() {
+    let p = Project::new();
+    p.install("", &["greeter"]);
+    assert!(survives_ctrl_c(&p.with("QLOT_HTTP_TIMEOUT", "2"), "IGNORE"));
+    assert_eq!(p.origin("greeter"), "quicklisp 2024-10-12");
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
+fn ctrl_c_during_a_download_changes_nothing() {
+    let p = Project::new();
+    p.install("", &["greeter"]);
+    let before = p.pins();
+    assert!(!survives_ctrl_c(&p, "DEFAULT"));
     assert_eq!(
         (p.pins(), p.origin("greeter").as_str()),
         (before, "quicklisp 2023-10-21")
