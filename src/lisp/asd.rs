@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::datum::weight_of_text;
 use super::macros::SystemMacro;
 use super::needs::{MAX_NEEDS, Need, Needs, constant_names, found_system};
+use super::version::StatedVersion;
 use super::{Certainty, Datum};
 
 /// Macros that use each other, as far as they are followed.
@@ -40,6 +41,7 @@ pub struct Defsystem {
     pub needs: Vec<Need>,
     pub pathname: Option<String>,
     pub about: About,
+    pub version: StatedVersion,
     class: Option<String>,
 }
 
@@ -265,6 +267,9 @@ impl AsdFile {
                         .designator()
                         .map(|name| without_package(&name))
                 }
+                "version" if value_certainty == Certainty::Sure => {
+                    system.version = StatedVersion::of(value)
+                }
                 "pathname" => {
                     system.pathname = system
                         .pathname
@@ -281,6 +286,16 @@ impl AsdFile {
             .iter()
             .step_by(2)
             .any(|key| matches!(key, Datum::Computed(_)));
+        // A class may bring a version, and some ASDFs give `a/b` that of `a`.
+        let may_have_a_version = has_spliced_options
+            || system.class.is_some()
+            || name.designator().is_none_or(|name| name.contains('/'))
+            || options
+                .iter()
+                .any(|option| option.symbol_name() == Some("version"));
+        if !may_have_a_version {
+            system.version = StatedVersion::Absent;
+        }
         if own.is_incomplete || files.is_incomplete || has_spliced_options {
             let is_cut = options.iter().any(Datum::is_cut_short);
             self.unread = Some(if is_cut {

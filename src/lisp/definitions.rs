@@ -8,6 +8,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::asd::{AsdFile, Class, Defsystem, Unread};
 use super::package::{PackageForm, first_package_form};
+use super::version::StatedVersion;
 use super::{About, Need, Reader};
 use crate::base::digest::Sha256;
 use crate::base::files::slashed;
@@ -29,6 +30,7 @@ const FIRST_READ: u64 = 16 * 1024;
 pub struct System {
     pub needs: Vec<Need>,
     pub about: About,
+    pub version: StatedVersion,
     /// The name of the `.asd` file, without its type.
     pub asd: String,
     /// One file of a package-inferred system.
@@ -148,9 +150,14 @@ impl Definitions {
             own.insert(name.to_owned(), blank());
         }
         for defined in &file.systems {
+            let is_defined_twice = own.contains_key(&defined.name);
             let system = own.entry(defined.name.clone()).or_insert_with(blank);
             system.needs.extend(defined.needs.iter().cloned());
             system.about = file.about(defined);
+            system.version = match is_defined_twice {
+                true => StatedVersion::Unknown,
+                false => defined.version.clone(),
+            };
         }
         for (name, need) in &file.added_needs {
             own.entry(name.clone())

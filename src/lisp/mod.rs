@@ -10,6 +10,7 @@ mod needs;
 mod package;
 mod pruning;
 mod reader;
+mod version;
 
 pub use self::asd::About;
 pub use self::datum::Datum;
@@ -18,3 +19,4 @@ pub use self::features::Certainty;
 pub use self::mentions::{CompileEffects, Mentions, UIOP};
 pub use self::needs::Need;
 pub use self::reader::Reader;
+pub use self::version::{StatedVersion, Version};

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::datum::weight_of_text;
+use super::version::Version;
 use super::{Certainty, Datum, features};
 
 /// What all the systems of one file may need between them, by weight.
@@ -14,6 +15,7 @@ pub struct Need {
     pub certainty: Certainty,
     /// The name is a package's, and another `.asd` may register a system for it.
     pub is_package: bool,
+    pub least_version: Option<Version>,
 }
 
 impl Need {
@@ -22,11 +24,12 @@ impl Need {
             name,
             certainty,
             is_package: false,
+            least_version: None,
         }
     }
 
     pub fn weight(&self) -> usize {
-        weight_of_text(self.name.len())
+        weight_of_text(self.name.len() + self.least_version.as_ref().map_or(0, Version::bytes))
     }
 }
 
@@ -59,7 +62,13 @@ impl<'a> Needs<'a> {
         }
         self.is_incomplete |= *spec == Datum::Omitted;
         match (spec.head(), spec.items()) {
-            (Some("version"), [_, inner, _]) => self.specified(inner, certainty),
+            (Some("version"), [_, inner, least]) => {
+                let before = self.found.len();
+                self.specified(inner, certainty);
+                if let [need] = &mut self.found[before..] {
+                    need.least_version = Version::of(least);
+                }
+            }
             (Some("feature"), [_, expression, inner @ ..]) => {
                 let certainty = certainty.min(features::certainty(expression, true));
                 inner

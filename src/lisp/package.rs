@@ -60,6 +60,7 @@ pub fn first_package_form(text: &str) -> Option<PackageForm> {
                 name,
                 certainty,
                 is_package: true,
+                least_version: None,
             }));
         }
     }

@@ -120,6 +120,7 @@ impl Walk<'_> {
             name: needed,
             certainty,
             is_package,
+            ..
         } in needs
         {
             let registered = self.packages.get(needed.as_str()).filter(|_| is_package);

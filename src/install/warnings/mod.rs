@@ -4,6 +4,7 @@ mod lines;
 mod missing;
 mod passing;
 mod unpinned;
+mod versions;
 
 use std::collections::BTreeSet;
 
@@ -19,8 +20,10 @@ use crate::store::Store;
 pub fn lasting(project: &Project, store: &Store, gathered: &Gathered) -> Vec<Error> {
     let mut warnings = unreadable_files(gathered);
     warnings.extend(lines::without_effect(project, gathered));
-    warnings.extend(unpinned::libraries(project, store, gathered));
+    let unpinned = store.unpinned(project);
+    warnings.extend(unpinned::libraries(project, store, gathered, &unpinned));
     warnings.extend(missing::systems(store, gathered));
+    warnings.extend(versions::too_old(project, gathered, &unpinned));
     warnings
 }
 

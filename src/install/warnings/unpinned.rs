@@ -9,25 +9,29 @@ use crate::project::Project;
 use crate::resolve::Provider;
 use crate::store::Store;
 
-pub fn libraries(project: &Project, store: &Store, gathered: &Gathered) -> Vec<Error> {
-    let unpinned = store.unpinned(project);
+pub fn libraries(
+    project: &Project,
+    store: &Store,
+    gathered: &Gathered,
+    unpinned: &Definitions,
+) -> Vec<Error> {
     let warning = |name: &str| {
         let has_line = gathered
             .entries
             .iter()
             .any(|opened| lines::systems_of(gathered, opened.slot).contains(name));
-        let lacking = lacking(name, &unpinned, gathered);
+        let lacking = lacking(name, unpinned, gathered);
         let consequence = match lacking.as_slice() {
             [] if has_line => "it is used in the place of its line in the qlfile".to_owned(),
             [] => return None,
             lacking => format!("what it needs is not installed: {}", quoted(lacking, ", ")),
         };
-        Some(store.unpinned_warning(project, name, &unpinned, &consequence))
+        Some(store.unpinned_warning(project, name, unpinned, &consequence))
     };
     gathered
         .resolution
         .graph
-        .taken_from(&unpinned)
+        .taken_from(unpinned)
         .into_iter()
         .filter_map(warning)
         .collect()
