@@ -9,6 +9,7 @@ pub mod scan;
 pub mod settings;
 pub mod sums;
 mod toml_file;
+pub mod worktree;
 
 use std::path::{Path, PathBuf};
 

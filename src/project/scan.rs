@@ -4,7 +4,7 @@ use std::collections::{HashSet, VecDeque};
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
-use super::CONFIG;
+use super::{CONFIG, QLFILE, worktree};
 use crate::base::limits::MAX_DEPTH;
 use crate::base::names::Rules;
 use crate::base::{Error, Result, files, pattern, platform};
@@ -75,7 +75,7 @@ impl Ignored {
     }
 }
 
-/// The `.asd`, `.lisp` and `.ros` files below `root`, relative to it and sorted.
+/// The `.asd`, `.lisp` and `.ros` files below `root`, and the qlfiles of projects inside it, relative to it and sorted.
 pub fn lisp_files(root: &Path) -> Vec<PathBuf> {
     lisp_files_except(root, &Ignored::default())
 }
@@ -92,6 +92,7 @@ pub fn lisp_files_except(root: &Path, ignored: &Ignored) -> Vec<PathBuf> {
         is_system_file(path)
             || is_lisp_source(path)
             || path.extension().is_some_and(|extension| extension == "ros")
+            || (path.ends_with(QLFILE) && path != Path::new(QLFILE))
     })
 }
 
@@ -112,8 +113,9 @@ pub fn all_files(root: &Path) -> Vec<PathBuf> {
     })
 }
 
-/// Whether ASDF's own search of this tree could enter a store or a bundle.
+/// Whether ASDF's own search of this tree could enter a store, a bundle or a worktree.
 pub fn has_libraries_below(root: &Path) -> bool {
+    let true_root = files::true_path(root);
     let mut unvisited = vec![root.to_owned()];
     while let Some(folder) = unvisited.pop() {
         let entries: Vec<_> = std::fs::read_dir(&folder)
@@ -121,9 +123,8 @@ pub fn has_libraries_below(root: &Path) -> bool {
             .flatten()
             .flatten()
             .collect();
-        if folder != root
-            && holds_libraries(|wanted| entries.iter().any(|entry| entry.file_name() == wanted))
-        {
+        let has = |wanted: &str| entries.iter().any(|entry| entry.file_name() == wanted);
+        if folder != root && is_foreign(&folder, &true_root, has) {
             return true;
         }
         for entry in entries.iter().filter(|entry| {
@@ -143,12 +144,13 @@ pub fn has_libraries_below(root: &Path) -> bool {
     false
 }
 
-/// Whether a folder that holds these names is a bundle, a store, a Quicklisp or a cache, and so not the project's own.
-fn holds_libraries(has: impl Fn(&str) -> bool) -> bool {
+/// Whether `folder`, which `has` these names, is a bundle, a store, a Quicklisp, a cache or a worktree, and so no part of `root`.
+fn is_foreign(folder: &Path, root: &Path, has: impl Fn(&str) -> bool) -> bool {
     let has_loader = has("setup.lisp") || has("bundle.lisp");
     (has_loader && (has("system-index.txt") || has("dists")))
         || has(".qlot-work")
         || has("CACHEDIR.TAG")
+        || (has(".git") && worktree::is_another_checkout(folder, root))
 }
 
 /// Follows links, but enters no folder twice and none that holds `root`. The paths have `/` on every system.
@@ -179,9 +181,8 @@ fn walk(
         let mut entries: Vec<_> = listing
             .filter_map(|entry| Some((entry.file_name(), entry.file_type().ok()?)))
             .collect();
-        if !folder.as_os_str().is_empty()
-            && holds_libraries(|wanted| entries.iter().any(|(name, _)| name == wanted))
-        {
+        let has = |wanted: &str| entries.iter().any(|(name, _)| name == wanted);
+        if !folder.as_os_str().is_empty() && is_foreign(&place, &true_root, has) {
             continue;
         }
         entries.sort_unstable_by(|one, other| one.0.cmp(&other.0));
@@ -198,7 +199,7 @@ fn walk(
             match target {
                 Some(_) if kind.is_dir() => unvisited.push_front(folder.join(name)),
                 Some(target) if target.is_dir() => unvisited.push_back(folder.join(name)),
-                Some(target) if target.is_file() && is_wanted(Path::new(&name)) => {
+                Some(target) if target.is_file() && is_wanted(&folder.join(&name)) => {
                     found.push(folder.join(name))
                 }
                 _ => {}

@@ -2,6 +2,7 @@
 
 mod lines;
 mod missing;
+mod nested;
 mod passing;
 mod unpinned;
 mod versions;
@@ -20,6 +21,7 @@ use crate::store::Store;
 pub fn lasting(project: &Project, store: &Store, gathered: &Gathered) -> Vec<Error> {
     let mut warnings = unreadable_files(gathered);
     warnings.extend(lines::without_effect(project, gathered));
+    warnings.extend(nested::projects(project, gathered));
     let unpinned = store.unpinned(project);
     warnings.extend(unpinned::libraries(project, store, gathered, &unpinned));
     warnings.extend(missing::systems(store, gathered));

@@ -16,7 +16,7 @@
   :description "Finds the .asd files of a tree"
   :pathname "scan"
   :serial t
-  :components ((:file "package") (:file "scan")))
+  :components ((:file "package") (:file "files") (:file "worktree") (:file "scan")))
 
 (defsystem "qlot-loader/core"
   :description "Shows ASDF the project and the store"

@@ -2,11 +2,6 @@
 
 (in-package #:qlot-loader/scan)
 
-(defun existing-folder (folder)
-  "Its true name. CLISP's PROBE-FILE refuses a folder."
-  (ignore-errors #+clisp (and (ext:probe-directory folder) (truename folder))
-                 #-clisp (probe-file folder)))
-
 (defun libraries-folder-p (folder)
   "True for a bundle, a store, a Quicklisp or a cache."
   (flet ((has (name) (ignore-errors (probe-file (merge-pathnames name folder)))))
@@ -18,13 +13,15 @@
   "Whether NAME, of a file or a folder, is one that no search looks at."
   (or (not (stringp name)) (eql 0 (position #\. name))))
 
-(defun skipped-folder-p (folder)
+(defun skipped-folder-p (folder root)
+  "Whether a search of the tree at ROOT stays out of FOLDER."
   (let ((name (first (last (pathname-directory folder)))))
     (or (hidden-name-p name)
         (member name '("CVS" "RCS" "SCCS" "_MTN" "_darcs" "_sgbak" "autom4te.cache" "cover_db" "node_modules"
                        "_build" "debian")
                 :test #'string=)
-        (libraries-folder-p folder))))
+        (libraries-folder-p folder)
+        (another-checkout-p folder root))))
 
 (defun matches-p (pattern name)
   "In PATTERN, * stands for any text."
@@ -59,7 +56,7 @@
             for level = (and true-root (remove-if-not #'first-visit-p (list root)))
               then (loop for folder in level
                          nconc (loop for child in (sorted (ignore-errors (uiop:subdirectories folder)))
-                                     when (and (not (skipped-folder-p child))
+                                     when (and (not (skipped-folder-p child root))
                                                (not (ignored-p (last (pathname-directory child) (1- depth)) ignored))
                                                (first-visit-p child))
                                        collect child))
@@ -78,13 +75,6 @@
   (let ((table (make-hash-table :test 'equalp)))
     (dolist (file (reverse files) table)
       (setf (gethash (pathname-name file) table) file))))
-
-(defun read-lines (file)
-  "The lines of FILE, which is in UTF-8. NIL if it does not exist."
-  (with-open-file (in file :if-does-not-exist nil :external-format uiop:*utf-8-external-format*)
-    (and in (loop for line = (read-line in nil)
-                  while line
-                  collect (string-right-trim '(#\Return) line)))))
 
 (defun put-searchers-first (&rest searchers)
   "ASDF's searcher for package-inferred systems stays ahead: a file named for the primary system is no answer for those."
