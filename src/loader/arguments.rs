@@ -27,6 +27,12 @@ const SBCL_SCRIPT_IMPLIES: [&str; 4] = [
     "--end-runtime-options",
 ];
 
+/// CCL's script, and its kernel for each system and processor. Most also come with `64` at the end.
+const CCL_PROGRAMS: [&str; 13] = [
+    "ccl", "lx86cl", "dx86cl", "fx86cl", "sx86cl", "wx86cl", "armcl", "darmcl", "aarmcl",
+    "arm64cl", "darm64cl", "ppccl", "dppccl",
+];
+
 pub fn with_setup(program: &Path, arguments: &[OsString], setup: &Path) -> Vec<OsString> {
     let word = |index: usize| {
         arguments
@@ -53,7 +59,7 @@ pub fn with_setup(program: &Path, arguments: &[OsString], setup: &Path) -> Vec<O
                 _ => (end, vec!["--load"]),
             }
         }
-        "ecl" | "ccl" | "ccl64" | "wx86cl" | "wx86cl64" | "clasp" | "abcl" => (0, vec!["--load"]),
+        "ecl" | "ccl" | "clasp" | "abcl" => (0, vec!["--load"]),
         "clisp" => (0, vec!["-i"]),
         "allegro" | "alisp" | "mlisp" => (
             leading(&|word| {
@@ -81,7 +87,7 @@ pub fn with_setup(program: &Path, arguments: &[OsString], setup: &Path) -> Vec<O
 pub fn running(program: &Path, script: &Path) -> Vec<OsString> {
     let options: &[&str] = match name_of(program).as_str() {
         "sbcl" => &["--non-interactive", "--load"],
-        "ccl" | "ccl64" | "wx86cl" | "wx86cl64" | "abcl" => &["--batch", "--load"],
+        "ccl" | "abcl" => &["--batch", "--load"],
         "clisp" => &[],
         "allegro" | "alisp" | "mlisp" => &["--batch", "-L"],
         _ => &["--load"],
@@ -93,8 +99,12 @@ pub fn running(program: &Path, script: &Path) -> Vec<OsString> {
         .collect()
 }
 
-/// In lower case, since some disks find `SBCL` too.
+/// In lower case, since some disks find `SBCL` too. All of CCL's programs go by `ccl`.
 fn name_of(program: &Path) -> String {
     let stem = program.file_stem().unwrap_or_default();
-    stem.to_string_lossy().to_lowercase()
+    let name = stem.to_string_lossy().to_lowercase();
+    match CCL_PROGRAMS.contains(&name.strip_suffix("64").unwrap_or(&name)) {
+        true => "ccl".to_owned(),
+        false => name,
+    }
 }

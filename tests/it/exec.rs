@@ -178,6 +178,8 @@ fn each_lisp_gets_its_own_option_and_run_prefers_roswell() {
     let setup = p.path(".qlot/setup.lisp").display().to_string();
     for (program, arguments, expected) in [
         ("ccl", "exec ccl -n", "--load SETUP -n"),
+        ("lx86cl64", "exec lx86cl64 -n", "--load SETUP -n"),
+        ("armcl", "exec armcl -n", "--load SETUP -n"),
         ("abcl", "exec abcl", "--load SETUP"),
         ("clasp", "exec clasp", "--load SETUP"),
         ("clisp", "exec clisp -q", "-i SETUP -q"),
