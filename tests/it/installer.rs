@@ -4,7 +4,12 @@ use std::path::PathBuf;
 
 use crate::support::{Outcome, Project, files_below, gzip, tar_of};
 
-const TARGETS: [&str; 2] = ["x86_64-unknown-linux-musl", "aarch64-apple-darwin"];
+const TARGETS: [&str; 4] = [
+    "x86_64-unknown-linux-musl",
+    "aarch64-apple-darwin",
+    "aarch64-unknown-linux-musl",
+    "x86_64-apple-darwin",
+];
 const LINUX: &str = "../release/qlot-x86_64-unknown-linux-musl.tar.gz";
 
 /// A release beside the project. Each archive's binary says its target, and then is the real one.
@@ -57,6 +62,8 @@ fn it_takes_the_machines_archive_from_a_folder_or_a_url() {
     for (machine, from, target) in [
         (["Linux", "x86_64"], "../release", TARGETS[0]),
         (["Darwin", "arm64"], "https://files.test/v1/", TARGETS[1]),
+        (["Linux", "aarch64"], "../release", TARGETS[2]),
+        (["Darwin", "x86_64"], "../release", TARGETS[3]),
     ] {
         let outcome = install(&p, machine, from);
         assert_eq!(outcome.says(&["Installed qlot"]).code, Some(0));
