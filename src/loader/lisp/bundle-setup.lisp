@@ -3,7 +3,7 @@
 
 (cl:in-package #:cl-user)
 
-(unless (find-package "ASDF")
+(unless (find-package '#:asdf)
   (let ((*load-verbose* nil))
     (require "asdf")))
 

@@ -29,7 +29,7 @@
            (eval `(defmethod ,symbol :around ((old standard-object) new)
                     (refuse-in-the-store ',symbol)
                     (call-next-method))))
-          ((string= (package-name (symbol-package symbol)) "QL-DIST")
+          ((eq (symbol-package symbol) (find-package '#:ql-dist))
            (eval `(defmethod ,symbol :around ((object standard-object))
                     (refuse-in-the-store ',symbol)
                     (call-next-method)))))))
