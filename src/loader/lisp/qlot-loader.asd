@@ -24,7 +24,7 @@
   :pathname "core"
   :serial t
   :components ((:file "package") (:file "store") (:file "registry") (:file "stale") (:file "search")
-               (:file "binary") (:file "activate")))
+               (:file "trees") (:file "binary") (:file "activate")))
 
 (defsystem "qlot-loader/quicklisp"
   :description "Quicklisp's API, for a Lisp that has no Quicklisp"

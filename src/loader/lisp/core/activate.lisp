@@ -2,6 +2,17 @@
 
 (in-package #:qlot-loader)
 
+(defun install-searchers ()
+  (let* ((others (remove-if (lambda (searcher) (member searcher '(search-past-stray-copies search-libraries)))
+                            asdf:*system-definition-search-functions*))
+         (registry (member (registry-symbol '#:sysdef-source-registry-search) others)))
+    (setf asdf:*system-definition-search-functions*
+          (append (ldiff others registry)
+                  (and registry (list 'search-past-stray-copies (first registry)))
+                  '(search-libraries)
+                  (rest registry))))
+  (put-searchers-first 'search-project))
+
 (defun load-local-init ()
   (let* ((folder (existing-folder (uiop:subpathname *home* "local-init/")))
          (files (and folder (append (uiop:directory-files folder "*.lisp") (uiop:directory-files folder "*.cl")))))
@@ -19,11 +30,11 @@
                                          (folder-above setup-truename))))
                       (or (find-if (lambda (folder) (and folder (probe-file (merge-pathnames "qlfile" folder)))) folders)
                           (find-if #'identity folders)))))
-  (setf *records-revision* nil *store-names* '())
-  (forget-files)
-  (uiop:register-image-dump-hook 'forget-files)
-  (setf (symbol-value (find-symbol "*QUICKLISP-HOME*" "QL-SETUP")) *home*
-        (symbol-value (find-symbol "*LOCAL-PROJECT-DIRECTORIES*" "QUICKLISP-CLIENT"))
+  (forget-store)
+  (uiop:register-image-dump-hook 'forget-store)
+  #+sbcl (pushnew 'forget-store sb-ext:*save-hooks*)
+  (setf (symbol-value (uiop:find-symbol* '#:*quicklisp-home* '#:ql-setup)) *home*
+        (symbol-value (uiop:find-symbol* '#:*local-project-directories* '#:quicklisp-client))
         (list (uiop:subpathname *home* "local-projects/")))
   (let ((roswells (uiop:find-symbol* '#:*local-project-directories* '#:roswell nil)))
     (when roswells (setf (symbol-value roswells) nil)))

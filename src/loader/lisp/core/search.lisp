@@ -31,7 +31,7 @@
 
 (defun find-in-local-projects (name)
   "The .asd file for the system NAME in QL:*LOCAL-PROJECT-DIRECTORIES*, or NIL."
-  (loop for folder in (symbol-value (find-symbol "*LOCAL-PROJECT-DIRECTORIES*" "QUICKLISP-CLIENT"))
+  (loop for folder in (symbol-value (uiop:find-symbol* '#:*local-project-directories* '#:quicklisp-client))
         thereis (find-below (uiop:ensure-directory-pathname folder) name)))
 
 (defun find-in-store (name)
@@ -73,12 +73,3 @@
         (unless (member name (list* "asdf" "uiop" (asdf:registered-systems)) :test #'string=)
           (forget-files)
           (or (find-in-project name) (look))))))
-
-(defun install-searchers ()
-  (let* ((others (remove 'search-libraries asdf:*system-definition-search-functions*))
-         (registry (position "SYSDEF-SOURCE-REGISTRY-SEARCH" others
-                             :key (lambda (searcher) (and (symbolp searcher) (symbol-name searcher))) :test #'equal))
-         (split (if registry (1+ registry) (length others))))
-    (setf asdf:*system-definition-search-functions*
-          (append (subseq others 0 split) '(search-libraries) (subseq others split))))
-  (put-searchers-first 'search-project))

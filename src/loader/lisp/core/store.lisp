@@ -41,6 +41,11 @@
 (defvar *records-revision* nil "The first line of the store's list of libraries, when that was last looked at.")
 (defvar *store-names* '() "The names of the store's .asd files at that time.")
 
+(defun forget-store ()
+  "Takes the store as new at the next look. So a saved image keeps its systems, whatever is where the store was."
+  (setf *records-revision* nil *store-names* '())
+  (forget-files))
+
 (defun forget-systems (primary-names)
   (let ((systems '()))
     (asdf:map-systems (lambda (system)
@@ -53,10 +58,11 @@
 
 (defun notice-installs ()
   "An install may have run since the last look, from this Lisp or from a shell. ASDF must forget what it has removed."
-  (let ((revision (with-open-file (in (libraries-file) :if-does-not-exist nil) (and in (read-line in nil)))))
+  (let ((revision (first (read-lines (libraries-file) 1))))
     (unless (equal revision (shiftf *records-revision* revision))
       (forget-files)
-      (let* ((names (mapcar #'pathname-name (store-system-files)))
+      ;; A store that is out of reach has removed nothing.
+      (let* ((names (if revision (mapcar #'pathname-name (store-system-files)) *store-names*))
              (removed (set-difference (shiftf *store-names* names) names :test #'equalp)))
         (when removed
           (forget-systems (set-difference removed '("asdf" "uiop") :test #'equalp)))))))
