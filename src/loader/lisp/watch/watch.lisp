@@ -78,8 +78,15 @@
                   (uiop:compile-file* . watch-compilation))
   "A worker has others.")
 
+(defvar *removed-p* nil)
+
 (defun install-hooks ()
   "Wraps the functions, since a method of ours could take the place of a user's."
   (loop for (name . hook) in *hooks*
-        when (and (fboundp name) (not (sb-int:encapsulated-p name 'qlot)))
+        when (and (not *removed-p*) (fboundp name) (not (sb-int:encapsulated-p name 'qlot)))
           do (sb-int:encapsulate name 'qlot (symbol-function hook))))
+
+(defun remove-hooks ()
+  "Leaves ASDF to itself for good, as in a program that is about to be saved."
+  (setf *removed-p* t)
+  (loop for (name) in *hooks* do (sb-int:unencapsulate name 'qlot)))
