@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum};
 
+use super::task_args::{Building, Testing};
 use crate::base::digest::Md5;
 use crate::project::settings::{Flags, LinkMode, LockMode};
 
@@ -17,7 +18,7 @@ macro_rules! examples {
 /// A project-local dependency installer for Common Lisp
 #[derive(Parser)]
 #[command(name = "qlot", version, max_term_width = 100)]
-#[command(after_help = examples!("qlot init", "qlot add alexandria", "qlot exec sbcl"))]
+#[command(after_help = examples!("qlot init", "qlot add alexandria", "qlot exec sbcl", "qlot test"))]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -94,6 +95,28 @@ pub enum Command {
         jobs: Option<NonZeroUsize>,
         #[command(flatten)]
         caching: Caching,
+    },
+    /// Run the project's tests, and fail if one fails or none runs
+    #[command(after_help = examples!("qlot test", "qlot test --locked", "qlot test myapp/tests --lisp ecl", "qlot test --coverage coverage"))]
+    Test {
+        #[command(flatten)]
+        testing: Testing,
+        /// The Lisp to test in, and its options [default: sbcl]
+        #[arg(long, value_name = "COMMAND")]
+        lisp: Option<String>,
+        #[command(flatten)]
+        options: Installing,
+    },
+    /// Save the project as a program that runs without qlot and the libraries
+    #[command(after_help = examples!("qlot build", "qlot build --locked --compress", "qlot build myapp --entry myapp:main --output bin/myapp"))]
+    Build {
+        #[command(flatten)]
+        building: Building,
+        /// The Lisp to build with, and its options [default: sbcl]
+        #[arg(long, value_name = "COMMAND")]
+        lisp: Option<String>,
+        #[command(flatten)]
+        options: Installing,
     },
     /// Move pins to the newest versions that their lines allow
     #[command(after_help = examples!("qlot update", "qlot update mito sxql", "qlot update --dry-run"))]
@@ -309,6 +332,11 @@ pub enum LoaderCommand {
         #[arg(long)]
         md5: Option<Md5>,
     },
+    /// End a Lisp and remove a folder, once the input is closed
+    Guard {
+        lisp: u32,
+        scratch: PathBuf,
+    },
     /// Write the system `qlot` to a folder
     Package {
         folder: PathBuf,
@@ -405,7 +433,7 @@ pub struct Installing {
 
 #[derive(Args)]
 pub struct Downloading {
-    /// How many downloads run at once, and with `--compile` how many Lisps
+    /// How many downloads run at once, and how many Lisps compile
     #[arg(long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
     #[command(flatten)]
@@ -428,7 +456,11 @@ impl Cli {
             offline: self.global.offline,
             ..Flags::default()
         };
-        if let Command::Install { lisp, .. } | Command::Compile { lisp, .. } = &self.command {
+        if let Command::Install { lisp, .. }
+        | Command::Compile { lisp, .. }
+        | Command::Test { lisp, .. }
+        | Command::Build { lisp, .. } = &self.command
+        {
             flags.lisp.clone_from(lisp);
         }
         let (jobs, caching) = match &self.command {
@@ -436,6 +468,8 @@ impl Cli {
             | Command::Update { options, .. }
             | Command::Add { options, .. }
             | Command::Remove { options, .. }
+            | Command::Test { options, .. }
+            | Command::Build { options, .. }
             | Command::Bundle { options, .. } => {
                 flags.link_mode = options.link_mode;
                 flags.requires_sums = options.require_sums;

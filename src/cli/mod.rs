@@ -4,6 +4,7 @@ mod args;
 mod manual;
 mod output;
 mod render;
+mod task_args;
 mod terminal;
 
 use std::path::Path;
@@ -82,6 +83,13 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
         }
         Command::Compile { systems, .. } => {
             output.show(&commands::compile::run(context, &systems)?)
+        }
+        Command::Test { testing, .. } => {
+            let options = testing.options(output.is_json());
+            output.show(&commands::test::run(context, &options)?)
+        }
+        Command::Build { building, .. } => {
+            output.show(&commands::build::run(context, &building.options())?)
         }
         Command::Update {
             names,
@@ -189,6 +197,7 @@ fn serve_loader(command: LoaderCommand, context: &Context, output: &Output) -> R
                 Err(error)
             })
         }
+        LoaderCommand::Guard { lisp, scratch } => commands::task::guard::watch(lisp, &scratch),
         LoaderCommand::Package { folder } => commands::loader::write_package(&folder),
         LoaderCommand::Gunzip { from, to } => commands::loader::gunzip(&from, &to),
         LoaderCommand::Unpack { archive, folder } => {

@@ -52,6 +52,10 @@ impl<'a> Output<'a> {
         }
     }
 
+    pub fn is_json(&self) -> bool {
+        self.as_json
+    }
+
     pub fn show(&self, report: &impl Report) -> Result<()> {
         let is_for_a_program = !std::io::IsTerminal::is_terminal(&std::io::stdout())
             && self.terminal.color != anstream::ColorChoice::Always;

@@ -8,6 +8,7 @@ use crate::base::{Error, Result};
 use crate::install::{self, Installer, Request, Scope};
 use crate::project::{Project, QLFILE};
 
+#[derive(Default)]
 pub struct Options {
     pub path: Option<PathBuf>,
     pub no_deps: bool,
@@ -25,6 +26,11 @@ pub fn and_compile(context: &Context, options: &Options) -> Result<InstalledAndC
         install: install(context, &project, options)?,
         compile: compile::in_project(context, &project, &[])?,
     })
+}
+
+/// For a command that needs the libraries.
+pub(super) fn if_needed(context: &Context, project: &Project) -> Result<Summary> {
+    install(context, project, &Options::default())
 }
 
 fn project(context: &Context, options: &Options) -> Result<Project> {

@@ -1,6 +1,7 @@
 //! One file a command. Each returns a report, and prints nothing.
 
 pub mod add;
+pub mod build;
 pub mod bundle;
 pub mod cache;
 pub mod compile;
@@ -11,6 +12,8 @@ mod installed;
 pub mod loader;
 pub mod remove;
 pub mod reports;
+pub mod task;
+pub mod test;
 pub mod update;
 
 use std::path::Path;

@@ -33,3 +33,13 @@ fn script(setup_file: &Datum, part: &str, function: &str, arguments: &Datum) -> 
          (apply 'qlot-loader/{part}:{function} '{arguments})\n"
     )
 }
+
+/// The file that has any Lisp do the work of `qlot test`. `arguments` is a plist.
+pub fn test_script(setup_file: &Datum, arguments: &Datum) -> String {
+    script(setup_file, "test", "run-tests", arguments)
+}
+
+/// The same for `qlot build`.
+pub fn build_script(setup_file: &Datum, arguments: &Datum) -> String {
+    script(setup_file, "build", "build-program", arguments)
+}

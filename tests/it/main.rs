@@ -2,6 +2,7 @@
 
 mod architecture;
 mod archives;
+mod build;
 mod bundle;
 mod cache;
 mod certificates;
@@ -41,6 +42,7 @@ mod shipping;
 mod store;
 mod sums;
 mod support;
+mod testing;
 mod versions;
 #[cfg(windows)]
 mod windows;

@@ -4,6 +4,7 @@ mod changes;
 mod compiling;
 mod graph;
 mod listings;
+mod tasks;
 
 use anstyle::Style;
 

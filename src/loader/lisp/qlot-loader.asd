@@ -4,7 +4,7 @@
   :description "Shows ASDF the libraries of a qlot project, and has qlot compile them"
   :license "MIT"
   :depends-on ("qlot-loader/quicklisp" "qlot-loader/adopt" "qlot-loader/bundle" "qlot-loader/ahead"
-               (:feature :sbcl "qlot-loader/worker")))
+               "qlot-loader/test" "qlot-loader/build" (:feature :sbcl "qlot-loader/worker")))
 
 (defsystem "qlot-loader/parts"
   :description "Loads the other parts from a store"
@@ -81,3 +81,28 @@
   :pathname "ahead"
   :serial t
   :components ((:file "package") (:file "ahead")))
+
+(defsystem "qlot-loader/task"
+  :description "Runs an ASDF operation unattended, and tells qlot how it went"
+  :depends-on ("qlot-loader/core" "qlot-loader/protocol")
+  :pathname "task"
+  :serial t
+  :components ((:file "package") (:file "events") (:file "project") (:file "hooks") (:file "compiler")
+               (:file "actions") (:file "output") (:file "backtrace") (:file "failure") (:file "task")))
+
+(defsystem "qlot-loader/test"
+  :description "Runs a project's tests and counts them, for `qlot test`"
+  :depends-on ("qlot-loader/task")
+  :pathname "test"
+  :serial t
+  :components ((:file "package") (:file "frameworks") (:file "fiveam") (:file "rove") (:file "parachute")
+               (:file "fiasco") (:file "prove") (:file "lisp-unit2") (:file "try") (:file "clunit") (:file "rt")
+               (:file "systems") (:file "coverage") (:file "test")))
+
+(defsystem "qlot-loader/build"
+  :description "Saves a project's program, for `qlot build`"
+  :depends-on ("qlot-loader/task")
+  :pathname "build"
+  :serial t
+  :components ((:file "package") (:file "system") (:file "words") (:file "needs") (:file "detach") (:file "save")
+               (:file "build")))

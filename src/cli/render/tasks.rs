@@ -1,0 +1,208 @@
+//! The reports of `qlot test` and `qlot build`.
+
+use std::path::Path;
+use std::time::Duration;
+
+use indicatif::HumanBytes;
+
+use super::changes::{status, time};
+use crate::base::suggest::quoted;
+use crate::base::{Error, Result};
+use crate::cli::output::Report;
+use crate::cli::terminal::{RED, paint, safe, shortened};
+use crate::commands::build::Built;
+use crate::commands::task::failure::{Failure, Kind};
+use crate::commands::test::{Outcome, SystemTests, Tested};
+
+const MOST_NAMED: usize = 10;
+const MOST_FAILURES: usize = 4;
+/// For the Lisp's words of all failures together.
+const MOST_LINES: usize = 20;
+const LONGEST_LINE: usize = 200;
+
+impl Tested {
+    fn with_outcome(&self, outcome: Outcome) -> impl Iterator<Item = &SystemTests> {
+        let systems = self.systems.iter();
+        systems.filter(move |tests| tests.outcome == outcome)
+    }
+
+    fn counts(&self) -> Vec<String> {
+        let mut counts = Vec::new();
+        if self.passed + self.failed + self.skipped > 0 {
+            counts.push(format!("{} passed, {} failed", self.passed, self.failed));
+        }
+        if self.skipped > 0 {
+            counts.push(format!("{} skipped", self.skipped));
+        }
+        let uncounted = self.with_outcome(Outcome::Uncounted);
+        let uncounted = quoted(uncounted.map(|tests| &tests.system), ", ");
+        if !uncounted.is_empty() {
+            counts.push(format!(
+                "no error in {uncounted}, where nothing could be counted as no known framework ran"
+            ));
+        }
+        counts
+    }
+
+    fn failed_tests(&self) -> Error {
+        let failing = || self.systems.iter().filter(|tests| tests.failed > 0);
+        let names = failing().flat_map(|tests| &tests.failed_tests);
+        let names = names.map(|name| shortened(name.clone(), 60));
+        let mut names = quoted(names.take(MOST_NAMED), ", ");
+        if self.failed > MOST_NAMED {
+            names += &format!(" and {} more", self.failed - MOST_NAMED);
+        }
+        let tests = if self.failed == 1 { "test" } else { "tests" };
+        let systems = quoted(failing().map(|tests| &tests.system), ", ");
+        Error::new(
+            format!("{} {tests} of {systems} failed: {names}", self.failed),
+            "see what the test framework says above",
+        )
+    }
+
+    fn no_tests(&self) -> Error {
+        let define = "give a system a `test-op`, as in `:perform (test-op (o c) (symbol-call :fiveam :run! :my-suite))`";
+        let Some(tests) = self.with_outcome(Outcome::NoTests).next() else {
+            return Error::new(
+                "no tests were found: none of the project's systems has a `test-op`",
+                define,
+            );
+        };
+        let (system, frameworks) = (&tests.system, Vec::from_iter(tests.frameworks.clone()));
+        if tests.skipped > 0 {
+            Error::new(
+                format!("no tests ran in `{system}`: all were skipped"),
+                "see why the test framework skips them",
+            )
+        } else if frameworks.is_empty() {
+            Error::new(
+                format!("no tests were found: `{system}` has no `test-op`"),
+                define,
+            )
+        } else {
+            Error::new(
+                format!(
+                    "no tests ran in `{system}`, which uses {}",
+                    frameworks.join(" and ")
+                ),
+                "check that its `test-op` runs a suite, and that the tests are in that suite",
+            )
+        }
+    }
+}
+
+impl Report for Tested {
+    fn remark(&self, elapsed: Duration) -> Option<String> {
+        let coverage = self.coverage.iter();
+        let mut lines: Vec<_> = coverage
+            .map(|index| status("Wrote", &from_here(index)))
+            .collect();
+        let counts = self.counts();
+        if !counts.is_empty() {
+            let rest = format!("in {}: {}", time(elapsed), counts.join(", "));
+            lines.push(match self.ok {
+                true => status("Passed", &rest),
+                false => format!("{} {}", paint(RED.bold(), "Failed"), safe(&rest)),
+            });
+        }
+        (!lines.is_empty()).then(|| lines.join("\n"))
+    }
+
+    fn evidence(&self) -> Option<String> {
+        evidence(&self.errors)
+    }
+
+    fn verdict(&self) -> Result<()> {
+        match self.errors.first() {
+            _ if self.ok => Ok(()),
+            _ if self.failed > 0 => Err(self.failed_tests()),
+            Some(failure) => Err(failure.error()),
+            None => Err(self.no_tests()),
+        }
+    }
+}
+
+impl Report for Built {
+    fn text(&self) -> String {
+        let line = self.program.iter().map(|program| {
+            let size = HumanBytes(program.size);
+            format!("{} ({size})\n", safe(&from_here(&program.path)))
+        });
+        line.collect()
+    }
+
+    fn remark(&self, elapsed: Duration) -> Option<String> {
+        let system = self.program.as_ref().and(self.system.as_ref())?;
+        Some(status("Built", &format!("{system} in {}", time(elapsed))))
+    }
+
+    fn evidence(&self) -> Option<String> {
+        evidence(&self.errors)
+    }
+
+    fn verdict(&self) -> Result<()> {
+        self.errors
+            .first()
+            .map_or(Ok(()), |failure| Err(failure.error()))
+    }
+}
+
+fn from_here(path: &Path) -> String {
+    let here = std::env::current_dir().unwrap_or_default();
+    let path = path.strip_prefix(here).unwrap_or(path);
+    path.display().to_string()
+}
+
+/// The Lisp's words for each failure, cut so that all fit on a screen.
+fn evidence(failures: &[Failure]) -> Option<String> {
+    let with_words = failures.iter().filter(|failure| !failure.words.is_empty());
+    let shown: Vec<_> = with_words.take(MOST_FAILURES).collect();
+    let mut lines = Vec::new();
+    for failure in &shown {
+        let (words, most) = (telling_lines(failure), MOST_LINES / shown.len());
+        let place = safe(&failure.place.to_string());
+        lines.push(match failure.kind {
+            Kind::EarlyEnd => format!("{} {place}, the Lisp ended", paint(RED.bold(), "In")),
+            _ => format!("{} {place}", paint(RED.bold(), "In")),
+        });
+        let quote = |line: &&str| format!("  {}", shortened(safe(line), LONGEST_LINE));
+        lines.extend(words.iter().take(most).map(quote));
+        if words.len() > most {
+            let more = words.len() - most;
+            lines.push(format!("  ... and {more} more lines, which `--json` has"));
+        }
+    }
+    (!lines.is_empty()).then(|| lines.join("\n"))
+}
+
+/// Without empty lines, and without the remarks that did not keep a file from compiling.
+fn telling_lines(failure: &Failure) -> Vec<&str> {
+    let lines = failure.words.lines().map(str::trim_end);
+    let lines: Vec<_> = lines
+        .filter(|line| !line.trim_matches([';', ' ']).is_empty())
+        .collect();
+    let mut remarks: Vec<Vec<&str>> = Vec::new();
+    let mut has_message = true;
+    for line in &lines {
+        // SBCL shows a form, and then each of its messages about it.
+        let starts_form = ["; file: ", "; in: ", ";     ("]
+            .iter()
+            .any(|start| line.starts_with(start));
+        let starts_message = line.starts_with("; caught ");
+        if remarks.is_empty() || (has_message && (starts_form || starts_message)) {
+            remarks.push(Vec::new());
+            has_message = false;
+        }
+        has_message |= starts_message;
+        if let Some(remark) = remarks.last_mut() {
+            remark.push(line);
+        }
+    }
+    let is_fatal = |line: &&str| ["; caught ERROR:", "; caught WARNING:"].contains(line);
+    remarks.retain(|remark| remark.iter().any(is_fatal));
+    if remarks.is_empty() {
+        lines
+    } else {
+        remarks.concat()
+    }
+}

@@ -1,0 +1,170 @@
+//! `qlot build`
+
+use std::path::{Path, PathBuf};
+
+use fs_err as fs;
+use serde::{Deserialize, Serialize};
+
+use super::task::failure::{Failure, Kind};
+use super::task::{InitFile, LispOutput, Run, Start, Task};
+use super::{Context, Summary};
+use crate::base::{Error, Result, files, platform};
+use crate::loader::entry_points;
+use crate::resolve::is_auxiliary;
+
+pub struct Options {
+    pub system: Option<String>,
+    pub entry: Option<String>,
+    pub output: Option<PathBuf>,
+    pub compress: bool,
+}
+
+#[derive(Serialize)]
+pub struct Built {
+    pub system: Option<String>,
+    /// `None` if the build has failed.
+    #[serde(flatten)]
+    pub program: Option<Program>,
+    pub errors: Vec<Failure>,
+    pub install: Summary,
+}
+
+#[derive(Serialize)]
+pub struct Program {
+    pub path: PathBuf,
+    /// In bytes.
+    pub size: u64,
+}
+
+/// For the Lisp.
+#[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
+struct Wanted<'a> {
+    system: Option<String>,
+    /// The systems to prefer where several could be the program.
+    main_systems: Vec<String>,
+    entry: Option<&'a str>,
+    output: Option<String>,
+    compress: bool,
+    staged: String,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Event {
+    Building { system: String },
+    LateContrib { module: String, file: PathBuf },
+    Program { target: PathBuf, written: PathBuf },
+}
+
+pub fn run(context: &Context, options: &Options) -> Result<Built> {
+    let output = options.output.as_deref().map(checked_output).transpose()?;
+    let (task, install) = Task::prepare(context)?;
+    let mut main_systems = task.primary_systems();
+    main_systems.retain(|name| !is_auxiliary(name));
+    let wanted = Wanted {
+        system: options.system.as_ref().map(|name| name.to_lowercase()),
+        main_systems: main_systems.into_iter().collect(),
+        entry: options.entry.as_deref(),
+        output: output.map(files::slashed),
+        compress: options.compress,
+        staged: files::slashed(task.scratch.join("program")),
+    };
+    let mut run = run_without_init_file(&task, &wanted)?;
+
+    let (mut system, mut files) = (None, None);
+    for event in std::mem::take(&mut run.events) {
+        match event {
+            Event::Building { system: name } => system = Some(name),
+            Event::Program { target, written } => files = Some((target, written)),
+            Event::LateContrib { module, file } => {
+                let file = file.strip_prefix(&task.project.root).unwrap_or(&file);
+                context.reporter.warn(&late_contrib(&module, file));
+            }
+        }
+    }
+    let is_whole = run.status.success() && run.failures.is_empty();
+    let program = match files.filter(|(_, written)| is_whole && written.is_file()) {
+        Some((target, written)) => Some(put_in_place(&written, target)?),
+        None => None,
+    };
+    if program.is_none() && run.failures.is_empty() {
+        run.failures.push(run.early_end(system.as_deref()));
+    }
+    Ok(Built {
+        system,
+        program,
+        errors: run.failures,
+        install,
+    })
+}
+
+fn run_without_init_file(task: &Task, wanted: &Wanted) -> Result<Run<Event>> {
+    let start = |init_file| Start {
+        script: entry_points::build_script,
+        init_file,
+        output: LispOutput::Stderr,
+    };
+    let run = task.run(&start(InitFile::Skipped), wanted)?;
+    let mut unknown_lisps = run.failures.iter().filter(|f| f.kind == Kind::InitFile);
+    match unknown_lisps.find_map(|failure| failure.names.first()) {
+        Some(name) => task.run(&start(InitFile::SkippedAsIn(name)), wanted),
+        None => Ok(run),
+    }
+}
+
+/// A slip such as `--output main.lisp` must not cost that file.
+fn checked_output(output: &Path) -> Result<PathBuf> {
+    let is_program = |metadata: std::fs::Metadata| {
+        let has_programs_type = output
+            .extension()
+            .is_some_and(|extension| ["exe", "core", "image"].iter().any(|e| extension == *e));
+        metadata.len() == 0 || platform::is_executable(&metadata) || has_programs_type
+    };
+    if output.is_dir() || files::slashed(output).ends_with('/') {
+        return Err(is_a_folder(output));
+    }
+    match output.metadata().map_or(true, is_program) {
+        true => Ok(std::path::absolute(output)?),
+        false => Err(Error::new(
+            format!("`{}` exists, and is not a program", output.display()),
+            "give `--output` another name, or remove that file",
+        )),
+    }
+}
+
+fn is_a_folder(path: &Path) -> Error {
+    Error::new(
+        format!("the program cannot be `{}`, a folder", path.display()),
+        "name a file with `--output`, or with the system's `:build-pathname`",
+    )
+}
+
+/// Replaces `target` in one step, so that it is always a whole program, and one that is running is not disturbed.
+fn put_in_place(written: &Path, target: PathBuf) -> Result<Program> {
+    if target.is_dir() {
+        return Err(is_a_folder(&target));
+    }
+    files::create_parent(&target)?;
+    if written != target && std::fs::rename(written, &target).is_err() {
+        // They are on different disks.
+        let beside = target.with_file_name(format!(".{:016x}.tmp", fastrand::u64(..)));
+        fs::copy(written, &beside)
+            .and_then(|_| files::rename(&beside, &target))
+            .inspect_err(|_| drop(fs::remove_file(&beside)))?;
+    }
+    Ok(Program {
+        size: fs::metadata(&target)?.len(),
+        path: target,
+    })
+}
+
+fn late_contrib(module: &str, file: &Path) -> Error {
+    Error::new(
+        format!(
+            "`{}` requires `{module}` only when it runs, which fails on a machine without this SBCL",
+            file.display()
+        ),
+        format!("add `(:require \"{module}\")` to the system's `:depends-on`"),
+    )
+}

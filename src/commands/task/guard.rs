@@ -1,0 +1,69 @@
+//! A second process that ends the Lisp if qlot ends first, even by `kill -9`.
+//!
+//! The Lisp cannot watch for that itself. A test framework may take Ctrl-C for one more failing test, and SBCL saves
+//! no program while a second thread runs.
+
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+
+use crate::base::{Result, files};
+
+/// Dismissed when dropped.
+pub struct Guard(Child);
+
+impl Guard {
+    /// `None` where qlot cannot start itself. The task is then still worth doing.
+    pub fn start(lisp: u32, scratch: &Path) -> Option<Self> {
+        let mut command = Command::new(std::env::current_exe().ok()?);
+        command
+            .args(["loader", "guard", &lisp.to_string()])
+            .arg(scratch)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
+        command.spawn().ok().map(Self)
+    }
+}
+
+impl Drop for Guard {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+/// `qlot loader guard`. Its input is closed only when the qlot that started it is gone.
+pub fn watch(lisp: u32, scratch: &Path) -> Result<()> {
+    outlive_interrupts();
+    std::io::copy(&mut std::io::stdin(), &mut std::io::sink())?;
+    end_family(lisp);
+    Ok(files::remove(scratch)?)
+}
+
+#[cfg(unix)]
+fn outlive_interrupts() {
+    let _ = rustix::process::setsid();
+}
+
+#[cfg(unix)]
+fn end_family(id: u32) {
+    use rustix::process::{Pid, Signal, kill_process};
+    let children = std::fs::read_to_string(format!("/proc/{id}/task/{id}/children"));
+    if let Some(id) = id.try_into().ok().and_then(Pid::from_raw) {
+        let _ = kill_process(id, Signal::KILL);
+    }
+    let children = children.iter().flat_map(|ids| ids.split_whitespace());
+    children.flat_map(str::parse).for_each(end_family);
+}
+
+#[cfg(windows)]
+fn outlive_interrupts() {
+    let _ = ctrlc::set_handler(|| {});
+}
+
+#[cfg(windows)]
+fn end_family(id: u32) {
+    let _ = Command::new("taskkill")
+        .args(["/f", "/t", "/pid", &id.to_string()])
+        .status();
+}

@@ -1,0 +1,6 @@
+(cl:in-package #:cl-user)
+
+(defpackage #:qlot-loader/build
+  (:documentation "Saves a project's program, for `qlot build`.")
+  (:use #:cl #:qlot-loader/task)
+  (:export #:build-program #:source-words))

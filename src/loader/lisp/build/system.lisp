@@ -1,0 +1,52 @@
+;;;; Which system is built, with which operation and entry point.
+
+(in-package #:qlot-loader/build)
+
+(defun entry-point (system)
+  (asdf/system:component-entry-point system))
+
+(defun declared-operation (system)
+  "SYSTEM's :BUILD-OPERATION, unless that only loads it."
+  (let* ((designator (asdf/component:component-build-operation system))
+         (operation (and designator (asdf/operation:find-operation nil designator))))
+    (and (not (typep operation 'asdf:load-op)) operation)))
+
+(defun choose-system (main-names entry)
+  "The project's one system that says how it is built. With ENTRY, its one main system will do, of MAIN-NAMES."
+  (let* ((all (own-systems))
+         (programs (remove-if-not (lambda (system) (or (entry-point system) (declared-operation system))) all))
+         (package (and entry (subseq entry 0 (position #\: entry)))))
+    (flet ((among (names systems)
+             (remove-if-not (lambda (system) (member (asdf:component-name system) names :test #'string-equal))
+                            systems)))
+      (let ((candidates (or (and entry (among (list package) (or programs all)))
+                            (among main-names programs) programs (among main-names all) all)))
+        (cond ((null candidates) (fail :no-system))
+              ((null (rest candidates)) (first candidates))
+              (t (fail (if (or entry programs) :several-systems :no-entry-point)
+                       :names (mapcar #'asdf:component-name candidates))))))))
+
+(defun prepare-system (system entry output)
+  "Gives SYSTEM what the command line says, and returns the operation that builds it."
+  (when entry
+    (reinitialize-instance system :entry-point entry))
+  (when output
+    (reinitialize-instance system :build-pathname (uiop:parse-native-namestring output)))
+  (when (or (not (declared-operation system)) (and entry (not (typep (declared-operation system) 'asdf:program-op))))
+    (reinitialize-instance system :build-operation 'asdf:program-op))
+  (let ((operation (declared-operation system)))
+    (when (and (typep operation 'asdf:program-op) (not (entry-point system)))
+      (fail :no-entry-point :names (list (asdf:component-name system))))
+    operation))
+
+(defun check-entry-point (system operation)
+  "To be called once SYSTEM is loaded. Operations other than ASDF's own may take a class, as Deploy's does."
+  (let ((entry (entry-point system)))
+    (handler-case
+        (let ((name (if (stringp entry) (uiop:safe-read-from-string entry :package '#:cl-user) entry)))
+          (cond ((not (symbolp name)) (uiop:ensure-function entry))
+                ((and (fboundp name) (not (macro-function name))))
+                ((and (find-class name nil) (not (eq (type-of operation) 'asdf:program-op))))
+                (t (error "~S is not a function." name))))
+      (error (condition)
+        (fail :bad-entry-point :names (list (princ-to-string entry)) :words (condition-text condition))))))

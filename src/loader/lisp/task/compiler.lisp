@@ -1,0 +1,38 @@
+;;;; Holds back what the compiler says, so that a failure is not buried in the warnings of files that did compile.
+
+(in-package #:qlot-loader/task)
+
+(defvar *action* nil "What ASDF is performing, as (OPERATION . COMPONENT).")
+(defvar *compiler-output* nil "Where the compiler's streams lead. Code that keeps such a stream can still use it.")
+(defvar *compiler-warnings* '() "What was said of the project's files that did compile, the latest first.")
+(defvar *compiler-errors* nil "What was said of the last file, if that did not compile.")
+
+(defun compile-quietly (compile-file &rest arguments)
+  (let* ((words (make-string-output-stream))
+         (results (let* ((*compiler-output* words)
+                         (*error-output* (make-synonym-stream '*compiler-output*))
+                         #+ecl (*standard-output* *error-output*))
+                    (multiple-value-list (apply compile-file arguments))))
+         (text (get-output-stream-string words)))
+    (setf *compiler-errors* (and (null (first results)) text))
+    (when (and (first results) (second results) (own-file-p (cdr *action*)))
+      (push text *compiler-warnings*))
+    (values-list results)))
+
+(defun quieten-compiler ()
+  "To be called before each compilation, since a newer UIOP may have been loaded."
+  (unless *compiler-output*
+    (setf *compiler-output* *error-output*))
+  (wrap-function 'uiop:compile-file* 'compile-quietly))
+
+(defun show-compiler-warnings ()
+  "Prints what the compiler has said so far of the project's own files."
+  (format *error-output* "~{~A~&~}" (reverse (shiftf *compiler-warnings* '())))
+  (finish-output *error-output*))
+
+(defun muffle-noise (condition)
+  "Hints for faster code, and ASDF's remarks on the names of systems, say nothing about a test or a build."
+  (when (and (or #+sbcl (typep condition 'sb-ext:compiler-note)
+                 (string= (class-name (class-of condition)) '#:bad-system-name))
+             (find-restart 'muffle-warning condition))
+    (muffle-warning condition)))

@@ -1,0 +1,83 @@
+;;;; Turns whatever would enter the debugger into a report.
+
+(in-package #:qlot-loader/task)
+
+(defvar *goal* nil "The name of the system that was asked for, of which the failing one may be a dependency.")
+(defvar *escape* nil "In the task's own thread, a function that takes a condition and leaves the attempt.")
+
+(define-condition task-failure (error)
+  ((kind :initarg :kind :reader failure-kind)
+   (names :initarg :names :reader failure-names)
+   (words :initarg :words :reader failure-words))
+  (:report (lambda (condition stream) (princ (failure-words condition) stream))))
+
+(defun fail (kind &key names (words ""))
+  "Ends the attempt for a reason that qlot knows by KIND, and that concerns NAMES."
+  (error 'task-failure :kind kind :names names :words words))
+
+(defun kind-of (condition)
+  (cond ((typep condition 'task-failure) (failure-kind condition))
+        ((typep condition 'asdf:missing-dependency) :missing-dependency)
+        (t (typecase (car *action*)
+             (asdf:compile-op :compile)
+             (asdf:test-op :test)
+             (asdf:bundle-op :save)
+             (t :load)))))
+
+(defun describe-failure (condition)
+  "To be called where CONDITION was signalled."
+  (let ((place (or (place-of *action*) (list :system *goal*)))
+        (compiler-errors (and (typep condition 'uiop:compile-condition) *compiler-errors*)))
+    (list :kind (kind-of condition)
+          :goal *goal*
+          :system (getf place :system)
+          ;; A test-op may load files by itself.
+          :file (if (and *load-truename* (in-project-p *load-truename*)
+                         (not (typep (cdr *action*) 'asdf:file-component)))
+                    (shown-file *load-truename*)
+                    (getf place :file))
+          :names (array-of (and (typep condition 'task-failure) (failure-names condition)))
+          :words (if (uiop:emptyp compiler-errors) (condition-text condition) compiler-errors))))
+
+(defun report-failure (description functions)
+  (multiple-value-bind (function file) (and (eq (getf description :kind) :test) (own-function functions))
+    (when function
+      (setf (getf description :function) (string-downcase function)
+            (getf description :file) (shown-file file))))
+  (apply #'report :failure description))
+
+(defun instead-of-debugger (condition &optional hook)
+  (declare (ignore hook))
+  (cond (*escape* (funcall *escape* condition))
+        ;; In another thread, there is nowhere to unwind to.
+        (t (report-failure (list* :kind :test (cddr (describe-failure condition))) (calling-functions))
+           (finish-output *standard-output*)
+           (uiop:quit 1 nil))))
+
+(defun replace-debugger ()
+  "*DEBUGGER-HOOK* is the last choice: BREAK ignores it, and lisp-unit2 takes it for a wish to debug."
+  (set-until-removal (or (loop for package in '(#:sb-ext #:ext #:sys)
+                               thereis (uiop:find-symbol* '#:*invoke-debugger-hook* package nil))
+                         '*debugger-hook*)
+                     'instead-of-debugger))
+
+(defun attempt (goal function)
+  "Calls FUNCTION for the system named GOAL. If it fails, tells qlot, and returns the kind of failure."
+  (setf *goal* goal)
+  (multiple-value-bind (description functions)
+      (block failed
+        (let* ((*error-output* *error-output*)
+               (*escape* (lambda (condition)
+                           ;; As it is left, a compilation unit would count this as one more error.
+                           (setf *error-output* (make-broadcast-stream))
+                           (return-from failed (values (describe-failure condition) (calling-functions))))))
+          (handler-bind ((serious-condition #'instead-of-debugger)
+                         (condition #'muffle-noise))
+            (funcall function)
+            (return-from attempt nil))))
+    (report-failure description functions)
+    (getf description :kind)))
+
+(defun find-named-system (name)
+  "The system NAME, which the user has asked for."
+  (or (asdf:find-system name nil) (fail :unknown-system :names (list name))))

@@ -1,0 +1,20 @@
+;;;; SBCL's report of which forms the tests have reached, for the project's own files.
+
+(in-package #:qlot-loader/test)
+
+(defun start-coverage ()
+  #+sbcl (progn (require "sb-cover") (separate-own-output "coverage"))
+  #-sbcl (fail :no-coverage :names (list (lisp-implementation-type))))
+
+(defun call-with-coverage (function)
+  "The policy is only bound, since the one in force while a library is loaded decides which compiled files fit."
+  #+sbcl (with-compilation-unit (:policy `(optimize (,(named '#:sb-cover '#:store-coverage-data) 3)))
+           (funcall function))
+  #-sbcl (funcall function))
+
+(defun write-coverage (folder)
+  (let ((index (handler-bind ((warning #'muffle-warning))
+                 (call '#:sb-cover '#:report (uiop:parse-native-namestring folder :ensure-directory t)
+                       :external-format :utf-8))))
+    (when index
+      (report :coverage :index (uiop:native-namestring index)))))

@@ -1,0 +1,29 @@
+;;;; In Fiasco, tests and suites are functions, and each call leaves a context. RUN-TESTS is only one way to call them.
+
+(in-package #:qlot-loader/test)
+
+(defun holds-p (tree atom)
+  (if (consp tree)
+      (or (holds-p (car tree) atom) (holds-p (cdr tree) atom))
+      (eq tree atom)))
+
+(defun fiasco-suite-p (test)
+  "Only its body tells an empty suite from a test."
+  (holds-p (call :fiasco '#:body-of test) (named :fiasco '#:children-of)))
+
+(defun fiasco-outcome (context)
+  (let* ((test (call :fiasco '#:test-of context))
+         (name (call :fiasco '#:name-of test)))
+    (cond ((call :fiasco '#:failures-of context) (outcome name :failed))
+          ((fiasco-suite-p test) nil)
+          ((call :fiasco '#:skipped-p context) (outcome name :skipped))
+          (t (outcome name :passed)))))
+
+(defun fiasco-outcomes (result)
+  (declare (ignore result))
+  (tree-outcomes (value :fiasco '#:*context*)
+                 (lambda (context) (reverse (call :fiasco '#:children-contexts-of context)))
+                 #'fiasco-outcome))
+
+(define-framework ("Fiasco" :systems ("fiasco") :package :fiasco)
+  (wrap-function (named :fiasco '#:run-test-body-in-handlers) (counting "Fiasco" #'fiasco-outcomes)))

@@ -1,0 +1,85 @@
+;;;; What an adapter for a test framework is made of. The framework is not loaded yet, so its symbols go by name.
+
+(in-package #:qlot-loader/test)
+
+(defstruct framework name systems package attach)
+
+(defvar *frameworks* '())
+(defvar *running* nil "The framework whose run is under way.")
+(defvar *counted-p* nil "True once that run has been counted.")
+
+(defmacro define-framework ((name &key systems package) &body attach)
+  "SYSTEMS are the framework's ASDF systems. Once PACKAGE exists, ATTACH is run again and again to wrap its functions."
+  `(setf *frameworks* (cons (make-framework :name ,name :systems ',systems :package ,package
+                                            :attach (lambda () ,@attach))
+                            (remove ,name *frameworks* :key #'framework-name :test #'string=))))
+
+(defun attach-frameworks ()
+  (dolist (framework *frameworks*)
+    (when (find-package (framework-package framework))
+      (funcall (framework-attach framework)))))
+
+(defun named (package name)
+  (uiop:find-symbol* name package nil))
+
+(defun call (package name &rest arguments)
+  (apply (uiop:find-symbol* name package) arguments))
+
+(defun value (package name)
+  (symbol-value (uiop:find-symbol* name package)))
+
+(defun is-a (object package name)
+  (typep object (uiop:find-symbol* name package)))
+
+(defun outcome (name status)
+  "One test's result. STATUS is :PASSED, :FAILED or :SKIPPED."
+  (cons status name))
+
+(defun test-name (name)
+  (let ((*print-case* :downcase) (*print-pretty* nil) (*print-readably* nil) (*print-length* 5) (*print-level* 3))
+    (princ-to-string name)))
+
+(defun count-outcomes (framework outcomes)
+  "Tells qlot of OUTCOMES."
+  (report :counted :framework framework
+                   :passed (count :passed outcomes :key #'car)
+                   :skipped (count :skipped outcomes :key #'car)
+                   :failed (array-of (loop for (status . name) in outcomes
+                                           when (eq status :failed) collect (test-name name)))))
+
+(defun finish-run (framework outcomes)
+  "Counts the run that is under way, unless that has been done."
+  (unless *counted-p*
+    (count-outcomes framework outcomes)
+    (when *running*
+      (setf *counted-p* t)
+      (report :run-finished))))
+
+(defun call-as-run (framework run outcomes)
+  "Calls RUN, and counts what OUTCOMES makes of its values. A run that is left in any other way has failed.
+A run within a test is not counted: it is that test's business, and may be meant to fail."
+  (if *running*
+      (funcall run)
+      (let ((*running* framework) (*counted-p* nil))
+        (report :run-started :framework framework)
+        (let ((values (multiple-value-list (funcall run))))
+          (finish-run framework (apply outcomes values))
+          (values-list values)))))
+
+(defun counting (framework outcomes)
+  "A wrapper for a function that runs tests, and of whose first value OUTCOMES makes the outcomes."
+  (lambda (original &rest arguments)
+    (call-as-run framework
+                 (lambda () (apply original arguments))
+                 (lambda (&optional result &rest more)
+                   (declare (ignore more))
+                   (funcall outcomes result)))))
+
+(defun tree-outcomes (node children outcome)
+  "For tests that hold tests. The innermost count, and an outer one only if it has failed by itself.
+OUTCOME gives a node's outcome, or NIL for a suite that has not failed."
+  (let ((below (loop for child in (funcall children node) append (tree-outcomes child children outcome)))
+        (own (funcall outcome node)))
+    (if (and own (or (null below) (and (eq (car own) :failed) (not (assoc :failed below)))))
+        (cons own below)
+        below)))

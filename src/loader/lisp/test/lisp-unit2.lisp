@@ -1,0 +1,22 @@
+;;;; lisp-unit2's RUN-TESTS returns its results. A test is also a function, which can be called alone.
+
+(in-package #:qlot-loader/test)
+
+(defun lisp-unit2-outcome (result)
+  (outcome (call :lisp-unit2 '#:name (call :lisp-unit2 '#:unit-test result))
+           (if (member (call :lisp-unit2 '#:status result) '(#:errors #:failed) :test #'string=) :failed :passed)))
+
+(defun lisp-unit2-outcomes (results)
+  (map 'list #'lisp-unit2-outcome (call :lisp-unit2 '#:results results)))
+
+(defun run-lisp-unit2-test (original name &rest options)
+  (call-as-run "lisp-unit2"
+               (lambda () (apply original name options))
+               (lambda (&rest values)
+                 (declare (ignore values))
+                 (loop for test in (call :lisp-unit2 '#:get-tests :tests name)
+                       collect (lisp-unit2-outcome (call :lisp-unit2 '#:most-recent-result test))))))
+
+(define-framework ("lisp-unit2" :systems ("lisp-unit2") :package :lisp-unit2)
+  (wrap-function (named :lisp-unit2 '#:run-tests) (counting "lisp-unit2" #'lisp-unit2-outcomes))
+  (wrap-function (named :lisp-unit2 '#:%run-test-name) 'run-lisp-unit2-test))

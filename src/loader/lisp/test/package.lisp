@@ -1,0 +1,6 @@
+(cl:in-package #:cl-user)
+
+(defpackage #:qlot-loader/test
+  (:documentation "Runs a project's tests and counts them, for `qlot test`.")
+  (:use #:cl #:qlot-loader/task)
+  (:export #:run-tests))

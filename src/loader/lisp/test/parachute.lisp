@@ -1,0 +1,35 @@
+;;;; Parachute's TEST may end the Lisp instead of returning its report, so the report is read as it is summarized.
+
+(in-package #:qlot-loader/test)
+
+(defun parachute-tests (result)
+  "The results of the tests right below RESULT, which may lie within groups."
+  (and (is-a result :parachute '#:parent-result)
+       (loop for child across (call :parachute '#:results result)
+             append (if (is-a child :parachute '#:test-result) (list child) (parachute-tests child)))))
+
+(defun parachute-outcome (result)
+  (let ((test (call :parachute '#:expression result))
+        (status (call :parachute '#:status result)))
+    (and (or (eq status :failed) (call :parachute '#:tests test))
+         (outcome (call :parachute '#:name test) (if (member status '(:failed :skipped)) status :passed)))))
+
+(defun parachute-outcomes (report)
+  "A report lists the results of all depths, and a test may be below several."
+  (let* ((results (remove-duplicates (parachute-tests report)))
+         (known (mapcar (lambda (result) (cons result (parachute-outcome result))) results))
+         (outcomes (remove-duplicates
+                    (loop for result in results
+                          append (tree-outcomes result #'parachute-tests (lambda (node) (cdr (assoc node known))))))))
+    (if (or (assoc :failed outcomes) (not (eq (call :parachute '#:status report) :failed)))
+        outcomes
+        (cons (outcome (call :parachute '#:expression report) :failed) outcomes))))
+
+(defun summarize-parachute (next report)
+  (multiple-value-prog1 (funcall next report)
+    (when (and (member *running* '(nil "Parachute") :test #'equal) (not (value :parachute '#:*parent*)))
+      (finish-run "Parachute" (parachute-outcomes report)))))
+
+(define-framework ("Parachute" :systems ("parachute") :package '#:org.shirakumo.parachute)
+  (wrap-function (named :parachute '#:test) (counting "Parachute" (constantly '())))
+  (wrap-generic-function (named :parachute '#:summarize) '(report) 'summarize-parachute))

@@ -1,0 +1,67 @@
+;;;; Which systems have tests.
+
+(in-package #:qlot-loader/test)
+
+(defvar *tested* '() "The names of the systems whose test-op has been performed, in this Lisp or in one before it.")
+
+(defun test-operation ()
+  (asdf:make-operation 'asdf:test-op))
+
+(defun performs-tests-p (system)
+  "Whether SYSTEM has a method for TEST-OP that other systems lack."
+  (flet ((methods (system) (compute-applicable-methods #'asdf:perform (list (test-operation) system))))
+    (and (set-difference (methods system) (methods (make-instance 'asdf:system :name "plain"))) t)))
+
+(defun test-prerequisites (system)
+  "What SYSTEM's :IN-ORDER-TO names for TEST-OP, each as (OPERATION . SYSTEM). Those that are missing are left out."
+  (loop for (operation . specs) in (asdf:component-depends-on (test-operation) system)
+        append (loop for spec in specs
+                     for other = (handler-case (asdf/find-component:resolve-dependency-spec system spec)
+                                   (asdf:missing-component () :missing))
+                     when (and other (not (eq other system))) collect (cons operation other))))
+
+(defun delegates (system)
+  "The systems whose tests are part of SYSTEM's."
+  (loop for (operation . other) in (test-prerequisites system)
+        when (and (typep other 'asdf:system) (or (eq operation 'asdf:test-op) (typep operation 'asdf:test-op)))
+          collect other))
+
+(defun has-test-op-p (system)
+  (or (performs-tests-p system) (and (test-prerequisites system) t)))
+
+(defun tested-p (system &optional above)
+  "Whether testing SYSTEM would only repeat what has been done."
+  (or (member (asdf:component-name system) *tested* :test #'string=)
+      (and (not (performs-tests-p system))
+           (not (member system above))
+           (delegates system)
+           (every (lambda (delegate) (tested-p delegate (cons system above))) (delegates system)))))
+
+(defun systems-named-for-testing (system)
+  (loop for suffix in '("/test" "/tests" "-test" "-tests")
+        for other = (asdf:find-system (concatenate 'string (asdf:component-name system) suffix) nil)
+        when (and other (eq (own-system-p other) (own-system-p system))) collect other))
+
+(defun systems-to-test (names)
+  "Those that NAMES mean, or without names all that the project has."
+  (let* ((chosen (if names (mapcar #'find-named-system names) (own-systems)))
+         (systems (loop for system in chosen
+                        append (cond ((has-test-op-p system) (list system))
+                                     ((systems-named-for-testing system))
+                                     (names (list system))))))
+    (remove-duplicates systems :from-end t)))
+
+(defun frameworks-of (system)
+  "The names of the frameworks that SYSTEM depends on, directly or through the project's other systems."
+  (let ((seen '()))
+    (labels ((visit (system)
+               (dolist (spec (asdf:system-depends-on system))
+                 (let ((other (ignore-errors (asdf/find-component:resolve-dependency-spec system spec))))
+                   (when (and other (not (member other seen)))
+                     (push other seen)
+                     (when (own-system-p other) (visit other)))))))
+      (visit system))
+    (loop for framework in *frameworks*
+          when (intersection (framework-systems framework) (mapcar #'asdf:component-name (remove-if #'own-system-p seen))
+                             :test #'string=)
+            collect (framework-name framework))))

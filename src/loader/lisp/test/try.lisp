@@ -1,0 +1,31 @@
+;;;; Try makes a trial for each call of a test. Which of them it keeps is the user's choice, so all are noted here.
+
+(in-package #:qlot-loader/test)
+
+(defvar *try-children* nil "For each trial of the current run, those that have ended right within it.")
+
+(defun end-try-trial (original trial)
+  (when *try-children*
+    (pushnew trial (gethash (call :try '#:parent trial) *try-children*)))
+  (funcall original trial))
+
+(defun try-outcome (trial)
+  (let ((name (call :try '#:test-name trial)))
+    (cond ((not (call :try '#:passedp trial)) (outcome name :failed))
+          ;; TRY puts a trial of its own around several tests, or none.
+          ((call :try '#:try-trial-p trial) nil)
+          ((is-a (call :try '#:verdict trial) :try '#:skip) (outcome name :skipped))
+          (t (outcome name :passed)))))
+
+(defun try-outcomes (trial)
+  (tree-outcomes trial (lambda (parent) (reverse (gethash parent *try-children*))) #'try-outcome))
+
+(defun run-try (original &rest arguments)
+  (let ((*try-children* (or *try-children* (make-hash-table :test 'eq))))
+    (apply (counting "Try" #'try-outcomes) original arguments)))
+
+(define-framework ("Try" :systems ("try") :package :try)
+  (when (named :try '#:end-trial)
+    (wrap-function (named :try '#:end-trial) 'end-try-trial)
+    (wrap-function (named :try '#:try) 'run-try)
+    (wrap-function (named :try '#:try/implicit) 'run-try)))

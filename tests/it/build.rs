@@ -1,0 +1,1 @@
+//! `qlot build`
