@@ -9,6 +9,9 @@ use crate::base::limits::Limit;
 use crate::base::text::{Text, is_blank, refuse_conflict_markers};
 use crate::base::{Error, Place, Result, suggest};
 
+/// An entry's line is held several times, so a long one counts by its length.
+const BYTES_OF_AN_ITEM: usize = 32;
+
 #[derive(Clone, Debug, Default)]
 pub struct Qlfile {
     text: Text,
@@ -27,12 +30,15 @@ struct Line {
 impl Qlfile {
     /// Parses a file that anyone may have written.
     pub fn parse_within(text: Text, limit: Limit) -> Result<Self> {
-        let words = line_spans(&text.content).map(|whole| {
+        let items = line_spans(&text.content).map(|whole| {
             let written = &text.content[whole];
             let words = written[line::content_span(written)].split(is_blank);
-            words.filter(|word| !word.is_empty()).count() as u64
+            match words.filter(|word| !word.is_empty()).count() {
+                0 => 0,
+                count => count.max(written.len() / BYTES_OF_AN_ITEM) as u64,
+            }
         });
-        limit.check(words.sum(), || format!("`{QLFILE}`"))?;
+        limit.check(items.sum(), || format!("`{QLFILE}`"))?;
         Self::parse(text)
     }
 

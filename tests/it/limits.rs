@@ -23,6 +23,7 @@ fn a_file_of_countless_small_items_is_refused_before_it_is_held() {
     let sums = "version = 1\n";
     for (number, (name, content)) in [
         ("qlfile", filled("", |n| format!("ql a{n}\n"))),
+        ("qlfile", filled("", |n| format!("ql a{n} #{:600}\n", ""))),
         ("qlfile", filled("git a", |_| " b".to_owned())),
         ("qlfile.lock", filled("", |n| format!("(\"{n}\" :class a)"))),
         ("qlfile.sum", filled(sums, |n| format!("[entries.{n}]\n"))),
