@@ -174,6 +174,28 @@ fn a_library_that_one_side_needs_follows_the_dist_that_the_other_moved() {
 }
 
 #[test]
+fn a_sum_that_git_merged_under_the_wrong_pin_is_refused_until_it_is_accepted() {
+    let p = Project::new();
+    p.install("", &["steady"]);
+    p.commit();
+    p.git(&["checkout", "-q", "-b", "theirs"]);
+    p.install("", &["steady", "punctuation"]);
+    p.commit();
+    p.git(&["checkout", "-q", "main"]);
+    p.time_passes();
+    p.qlot("update");
+    p.commit();
+    p.git(&["merge", "-q", "theirs"]);
+    let lock = p.read("qlfile.lock");
+    p.refuses("install", &["qlfile.sum", "qlot update punctuation"]);
+    p.qlot("update punctuation");
+    assert_eq!(
+        (p.origin("punctuation"), p.read("qlfile.lock")),
+        (NOW.to_owned(), lock)
+    );
+}
+
+#[test]
 fn the_sums_of_both_sides_still_bind() {
     let p = Project::new();
     p.install("", &[]);
