@@ -13,7 +13,11 @@ fn with_letters(more: &[Library]) -> Project {
 
 #[test]
 fn every_shape_of_dependency_is_followed_and_nothing_else() {
-    let p = with_letters(&[]);
+    let versioned = Library::new("b", "dist", &[]).file("b.asd", r#"(defsystem "b" :version "1")"#);
+    let p = Project::new();
+    let [a, c, d, e, f] = ["a", "c", "d", "e", "f"].map(|name| Library::new(name, "dist", &[]));
+    p.publish_quicklisp(Project::NOW, &[a, versioned, c, d, e, f]);
+    p.write("qlfile", "");
     for (asd, expected) in [
         (
             r#"(defpackage :x (:use :asdf)) (in-package :x) (("a")) (defsystem "app" :depends-on ("a/y" (:version "b" "1")))"#,
