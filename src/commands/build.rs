@@ -60,11 +60,13 @@ enum Event {
 pub fn run(context: &Context, options: &Options) -> Result<Built> {
     let output = options.output.as_deref().map(checked_output).transpose()?;
     let (task, install) = Task::prepare(context)?;
-    let mut main_systems = task.primary_systems();
-    main_systems.retain(|name| !is_auxiliary(name));
+    let primary_systems = task.definitions.asd_files.keys();
     let wanted = Wanted {
         system: options.system.as_ref().map(|name| name.to_lowercase()),
-        main_systems: main_systems.into_iter().collect(),
+        main_systems: primary_systems
+            .filter(|name| !is_auxiliary(name))
+            .cloned()
+            .collect(),
         entry: options.entry.as_deref(),
         output: output.map(files::slashed),
         compress: options.compress,

@@ -5,7 +5,7 @@ use std::process::ExitStatus;
 use serde::{Deserialize, Serialize};
 
 use crate::base::Error;
-use crate::base::suggest::quoted;
+use crate::base::suggest::{did_you_mean, near, quoted};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Place {
@@ -27,6 +27,9 @@ pub struct Failure {
     /// What `kind` is about: systems, a Lisp, an entry point or an operation.
     #[serde(skip_serializing)]
     pub names: Vec<String>,
+    /// The project's systems that may have been meant by an unknown one.
+    #[serde(skip)]
+    near: Vec<String>,
     /// The Lisp's own.
     pub words: String,
 }
@@ -60,6 +63,7 @@ impl Failure {
             goal: goal.map(str::to_owned),
             place,
             names: vec![name],
+            near: Vec::new(),
             words: String::new(),
         }
     }
@@ -68,6 +72,12 @@ impl Failure {
         Self {
             words: status.to_string(),
             ..Self::new(Kind::EarlyEnd, goal, place, String::new())
+        }
+    }
+
+    pub fn suggest_among<'a>(&mut self, systems: impl Iterator<Item = &'a str>) {
+        if let (Kind::UnknownSystem, [name]) = (self.kind, self.names.as_slice()) {
+            self.near = near(name, systems).into_iter().map(str::to_owned).collect();
         }
     }
 
@@ -121,7 +131,7 @@ impl Failure {
                 "name a function in `:entry-point` or `--entry`, with `::` if it is not exported",
             ),
             Kind::NoPrograms => (
-                format!("{name} cannot save a program"),
+                format!("qlot cannot save a program with {name}"),
                 "pass `--lisp sbcl` or `--lisp ecl`, or ship the source with `qlot bundle`",
             ),
             Kind::NoProgram => (
@@ -129,7 +139,7 @@ impl Failure {
                 "set `:build-operation` to \"program-op\", or pass `--entry PACKAGE:NAME`",
             ),
             Kind::NoCompression => (
-                format!("{name} cannot compress a program"),
+                format!("this {name} cannot compress a program"),
                 "leave out `--compress`, or use an SBCL that was built with `--with-sb-core-compression`",
             ),
             Kind::InitFile => (
@@ -137,7 +147,10 @@ impl Failure {
                 "pass `--lisp sbcl`, or run `asdf:make` yourself under `qlot exec`",
             ),
         };
-        Error::new(message, hint)
+        match Vec::from_iter(self.near.iter().map(String::as_str)).as_slice() {
+            [] => Error::new(message, hint),
+            near => Error::new(message, did_you_mean(near)),
+        }
     }
 }
 

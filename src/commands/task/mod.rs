@@ -4,8 +4,7 @@ pub mod failure;
 pub mod guard;
 mod lisp;
 
-use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 
 use serde::de::DeserializeOwned;
@@ -19,7 +18,7 @@ use super::{Context, Summary, exec, install};
 use crate::base::{Result, files};
 use crate::cache::Cache;
 use crate::compile::to_lisp;
-use crate::lisp::{Datum, is_system_file};
+use crate::lisp::{Datum, Definitions, is_system_file};
 use crate::project::Project;
 use crate::store::Store;
 
@@ -31,8 +30,8 @@ pub struct Task<'a> {
     pub project: Project,
     store: Store,
     lisp: Lisp,
-    /// The project's `.asd` files.
-    own_files: Vec<PathBuf>,
+    /// What the project's `.asd` files define.
+    pub definitions: Definitions,
     /// For files that last as long as this command.
     pub scratch: PathBuf,
     /// Removes `scratch`.
@@ -69,7 +68,7 @@ pub struct Run<E> {
 #[serde(rename_all = "kebab-case")]
 struct Arguments<'a, A> {
     events: String,
-    own_files: &'a [PathBuf],
+    own_files: Vec<String>,
     /// Has the Lisp only say which it is, since its init file could not be skipped.
     identify: bool,
     #[serde(flatten)]
@@ -98,29 +97,20 @@ impl<'a> Task<'a> {
             &project.root,
             &*context.reporter,
         )?;
-        let mut own_files = project.lisp_files();
-        own_files.retain(|path| is_system_file(path));
+        let own_files = project.lisp_files();
+        let own_files = own_files.iter().map(PathBuf::as_path);
+        let asd_files: Vec<_> = own_files.filter(|path| is_system_file(path)).collect();
+        let limit = project.settings.limits.file;
         let task = Self {
             context,
             store: Store::of(&project),
             lisp,
-            own_files: own_files
-                .iter()
-                .map(|path| project.root.join(path))
-                .collect(),
+            definitions: Definitions::read(&project.root, Path::new(""), &asd_files, limit),
             scratch: cache.scratch_path(),
             _cache: cache,
             project,
         };
         Ok((task, summary))
-    }
-
-    /// The systems that have an `.asd` file of the project's to themselves.
-    pub fn primary_systems(&self) -> BTreeSet<String> {
-        let stems = self.own_files.iter().filter_map(|path| path.file_stem());
-        stems
-            .map(|stem| stem.to_string_lossy().to_lowercase())
-            .collect()
     }
 
     /// Waits for a Lisp that does as `start` says, with the fields of `arguments` as its keyword arguments.
@@ -130,9 +120,12 @@ impl<'a> Task<'a> {
         arguments: &impl Serialize,
     ) -> Result<Run<E>> {
         let (script, events) = (self.scratch.join("task.lisp"), self.scratch.join("events"));
+        let own_files = self.definitions.asd_files.values();
         let arguments = Arguments {
             events: files::slashed(&events),
-            own_files: &self.own_files,
+            own_files: own_files
+                .map(|path| files::slashed(self.project.root.join(path)))
+                .collect(),
             identify: !self.lisp.can_start_with(start.init_file),
             command: arguments,
         };
@@ -157,7 +150,11 @@ impl<'a> Task<'a> {
         let status = lisp.wait()?;
         drop(guard);
         let events = files::unless_missing(fs_err::read(events))?.unwrap_or_default();
-        Ok(Run::read(&String::from_utf8_lossy(&events), status))
+        let mut run = Run::read(&String::from_utf8_lossy(&events), status);
+        for failure in &mut run.failures {
+            failure.suggest_among(self.definitions.systems.keys().map(String::as_str));
+        }
+        Ok(run)
     }
 
     /// The Lisp starts qlot again, to compile and to fetch.

@@ -7,27 +7,25 @@
         (lambda (operation component perform)
           (when (and (typep operation 'asdf:load-op) (typep component 'asdf:cl-source-file))
             (push component *loaded-files*))
-          (when (equal (cons operation component) *always-performed*)
+          (when (always-performed-p operation component)
             (funcall before-saving))
           (funcall perform))))
 
 (defun make-program (system operation staged compress-p)
-  (declare (ignorable compress-p))
-  (let ((target #-sbcl (stage-output system operation staged) #+sbcl nil))
-    (flet ((written () (first (asdf:output-files operation system))))
-      (setf *always-performed* (cons operation system))
-      (follow-build (lambda ()
-                      (when (typep operation 'asdf:program-op)
-                        (check-entry-point system operation))
-                      (show-compiler-warnings)
-                      #+sbcl (divert-saving staged compress-p)
-                      #-(or sbcl ecl clasp mkcl) (detach-when-dumping target (written))))
-      ;; These link a program without loading it.
-      #+(or ecl clasp mkcl) (asdf:load-system system)
-      (asdf:make system)
-      (if (written)
-          (report-program (or target (written)) (written))
-          (fail :no-program :names (list (string-downcase (type-of operation))))))))
+  (setf *always-performed* (cons operation system))
+  (follow-build (lambda ()
+                  (when (typep operation 'asdf:program-op)
+                    (check-entry-point system operation))
+                  (show-compiler-warnings)
+                  (divert-saving staged compress-p)))
+  ;; ECL links a program without loading it.
+  #+ecl (asdf:load-system system)
+  (asdf:make system)
+  ;; An operation that saves no Lisp has written its file by itself.
+  (unless *reported-p*
+    (let ((file (or (first (asdf:output-files operation system))
+                    (fail :no-program :names (list (string-downcase (type-of operation)))))))
+      (report-program file file))))
 
 (defun build-program (&rest task &key system main-systems entry output compress staged &allow-other-keys)
   "Builds SYSTEM, or else the project's program, into the file STAGED. ENTRY and OUTPUT overrule the system's own."

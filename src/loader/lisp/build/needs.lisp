@@ -30,7 +30,7 @@
 
 (defun quicklisp-wanted-p ()
   (let ((packages (quicklisp-packages)))
-    (or (some #'asdf:registered-system '("quicklisp" "qlot"))
+    (or (some #'known-system '("quicklisp" "qlot"))
         (some (lambda (package) (set-difference (package-used-by-list package) packages)) packages)
         (some #'uses-quicklisp-p *loaded-files*))))
 

@@ -2,16 +2,19 @@
 
 (in-package #:qlot-loader/build)
 
+(defvar *reported-p* nil "True once qlot has been told of the program.")
+
 (defun report-program (target written)
+  (setf *reported-p* t)
   (report :program :target (uiop:native-namestring (merge-pathnames target (uiop:getcwd)))
                    :written (uiop:native-namestring (merge-pathnames written (uiop:getcwd)))))
 
 (defun check-lisp (compress-p)
   "Fails before any work is done if this Lisp cannot do as it is asked."
-  (unless (uiop:featurep '(:or :sbcl :ecl :clisp :clozure :cmucl :clasp :mkcl :lispworks))
+  (unless (uiop:featurep '(:or :sbcl :ecl :clisp :clozure :cmucl))
     (fail :no-programs :names (list (lisp-implementation-type))))
   (when (and compress-p (not (uiop:featurep :sb-core-compression)))
-    (fail :no-compression :names (list (format nil "~A ~A" (lisp-implementation-type) (lisp-implementation-version))))))
+    (fail :no-compression :names (list (lisp-implementation-type)))))
 
 #+sbcl
 (defun divert-saving (staged compress-p)
@@ -28,15 +31,36 @@
                                               options
                                               (and executable toplevel '(:save-runtime-options t)))))))
 
-(defun stage-output (system operation staged)
-  "For the Lisps whose saving is not diverted. Returns the file that the program is meant to be."
-  (prog1 (first (asdf:output-files operation system))
-    (reinitialize-instance system :build-pathname staged)))
+#+ecl
+(defun link-with-uiop (link target objects &rest options &key entry-point &allow-other-keys)
+  "The ASDF that comes with ECL leaves UIOP out of a program, and then ignores its entry point."
+  (let ((libraries (mapcar #'probe-file '("sys:libcmp.a" "sys:libasdf.a"))))
+    (apply link target (if (every #'identity libraries) (append libraries objects) objects)
+           :no-uiop nil
+           :prologue-code (and (notevery #'identity libraries) '(let ((*load-verbose* nil)) (require "ASDF")))
+           ;; As on SBCL, an error ends the program, and the entry point's value is not its exit status.
+           :epilogue-code '(setf uiop:*lisp-interaction* nil)
+           :entry-point `(lambda () (uiop:call-function ',entry-point) t)
+           options)))
 
-(defun detach-when-dumping (target written)
-  (setf uiop:*image-dump-hook*
-        (list* (lambda ()
-                 (report-program target written)
-                 (close-events)
-                 (detach (quicklisp-wanted-p)))
-               uiop:*image-dump-hook*)))
+#+ecl
+(defun divert-saving (staged compress-p)
+  "ECL links a program from object files, so nothing of this Lisp gets into it."
+  (declare (ignore compress-p))
+  (wrap-function 'uiop:create-image
+                 (lambda (link target objects &rest options &key no-uiop prologue-code epilogue-code &allow-other-keys)
+                   (if (and no-uiop (not prologue-code) (not epilogue-code) (eq (getf options :kind) :program))
+                       (apply #'link-with-uiop link staged objects options)
+                       (apply link staged objects options))
+                   (report-program target staged))))
+
+#-(or sbcl ecl)
+(defun divert-saving (staged compress-p)
+  (declare (ignore compress-p))
+  (wrap-function 'uiop:dump-image
+                 (lambda (dump target &rest options)
+                   (let ((keep-quicklisp-p (quicklisp-wanted-p)))
+                     (report-program target staged)
+                     (close-events)
+                     (detach keep-quicklisp-p))
+                   (apply dump staged options))))

@@ -5,10 +5,14 @@
 (defvar *action-hook* nil "Called with each action's operation and component, and a function that performs it.")
 (defvar *always-performed* nil "An action, as (OPERATION . COMPONENT), that is never up to date.")
 
+(defun always-performed-p (operation component)
+  "An old ASDF has several operations of one class."
+  (and (eq component (cdr *always-performed*)) (eq (class-of operation) (class-of (car *always-performed*)))))
+
 (defun action-file (component)
   (if (typep component 'asdf:file-component)
       (asdf:component-pathname component)
-      (asdf:system-source-file (asdf:component-system component))))
+      (definition-file (asdf:component-system component))))
 
 (defun place-of (action)
   (and action
@@ -41,12 +45,11 @@
     (keep-method-until-removal
      'asdf:perform-with-restarts
      (defmethod asdf:perform-with-restarts :around ((operation asdf:operation) (component asdf:component))
-       (setf (gethash (cons operation component) performed) t)
+       (setf (gethash (cons (class-of operation) component) performed) t)
        (follow-action operation component (lambda () (call-next-method)))))
     (keep-method-until-removal
      'asdf:operation-done-p
      (defmethod asdf:operation-done-p :around ((operation asdf:operation) (component asdf:component))
-       (let ((action (cons operation component)))
-         (and (call-next-method)
-              (or (gethash action performed)
-                  (not (or (equal action *always-performed*) (maybe-edited-since-p operation component))))))))))
+       (and (call-next-method)
+            (or (gethash (cons (class-of operation) component) performed)
+                (not (or (always-performed-p operation component) (maybe-edited-since-p operation component)))))))))

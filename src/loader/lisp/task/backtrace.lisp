@@ -9,7 +9,8 @@
    (loop for (name) in (sb-debug:list-backtrace :count 60)
          ;; A local function is named as in (LAMBDA () :IN NAME).
          for outer = (if (consp name) (first (last name)) name)
-         when (and outer (symbolp outer)) collect outer)))
+         when (and outer (symbolp outer)) collect outer))
+  #-sbcl '())
 
 (defun file-of-function (name)
   (declare (ignorable name))
@@ -17,7 +18,8 @@
   (ignore-errors
    (require "sb-introspect")
    (uiop:symbol-call '#:sb-introspect '#:definition-source-pathname
-                     (uiop:symbol-call '#:sb-introspect '#:find-definition-source (fdefinition name)))))
+                     (uiop:symbol-call '#:sb-introspect '#:find-definition-source (fdefinition name))))
+  #-sbcl nil)
 
 (defun own-function (names)
   "The first of NAMES that a file of the project defines, and that file."

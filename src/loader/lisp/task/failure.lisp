@@ -61,6 +61,10 @@
                          '*debugger-hook*)
                      'instead-of-debugger))
 
+(defun silence-unwinding ()
+  "For the rest of this attempt. ASDF's compilation unit would say that it has been left by a fatal error."
+  (setf *error-output* (make-broadcast-stream)))
+
 (defun attempt (goal function)
   "Calls FUNCTION for the system named GOAL. If it fails, tells qlot, and returns the kind of failure."
   (setf *goal* goal)
@@ -68,8 +72,7 @@
       (block failed
         (let* ((*error-output* *error-output*)
                (*escape* (lambda (condition)
-                           ;; As it is left, a compilation unit would count this as one more error.
-                           (setf *error-output* (make-broadcast-stream))
+                           (silence-unwinding)
                            (return-from failed (values (describe-failure condition) (calling-functions))))))
           (handler-bind ((serious-condition #'instead-of-debugger)
                          (condition #'muffle-noise))

@@ -10,12 +10,24 @@
         *own-definitions* (loop for file in own-files
                                 when (probe-file (uiop:parse-native-namestring file)) collect it)))
 
+(defun known-systems ()
+  (let ((systems '()))
+    (asdf:map-systems (lambda (system) (push system systems)))
+    systems))
+
+(defun known-system (name)
+  "The system NAME, if ASDF has it already. ECL's ASDF is too old for REGISTERED-SYSTEM."
+  (find name (known-systems) :key #'asdf:component-name :test #'string=))
+
+(defun definition-file (system)
+  "The files of a package-inferred system go by the primary system's."
+  (or (asdf:system-source-file system)
+      (let ((primary (known-system (asdf:primary-system-name system))))
+        (and primary (asdf:system-source-file primary)))))
+
 (defun own-system-p (system)
   "Whether one of the project's .asd files defines SYSTEM."
-  (let ((primary (or (asdf:registered-system (asdf:primary-system-name system)) system)))
-    (and (member (or (asdf:system-source-file system) (asdf:system-source-file primary)) *own-definitions*
-                 :test #'equal)
-         t)))
+  (and (member (definition-file system) *own-definitions* :test #'equal) t))
 
 (defun own-file-p (component)
   "Whether COMPONENT is a Lisp file of one of the project's systems."
@@ -28,7 +40,7 @@
   "Loads the project's .asd files, and returns the systems that they define, sorted by name."
   (dolist (file *own-definitions*)
     (asdf:find-system (pathname-name file) nil))
-  (remove-if-not #'own-system-p (mapcar #'asdf:registered-system (sort (asdf:registered-systems) #'string<))))
+  (sort (remove-if-not #'own-system-p (known-systems)) #'string< :key #'asdf:component-name))
 
 (defun shown-file (pathname)
   (and pathname (uiop:native-namestring (uiop:enough-pathname pathname *root*))))

@@ -75,6 +75,12 @@ A run within a test is not counted: it is that test's business, and may be meant
                    (declare (ignore more))
                    (funcall outcomes result)))))
 
+(defun with-failure (name outcomes)
+  "NAME is NIL, or what the framework holds to have failed. OUTCOMES must then show a failure."
+  (if (and name (not (assoc :failed outcomes)))
+      (cons (outcome name :failed) outcomes)
+      outcomes))
+
 (defun tree-outcomes (node children outcome)
   "For tests that hold tests. The innermost count, and an outer one only if it has failed by itself.
 OUTCOME gives a node's outcome, or NIL for a suite that has not failed."

@@ -21,9 +21,7 @@
          (outcomes (remove-duplicates
                     (loop for result in results
                           append (tree-outcomes result #'parachute-tests (lambda (node) (cdr (assoc node known))))))))
-    (if (or (assoc :failed outcomes) (not (eq (call :parachute '#:status report) :failed)))
-        outcomes
-        (cons (outcome (call :parachute '#:expression report) :failed) outcomes))))
+    (with-failure (and (eq (call :parachute '#:status report) :failed) "the report") outcomes)))
 
 (defun summarize-parachute (next report)
   (multiple-value-prog1 (funcall next report)

@@ -2,15 +2,11 @@
 
 (in-package #:qlot-loader/test)
 
-(defun rove-results (object names)
-  "Rove has renamed its readers, but not its slots."
+(defun rove-children (object)
+  "Rove has renamed its readers over the years, but not its slots."
   (loop for name in '(#:passed #:failed #:pending)
-        for slot = (find-if (lambda (slot) (and slot (slot-exists-p object slot)))
-                            (mapcar (lambda (package) (named package name)) names))
-        when slot append (coerce (slot-value object slot) 'list)))
-
-(defun rove-children (result)
-  (rove-results result '(#:rove/core/result #:rove/core/stats)))
+        for slot = (named '#:rove/core/result name)
+        when (slot-exists-p object slot) append (coerce (slot-value object slot) 'list)))
 
 (defun rove-status (result)
   (cond ((is-a result '#:rove/core/result '#:failed) :failed)
@@ -19,19 +15,19 @@
          :skipped)
         (t :passed)))
 
-(defun rove-outcomes (result &optional (suite "an assertion"))
-  "Only a test that DEFTEST has made is named by a symbol. Outside one, each assertion counts."
+(defun rove-outcomes (result &optional (within "an assertion"))
+  "A test is named by a symbol. Outside one, as in a Rove from before 2023, each assertion counts."
   (let* ((group-p (is-a result '#:rove/core/result '#:test))
-         (name (and group-p (call '#:rove/core/result '#:test-name result))))
-    (if (and group-p (not (and name (symbolp name))))
-        (loop for child in (rove-children result) append (rove-outcomes child (or name suite)))
-        (list (outcome (or name suite) (rove-status result))))))
+         (name (or (and group-p (call '#:rove/core/result '#:test-name result)) within)))
+    (if (and group-p (not (symbolp name)))
+        (with-failure (and (eq (rove-status result) :failed) name)
+                      (loop for child in (rove-children result) append (rove-outcomes child name)))
+        (list (outcome name (rove-status result))))))
 
 (defun rove-run-outcomes (stats)
-  (let ((outcomes (loop for result in (rove-children stats) append (rove-outcomes result))))
-    (if (or (assoc :failed outcomes) (call '#:rove/core/stats '#:passedp stats))
-        outcomes
-        (cons (outcome "the plan" :failed) outcomes))))
+  (let ((passedp (named '#:rove/core/stats '#:passedp)))
+    (with-failure (and passedp (not (funcall passedp stats)) "the plan")
+                  (loop for result in (rove-children stats) append (rove-outcomes result)))))
 
 (defun run-rove (stats run)
   (call-as-run "Rove" run (lambda (&rest values) (declare (ignore values)) (rove-run-outcomes stats))))
