@@ -1,1 +1,134 @@
 //! `qlot build`
+
+use crate::support::{Library, Project, files_below};
+
+/// Prints what it was given, and what it holds of the builder's init file and of qlot.
+const APP: &str = r#"(defpackage :app (:use :cl) (:export :main))
+(in-package :app)
+;; Load it with (ql:quickload :app).
+(defun main ()
+  (format t "~A ~S ~S" (greeter:origin) (uiop:command-line-arguments)
+          (list (boundp 'cl-user::*private*) #+private t #-private nil
+                (loop for name in (mapcar #'package-name (list-all-packages))
+                      thereis (or (uiop:string-prefix-p "QL-" name) (uiop:string-prefix-p "QLOT" name)))))
+  (uiop:quit 7))
+"#;
+const PROGRAM: &str =
+    r#":build-operation "program-op" :build-pathname "bin/app" :entry-point "app:main""#;
+
+fn project(options: &str) -> Project {
+    let p = Project::new();
+    p.write("qlfile", "");
+    p.write("app.lisp", APP);
+    p.write(
+        "app.asd",
+        format!(
+            r#"(defsystem "app" :depends-on ("greeter") :components ((:file "app")) {options})"#
+        ),
+    );
+    p
+}
+
+#[track_caller]
+fn assert_starts(p: &Project, program: &str, holds: &str) {
+    let outcome = p.run(p.path(program), &["--help", "--version", "two words"]);
+    let printed = format!(r#"quicklisp 2023-10-21 ("--help" "--version" "two words") {holds}"#);
+    let words = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
+    assert_eq!(
+        (outcome.code, words(&outcome.stdout)),
+        (Some(7), printed),
+        "{}",
+        outcome.stderr
+    );
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
+fn a_program_stands_alone_gets_every_argument_and_holds_nothing_of_the_builder() {
+    let p = project(PROGRAM);
+    p.write(
+        p.home.join(".sbclrc"),
+        "(defvar *private* \"a password\") (push :private *features*)",
+    );
+    p.qlot("install");
+    p.eval(&["(asdf:load-system :app)"]);
+    let report = p.qlot("build --locked --offline --json").json();
+    let size = p.path("bin/app").metadata().unwrap().len();
+    assert_eq!(
+        (&report["path"], &report["size"]),
+        (&serde_json::json!(p.path("bin/app")), &size.into())
+    );
+
+    // A script of any name, and an edit within the second of the last compilation.
+    let wrapped = p.with_program("my-lisp", r#"exec sbcl --noinform "$@""#);
+    let more = r#"(defun later () (require :sb-md5) (ql:quickload "steady"))"#;
+    p.write("app.lisp", format!("{APP}{more}"));
+    let outcome = wrapped.qlot("build --lisp my-lisp --output other");
+    outcome.says(&["warning: `app.lisp` requires `sb-md5`"]);
+    assert!(
+        outcome.stdout.starts_with("other (") && outcome.stdout.ends_with(" MiB)\n"),
+        "{outcome:?}"
+    );
+
+    p.remove(".qlot");
+    p.remove(p.home.join(".cache"));
+    assert_starts(&p, "bin/app", "(NIL NIL NIL)");
+    assert_starts(&p, "other", "(NIL NIL T)");
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
+fn a_build_that_fails_keeps_the_last_program() {
+    let p = project("");
+    p.qlot("install");
+    p.refuses("build", &["no entry point in `app`", "--entry"]);
+    p.refuses(
+        "build --entry app:main --output app.lisp",
+        &["is not a program"],
+    );
+    Library::default()
+        .file("last", "#!/bin/sh\n")
+        .write_to(&p.dir);
+    p.refuses(
+        "build --entry app::mian --output last",
+        &["`app::mian` does not exist"],
+    );
+    for (more, words) in [
+        (
+            "(nowhere:to-be-found)",
+            ["`app.lisp` of the system `app`", "NOWHERE"],
+        ),
+        (
+            "(sb-thread:make-thread (lambda () (loop (sleep 1))))",
+            ["could not save", "threads"],
+        ),
+    ] {
+        p.write("app.lisp", format!("{APP}{more}"));
+        p.refuses("build --entry app:main --output last", &words);
+    }
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
+fn an_operation_of_the_projects_own_is_honoured_and_can_be_compressed() {
+    let p =
+        project(r#":build-operation ship-op :build-pathname "shipped" :entry-point "app:main""#);
+    let operation = r#"(defclass ship-op (program-op) ())
+        (defmethod perform ((o ship-op) (c system))
+          (with-open-file (out "notes" :direction :output) (write-string "shipped" out))
+          (sb-ext:save-lisp-and-die (output-file o c) :executable t :toplevel 'uiop:restore-image))"#;
+    p.write("app.asd", format!("{operation}\n{}", p.read("app.asd")));
+    p.qlot("build --compress");
+    assert_eq!(p.read("notes"), "shipped");
+    assert!(files_below(&p.dir)[std::path::Path::new("shipped")].len() < 20 << 20);
+    assert_starts(&p, "shipped", "(NIL NIL NIL)");
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs ECL")]
+fn ecl_links_a_program() {
+    let p = project(PROGRAM);
+    p.qlot("build --lisp ecl");
+    p.remove(".qlot");
+    assert_starts(&p, "bin/app", "(NIL NIL NIL)");
+}

@@ -1,1 +1,266 @@
 //! `qlot test`
+
+use std::path::Path;
+use std::process::Stdio;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use crate::support::{Library, Outcome, Project, files_below};
+
+const DEBIAN_SOURCES: &str = "/usr/share/common-lisp/source";
+
+/// `(app:sum)` is 3, unless the variable `SUM` has another form for it.
+const APP: &str = r#"(defpackage :app (:use :cl) (:export :sum :unused))
+(in-package :app)
+(defun sum () (eval (read-from-string (or (uiop:getenvp "SUM") "3"))))
+(defun unused () (print :never))
+"#;
+
+/// A project with the system `app`, and those that `more` defines.
+fn project(more: &[String]) -> Project {
+    let p = Project::new();
+    let app = r#"(defsystem "app" :depends-on ("steady") :components ((:file "app")))"#;
+    p.write("qlfile", "");
+    p.write("app.lisp", APP);
+    p.write("app.asd", format!("{app}\n{}\n", more.join("\n")));
+    p
+}
+
+/// The system `app/NAME`, whose file is `NAME.lisp` and whose `test-op` is `call`.
+fn tests(name: &str, needs: &str, call: &str) -> String {
+    format!(
+        r#"(defsystem "app/{name}" :depends-on ("app" {needs}) :components ((:file "{name}"))
+             :perform (test-op (o c) {call}))"#
+    )
+}
+
+#[track_caller]
+fn failing(p: &Project, arguments: &str) -> Outcome {
+    let outcome = p.attempt(&arguments.split(' ').collect::<Vec<_>>());
+    assert_eq!(outcome.code, Some(1), "{}", outcome.stderr);
+    outcome.says(&["error: ", "\nhint: "]);
+    outcome
+}
+
+/// For each system that was tested, the values of these fields.
+fn columns(outcome: &Outcome, fields: &[&str]) -> Value {
+    let report = outcome.json();
+    let row = |system: &Value| Value::from_iter(fields.iter().map(|field| system[field].clone()));
+    Value::from_iter(report["systems"].as_array().unwrap().iter().map(row))
+}
+
+/// Serves one of Debian's libraries as an archive, and returns its line for the qlfile.
+fn debian_line(p: &Project, name: &str) -> String {
+    let folder = Path::new(DEBIAN_SOURCES).join(name);
+    assert!(
+        folder.is_dir(),
+        "the tests need {folder:?}; see `tests/run`"
+    );
+    let mut library = Library::default();
+    for path in files_below(&folder).into_keys() {
+        if let Ok(content) = std::fs::read(folder.join(&path)) {
+            library = library.file(path.to_str().unwrap(), content);
+        }
+    }
+    let url = format!("https://files.test/{name}.tgz");
+    p.server.serve(&url, library.archive(name));
+    format!("http {name} {url}\n")
+}
+
+#[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "it needs Debian's Lisp libraries")]
+fn real_frameworks_give_the_verdict_for_a_passing_a_failing_and_an_erring_test() {
+    let p = project(&[
+        tests(
+            "fiasco",
+            r#""fiasco""#,
+            "(symbol-call :fiasco :run-package-tests :package :sums)",
+        ),
+        tests(
+            "fiveam",
+            r#""fiveam""#,
+            r#"(symbol-call :fiveam :run! (intern (or (getenvp "SUITE") "ALL") :keyword))"#,
+        ),
+        tests("rt", r#""rt""#, "(symbol-call :rtest :do-tests)"),
+    ]);
+    let libraries =
+        "fiasco fiveam rt alexandria asdf-flv trivial-backtrace cl-trivial-gray-streams";
+    let lines = libraries.split(' ').map(|name| debian_line(&p, name));
+    p.write("qlfile", lines.collect::<String>());
+    p.write(
+        "fiasco.lisp",
+        "(fiasco:define-test-package :sums) (in-package :sums)
+         (deftest steady () (is t)) (deftest later () (skip)) (deftest adding () (is (= 3 (app:sum))))",
+    );
+    p.write(
+        "fiveam.lisp",
+        r#"(5am:def-suite :empty) (5am:test meant-to-fail (5am:is (= 1 2))) (5am:def-suite* :all)
+           (5am:test runs-another (5am:is (not (5am:results-status (5am:run 'meant-to-fail)))))
+           (5am:test later (5am:skip "not yet")) (5am:test adding (5am:is (= 3 (app:sum))))"#,
+    );
+    p.write(
+        "rt.lisp",
+        "(rtest:deftest steady 1 1) (rtest:deftest adding (app:sum) 3)",
+    );
+
+    let passing = p.qlot("test");
+    passing.says(&["Passed in ", ": 6 passed, 0 failed, 2 skipped\n"]);
+    assert!(passing.stdout.contains("No tests failed"), "{passing:?}");
+    for sum in ["4", r#"(error "no sum")"#] {
+        let outcome = failing(&p.with("SUM", sum), "test --json");
+        outcome.says(&["3 tests of", "`adding`"]);
+        assert_eq!(
+            columns(&outcome, &["frameworks", "passed", "failed_tests"]),
+            json!([
+                [["Fiasco"], 1, ["adding"]],
+                [["FiveAM"], 1, ["adding"]],
+                [["RT"], 1, ["adding"]]
+            ])
+        );
+    }
+    failing(&p.with("SUITE", "EMPTY"), "test app/fiveam").says(&["no tests ran in `app/fiveam`"]);
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
+fn each_system_is_tested_once_even_if_its_test_op_quits_and_a_lisp_that_dies_fails() {
+    let quitting = "(quit (if (symbol-call :sb-rt :do-tests) 0 1))";
+    let p = project(&[
+        r#"(defsystem "app/all" :in-order-to ((test-op (test-op "app/first" "app/plain"))))"#.into(),
+        tests("first", r#"(:require "sb-rt")"#, quitting),
+        tests("plain", "", "(symbol-call :cl-user :check)"),
+        r#"(defsystem "app/tests" :depends-on ("app" (:require "sb-rt")) :components ((:file "loaded")))"#.into(),
+    ]);
+    p.write("first.lisp", "(sb-rt:deftest adding (app:sum) 3)");
+    p.write(
+        "plain.lisp",
+        r#"(defun check () (write-line "checking") (assert (= 3 (app:sum))))"#,
+    );
+    p.write("loaded.lisp", "(sb-rt:deftest loaded 1 1) (sb-rt:do-tests)");
+    let outcome = p.qlot("test --json");
+    assert_eq!(
+        columns(&outcome, &["system", "outcome", "passed"]),
+        json!([["app/tests", "passed", 1], ["app/all", "passed", 2]])
+    );
+    assert_eq!(outcome.stderr.matches("checking").count(), 1);
+    p.qlot("test app/plain").says(&["nothing could be counted"]);
+
+    let outcome = failing(&p.with("SUM", "4"), "test app/all --json");
+    outcome.says(&[
+        "1 test of `app/all` failed: `adding`",
+        "In `check` in `plain.lisp`",
+        "The assertion",
+    ]);
+    assert_eq!(outcome.json()["ok"], false);
+    for (sum, system, words) in [
+        (
+            "(sb-ext:exit :abort t :code 0)",
+            "app/first",
+            "the Lisp ended in",
+        ),
+        ("(break)", "app/plain", "`check` in `plain.lisp`"),
+        (
+            "(sb-thread:join-thread (sb-thread:make-thread (lambda () (error \"elsewhere\"))))",
+            "app/plain",
+            "elsewhere",
+        ),
+    ] {
+        failing(&p.with("SUM", sum), &format!("test {system}")).says(&[words, system]);
+    }
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
+fn no_test_is_no_pass_and_a_file_that_does_not_compile_fails_in_a_screenful() {
+    let p = project(&[]);
+    p.refuses("test --locked", &["qlfile.lock"]);
+    failing(&p, "test").says(&["no tests were found"]);
+    failing(&p, "test ap").says(&["no system `ap`", "did you mean `app`"]);
+
+    p.write(
+        "app-test.asd",
+        r#"(defsystem "app-test" :depends-on ("app") :components ((:file "broken")))"#,
+    );
+    let noise = (0..30).map(|number| format!("(defun noisy-{number} (unused) 1)\n"));
+    p.write(
+        "broken.lisp",
+        noise.collect::<String>() + "(nowhere:to-be-found)",
+    );
+    let outcome = failing(&p, "test --offline");
+    outcome.says(&[
+        "`broken.lisp` of the system `app-test`",
+        "NOWHERE does not exist",
+    ]);
+    assert!(
+        outcome.is_silent_on("NOISY").stderr.lines().count() < 20,
+        "{}",
+        outcome.stderr
+    );
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
+fn coverage_is_of_the_projects_own_files_and_leaves_the_usual_compiled_files_alone() {
+    let p = project(&[tests("tests", "", "(assert (= 3 (symbol-call :app :sum)))")]);
+    p.write("tests.lisp", "");
+    let report = p.qlot("test --coverage covered --json").json();
+    assert_eq!(
+        report["coverage"],
+        json!(p.path("covered/cover-index.html"))
+    );
+    let index = p.read("covered/cover-index.html");
+    assert!(
+        index.contains("app.lisp") && !index.contains("main.lisp"),
+        "{index}"
+    );
+    let usual = p.home.join(".cache/common-lisp");
+    let compiled = files_below(&usual).into_keys();
+    assert_eq!(
+        compiled
+            .filter(|path| path.ends_with("app/app.fasl"))
+            .count(),
+        0
+    );
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
+fn no_lisp_outlives_qlot() {
+    let stubborn = r#"(progn (with-open-file (out "pid" :direction :output) (print (symbol-call :sb-posix :getpid) out))
+        (loop (handler-case (sleep 1) (serious-condition ()))))"#;
+    let p = project(&[tests("tests", r#"(:require "sb-posix")"#, stubborn)]);
+    p.write("tests.lisp", "");
+    let mut qlot = p.command(&p.binary);
+    let mut qlot = qlot
+        .arg("test")
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    while !std::fs::read_to_string(p.path("pid")).is_ok_and(|text| !text.is_empty()) {
+        assert_eq!(qlot.try_wait().unwrap(), None);
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    qlot.kill().unwrap();
+    // The pipe stays open for as long as the Lisp lives.
+    let (sender, receiver) = std::sync::mpsc::channel();
+    std::thread::spawn(move || sender.send(qlot.wait_with_output().is_ok()));
+    let ended = receiver.recv_timeout(Duration::from_secs(60));
+    if ended.is_err() {
+        p.run("kill", &["-9", p.read("pid").trim()]);
+    }
+    assert_eq!(ended, Ok(true));
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs ECL")]
+fn ecl_gives_a_verdict_too_and_says_what_it_cannot_do() {
+    let p = project(&[tests("tests", "", "(assert (= 3 (symbol-call :app :sum)))")]);
+    p.write("tests.lisp", "");
+    p.qlot("test --lisp ecl").says(&["Passed in"]);
+    failing(&p.with("SUM", r#"(error "no sum")"#), "test --lisp ecl")
+        .says(&["no sum", "`app/tests`"]);
+    failing(&p, "test --lisp ecl --coverage covered").says(&["needs SBCL", "ECL"]);
+    failing(&p, "build --lisp ecl --compress").says(&["ECL", "cannot compress"]);
+}
