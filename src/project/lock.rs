@@ -13,6 +13,8 @@ use crate::base::text::{Text, refuse_conflict_markers};
 use crate::base::{Error, Place, Result};
 use crate::lisp::{Datum, Reader};
 
+/// More than a usual form has. Longer ones count by their length.
+const BYTES_OF_AN_ITEM: usize = 256;
 const REPAIR: &str = "restore it from version control, or delete it to pin everything afresh";
 
 /// What a line was resolved to.
@@ -199,7 +201,8 @@ pub fn read_forms(content: &str, limit: Limit) -> Result<Vec<Locked>> {
             form: content[span].to_owned(),
             line,
         });
-        limit.check(entries.len() as u64, || format!("`{LOCK}`"))?;
+        let items = entries.len().max(counted / BYTES_OF_AN_ITEM);
+        limit.check(items as u64, || format!("`{LOCK}`"))?;
     }
     Ok(entries)
 }

@@ -42,6 +42,18 @@ fn a_file_of_countless_small_items_is_refused_before_it_is_held() {
 }
 
 #[test]
+fn each_side_of_a_conflict_has_a_part_of_the_limit() {
+    let p = Project::new();
+    let conflict = "<<<<<<< ours\n=======\n>>>>>>> theirs\n";
+    let lock = filled(conflict, |n| format!("(\"{n}\" :class a {:900})\n", ""));
+    p.declare("", &[]).write("qlfile.lock", lock);
+    p.refuses(
+        "install",
+        &["qlfile.lock", "5000 items", "QLOT_MAX_FILE_ITEMS"],
+    );
+}
+
+#[test]
 fn the_limit_on_items_can_be_raised() {
     let p = Project::new();
     p.declare("", &[]);
