@@ -101,12 +101,16 @@ fn real_frameworks_give_the_verdict_for_a_passing_a_failing_and_an_erring_test()
     );
     p.write(
         "rt.lisp",
-        "(rtest:deftest steady 1 1) (rtest:deftest adding (app:sum) 3)",
+        "(rtest:deftest steady 1 1) (rtest:deftest adding (app:sum) 3)
+         (rtest:deftest known 1 2) (push 'known rtest::*expected-failures*)",
     );
 
     let passing = p.qlot("test");
-    passing.says(&["Passed in ", ": 6 passed, 0 failed, 2 skipped\n"]);
-    assert!(passing.stdout.contains("No tests failed"), "{passing:?}");
+    passing.says(&["Passed in ", ": 6 passed, 0 failed, 3 skipped\n"]);
+    assert!(
+        passing.stdout.contains("No unexpected failures"),
+        "{passing:?}"
+    );
     for sum in ["4", r#"(error "no sum")"#] {
         let outcome = failing(&p.with("SUM", sum), "test --json");
         outcome.says(&["3 tests of", "`adding`"]);
@@ -173,7 +177,7 @@ fn each_system_is_tested_once_even_if_its_test_op_quits_and_a_lisp_that_dies_fai
 #[test]
 #[cfg_attr(windows, ignore = "it needs SBCL")]
 fn no_test_is_no_pass_and_a_file_that_does_not_compile_fails_in_a_screenful() {
-    let p = project(&[]);
+    let p = project(&[r#"(defsystem "app/extras" :depends-on ("app"))"#.into()]);
     p.refuses("test --locked", &["qlfile.lock"]);
     failing(&p, "test").says(&["no tests were found"]);
     failing(&p, "test ap").says(&["no system `ap`", "did you mean `app`"]);

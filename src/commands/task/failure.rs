@@ -89,7 +89,10 @@ impl Failure {
             Kind::Compile => (format!("could not compile {place}"), mend),
             Kind::Load => (format!("could not load {place}"), mend),
             Kind::Test => (format!("an error was signalled in {place}"), mend),
-            Kind::Save => (format!("could not save the program of {place}"), mend),
+            Kind::Save => (
+                format!("could not save the program that is defined in {place}"),
+                mend,
+            ),
             Kind::MissingDependency => (
                 format!("a dependency of {place} is missing"),
                 "correct its name, or give it a line in the qlfile with `qlot add`",

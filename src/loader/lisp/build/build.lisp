@@ -21,11 +21,10 @@
   ;; ECL links a program without loading it.
   #+ecl (asdf:load-system system)
   (asdf:make system)
-  ;; An operation that saves no Lisp has written its file by itself.
-  (unless *reported-p*
-    (let ((file (or (first (asdf:output-files operation system))
-                    (fail :no-program :names (list (string-downcase (type-of operation)))))))
-      (report-program file file))))
+  ;; Only an operation that saves no Lisp returns, and it has written its file by itself.
+  (let ((file (or (first (asdf:output-files operation system))
+                  (fail :no-program :names (list (string-downcase (type-of operation)))))))
+    (report-program file file)))
 
 (defun build-program (&rest task &key system main-systems entry output compress staged &allow-other-keys)
   "Builds SYSTEM, or else the project's program, into the file STAGED. ENTRY and OUTPUT overrule the system's own."

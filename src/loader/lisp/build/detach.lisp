@@ -20,7 +20,7 @@
 
 (defun detach (keep-quicklisp-p)
   "Quicklisp's API needs the loader's search for systems, so the two stay or go together."
-  (when (and (qlot-loader/parts:part-revision "watch") (uiop:find-symbol* '#:remove-hooks '#:qlot-loader/watch nil))
+  (when (qlot-loader/parts:part-revision "watch")
     (uiop:symbol-call '#:qlot-loader/watch '#:remove-hooks))
   (remove-hooks)
   (setf *loaded-files* '() *action-hook* nil *always-performed* nil)

@@ -2,10 +2,7 @@
 
 (in-package #:qlot-loader/build)
 
-(defvar *reported-p* nil "True once qlot has been told of the program.")
-
 (defun report-program (target written)
-  (setf *reported-p* t)
   (report :program :target (uiop:native-namestring (merge-pathnames target (uiop:getcwd)))
                    :written (uiop:native-namestring (merge-pathnames written (uiop:getcwd)))))
 
@@ -31,6 +28,12 @@
                                               options
                                               (and executable toplevel '(:save-runtime-options t)))))))
 
+#-sbcl
+(defun quit-after-saving ()
+  "As SBCL does. ASDF would go on to miss the file that it has asked for."
+  (uiop:finish-outputs)
+  (uiop:quit 0))
+
 #+ecl
 (defun link-with-uiop (link target objects &rest options &key entry-point &allow-other-keys)
   "The ASDF that comes with ECL leaves UIOP out of a program, and then ignores its entry point."
@@ -52,7 +55,8 @@
                    (if (and no-uiop (not prologue-code) (not epilogue-code) (eq (getf options :kind) :program))
                        (apply #'link-with-uiop link staged objects options)
                        (apply link staged objects options))
-                   (report-program target staged))))
+                   (report-program target staged)
+                   (quit-after-saving))))
 
 #-(or sbcl ecl)
 (defun divert-saving (staged compress-p)
@@ -63,4 +67,5 @@
                      (report-program target staged)
                      (close-events)
                      (detach keep-quicklisp-p))
-                   (apply dump staged options))))
+                   (apply dump staged options)
+                   (quit-after-saving))))

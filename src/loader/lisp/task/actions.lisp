@@ -42,14 +42,12 @@
 (defun follow-actions ()
   "ASDF's own :AROUND method is for all arguments, and a project's are for its components, so these replace none."
   (let ((performed (make-hash-table :test 'equal)))
-    (keep-method-until-removal
-     'asdf:perform-with-restarts
-     (defmethod asdf:perform-with-restarts :around ((operation asdf:operation) (component asdf:component))
-       (setf (gethash (cons (class-of operation) component) performed) t)
-       (follow-action operation component (lambda () (call-next-method)))))
-    (keep-method-until-removal
-     'asdf:operation-done-p
-     (defmethod asdf:operation-done-p :around ((operation asdf:operation) (component asdf:component))
-       (and (call-next-method)
-            (or (gethash (cons (class-of operation) component) performed)
-                (not (or (always-performed-p operation component) (maybe-edited-since-p operation component)))))))))
+    (define-method-until-removal asdf:perform-with-restarts
+        :around ((operation asdf:operation) (component asdf:component))
+      (setf (gethash (cons (class-of operation) component) performed) t)
+      (follow-action operation component (lambda () (call-next-method))))
+    (define-method-until-removal asdf:operation-done-p
+        :around ((operation asdf:operation) (component asdf:component))
+      (and (call-next-method)
+           (or (gethash (cons (class-of operation) component) performed)
+               (not (or (always-performed-p operation component) (maybe-edited-since-p operation component))))))))

@@ -30,9 +30,13 @@
   (format *error-output* "~{~A~&~}" (reverse (shiftf *compiler-warnings* '())))
   (finish-output *error-output*))
 
+(defun loading-library-p ()
+  (and *action* (typep (cdr *action*) 'asdf:file-component) (not (own-file-p (cdr *action*)))))
+
 (defun muffle-noise (condition)
-  "Hints for faster code, and ASDF's remarks on the names of systems, say nothing about a test or a build."
+  "Hints for faster code, and remarks on a library's style or on names of systems, say nothing of a test or a build."
   (when (and (or #+sbcl (typep condition 'sb-ext:compiler-note)
+                 (and (typep condition 'style-warning) (loading-library-p))
                  (string= (class-name (class-of condition)) '#:bad-system-name))
              (find-restart 'muffle-warning condition))
     (muffle-warning condition)))

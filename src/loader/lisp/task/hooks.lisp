@@ -18,8 +18,10 @@
     (on-removal (lambda () (when (eq (symbol-value variable) value) (setf (symbol-value variable) before))))
     (setf (symbol-value variable) value)))
 
-(defun keep-method-until-removal (name method)
-  (on-removal (lambda () (remove-method (fdefinition name) method))))
+(defmacro define-method-until-removal (name &body definition)
+  "Like DEFMETHOD. CLISP would warn that the generic function has been called already."
+  `(let ((method (handler-bind ((warning #'muffle-warning)) (defmethod ,name ,@definition))))
+     (on-removal (lambda () (handler-bind ((warning #'muffle-warning)) (remove-method (fdefinition ',name) method))))))
 
 (defun redefine (name function)
   #+sbcl (sb-ext:without-package-locks (setf (fdefinition name) function))
@@ -38,10 +40,11 @@ Does nothing if NAME is no function or is wrapped already. ECL does not wrap cal
       (on-removal (lambda () (when (eq (fdefinition name) wrapped) (redefine name original)))))))
 
 (defun wrap-generic-function (name parameters wrapper)
-  "Like WRAP-FUNCTION, but NAME can still be given methods. It must have no :AROUND method for all arguments."
+  "Like WRAP-FUNCTION, but for good, and NAME can still be given methods.
+It must have no :AROUND method for all arguments, which this one would replace."
   (cond ((not (unwrapped-p name)))
         ((typep (fdefinition name) 'generic-function)
-         (keep-method-until-removal name (eval `(defmethod ,name :around ,parameters
-                                                  (funcall ',wrapper #'call-next-method ,@parameters))))
+         (handler-bind ((warning #'muffle-warning))
+           (eval `(defmethod ,name :around ,parameters (funcall ',wrapper #'call-next-method ,@parameters))))
          (setf (gethash name *wrappers*) (fdefinition name)))
         (t (wrap-function name wrapper))))

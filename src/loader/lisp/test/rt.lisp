@@ -3,10 +3,12 @@
 (in-package #:qlot-loader/test)
 
 (defun rt-outcomes (package passed-p)
-  "If DO-TESTS is content, the pending tests were expected to fail."
+  "Only some versions of DO-TESTS are content with the tests that are listed as expected to fail."
   (let ((pending (call package '#:pending-tests))
+        (expected (ignore-errors (value package '#:*expected-failures*)))
         (all (remove nil (coerce (value package '#:*entries*) 'list))))
-    (append (loop for name in pending collect (outcome name (if passed-p :skipped :failed)))
+    (append (loop for name in pending
+                  collect (outcome name (if (or passed-p (member name expected :test #'equal)) :skipped :failed)))
             (loop repeat (- (length all) (length pending)) collect (outcome nil :passed)))))
 
 (defun run-rt-test (original &rest arguments)

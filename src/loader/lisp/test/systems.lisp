@@ -12,19 +12,24 @@
   (flet ((methods (system) (compute-applicable-methods #'asdf:perform (list (test-operation) system))))
     (and (set-difference (methods system) (methods (make-instance 'asdf:system :name "plain"))) t)))
 
+(defun operation-name (designator)
+  (string (if (typep designator 'asdf:operation) (type-of designator) designator)))
+
 (defun test-prerequisites (system)
-  "What SYSTEM's :IN-ORDER-TO names for TEST-OP, each as (OPERATION . SYSTEM). Those that are missing are left out."
+  "What SYSTEM's :IN-ORDER-TO names for TEST-OP, each as (OPERATION-NAME . SYSTEM), with :MISSING for a missing one."
   (loop for (operation . specs) in (asdf:component-depends-on (test-operation) system)
+        for name = (operation-name operation)
         append (loop for spec in specs
                      for other = (handler-case (asdf/find-component:resolve-dependency-spec system spec)
                                    (asdf:missing-component () :missing))
-                     when (and other (not (eq other system))) collect (cons operation other))))
+                     ;; Every system is loaded first, and a secondary one is defined by its primary.
+                     unless (or (null other) (eq other system) (string-equal name '#:define-op))
+                       collect (cons name other))))
 
 (defun delegates (system)
   "The systems whose tests are part of SYSTEM's."
-  (loop for (operation . other) in (test-prerequisites system)
-        when (and (typep other 'asdf:system) (or (eq operation 'asdf:test-op) (typep operation 'asdf:test-op)))
-          collect other))
+  (loop for (name . other) in (test-prerequisites system)
+        when (string-equal name '#:test-op) collect other))
 
 (defun has-test-op-p (system)
   (or (performs-tests-p system) (and (test-prerequisites system) t)))
@@ -35,7 +40,8 @@
       (and (not (performs-tests-p system))
            (not (member system above))
            (delegates system)
-           (every (lambda (delegate) (tested-p delegate (cons system above))) (delegates system)))))
+           (every (lambda (delegate) (and (not (eq delegate :missing)) (tested-p delegate (cons system above))))
+                  (delegates system)))))
 
 (defun systems-named-for-testing (system)
   (loop for suffix in '("/test" "/tests" "-test" "-tests")
