@@ -9,6 +9,8 @@ use sha2::{Digest, Sha256};
 
 const FOLDER: &str = "src/loader/lisp";
 const PART_PREFIX: &str = "qlot-loader/";
+/// The parts that decide what a worker makes of a system, and what its records mean.
+const RECORDING_PARTS: [&str; 4] = ["sbcl", "inputs", "tracing", "worker"];
 
 /// A system `qlot-loader/NAME`, whose files are in the folder `NAME`.
 struct Part {
@@ -29,17 +31,23 @@ fn main() {
         .extend(["qlot.asd", "qlot.lisp"].map(|name| (name.into(), read(&format!("qlot/{name}")))));
 
     let setup = read("setup.lisp");
-    let digest = Sha256::digest(format!("{files:?}{setup}"));
-    let revision: String = digest
+    let revision = short_hash(&format!("{files:?}{setup}"));
+    let is_recording = |name: &str| {
+        RECORDING_PARTS
+            .iter()
+            .any(|part| name == format!("{part}.lisp"))
+    };
+    let recording: Vec<_> = files
         .iter()
-        .take(8)
-        .map(|byte| format!("{byte:02x}"))
+        .filter(|(name, _)| is_recording(name))
         .collect();
+    let record_revision = short_hash(&format!("{recording:?}"));
     let setup = setup.replace("@REVISION@", &revision);
 
     let mut code = format!("const LOADER_FILES: &[(&str, &str)] = &{files:?};\n");
     for (name, text) in [
         ("REVISION", revision),
+        ("RECORD_REVISION", record_revision),
         ("SETUP_TEXT", setup),
         ("BUNDLE_SETUP", bundle_setup(&parts)),
     ] {
@@ -47,6 +55,14 @@ fn main() {
     }
     let folder = std::env::var_os("OUT_DIR").expect("cargo sets OUT_DIR");
     std::fs::write(Path::new(&folder).join("lisp.rs"), code).expect("OUT_DIR can be written to");
+}
+
+fn short_hash(text: &str) -> String {
+    Sha256::digest(text)
+        .iter()
+        .take(8)
+        .map(|byte| format!("{byte:02x}"))
+        .collect()
 }
 
 fn read(name: &str) -> String {
@@ -85,7 +101,8 @@ fn sources(part: &Part) -> impl Iterator<Item = String> {
 /// It begins by loading the parts that it needs.
 fn joined(part: &Part) -> String {
     let loading = part.needs.iter().map(|need| {
-        format!("(cl:eval-when (:compile-toplevel :load-toplevel :execute) (qlot-loader/parts:load-part {need:?}))\n")
+        let condition = if need == "sbcl" { "#+sbcl " } else { "" };
+        format!("{condition}(cl:eval-when (:compile-toplevel :load-toplevel :execute) (qlot-loader/parts:load-part {need:?}))\n")
     });
     loading.chain(sources(part)).collect::<Vec<_>>().join("\n")
 }

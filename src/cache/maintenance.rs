@@ -4,13 +4,13 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::{BLOBS, COMPILED, NOTES, SCRATCH, STORES, TREES, VERSION};
+use super::{BLOBS, COMPILED, LOGS, NOTES, SCRATCH, STORES, TREES, VERSION};
 use crate::base::digest::Sha256;
 use crate::base::folder_lock::{Access, FolderLock};
 use crate::base::reporter::Reporter;
 use crate::base::{Result, files, platform};
 
-const BUCKETS: [&str; 6] = [BLOBS, COMPILED, NOTES, TREES, STORES, SCRATCH];
+const BUCKETS: [&str; 7] = [BLOBS, COMPILED, LOGS, NOTES, TREES, STORES, SCRATCH];
 
 /// The part of [`size`] that is compiled Lisp.
 pub fn compiled_size(base: &Path) -> u64 {
@@ -49,7 +49,7 @@ pub fn prune(
             modified.is_ok_and(|time| time.elapsed().unwrap_or_default() < max_age)
         };
         chosen.extend(
-            [BLOBS, COMPILED, NOTES]
+            [BLOBS, COMPILED, LOGS, NOTES]
                 .into_iter()
                 .flat_map(entries)
                 .filter(|path| !is_recent(path)),

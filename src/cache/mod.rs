@@ -3,6 +3,7 @@
 //! - `blobs/SHA256` holds archives and indexes, checked against their name on every use.
 //! - `notes/KEY` holds small facts, such as which blob a URL gave, each with its own checksum.
 //! - `compiled/SHA256` holds compiled Lisp files, checked in the same way.
+//! - `logs/SYSTEM.log` holds what a Lisp printed when a system last failed.
 //! - `trees/KEY` holds unpacked releases for `link-mode = "shared"`, and `stores/` says who links to them.
 //!
 //! Whatever is damaged counts as absent, so nothing here needs to be synced to disk.
@@ -28,6 +29,7 @@ use crate::base::{Error, Result, files, platform};
 const VERSION: &str = "v1";
 const BLOBS: &str = "blobs";
 const COMPILED: &str = "compiled";
+const LOGS: &str = "logs";
 const NOTES: &str = "notes";
 const TREES: &str = "trees";
 const STORES: &str = "stores";
@@ -181,6 +183,18 @@ impl Cache {
     pub fn forget(&self, key: &[&str]) {
         self.places(NOTES, Sha256::of_parts(key))
             .for_each(|path| drop(fs::remove_file(path)));
+    }
+
+    /// Where what a Lisp printed about `subject` is kept until the next time. `None` if nothing outlasts this run.
+    pub fn log_path(&self, subject: &str) -> Option<PathBuf> {
+        let name = format!("{}.log", files::folder_name(subject));
+        Some(
+            self.roots
+                .first()
+                .filter(|_| self.is_lasting)?
+                .join(LOGS)
+                .join(name),
+        )
     }
 
     /// The folder for the unpacked tree with this key, which need not exist.

@@ -82,7 +82,7 @@ pub enum Command {
         options: Installing,
     },
     /// Compile the project's libraries on all cores, or take them from the cache
-    #[command(after_help = examples!("qlot compile", "qlot compile myapp", "qlot compile --lisp 'ros -L sbcl-bin' --jobs 4"))]
+    #[command(after_help = examples!("qlot compile", "qlot compile myapp", "qlot compile --verify", "qlot compile --lisp 'ros -L sbcl-bin' --jobs 4"))]
     Compile {
         /// Only what these need; without any, all that the project's systems need
         #[arg(value_name = "SYSTEM")]
@@ -93,6 +93,9 @@ pub enum Command {
         /// How many Lisps compile at once
         #[arg(long, value_name = "N")]
         jobs: Option<NonZeroUsize>,
+        /// Then have ASDF alone compile the same, and fail if a file differs
+        #[arg(long)]
+        verify: bool,
         #[command(flatten)]
         caching: Caching,
     },
@@ -322,9 +325,8 @@ pub enum LoaderCommand {
     Compile {
         #[arg(long)]
         store: PathBuf,
-        /// A loader that speaks another is turned away, and leaves compiling to ASDF
-        #[arg(long, value_parser = ["1"])]
-        protocol: String,
+        #[arg(long)]
+        protocol: Protocol,
     },
     Download {
         url: String,
@@ -349,6 +351,16 @@ pub enum LoaderCommand {
         archive: PathBuf,
         folder: PathBuf,
     },
+}
+
+/// A loader that gets no answer leaves compiling to ASDF.
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Protocol {
+    /// Its loader cannot check what it is given, so it is given nothing
+    #[value(name = "1")]
+    Unchecked,
+    #[value(name = "2")]
+    Current,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

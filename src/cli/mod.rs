@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use clap::{CommandFactory, FromArgMatches};
 
-use self::args::{CacheCommand, Cli, Command, LoaderCommand, TreeFormat};
+use self::args::{CacheCommand, Cli, Command, LoaderCommand, Protocol, TreeFormat};
 use self::output::Output;
 use self::terminal::Terminal;
 use crate::base::{Error, Result};
@@ -81,9 +81,12 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
                 false => output.show(&commands::install::run(context, &options)?),
             }
         }
-        Command::Compile { systems, .. } => {
-            output.show(&commands::compile::run(context, &systems)?)
-        }
+        Command::Compile {
+            systems, verify, ..
+        } => match verify {
+            true => output.show(&commands::compile::verify(context, &systems)?),
+            false => output.show(&commands::compile::run(context, &systems)?),
+        },
         Command::Test { testing, .. } => {
             let options = testing.options(output.is_json());
             output.show(&commands::test::run(context, &options)?)
@@ -187,6 +190,10 @@ fn serve_loader(command: LoaderCommand, context: &Context, output: &Output) -> R
                 .map(|(entry, name)| ReleaseId { entry, name });
             output.show(&commands::loader::fetch(context, &store, system, release)?)
         }
+        LoaderCommand::Compile {
+            protocol: Protocol::Unchecked,
+            ..
+        } => Ok(()),
         LoaderCommand::Compile { store, .. } => commands::loader::compile(context, &store),
         LoaderCommand::Download { url, file, md5 } => {
             commands::loader::download(context, &url, &file, md5).or_else(|error| {

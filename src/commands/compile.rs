@@ -9,8 +9,7 @@ use serde::Serialize;
 use super::{Context, Summary, exec, installed};
 use crate::base::{Error, Result, files};
 use crate::cache::Cache;
-use crate::compile::{Audience, Report, Server, to_lisp};
-use crate::install::{Installer, Request, Scope};
+use crate::compile::{Audience, Report, Server, Verified, to_lisp};
 use crate::lisp::Datum;
 use crate::loader::{arguments, entry_points};
 use crate::project::Project;
@@ -33,6 +32,9 @@ struct Wanted {
     systems: Vec<String>,
     /// The project's `.asd` files, whose systems are not compiled.
     own_files: Vec<PathBuf>,
+    /// In the place of ASDF's own. Only ASDF compiles into it.
+    output_folder: Option<PathBuf>,
+    list_files: bool,
     /// Those among `systems` that only the sums speak for, since the project has no system yet.
     #[serde(skip)]
     guesses: Vec<String>,
@@ -44,39 +46,65 @@ pub fn run(context: &Context, systems: &[String]) -> Result<Report> {
     in_project(context, &project, systems)
 }
 
+/// Like [`run`], and then compares the result with that of ASDF alone.
+pub fn verify(context: &Context, systems: &[String]) -> Result<Report> {
+    let (project, store) = installed::open(context)?;
+    let cache = project.open_cache(&*context.reporter)?;
+    let mut wanted = wanted(&project, &store, systems)?;
+    wanted.list_files = true;
+    let mut report = compile(context, &project, &cache, &wanted)?;
+    if !report.failed.is_empty() {
+        return Ok(report);
+    }
+    context
+        .reporter
+        .status("Verifying", "against ASDF alone, in one Lisp");
+    wanted.output_folder = Some(cache.scratch_path().join(""));
+    let mut reference = compile(context, &project, &cache, &wanted)?;
+    report.failed.append(&mut reference.failed);
+    report.verified = Some(Verified::new(&report.files, &reference.files));
+    Ok(report)
+}
+
 pub(super) fn in_project(
     context: &Context,
     project: &Project,
     systems: &[String],
 ) -> Result<Report> {
+    let wanted = wanted(project, &Store::of(project), systems)?;
+    compile(
+        context,
+        project,
+        &project.open_cache(&*context.reporter)?,
+        &wanted,
+    )
+}
+
+fn compile(context: &Context, project: &Project, cache: &Cache, wanted: &Wanted) -> Result<Report> {
     let store = Store::of(project);
-    let wanted = wanted(project, &store, systems)?;
-    if !store.has_current_loader() {
-        let scope = Scope::OnDemand {
-            systems: Vec::new(),
-            releases: Vec::new(),
-        };
-        Installer::begin(project, &context.reporter)?.run(&Request {
-            scope,
-            ..Request::default()
-        })?;
-    }
-    let cache = Cache::open(
-        project.settings.cache.as_deref(),
-        &project.root,
-        &*context.reporter,
-    )?;
     let script = cache.scratch_path().with_extension("lisp");
     let setup_file = Datum::string(files::slashed(store.setup_file()));
     files::write_new(
         &script,
-        entry_points::compile_script(&setup_file, &to_lisp(&wanted)).as_bytes(),
+        entry_points::compile_script(&setup_file, &to_lisp(wanted)).as_bytes(),
         false,
     )?;
 
     let (program, mut words) = lisp_command(&project.settings.compile.lisp)?;
     words.extend(arguments::running(&program, &script));
     let mut command = exec::command(context, project, &store, &program, &words)?;
+    if let Some(folder) = &wanted.output_folder {
+        // The init file may load a library before the script runs.
+        let rule = format!(
+            "(t ({} :**/ :*.*.*))",
+            Datum::string(files::slashed(folder))
+        );
+        command.env(
+            "ASDF_OUTPUT_TRANSLATIONS",
+            format!("(:output-translations {rule} :ignore-inherited-configuration)"),
+        );
+        command.env(exec::COMPILE_SWITCH, "off");
+    }
     let (output, writer) = std::io::pipe()?;
     command
         .stdin(Stdio::piped())
@@ -91,7 +119,7 @@ pub(super) fn in_project(
     let server = Server {
         project,
         store: &store,
-        cache: &cache,
+        cache,
         reporter: &*context.reporter,
         audience: Audience::Terminal,
     };
@@ -158,6 +186,8 @@ fn wanted(project: &Project, store: &Store, named: &[String]) -> Result<Wanted> 
     Ok(Wanted {
         systems,
         own_files,
+        output_folder: None,
+        list_files: false,
         guesses,
     })
 }

@@ -9,6 +9,7 @@ use std::process::Command;
 use super::{Context, installed};
 use crate::base::names::Rules;
 use crate::base::{Error, Result, platform};
+use crate::install::outdated;
 use crate::loader::arguments::with_setup;
 use crate::project::Project;
 use crate::store::Store;
@@ -18,6 +19,7 @@ const REGISTRY: &str = "CL_SOURCE_REGISTRY";
 /// What we set [`REGISTRY`] to, and what it was before. With both, a nested `exec` or the loader can take ours out again.
 const OUR_REGISTRY: &str = "QLOT_SOURCE_REGISTRY";
 const USERS_REGISTRY: &str = "QLOT_USER_SOURCE_REGISTRY";
+pub(super) const COMPILE_SWITCH: &str = "QLOT_COMPILE";
 const HOME: &str = "QUICKLISP_HOME";
 
 /// Becomes `program`, and so returns only on failure.
@@ -44,6 +46,14 @@ pub(super) fn command(
             "run `qlot install`",
         ));
     }
+    if let Err(error) = outdated::renew_loader(store) {
+        let hint = "run `qlot install` as a user who may write there";
+        context.reporter.warn(
+            &error
+                .context("the store has the loader of another qlot")
+                .with_hint(hint),
+        );
+    }
     let libraries = Libraries::read(store);
     let own_files = project.lisp_files();
     if !installed::warn_if_behind(context, project, &libraries) {
@@ -64,6 +74,9 @@ pub(super) fn command(
         .env(OUR_REGISTRY, &registry)
         .env(USERS_REGISTRY, users);
     command.envs(std::env::current_exe().map(|path| ("QLOT_EXECUTABLE", path)));
+    if !project.settings.compile.is_on {
+        command.env(COMPILE_SWITCH, "off");
+    }
     Ok(command)
 }
 

@@ -9,7 +9,6 @@ use super::{Context, Summary};
 use crate::archive;
 use crate::base::digest::{Md5, Measuring};
 use crate::base::{Error, Result, files, platform};
-use crate::cache::Cache;
 use crate::compile::{Audience, Server};
 use crate::install::{Installer, Request, Scope};
 use crate::net::{self, Net};
@@ -39,11 +38,7 @@ pub fn fetch(
 /// Gets compiled files ready for the Lisp that is on standard input and output, until it is done with us.
 pub fn compile(context: &Context, store: &Path) -> Result<()> {
     let project = project_of(context, store)?;
-    let cache = Cache::open(
-        project.settings.cache.as_deref(),
-        &project.root,
-        &*context.reporter,
-    )?;
+    let cache = project.open_cache(&*context.reporter)?;
     let server = Server {
         project: &project,
         store: &Store::of(&project),

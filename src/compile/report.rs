@@ -2,6 +2,10 @@
 
 use serde::Serialize;
 
+use super::failure::Failure;
+use super::lisps::protocol::CompiledFile;
+use super::verify::Verified;
+
 #[derive(Default, Serialize)]
 pub struct Report {
     /// Systems whose files came from the cache.
@@ -16,6 +20,12 @@ pub struct Report {
     pub failed: Vec<Failure>,
     /// How many Lisps could compile at once.
     pub jobs: usize,
+    /// Only with `--verify`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verified: Option<Verified>,
+    /// Only if the Lisp was asked for them.
+    #[serde(skip)]
+    pub files: Vec<CompiledFile>,
 }
 
 #[derive(Serialize)]
@@ -25,6 +35,8 @@ pub struct CompiledSystem {
     pub seconds: Option<f64>,
     /// The systems that it had to wait for.
     pub after: Vec<String>,
+    /// Why it was not reused.
+    pub reason: String,
 }
 
 #[derive(Serialize)]
@@ -33,13 +45,6 @@ pub struct Unshared {
     /// Relative to its library. Empty if the reason holds for all its files.
     pub files: Vec<String>,
     pub reason: String,
-}
-
-#[derive(Serialize)]
-pub struct Failure {
-    pub system: String,
-    /// The compiler's.
-    pub words: String,
 }
 
 impl Report {

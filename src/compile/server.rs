@@ -1,16 +1,16 @@
 //! Serves one client until it goes: reads its messages and the workers', and hands them to the session.
 
-use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::io::{Read, Write};
+use std::sync::Arc;
 use std::sync::mpsc::{Sender, channel};
 
-use super::deciding::graph::Library;
-use super::deciding::session::{Context, Session};
-use super::lisps::launcher::Launcher;
-use super::lisps::protocol::{self, FromClient, FromWorker, ToClient};
-use super::lisps::workers::{self, WorkerId, Workers};
-use super::report::{Failure, Report};
+use super::deciding::session::{MadeEntries, Session, Shared};
+use super::failure::Failure;
+use super::lisps::protocol::{self, Begin, Done, FromClient, FromWorker, ToClient};
+use super::lisps::workers::{self, WorkerId};
+use super::report::Report;
+use super::stored::contents::Library;
 use crate::base::reporter::{Reporter, Tally};
 use crate::base::{Error, Result, files};
 use crate::cache::Cache;
@@ -20,7 +20,7 @@ use crate::store::state::Installed;
 
 const LINES_KEPT: usize = 30;
 
-pub enum Event {
+enum Event {
     Client(FromClient),
     /// With the last of what else it printed.
     ClientGone(String),
@@ -29,6 +29,7 @@ pub enum Event {
 }
 
 /// Who is shown the progress.
+#[derive(Clone, Copy)]
 pub enum Audience {
     /// A user's Lisp, which prints it.
     Client,
@@ -51,111 +52,36 @@ impl Server<'_> {
         input: impl Read + Send + 'static,
         output: &mut dyn Write,
     ) -> Result<Report> {
-        let libraries = self.libraries()?;
-        let launcher = RefCell::new(Launcher::new(
-            self.store.setup_file(),
-            &self.cache.scratch_path(),
-        ));
         let (sender, events) = channel();
         listen_to_client(input, sender.clone());
-        let jobs = workers::how_many(self.project.settings.compile.jobs);
-        let mut report = Report {
-            jobs,
-            ..Report::default()
-        };
-        let made = RefCell::default();
-        let mut session: Option<(Session, Option<Box<dyn Tally>>)> = None;
+        let shared = self.shared(sender)?;
+        let mut conversation = Conversation::new(&shared, self.audience, output);
         loop {
-            let mut has_own_work = false;
-            if let Some((session, tally)) = &mut session {
-                has_own_work = session.advance(output);
-                match (tally, session.news()) {
-                    (Some(tally), Some(progress)) => tally.show(&progress),
-                    (None, Some(progress)) if !progress.active.is_empty() => {
-                        protocol::say(output, &ToClient::Progress(format!("Compiling {progress}")))
-                    }
-                    _ => {}
-                }
-            }
-            let event = if has_own_work {
-                events.try_recv().ok()
-            } else {
-                events.recv().ok()
+            let event = match conversation.advance() {
+                true => events.try_recv().ok(),
+                false => events.recv().ok(),
             };
-            match (event, &mut session) {
-                (Some(Event::Client(FromClient::Begin(begin))), _)
-                    if self.project.settings.compile.is_on =>
-                {
-                    drop(session.take());
-                    self.reporter.debug(&format!(
-                        "ASDF has a plan with {} systems",
-                        begin.systems.len()
-                    ));
-                    let context = Context {
-                        project: self.project,
-                        store: self.store,
-                        cache: self.cache,
-                        libraries: &libraries,
-                        reporter: self.reporter,
-                        made: &made,
-                    };
-                    let workers = Workers::new(jobs, &launcher, sender.clone());
-                    let tally = match self.audience {
-                        Audience::Terminal => Some(self.reporter.tally("Compiling")),
-                        Audience::Client => None,
-                    };
-                    session = Some((Session::new(context, *begin, workers), tally));
-                }
-                (Some(Event::Client(FromClient::End(_))), _) => session = None,
-                (Some(Event::Client(FromClient::Failed { system, words })), _) => {
-                    report.forget(&system);
-                    report.failed.push(Failure {
-                        system,
-                        words: last_file_of(&words).to_owned(),
-                    });
-                }
-                (
-                    Some(Event::Client(FromClient::Done {
-                        mut systems,
-                        watched,
-                        trouble,
-                    })),
-                    _,
-                ) => {
-                    systems.retain(|system| !report.knows(system));
-                    if let Some(trouble) = &trouble {
-                        let warning = Error::new(
-                            trouble,
-                            "the result is right, only slower; please report this with the Lisp's version",
-                        );
-                        self.reporter
-                            .warn(&warning.context("the loader had to leave compiling to ASDF"));
-                    }
-                    match watched && trouble.is_none() && self.project.settings.compile.is_on {
-                        true => report.up_to_date = systems,
-                        false => report.left_to_asdf = systems,
-                    }
-                    return Ok(report);
-                }
-                (Some(Event::Client(message)), Some((session, _))) => {
-                    session.hear_client(message, &mut report)
-                }
-                (Some(Event::Client(FromClient::Take { .. })), None) => {
-                    protocol::say(output, &ToClient::Yourself(()))
-                }
-                (Some(Event::Worker(id, message)), Some((session, _))) => {
-                    session.hear_worker(id, message)
-                }
-                (Some(Event::ClientGone(last_words)), _) => {
-                    let error = Error::new(
-                        last_words.trim(),
-                        "check that it starts, as with `qlot exec`, or name another with `--lisp`",
-                    );
-                    return Err(error.context("the Lisp ended before it had compiled everything"));
-                }
-                _ => {}
+            match event {
+                Some(Event::Client(FromClient::Done(done))) => return Ok(conversation.finish(done)),
+                Some(Event::Client(message)) => conversation.hear_client(message),
+                Some(Event::Worker(id, message)) => conversation.hear_worker(id, message),
+                Some(Event::ClientGone(last_words)) => return Err(ended_early(&last_words)),
+                None => {}
             }
         }
+    }
+
+    fn shared(&self, events: Sender<Event>) -> Result<Shared<'_>> {
+        Ok(Shared {
+            project: self.project,
+            store: self.store,
+            cache: self.cache,
+            reporter: self.reporter,
+            libraries: self.libraries()?,
+            jobs: workers::how_many(self.project.settings.compile.jobs),
+            listener: Arc::new(move |id, message| drop(events.send(Event::Worker(id, message)))),
+            made: MadeEntries::default(),
+        })
     }
 
     fn libraries(&self) -> Result<Vec<Library>> {
@@ -166,6 +92,129 @@ impl Server<'_> {
         };
         Ok(releases.map(library).collect())
     }
+}
+
+/// A client has a session for each plan that it describes, and one report.
+struct Conversation<'a> {
+    shared: &'a Shared<'a>,
+    audience: Audience,
+    client: &'a mut dyn Write,
+    session: Option<Session<'a>>,
+    tally: Option<Box<dyn Tally + 'a>>,
+    report: Report,
+}
+
+impl<'a> Conversation<'a> {
+    fn new(shared: &'a Shared<'a>, audience: Audience, client: &'a mut dyn Write) -> Self {
+        let report = Report {
+            jobs: shared.jobs,
+            ..Report::default()
+        };
+        Self {
+            shared,
+            audience,
+            client,
+            session: None,
+            tally: None,
+            report,
+        }
+    }
+
+    /// Lets the session take a step, and shows its progress. Returns whether there may be another.
+    fn advance(&mut self) -> bool {
+        let Some(session) = &mut self.session else {
+            return false;
+        };
+        let has_moved = session.advance(self.client);
+        match (&mut self.tally, session.news()) {
+            (Some(tally), Some(progress)) => tally.show(&progress),
+            (None, Some(progress)) if !progress.active.is_empty() => {
+                protocol::say(
+                    self.client,
+                    &ToClient::Progress(format!("Compiling {progress}")),
+                );
+            }
+            _ => {}
+        }
+        has_moved
+    }
+
+    fn hear_client(&mut self, message: FromClient) {
+        let session = self.session.as_mut();
+        let mut is_answered_later = true;
+        match message {
+            FromClient::Begin(begin) => self.begin(*begin),
+            FromClient::Take(system) => {
+                is_answered_later = session.is_some_and(|session| session.take(&system))
+            }
+            FromClient::Reject { system, reason } => {
+                is_answered_later = session.is_some_and(|session| session.reject(&system, reason));
+            }
+            FromClient::Decline { system, reason } => {
+                session.map_or((), |session| session.decline(&system, reason))
+            }
+            FromClient::Identify(file) => {
+                let id = session.and_then(|session| session.identify(&file));
+                protocol::say(self.client, &ToClient::Id(id));
+            }
+            FromClient::Finished(system) => {
+                session.map_or((), |session| session.finish(&system, &mut self.report))
+            }
+            FromClient::Failed(failed) => {
+                self.report.forget(&failed.system);
+                self.report
+                    .failed
+                    .push(Failure::new(failed, self.shared.cache));
+            }
+            FromClient::End(_) | FromClient::Done(_) => (self.session, self.tally) = (None, None),
+        }
+        if !is_answered_later {
+            protocol::say(self.client, &ToClient::Yourself(()));
+        }
+    }
+
+    fn hear_worker(&mut self, id: WorkerId, message: Option<FromWorker>) {
+        if let Some(session) = &mut self.session {
+            session.hear_worker(id, message);
+        }
+    }
+
+    fn begin(&mut self, begin: Begin) {
+        (self.session, self.tally) = (None, None);
+        if !self.shared.project.settings.compile.is_on {
+            return;
+        }
+        let reporter = self.shared.reporter;
+        reporter.debug(&format!(
+            "ASDF has a plan with {} systems",
+            begin.systems.len()
+        ));
+        self.tally =
+            matches!(self.audience, Audience::Terminal).then(|| reporter.tally("Compiling"));
+        self.session = Some(Session::new(self.shared, begin));
+    }
+
+    fn finish(mut self, mut done: Done) -> Report {
+        done.systems.retain(|system| !self.report.knows(system));
+        if let Some(trouble) = &done.trouble {
+            let hint =
+                "the result is right, only slower; please report this with the Lisp's version";
+            let warning =
+                Error::new(trouble, hint).context("the loader had to leave compiling to ASDF");
+            self.shared.reporter.warn(&warning);
+        }
+        match done.watched && done.trouble.is_none() && self.shared.project.settings.compile.is_on {
+            true => self.report.up_to_date = done.systems,
+            false => self.report.left_to_asdf = done.systems,
+        }
+        self.report.files = done.files;
+        self.report
+    }
+}
+
+fn ended_early(last_words: &str) -> Error {
+    let hint = "check that it starts, as with `qlot exec`, or name another with `--lisp`";
+    Error::new(last_words.trim(), hint).context("the Lisp ended before it had compiled everything")
 }
 
 fn listen_to_client(input: impl Read + Send + 'static, events: Sender<Event>) {
@@ -184,9 +233,4 @@ fn listen_to_client(input: impl Read + Send + 'static, events: Sender<Event>) {
         );
         let _ = events.send(Event::ClientGone(last_lines.into_iter().collect()));
     });
-}
-
-/// What the compiler said from the start of the file that failed.
-fn last_file_of(words: &str) -> &str {
-    words[words.rfind("; compiling file").unwrap_or(0)..].trim()
 }

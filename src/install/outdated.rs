@@ -10,6 +10,7 @@ use std::time::{Duration, SystemTime};
 
 use crate::base::names::Rules;
 use crate::base::{Result, files, platform};
+use crate::loader;
 use crate::project::Project;
 use crate::resolve::{Provider, ReleaseId};
 use crate::store::Store;
@@ -23,6 +24,7 @@ pub fn invalidate(
     new: &State,
     fresh: &BTreeSet<&ReleaseId>,
 ) -> Result<()> {
+    old.map_or(Ok(()), |old| forget_unchecked(store, old))?;
     let is_changed = |system: &&str| match old {
         Some(old) => is_known(old, system) && old.origin(system) != new.origin(system),
         None => new
@@ -77,6 +79,40 @@ pub fn invalidate(
         }
     }
     Ok(())
+}
+
+/// Gives a store that another version of qlot has made this version's loader.
+pub fn renew_loader(store: &Store) -> Result<()> {
+    if store.has_current_loader() {
+        return Ok(());
+    }
+    let Some(state) = store.state() else {
+        return Ok(());
+    };
+    forget_unchecked(store, &state)?;
+    for (path, text) in loader::store_files() {
+        files::write_whole(&store.path.join(path), text.as_bytes())?;
+    }
+    Ok(())
+}
+
+/// A loader from before there were records may have left wrong files, which a Lisp without the loader would trust.
+fn forget_unchecked(store: &Store, state: &State) -> Result<()> {
+    let has_part = |name: &str| store.path.join(loader::LOADER).join(name).exists();
+    if !has_part("worker.lisp") || has_part("inputs.lisp") {
+        return Ok(());
+    }
+    let mut outputs = output_folders();
+    outputs.retain(|folder| {
+        folder
+            .file_name()
+            .is_some_and(|name| name.as_encoded_bytes().starts_with(b"sbcl"))
+    });
+    let mut folders = state
+        .releases
+        .iter()
+        .map(|release| files::true_path(&store.folder_of(release)));
+    folders.try_for_each(|folder| remove_outputs(&outputs, &folder, ""))
 }
 
 /// Removes the compiled files of all sources below `folder`.

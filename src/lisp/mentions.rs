@@ -1,7 +1,7 @@
-//! What in a Lisp image a source file could take notice of as it is compiled. When in doubt, a thing is mentioned.
+//! The features that a source file could test or push. This is a guess that lets qlot start its workers early, and when
+//! in doubt, a feature is mentioned.
 //!
-//! Names are those of the loader's traits: `:feature`, `::feature` for one that is no keyword, `cl-user::name`, a macro
-//! character, `#x`, and `*package*`.
+//! A name is `:feature`, or `::feature` for one that is no keyword.
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -11,7 +11,6 @@ use crate::base::limits::MAX_DEPTH;
 pub const UIOP: &str = "uiop";
 /// Keywords in these name packages, and no features.
 const PACKAGE_FORMS: [&str; 3] = ["defpackage", "define-package", "in-package"];
-const USER_PACKAGE: [&str; 2] = ["cl-user", "common-lisp-user"];
 const ADDING_FORMS: [&str; 4] = ["push", "pushnew", "cons", "adjoin"];
 
 #[derive(Default)]
@@ -22,13 +21,6 @@ pub struct Mentions {
     pub evaluated: HashSet<String>,
     /// The features that it is seen to push.
     pub pushed: BTreeSet<String>,
-}
-
-/// Whether loading a file's compiled form leaves out something that compiling it does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum CompileEffects {
-    AlsoOnLoad,
-    OnlyOnCompile,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -54,7 +46,7 @@ struct Frame<'a> {
 
 impl Mentions {
     /// Adds a file's. `has_feature` decides which of its pushes are reached.
-    pub fn add(&mut self, source: &str, has_feature: &dyn Fn(&str) -> bool) -> CompileEffects {
+    pub fn add(&mut self, source: &str, has_feature: &dyn Fn(&str) -> bool) {
         let source = source.to_lowercase();
         let mut scan = Scan {
             tokens: Tokens { rest: &source },
@@ -62,13 +54,9 @@ impl Mentions {
             has_feature,
             frames: Vec::new(),
             form: Vec::new(),
-            characters: [false; 128],
-            package: None,
             skips_next: false,
-            effects: CompileEffects::AlsoOnLoad,
         };
         scan.run();
-        scan.effects
     }
 }
 
@@ -79,11 +67,7 @@ struct Scan<'a> {
     frames: Vec<Frame<'a>>,
     /// The words and strings of the top-level form, but for numbers.
     form: Vec<&'a str>,
-    characters: [bool; 128],
-    /// That of the last `in-package`.
-    package: Option<&'a str>,
     skips_next: bool,
-    effects: CompileEffects,
 }
 
 impl<'a> Scan<'a> {
@@ -94,21 +78,13 @@ impl<'a> Scan<'a> {
                 Token::Close => self.close(),
                 Token::Word(word) => self.word(word),
                 Token::Text(text) => self.item(text),
-                Token::Dispatch(character) => {
-                    self.mentions.read.insert(format!("#{character}"));
-                    if matches!(character, '+' | '-') {
-                        self.skips_next |= self.feature_expression(0) != Some(character == '+');
-                    }
+                Token::Dispatch(sign @ ('+' | '-')) => {
+                    self.skips_next |= self.feature_expression(0) != Some(sign == '+');
                 }
+                Token::Dispatch(_) => {}
             }
         }
         self.end_form();
-        let seen = (0..128)
-            .filter(|&code| self.characters[usize::from(code)])
-            .map(char::from);
-        self.mentions
-            .read
-            .extend(seen.chain("()\"';`,|".chars()).map(String::from));
     }
 
     fn open(&mut self) {
@@ -123,42 +99,12 @@ impl<'a> Scan<'a> {
     }
 
     fn close(&mut self) {
-        let Some(frame) = self.frames.pop() else {
-            return;
-        };
-        let is_situations = self
-            .frames
-            .last()
-            .is_some_and(|outer| outer.head == "eval-when" && outer.length == 2);
-        if is_situations {
-            let situations = &self.form[self.form.len().saturating_sub(frame.length)..];
-            let has = |start: &str| situations.iter().any(|word| bare(word).starts_with(start));
-            if has("compile") && !has("load") {
-                self.effects = CompileEffects::OnlyOnCompile;
-            }
-        }
-        if self.frames.is_empty() {
-            if frame.head == "in-package" {
-                self.package = Some(bare(frame.second));
-            }
-            if self.package.is_none()
-                && !frame.names_packages
-                && frame.head != "declaim"
-                && !frame.is_skipped
-            {
-                self.mentions.read.insert("*package*".to_owned());
-            }
+        if self.frames.pop().is_some() && self.frames.is_empty() {
             self.end_form();
         }
     }
 
     fn word(&mut self, word: &'a str) {
-        for character in word.chars() {
-            match self.characters.get_mut(character as usize) {
-                Some(seen) => *seen = true,
-                None => drop(self.mentions.read.insert(character.to_string())),
-            }
-        }
         // A quote is a word of its own, and no item.
         if matches!(word, "'" | "`" | ",") {
             return;
@@ -173,19 +119,6 @@ impl<'a> Scan<'a> {
             .any(|start| word.trim_start_matches(':').starts_with(start))
         {
             self.mentions.read.insert(UIOP.to_owned());
-        }
-        let package = word.split_once(':').map(|(package, _)| package);
-        let is_users = match package {
-            Some(package) => USER_PACKAGE.contains(&package),
-            None => {
-                name.starts_with('*')
-                    && self
-                        .package
-                        .is_none_or(|current| USER_PACKAGE.contains(&current))
-            }
-        };
-        if is_users {
-            self.note_evaluated(&format!("cl-user::{name}"));
         }
         if let Some(frame) = self.frames.last()
             && name == "*features*"
@@ -373,17 +306,17 @@ impl<'a> Iterator for Tokens<'a> {
 
 #[cfg(test)]
 mod tests {
-    use super::{CompileEffects, Mentions};
+    use super::Mentions;
 
-    fn of(source: &str) -> (Mentions, CompileEffects) {
+    fn of(source: &str) -> Mentions {
         let mut mentions = Mentions::default();
-        let effects = mentions.add(source, &|feature| feature == ":sbcl");
-        (mentions, effects)
+        mentions.add(source, &|feature| feature == ":sbcl");
+        mentions
     }
 
     #[test]
     fn a_feature_is_mentioned_by_a_test_or_a_keyword_and_not_by_a_name() {
-        let (found, _) = of(
+        let found = of(
             r#"(defpackage :lib (:use :cl :named)) (in-package :lib) ; :commented
             #| :blocked |# (defun f () "a :quoted word" #\( #+(or One (not two)) (prefixed:call :keyword))
             (defmacro g () (find "STRING" *features* :test #'string=))"#,
@@ -405,7 +338,6 @@ mod tests {
             ":blocked",
             ":quoted",
             ":prefixed",
-            "*package*",
         ] {
             assert!(
                 !found.read.contains(name) && !found.evaluated.contains(name),
@@ -416,28 +348,11 @@ mod tests {
 
     #[test]
     fn only_pushes_that_are_reached_count() {
-        let (found, _) = of(
+        let found = of(
             "(pushnew :plain *features*) #+win32 (progn (push :windows cl:*features*))
             #+sbcl (setf *features* (adjoin 'ours *features*)) (push :other *list*)",
         );
         assert_eq!(Vec::from_iter(found.pushed), ["::ours", ":plain"]);
-    }
-
-    #[test]
-    fn syntax_the_current_package_and_compile_time_effects_are_noticed() {
-        let (found, effects) =
-            of(r#"(eval-when (:compile-toplevel :execute) #u"x" [λ] cl-user::option)"#);
-        assert!(
-            ["#u", "[", "λ", "*package*"]
-                .iter()
-                .all(|name| found.read.contains(*name))
-        );
-        assert!(found.evaluated.contains("cl-user::option"));
-        assert_eq!(effects, CompileEffects::OnlyOnCompile);
-        assert_eq!(
-            of("(eval-when (compile load eval) (f :compile))").1,
-            CompileEffects::AlsoOnLoad
-        );
     }
 
     proptest::proptest! {
@@ -445,7 +360,7 @@ mod tests {
 
         #[test]
         fn any_text_is_scanned(source in "[()#|\\\\\"+a:λ; \n-]{0,40}") {
-            proptest::prop_assert!(of(&source).0.read.contains("("));
+            proptest::prop_assert!(of(&["#+first x ", &source].concat()).read.contains(":first"));
         }
     }
 }

@@ -16,7 +16,7 @@ pub use self::asd::About;
 pub use self::datum::Datum;
 pub use self::definitions::{Definitions, System, is_lisp_source, is_system_file, primary_name};
 pub use self::features::Certainty;
-pub use self::mentions::{CompileEffects, Mentions, UIOP};
+pub use self::mentions::{Mentions, UIOP};
 pub use self::needs::Need;
 pub use self::reader::Reader;
 pub use self::version::{StatedVersion, Version};

@@ -14,11 +14,6 @@ pub fn worker_prelude(setup_file: &Datum) -> String {
 /// After the prelude, takes jobs until the input ends.
 pub const WORKER_LOOP: &str = "(qlot-loader/worker:work)";
 
-/// After the prelude, saves an image that needs none.
-pub fn save_worker(core: &Datum) -> String {
-    format!("(qlot-loader/worker:save-worker {core})")
-}
-
 /// The file that has any Lisp do the work of `qlot compile`. `arguments` is a plist.
 pub fn compile_script(setup_file: &Datum, arguments: &Datum) -> String {
     script(setup_file, "ahead", "compile-ahead", arguments)

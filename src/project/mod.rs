@@ -18,8 +18,10 @@ use self::qlfile::Qlfile;
 use self::settings::{Flags, Settings};
 use self::sums::Sums;
 use crate::base::names::Rules;
+use crate::base::reporter::Reporter;
 use crate::base::text::Text;
 use crate::base::{Error, Result, files};
+use crate::cache::Cache;
 
 pub const QLFILE: &str = "qlfile";
 pub const LOCK: &str = "qlfile.lock";
@@ -36,6 +38,10 @@ pub struct Project {
 }
 
 impl Project {
+    pub fn open_cache(&self, reporter: &dyn Reporter) -> Result<Cache> {
+        Cache::open(self.settings.cache.as_deref(), &self.root, reporter)
+    }
+
     pub fn at(root: &Path, flags: &Flags) -> Result<Self> {
         let root = files::canonical(root)
             .ok()

@@ -39,13 +39,7 @@ impl<'a> Context<'a> {
 
     /// Opened on first use, so that a complete store needs no cache.
     pub fn cache(&self) -> Result<&Cache> {
-        let open = || {
-            Cache::open(
-                self.project.settings.cache.as_deref(),
-                &self.project.root,
-                self.reporter,
-            )
-        };
+        let open = || self.project.open_cache(self.reporter);
         self.cache.get_or_init(open).as_ref().map_err(Error::clone)
     }
 

@@ -20,3 +20,6 @@ pub enum Access {
     Shared,
     Exclusive,
 }
+
+mod process_group;
+pub use self::process_group::ProcessGroup;

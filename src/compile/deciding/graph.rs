@@ -1,24 +1,19 @@
-//! The systems of a plan, what each needs, and what of an image can matter to it.
+//! The systems of a plan, and what each is likely to need. This only predicts: the client checks each file's record.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Index;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+use fixedbitset::FixedBitSet;
 
 use crate::base::gate::{map_in_parallel, processors};
-use crate::compile::lisps::protocol::{Image, System, Work};
-use crate::lisp::{CompileEffects, Mentions, UIOP};
+use crate::compile::lisps::protocol::System;
+use crate::compile::stored::contents::Library;
+use crate::lisp::{Mentions, UIOP};
 
 /// A system's place in the order of loading.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Id(pub usize);
-
-/// A release of the store, on disk.
-pub struct Library {
-    /// With links resolved, as the Lisp sees it.
-    pub folder: PathBuf,
-    /// What it writes into that folder when it is built.
-    pub output_files: Vec<String>,
-}
 
 pub struct Node<'a> {
     pub system: System,
@@ -26,20 +21,21 @@ pub struct Node<'a> {
     pub library: Option<&'a Library>,
     /// What it declares, and the earlier libraries that it notices by their features.
     pub needs: BTreeSet<Id>,
-    /// Those, and all that they need.
-    pub below: BTreeSet<Id>,
+    /// The first system at or below it that is from outside the store.
+    pub outsider: Option<Id>,
+    /// The user's features that it could test.
+    pub features: BTreeSet<String>,
     pub source_size: u64,
-    /// Its files whose compiling does something that loading them does not.
-    pub effectful_files: Vec<PathBuf>,
-    lacks_sources: bool,
-    mentions: Mentions,
-    /// Those of its `.asd`, which is read before any library is loaded.
-    definition_mentions: Mentions,
+    below: FixedBitSet,
+    /// The features that its code, or that below it, may look up for a dependent's macro call.
+    passed_on: BTreeSet<String>,
 }
 
 pub struct Graph<'a> {
     nodes: Vec<Node<'a>>,
     ids: HashMap<String, Id>,
+    /// For each feature that libraries are seen to push, those libraries.
+    pushers: BTreeMap<String, Vec<Id>>,
 }
 
 impl<'a> Index<Id> for Graph<'a> {
@@ -51,85 +47,114 @@ impl<'a> Index<Id> for Graph<'a> {
 }
 
 impl<'a> Graph<'a> {
-    /// `image` is the client's as the plan begins, without the features that libraries have pushed.
-    pub fn new(systems: Vec<System>, libraries: &'a [Library], image: &Image) -> Self {
-        let scans = map_in_parallel(&systems, processors(), |system| Scanned::new(system, image));
+    /// `features` are the user's, as they are spelled.
+    pub fn new(systems: Vec<System>, libraries: &'a [Library], features: &[String]) -> Self {
+        let features: BTreeSet<_> = features
+            .iter()
+            .map(|name| format!(":{}", name.to_lowercase()))
+            .collect();
+        let scans = map_in_parallel(&systems, processors(), |system| {
+            Scanned::new(system, &features)
+        });
+        let pushed = scans.iter().flat_map(|scanned| &scanned.sources.pushed);
+        let telling: BTreeSet<_> = pushed.chain(&features).cloned().collect();
+        let by_folder: HashMap<&Path, _> = libraries
+            .iter()
+            .map(|library| (&*library.folder, library))
+            .collect();
         let mut graph = Self {
             nodes: Vec::new(),
             ids: HashMap::new(),
+            pushers: BTreeMap::new(),
         };
         for (system, scanned) in systems.into_iter().zip(scans) {
-            let id = Id(graph.nodes.len());
-            let needs: BTreeSet<_> = system
-                .needs
-                .iter()
-                .filter_map(|name| graph.id(name))
-                .collect();
-            graph.ids.insert(system.name.clone(), id);
-            graph.nodes.push(Node {
-                library: libraries
-                    .iter()
-                    .find(|library| system.definition.starts_with(&library.folder)),
-                system,
-                needs: BTreeSet::new(),
-                below: BTreeSet::new(),
-                source_size: scanned.size,
-                lacks_sources: scanned.lacks_sources,
-                effectful_files: scanned.effectful_files,
-                mentions: scanned.sources,
-                definition_mentions: scanned.definition,
-            });
-            graph.add_needs(id, needs);
-            // What it notices may bring macros that notice more.
-            while let noticed = graph.noticed_by(id)
-                && !noticed.is_empty()
-            {
-                graph.add_needs(id, noticed);
-            }
+            let library = system
+                .definition
+                .ancestors()
+                .find_map(|folder| by_folder.get(folder).copied());
+            graph.add(system, library, scanned, &telling, &features);
         }
         graph
     }
 
-    /// Looks again at the sources that were not there at first.
-    pub fn read_generated(&mut self, image: &Image) {
-        for node in self.nodes.iter_mut().filter(|node| node.lacks_sources) {
-            let scanned = Scanned::new(&node.system, image);
-            (node.mentions, node.effectful_files) = (scanned.sources, scanned.effectful_files);
-            (node.source_size, node.lacks_sources) = (scanned.size, scanned.lacks_sources);
+    fn add(
+        &mut self,
+        system: System,
+        library: Option<&'a Library>,
+        scanned: Scanned,
+        telling: &BTreeSet<String>,
+        users: &BTreeSet<String>,
+    ) {
+        let id = Id(self.nodes.len());
+        let Scanned {
+            sources,
+            definition,
+            size,
+        } = scanned;
+        let is_passed_on = |name: &&String| {
+            [&sources.evaluated, &definition.evaluated, &definition.read]
+                .iter()
+                .any(|names| names.contains(*name))
+        };
+        let mut node = Node {
+            library,
+            needs: BTreeSet::new(),
+            outsider: library.is_none().then_some(id),
+            features: BTreeSet::new(),
+            source_size: size,
+            below: FixedBitSet::with_capacity(id.0),
+            passed_on: telling.iter().filter(is_passed_on).cloned().collect(),
+            system,
+        };
+        let mut more: Vec<_> = node
+            .system
+            .needs
+            .iter()
+            .filter_map(|name| self.id(name))
+            .collect();
+        // A newer UIOP replaces ASDF's own.
+        more.extend(
+            self.id(UIOP)
+                .filter(|uiop| sources.read.contains(UIOP) && self[*uiop].library.is_some()),
+        );
+        loop {
+            more.iter().for_each(|&need| self.add_need(&mut node, need));
+            // What it notices may bring macros that notice more.
+            more = self.noticed_by(&node, &sources);
+            if more.is_empty() {
+                break;
+            }
         }
+        node.features = users
+            .iter()
+            .filter(|name| node.tests(name, &sources))
+            .cloned()
+            .collect();
+        for feature in sources.pushed.into_iter().filter(|_| library.is_some()) {
+            self.pushers.entry(feature).or_default().push(id);
+        }
+        self.ids.insert(node.system.name.clone(), id);
+        self.nodes.push(node);
     }
 
-    fn add_needs(&mut self, id: Id, needs: BTreeSet<Id>) {
-        let deeper: Vec<Id> = needs
-            .iter()
-            .flat_map(|&need| &self[need].below)
-            .copied()
-            .collect();
-        let node = &mut self.nodes[id.0];
-        node.below.extend(deeper.iter().chain(&needs));
-        node.needs.extend(needs);
+    fn add_need(&self, node: &mut Node, need: Id) {
+        node.needs.insert(need);
+        node.below.insert(need.0);
+        node.below.union_with(&self[need].below);
+        node.outsider = self[need].outsider.or(node.outsider);
+        node.passed_on.extend(self[need].passed_on.iter().cloned());
     }
 
     /// Features are how libraries notice each other, so one that ASDF would have loaded by then must be there.
-    /// So must a newer UIOP, which replaces ASDF's own.
-    fn noticed_by(&self, id: Id) -> BTreeSet<Id> {
-        let node = &self[id];
-        let is_given = |feature: &String| {
-            node.below
-                .iter()
-                .any(|&other| self[other].pushes().contains(feature))
+    fn noticed_by(&self, node: &Node, sources: &Mentions) -> Vec<Id> {
+        let lacks = |(feature, pushers): &(&String, &Vec<Id>)| {
+            node.tests(feature, sources)
+                && !pushers.iter().any(|pusher| node.below.contains(pusher.0))
         };
-        let is_noticed = |other: &Id| {
-            let mut pushed = self[*other].pushes().iter();
-            (self[*other].system.name == UIOP && self.mentions(id, UIOP))
-                || pushed.any(|feature| self.mentions(id, feature) && !is_given(feature))
-        };
-        let earlier_libraries = (0..id.0)
-            .map(Id)
-            .filter(|&other| self[other].library.is_some());
-        earlier_libraries
-            .filter(|other| !node.below.contains(other))
-            .filter(is_noticed)
+        self.pushers
+            .iter()
+            .filter(lacks)
+            .flat_map(|(_, pushers)| pushers.first().copied())
             .collect()
     }
 
@@ -141,86 +166,52 @@ impl<'a> Graph<'a> {
         self.ids.get(name).copied()
     }
 
-    /// All that a worker loads for a system, in order and with that system last.
-    pub fn closure(&self, id: Id) -> impl Iterator<Item = Id> {
-        self[id].below.iter().copied().chain([id])
-    }
-
-    /// Whether a trait of the image can change what the system's files compile to.
-    pub fn mentions(&self, id: Id, name: &str) -> bool {
-        self[id].mentions.read.contains(name)
-            || self
-                .closure(id)
-                .any(|other| self[other].mentions.evaluated.contains(name))
-    }
-
-    /// Whether a feature can change how the system, or one below it, is defined.
-    pub fn definitions_mention(&self, id: Id, name: &str) -> bool {
-        self.closure(id).any(|other| {
-            let Mentions {
-                read, evaluated, ..
-            } = &self[other].definition_mentions;
-            read.contains(name) || evaluated.contains(name)
-        })
-    }
-
-    /// `image` with only the traits that matter to the system.
-    pub fn as_seen_by(&self, id: Id, mut image: Image) -> Image {
-        image.traits.retain(|name, _| self.mentions(id, name));
-        image
+    /// All that need the system, in the order of loading.
+    pub fn above(&self, id: Id) -> impl Iterator<Item = Id> {
+        self.ids()
+            .skip(id.0)
+            .filter(move |&other| self[other].below.contains(id.0))
     }
 }
 
 impl Node<'_> {
-    pub fn pushes(&self) -> &BTreeSet<String> {
-        &self.mentions.pushed
+    /// All that it needs, in the order of loading.
+    pub fn below(&self) -> impl Iterator<Item = Id> {
+        self.below.ones().map(Id)
     }
 
-    /// Whether it is for qlot to compile, rather than for the client or nobody.
-    pub fn is_ours(&self) -> bool {
-        self.library.is_some() && self.system.work == Work::All
+    fn tests(&self, feature: &str, sources: &Mentions) -> bool {
+        sources.read.contains(feature) || self.passed_on.contains(feature)
     }
 }
 
 #[derive(Default)]
 struct Scanned {
     sources: Mentions,
+    /// Those of its `.asd`.
     definition: Mentions,
-    effectful_files: Vec<PathBuf>,
     size: u64,
-    lacks_sources: bool,
 }
 
 impl Scanned {
-    fn new(system: &System, image: &Image) -> Self {
-        let has_feature = |feature: &str| image.traits.contains_key(feature);
-        let read = |path: &PathBuf| std::fs::read(path).unwrap_or_default();
+    fn new(system: &System, features: &BTreeSet<String>) -> Self {
+        let has_feature = |feature: &str| features.contains(feature);
+        let read = |path: &PathBuf| {
+            String::from_utf8_lossy(&std::fs::read(path).unwrap_or_default()).into_owned()
+        };
         let mut scanned = Self::default();
-        scanned.definition.add(
-            &String::from_utf8_lossy(&read(&system.definition)),
-            &has_feature,
-        );
+        scanned
+            .definition
+            .add(&read(&system.definition), &has_feature);
         for file in &system.files {
-            let bytes = read(&file.source);
-            scanned.lacks_sources |= !file.source.exists();
-            scanned.size += bytes.len() as u64;
-            if scanned
-                .sources
-                .add(&String::from_utf8_lossy(&bytes), &has_feature)
-                == CompileEffects::OnlyOnCompile
-            {
-                scanned.effectful_files.push(file.source.clone());
-            }
+            let text = read(&file.source);
+            scanned.size += text.len() as u64;
+            scanned.sources.add(&text, &has_feature);
         }
         // Those that reading the `.asd` pushes are there already. The rest come from its methods.
-        scanned
-            .sources
-            .pushed
-            .append(&mut scanned.definition.pushed);
-        scanned
-            .sources
-            .pushed
-            .retain(|feature| !has_feature(feature));
+        let pushed = &mut scanned.sources.pushed;
+        pushed.append(&mut scanned.definition.pushed);
+        pushed.retain(|feature| !has_feature(feature));
         scanned
     }
 }

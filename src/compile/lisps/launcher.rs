@@ -1,100 +1,42 @@
-//! Starts clean Lisps. Loading ASDF is most of what a start costs, so where many follow, they start from an image.
+//! Starts a clean Lisp like the client.
 
 use std::io;
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::path::Path;
+use std::process::{Command, Stdio};
 
-use crate::compile::lisps::protocol::Lisp;
+use super::protocol::Lisp;
+use crate::base::platform::ProcessGroup;
 use crate::lisp::Datum;
 use crate::loader::entry_points;
 
-/// Killed when dropped.
-pub struct Process(pub Child);
-
-pub struct Launcher {
-    setup_file: PathBuf,
-    /// Where the image goes, in a folder of its own.
-    core: PathBuf,
-    /// The Lisp that saves it, and that Lisp's identity.
-    saver: Option<(Process, String)>,
-}
-
-impl Launcher {
-    pub fn new(setup_file: PathBuf, scratch: &Path) -> Self {
-        Self {
-            setup_file,
-            core: scratch.join("worker.core"),
-            saver: None,
-        }
+/// A worker, with pipes for its input and output.
+pub fn start(lisp: &Lisp, setup_file: &Path) -> io::Result<ProcessGroup> {
+    let clean = lisp.clean.as_ref().ok_or(io::ErrorKind::NotFound)?;
+    let heap = format!("{}MB", heap_size(clean.heap_size) >> 20);
+    let stack = format!("{}KB", clean.stack_size >> 10);
+    let prelude = entry_points::worker_prelude(&Datum::string(setup_file.to_string_lossy()));
+    let mut command = Command::new(&clean.runtime);
+    command.arg("--core").arg(&clean.core);
+    command.args([
+        "--dynamic-space-size",
+        &heap,
+        "--control-stack-size",
+        &stack,
+    ]);
+    command.args(["--noinform", "--disable-ldb", "--lose-on-corruption"]);
+    command.args(["--end-runtime-options", "--no-sysinit", "--no-userinit"]);
+    command.arg("--non-interactive");
+    command.args(lisp.asdf.iter().flat_map(|file| ["--load", file]));
+    command.args(["--eval", &prelude, "--eval", entry_points::WORKER_LOOP]);
+    command.envs(lisp.home.iter().map(|home| ("SBCL_HOME", home)));
+    if lisp.folder.is_dir() {
+        command.current_dir(&lisp.folder);
     }
-
-    /// If this fails, workers start as they do until the image is there.
-    pub fn prepare_image(&mut self, lisp: &Lisp) {
-        if self.saver.is_none() {
-            let save = entry_points::save_worker(&Datum::string(self.core.to_string_lossy()));
-            let started = self.command(lisp, None).and_then(|mut command| {
-                command
-                    .args(["--eval", &save])
-                    .stdin(Stdio::null())
-                    .stdout(Stdio::null())
-                    .spawn()
-            });
-            self.saver = started
-                .ok()
-                .map(|child| (Process(child), lisp.identity.clone()));
-        }
-    }
-
-    /// A worker, with pipes for its input and output.
-    pub fn start(&mut self, lisp: &Lisp) -> io::Result<Process> {
-        let has_image = self
-            .saver
-            .as_mut()
-            .is_some_and(|(Process(saver), identity)| {
-                *identity == lisp.identity
-                    && saver
-                        .try_wait()
-                        .is_ok_and(|status| status.is_some_and(|status| status.success()))
-            });
-        let mut command = self.command(lisp, has_image.then_some(&self.core))?;
-        command
-            .args(["--eval", entry_points::WORKER_LOOP])
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped());
-        command.spawn().map(Process)
-    }
-
-    fn command(&self, lisp: &Lisp, image: Option<&PathBuf>) -> io::Result<Command> {
-        let clean = lisp.clean.as_ref().ok_or(io::ErrorKind::NotFound)?;
-        let mut command = Command::new(&clean.runtime);
-        command.arg("--core").arg(image.unwrap_or(&clean.core));
-        command.args([
-            "--dynamic-space-size",
-            &format!("{}MB", heap_size(clean.heap_size) >> 20),
-        ]);
-        command.args([
-            "--control-stack-size",
-            &format!("{}KB", clean.stack_size >> 10),
-        ]);
-        command.args([
-            "--noinform",
-            "--disable-ldb",
-            "--lose-on-corruption",
-            "--end-runtime-options",
-        ]);
-        command.args(["--no-sysinit", "--no-userinit", "--non-interactive"]);
-        if image.is_none() {
-            let setup_file = Datum::string(self.setup_file.to_string_lossy());
-            command.args(lisp.asdf.iter().flat_map(|file| ["--load", file]));
-            command.args(["--eval", &entry_points::worker_prelude(&setup_file)]);
-        }
-        command.envs(lisp.home.iter().map(|home| ("SBCL_HOME", home)));
-        if lisp.folder.is_dir() {
-            command.current_dir(&lisp.folder);
-        }
-        command.stderr(Stdio::null());
-        Ok(command)
-    }
+    command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null());
+    ProcessGroup::spawn(&mut command)
 }
 
 /// Twice the usual gigabyte, so that a worker's larger nursery takes no room from the compiler. Only used pages cost.
@@ -103,12 +45,5 @@ fn heap_size(clients: u64) -> u64 {
         clients.max(2 << 30)
     } else {
         clients
-    }
-}
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
     }
 }

@@ -1,13 +1,13 @@
 //! What the loader's parts in `loader/lisp/` and qlot say to each other.
 
-use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Read, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::base::digest::Sha256;
 use crate::lisp::Datum;
 
 const MARK: &[u8] = b"qlot-message ";
@@ -17,41 +17,59 @@ const LONGEST_LINE: u64 = 32 << 20;
 #[serde(rename_all = "lowercase")]
 pub enum FromClient {
     Begin(Box<Begin>),
-    /// ASDF is about to compile the system's first file.
-    Take {
+    /// ASDF is about to compile a file of this system.
+    Take(String),
+    /// An offered file does not fit the client, which waits for another offer.
+    Reject {
         system: String,
-        image: Image,
-        configured: Vec<String>,
+        reason: String,
     },
     /// The client will compile the system itself after all.
     Decline {
         system: String,
         reason: String,
     },
+    /// Asks for the id of a file that the client has compiled.
+    Identify(SourceFile),
     /// The client has loaded the system.
     Finished(String),
     End(serde::de::IgnoredAny),
     /// Only for `qlot compile`, like `Done`.
-    Failed {
-        system: String,
-        words: String,
-    },
-    Done {
-        systems: Vec<String>,
-        watched: bool,
-        /// Why the loader gave up on qlot.
-        trouble: Option<String>,
-    },
+    Failed(Failed),
+    Done(Done),
 }
 
 #[derive(Deserialize)]
 pub struct Begin {
     pub lisp: Lisp,
-    pub image: Image,
-    /// Loaded systems that may have been changed since.
-    pub doubtful: Vec<String>,
-    /// Each comes after all that it needs.
+    /// In the order of loading.
     pub systems: Vec<System>,
+}
+
+#[derive(Deserialize)]
+pub struct Failed {
+    pub system: String,
+    pub file: Option<PathBuf>,
+    /// All that the Lisp had printed, for any system.
+    pub output: String,
+    pub error: String,
+}
+
+#[derive(Deserialize)]
+pub struct Done {
+    pub systems: Vec<String>,
+    pub watched: bool,
+    /// Why the loader gave up on qlot.
+    pub trouble: Option<String>,
+    /// Empty unless they were asked for.
+    pub files: Vec<CompiledFile>,
+}
+
+#[derive(Deserialize)]
+pub struct CompiledFile {
+    pub system: String,
+    pub source: PathBuf,
+    pub output: PathBuf,
 }
 
 #[derive(Deserialize)]
@@ -65,8 +83,12 @@ pub struct Lisp {
     pub asdf: Option<String>,
     pub translations: Option<String>,
     pub folder: PathBuf,
-    /// As they are spelled.
+    /// As they are spelled, and without those that libraries have pushed.
     pub features: Vec<String>,
+    pub all_features: Vec<String>,
+    /// What counts for every file, such as the optimize policy. Each is the text of `(NAME VALUE)`.
+    pub settings: Vec<String>,
+    pub package: String,
     pub wide_string_code: Option<u8>,
 }
 
@@ -80,14 +102,6 @@ pub struct CleanLisp {
     pub stack_size: u64,
 }
 
-/// The state of a Lisp, as far as the compiler can see it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Image {
-    pub settings: Vec<String>,
-    /// These count only for sources that mention them.
-    pub traits: BTreeMap<String, String>,
-}
-
 #[derive(Deserialize)]
 pub struct System {
     pub name: String,
@@ -98,6 +112,16 @@ pub struct System {
     /// The files that loading it generates.
     pub products: Vec<PathBuf>,
     pub work: Work,
+    /// The client holds it already.
+    pub loaded: bool,
+}
+
+impl System {
+    /// The files that have a compiled form, each with its number among all and the place of that form.
+    pub fn compiled_files(&self) -> impl Iterator<Item = (usize, &SourceFile, &PathBuf)> {
+        let files = self.files.iter().enumerate();
+        files.filter_map(|(number, file)| Some((number, file, file.output.as_ref()?)))
+    }
 }
 
 #[derive(Deserialize)]
@@ -110,13 +134,12 @@ pub struct SourceFile {
     pub encoding: String,
 }
 
-/// Which of a system's files the plan compiles.
+/// What the plan makes for a system.
 #[derive(Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Work {
     None,
-    Some,
-    All,
+    Compile,
     /// It makes something besides compiled Lisp.
     Other,
 }
@@ -127,65 +150,65 @@ pub enum ToClient<'a> {
     Progress(String),
     Offer {
         files: Vec<OfferedFile<'a>>,
-        #[serde(flatten)]
-        assumptions: &'a Assumptions,
+        /// The first full warning of the compiler, which only the client can tell the effect of.
+        warning: Option<&'a str>,
     },
     Yourself(()),
-    /// The files do not fit for these features alone, so the client may begin again with them as its own.
-    Lacking(Vec<String>),
+    Id(Option<Sha256>),
 }
 
 #[derive(Serialize)]
 pub struct OfferedFile<'a> {
-    pub source: &'a PathBuf,
-    pub compiled: &'a PathBuf,
+    pub source: &'a Path,
+    /// `None` if each checkout compiles it. The record holds for the result all the same.
+    pub compiled: Option<PathBuf>,
+    pub record: PathBuf,
 }
 
-/// What a worker met, and only the client can judge.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Assumptions {
-    /// Functions and variables that were not defined.
-    unknown: Vec<BTreeMap<String, String>>,
-    /// Systems that were looked for in vain.
-    absent: Vec<String>,
-    /// The first full warning.
-    warning: Option<String>,
-}
-
-/// A worker's first message.
+/// A worker's first message. Each folder ends in a separator.
 #[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
 pub struct WorkerSetup<'a> {
     pub identity: &'a str,
     pub settings: &'a [String],
     pub features: &'a [String],
-    pub package: Option<&'a String>,
+    pub all_features: &'a [String],
+    pub package: &'a str,
     pub translations: Option<&'a String>,
-}
-
-#[derive(Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub struct Job<'a> {
-    pub target: &'a str,
-    /// In the order of loading, and so with the target last.
-    pub systems: Vec<JobSystem<'a>>,
-    /// Outputs that are not where ASDF would have them, each with its actual place.
-    pub redirections: Vec<(&'a PathBuf, &'a PathBuf)>,
-    /// Outputs that are.
-    pub compiled_files: Vec<&'a PathBuf>,
-    /// May be read. Like the other folders, each ends in a separator.
-    pub library_folders: Vec<String>,
-    /// May be read and written.
-    pub free_folders: Vec<String>,
-    /// May not be read, since they differ between projects.
-    pub project_folders: Vec<String>,
-    /// May not be written, since a library could come to rely on that.
+    /// What its compiled files say of their source.
+    pub placeholder: &'a str,
+    pub placeholder_date: u64,
+    pub own_folder: String,
+    /// May be written.
+    pub scratch_folders: Vec<String>,
+    /// May not be written.
+    pub source_folders: Vec<String>,
+    /// May only be appended to, since a library could come to rely on what it writes there.
     pub kept_folders: Vec<String>,
 }
 
+/// For the process on top of a worker's stack.
 #[derive(Serialize)]
-pub struct JobSystem<'a> {
+#[serde(rename_all = "lowercase")]
+pub enum ToWorker<'a> {
+    Fork(()),
+    Exit(()),
+    Load(WorkerSystem<'a>),
+    /// In a fork that ends with it.
+    Compile(WorkerSystem<'a>),
+    /// Loads what was just compiled and writes its records, in a fork that stays.
+    Check {
+        system: WorkerSystem<'a>,
+        ids: Vec<(&'a Path, Sha256)>,
+    },
+}
+
+#[derive(Serialize)]
+pub struct WorkerSystem<'a> {
     pub name: &'a str,
-    pub definition: &'a PathBuf,
+    pub definition: &'a Path,
+    /// Outputs that are not where ASDF would have them, each with its actual place.
+    pub redirections: Vec<(&'a Path, PathBuf)>,
     /// Whatever loading it does to the disk has been done once.
     pub settled: bool,
 }
@@ -193,7 +216,8 @@ pub struct JobSystem<'a> {
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FromWorker {
-    Compiled(Box<Compiled>),
+    Compiled(Compiled),
+    Checked(serde::de::IgnoredAny),
     /// Why the client must compile the system.
     Refused(String),
     /// The client must first load this dependency.
@@ -204,16 +228,19 @@ pub enum FromWorker {
 
 #[derive(Deserialize)]
 pub struct Compiled {
-    /// In the order that they were compiled.
-    pub sources: Vec<PathBuf>,
-    pub image: Image,
-    #[serde(flatten)]
-    pub assumptions: Assumptions,
+    pub files: Vec<CompiledSource>,
+    pub warning: Option<String>,
     /// The names of those of the environment that were read.
     pub variables: Vec<String>,
-    pub unshared: Option<String>,
-    /// The worker is no longer clean.
-    pub tainted: bool,
+    /// It has read a variable's value, or a file outside the libraries.
+    pub private: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct CompiledSource {
+    pub source: PathBuf,
+    pub reads_own_path: bool,
 }
 
 /// Hands each message of a Lisp to `receive`, and any other line to `overhear`, until it closes the stream.

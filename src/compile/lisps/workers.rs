@@ -1,34 +1,46 @@
-//! The processes of clean Lisps. Each ends by itself when its input is closed, however qlot ends.
+//! Clean Lisps. Each is a stack of forked processes, so that a job can start from a Lisp that has loaded exactly the
+//! beginning of its own list. Each ends by itself when its input is closed, however qlot ends.
 
-use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet};
-use std::io;
-use std::sync::mpsc::Sender;
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::mpsc::{Sender, channel};
 
+use serde::Serialize;
+
+use super::launcher;
+use super::protocol::{self, FromWorker, Lisp, ToWorker, WorkerSetup, WorkerSystem};
+use crate::base::digest::Sha256;
 use crate::base::gate::processors;
-use crate::base::platform;
-use crate::compile::deciding::graph::Id;
-use crate::compile::lisps::launcher::{Launcher, Process};
-use crate::compile::lisps::protocol::{self, Image, Job, Lisp, WorkerSetup};
-use crate::compile::server::Event;
+use crate::base::platform::{self, ProcessGroup};
 
 const MEMORY_OF_ONE: u64 = 500 << 20;
+/// The process at this height loads all further systems itself.
+const HIGHEST_STACK: usize = 24;
 
 /// Never used twice, so that a late message of a dismissed worker finds no other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct WorkerId(u64);
 
-struct Worker {
-    process: Process,
-    loaded: BTreeSet<Id>,
-    task: Option<Id>,
+/// Gets each message of a worker, and `None` when that has ended.
+pub type Listener = Arc<dyn Fn(WorkerId, Option<FromWorker>) + Send + Sync>;
+
+struct Worker<Job> {
+    _processes: ProcessGroup,
+    input: Sender<String>,
+    /// A hash for each system that its top process holds, in the order of loading.
+    loaded: Vec<Sha256>,
+    /// For each process above the first, how many of those its parent holds.
+    forks: Vec<usize>,
+    job: Option<Job>,
 }
 
-pub struct Workers<'a> {
-    live: BTreeMap<WorkerId, Worker>,
+pub struct Workers<Job> {
+    live: BTreeMap<WorkerId, Worker<Job>>,
     most: usize,
-    launcher: &'a RefCell<Launcher>,
-    events: Sender<Event>,
+    setup_file: PathBuf,
+    listener: Listener,
 }
 
 /// As many as there are cores and memory for, unless the user has said.
@@ -40,102 +52,153 @@ pub fn how_many(wanted: Option<usize>) -> usize {
         .max(1)
 }
 
-impl<'a> Workers<'a> {
-    pub fn new(most: usize, launcher: &'a RefCell<Launcher>, events: Sender<Event>) -> Self {
+impl<Job> Worker<Job> {
+    fn say(&self, message: &impl Serialize) {
+        let text = protocol::to_lisp(message).to_string();
+        // A worker that has gone is noticed by the end of its output.
+        let _ = self.input.send(format!("{:010}{text}", text.len()));
+    }
+
+    /// How many systems the highest process holds that has loaded nothing but the beginning of `loads`.
+    fn reusable(&self, loads: &[Sha256]) -> usize {
+        let common = self
+            .loaded
+            .iter()
+            .zip(loads)
+            .take_while(|(held, wanted)| held == wanted)
+            .count();
+        let heights = self.forks.iter().copied().chain([self.loaded.len()]);
+        heights
+            .filter(|&height| height <= common)
+            .max()
+            .unwrap_or(0)
+    }
+}
+
+impl<Job> Workers<Job> {
+    pub fn new(most: usize, setup_file: PathBuf, listener: Listener) -> Self {
         Self {
             live: BTreeMap::new(),
             most,
-            launcher,
-            events,
+            setup_file,
+            listener,
         }
     }
 
-    pub fn tasks(&self) -> impl Iterator<Item = Id> {
-        self.live.values().filter_map(|worker| worker.task)
+    pub fn most(&self) -> usize {
+        self.most
+    }
+
+    pub fn jobs(&self) -> impl Iterator<Item = &Job> {
+        self.live.values().filter_map(|worker| worker.job.as_ref())
     }
 
     pub fn are_all_busy(&self) -> bool {
-        self.tasks().count() >= self.most
+        self.jobs().count() >= self.most
     }
 
-    pub fn idle(&self) -> Vec<(WorkerId, &BTreeSet<Id>)> {
-        let idle = self.live.iter().filter(|(_, worker)| worker.task.is_none());
-        idle.map(|(id, worker)| (*id, &worker.loaded)).collect()
+    /// The idle worker that has loaded most of `loads`, and how many.
+    pub fn best_for(&self, loads: &[Sha256]) -> Option<(WorkerId, usize)> {
+        let idle = self.live.iter().filter(|(_, worker)| worker.job.is_none());
+        idle.map(|(id, worker)| (*id, worker.reusable(loads)))
+            .max_by_key(|(_, count)| *count)
     }
 
-    /// To be told that many more will be started.
-    pub fn expect_many(&mut self, lisp: &Lisp) {
-        self.launcher.borrow_mut().prepare_image(lisp);
-    }
-
-    /// Starts one, in the place of the idle one that has loaded least if there is no room.
-    pub fn start(&mut self, lisp: &Lisp, image: &Image) -> io::Result<WorkerId> {
-        let least_useful = self
-            .idle()
-            .into_iter()
-            .min_by_key(|(_, loaded)| loaded.len())
-            .map(|(id, _)| id);
-        if let Some(id) = least_useful.filter(|_| self.live.len() >= self.most) {
-            self.dismiss(id);
-        }
-        let mut process = self.launcher.borrow_mut().start(lisp)?;
-        let (id, events) = (WorkerId(fastrand::u64(..)), self.events.clone());
-        if let Some(output) = process.0.stdout.take() {
-            std::thread::spawn(move || {
-                protocol::listen(
-                    output,
-                    |message| drop(events.send(Event::Worker(id, Some(message)))),
-                    |_| {},
-                );
-                let _ = events.send(Event::Worker(id, None));
-            });
-        }
-        let setup = WorkerSetup {
-            identity: &lisp.identity,
-            settings: &image.settings,
-            features: &lisp.features,
-            package: image.traits.get("*package*"),
-            translations: lisp.translations.as_ref(),
+    pub fn start(&mut self, lisp: &Lisp, setup: &WorkerSetup) -> io::Result<WorkerId> {
+        let mut processes = launcher::start(lisp, &self.setup_file)?;
+        let (id, listener) = (WorkerId(fastrand::u64(..)), self.listener.clone());
+        let pipes = processes.0.stdin.take().zip(processes.0.stdout.take());
+        let (mut pipe, output) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
+        std::thread::spawn(move || {
+            protocol::listen(output, |message| listener(id, Some(message)), |_| {});
+            listener(id, None);
+        });
+        // A long job fills the pipe, which must not hold up the session.
+        let (input, texts) = channel::<String>();
+        std::thread::spawn(move || {
+            texts
+                .iter()
+                .try_for_each(|text| pipe.write_all(text.as_bytes()))
+        });
+        let worker = Worker {
+            _processes: processes,
+            input,
+            loaded: Vec::new(),
+            forks: Vec::new(),
+            job: None,
         };
-        if let Some(input) = &mut process.0.stdin {
-            protocol::say(input, &setup);
-        }
-        self.live.insert(
-            id,
-            Worker {
-                process,
-                loaded: BTreeSet::new(),
-                task: None,
-            },
-        );
+        worker.say(setup);
+        self.live.insert(id, worker);
         Ok(id)
     }
 
-    pub fn assign(&mut self, id: WorkerId, system: Id, loads: impl Iterator<Item = Id>, job: &Job) {
+    /// Has a worker load `loads`, each of which `describe` knows by its place, and compile `target`.
+    pub fn compile<'a>(
+        &mut self,
+        id: WorkerId,
+        job: Job,
+        loads: &[Sha256],
+        describe: impl Fn(usize) -> WorkerSystem<'a>,
+        target: WorkerSystem,
+    ) {
         let Some(worker) = self.live.get_mut(&id) else {
             return;
         };
-        worker.task = Some(system);
-        worker.loaded.extend(loads);
-        if let Some(input) = &mut worker.process.0.stdin {
-            protocol::say(input, job);
+        let kept = worker.reusable(loads);
+        while worker.forks.pop_if(|height| *height >= kept).is_some() {
+            worker.say(&ToWorker::Exit(()));
         }
+        worker.loaded.truncate(kept);
+        for (place, hash) in loads.iter().enumerate().skip(kept) {
+            if worker.forks.len() < HIGHEST_STACK {
+                worker.forks.push(place);
+                worker.say(&ToWorker::Fork(()));
+            }
+            worker.loaded.push(*hash);
+            worker.say(&ToWorker::Load(describe(place)));
+        }
+        worker.say(&ToWorker::Compile(target));
+        worker.job = Some(job);
     }
 
-    /// Frees a worker, and returns the system that it was busy with.
-    pub fn release(&mut self, id: WorkerId) -> Option<Id> {
-        self.live.get_mut(&id)?.task.take()
+    /// Has a worker write the records of what it has just compiled. It then holds that system, as `hash`.
+    pub fn check(
+        &mut self,
+        id: WorkerId,
+        job: Job,
+        system: WorkerSystem,
+        ids: Vec<(&Path, Sha256)>,
+        hash: Sha256,
+    ) {
+        let Some(worker) = self.live.get_mut(&id) else {
+            return;
+        };
+        worker.say(&ToWorker::Check { system, ids });
+        // At the limit the process is dropped again, since it could not be forked from for ever.
+        if worker.forks.len() < HIGHEST_STACK {
+            worker.forks.push(worker.loaded.len());
+            worker.loaded.push(hash);
+        } else {
+            worker.say(&ToWorker::Exit(()));
+        }
+        worker.job = Some(job);
+    }
+
+    /// Frees a worker, and returns what it was busy with.
+    pub fn release(&mut self, id: WorkerId) -> Option<Job> {
+        self.live.get_mut(&id)?.job.take()
     }
 
     pub fn dismiss(&mut self, id: WorkerId) {
         self.live.remove(&id);
     }
 
-    /// Dismisses those that have loaded any of `systems`, and returns what they were busy with.
-    pub fn dismiss_holding(&mut self, systems: &BTreeSet<Id>) -> Vec<Id> {
-        let holding = self
-            .live
-            .extract_if(.., |_, worker| !worker.loaded.is_disjoint(systems));
-        holding.filter_map(|(_, worker)| worker.task).collect()
+    pub fn dismiss_busy_with(&mut self, is_useless: impl Fn(&Job) -> bool) {
+        self.live
+            .retain(|_, worker| !worker.job.as_ref().is_some_and(&is_useless));
+    }
+
+    pub fn dismiss_all(&mut self) {
+        self.live.clear();
     }
 }

@@ -10,6 +10,9 @@ use std::time::SystemTime;
 use memchr::memmem;
 use serde::{Deserialize, Serialize};
 
+use crate::base::digest::Sha256;
+use crate::compile::lisps::protocol::{Lisp, SourceFile};
+
 const END_OF_HEADER: u8 = 0xff;
 const HEADER_PATH: (&[u8], &[u8]) = (b"compiled from ", b"\n  using ");
 /// From 1900, where Lisp's time begins, to 1970.
@@ -21,6 +24,29 @@ pub struct Origin<'a> {
     pub date: u64,
     /// The code of a string beyond ASCII, if this SBCL is known to write those as we do.
     pub wide_code: Option<u8>,
+}
+
+impl<'a> Origin<'a> {
+    /// What a worker's files say, so that a path or a date that a library has taken for itself is not mistaken for it.
+    pub const PLACEHOLDER: Origin<'static> = Origin {
+        namestring: "/qlot-placeholder/source.lisp",
+        date: 0x000d_a7e5_eed1_c0de,
+        wide_code: None,
+    };
+
+    pub fn of(file: &'a SourceFile, lisp: &Lisp) -> Self {
+        Self {
+            namestring: &file.namestring,
+            date: lisp_date(&file.source).unwrap_or(UNIX_EPOCH),
+            wide_code: lisp.wide_string_code,
+        }
+    }
+}
+
+/// The id of a file that was compiled from `origin`. It is the same in every checkout, unless the file holds a path.
+pub fn id(fasl: &[u8], origin: &Origin) -> Sha256 {
+    let template = Template::of(fasl, origin);
+    Sha256::of(template.as_ref().map_or(fasl, Template::body))
 }
 
 /// A compiled file without its origin.
@@ -38,7 +64,7 @@ pub enum Hole {
     Date,
 }
 
-pub fn lisp_date(source: &Path) -> Option<u64> {
+fn lisp_date(source: &Path) -> Option<u64> {
     let modified = source.metadata().ok()?.modified().ok()?;
     Some(
         modified

@@ -54,33 +54,54 @@
   :serial t
   :components ((:file "package") (:file "messages")))
 
+(defsystem "qlot-loader/sbcl"
+  :description "All that the loader knows of SBCL's internals"
+  :pathname "sbcl"
+  :serial t
+  :components ((:file "package") (:file "compiler") (:file "objects") (:file "processes")))
+
+(defsystem "qlot-loader/inputs"
+  :description "What a compilation has read, and whether that is still the same"
+  :depends-on ("qlot-loader/core" "qlot-loader/sbcl")
+  :pathname "inputs"
+  :serial t
+  :components ((:file "package") (:file "paths") (:file "hashing") (:file "symbols") (:file "queries")
+               (:file "effects") (:file "record")))
+
+(defsystem "qlot-loader/tracing"
+  :description "Finds out what a compilation reads and changes"
+  :depends-on ("qlot-loader/inputs")
+  :pathname "tracing"
+  :serial t
+  :components ((:file "package") (:file "tracer") (:file "forms") (:file "snapshots") (:file "hooks")))
+
 (defsystem "qlot-loader/watch"
-  :description "Follows ASDF's plans in the user's Lisp"
-  :depends-on ("qlot-loader/core")
+  :description "Follows ASDF's plans in the user's Lisp, and checks compiled files"
+  :depends-on ("qlot-loader/inputs")
   :pathname "watch"
   :serial t
-  :components ((:file "package") (:file "configured") (:file "watch")))
+  :components ((:file "package") (:file "systems") (:file "watch")))
 
 (defsystem "qlot-loader/session"
-  :description "Asks the binary for compiled files"
+  :description "Gets compiled files from the binary, or has ASDF compile them"
   :depends-on ("qlot-loader/watch" "qlot-loader/protocol")
   :pathname "session"
   :serial t
-  :components ((:file "package") (:file "observe") (:file "describe") (:file "session")))
+  :components ((:file "package") (:file "describe") (:file "connection") (:file "files")))
 
 (defsystem "qlot-loader/worker"
   :description "Compiles libraries in a clean Lisp"
-  :depends-on ("qlot-loader/session")
+  :depends-on ("qlot-loader/watch" "qlot-loader/protocol" "qlot-loader/tracing")
   :pathname "worker"
   :serial t
-  :components ((:file "package") (:file "guards") (:file "worker")))
+  :components ((:file "package") (:file "guards") (:file "loading") (:file "compiling") (:file "worker")))
 
 (defsystem "qlot-loader/ahead"
   :description "Loads all that a project needs, for `qlot compile`"
-  :depends-on ("qlot-loader/parts" "qlot-loader/protocol")
+  :depends-on ("qlot-loader/parts" "qlot-loader/protocol" (:feature :sbcl "qlot-loader/sbcl"))
   :pathname "ahead"
   :serial t
-  :components ((:file "package") (:file "ahead")))
+  :components ((:file "package") (:file "channel") (:file "ahead")))
 
 (defsystem "qlot-loader/task"
   :description "Runs an ASDF operation unattended, and tells qlot how it went"

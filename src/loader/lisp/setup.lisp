@@ -3,16 +3,16 @@
 
 (cl:in-package #:cl-user)
 
-(unless (find-package "ASDF")
+(unless (find-package '#:asdf)
   (let ((*load-verbose* nil))
     (require "asdf")))
 
 ;;; The Lisp Qlot's installer has just written its settings here, and takes this file for Quicklisp's own.
-(when (and (find-package "QLOT/INSTALL") (not (find-package "QL")) (probe-file (merge-pathnames "qlot.conf" *load-truename*)))
+(when (and (find-package '#:qlot/install) (not (find-package '#:ql)) (probe-file (merge-pathnames "qlot.conf" *load-truename*)))
   (format *error-output* "~&The Lisp Qlot cannot install into ~A, which the qlot binary made.~%~
                           Delete that folder and run `qlot install` again. The qlfile and its lock need no change.~%"
           (directory-namestring *load-truename*))
-  (if (find-package "QLOT/CLI") (uiop:quit 1) (error "This store is not the Lisp Qlot's.")))
+  (if (find-package '#:qlot/cli) (uiop:quit 1) (error "This store is not the Lisp Qlot's.")))
 
 ;;; A Lisp must compile a form that binds a variable before it can run it, so this one is kept short.
 (let* ((revision "@REVISION@")
@@ -27,6 +27,6 @@
   (handler-bind ((warning #'muffle-warning))
     (let ((compiled-p (ignore-errors (load compiled :if-does-not-exist nil))))
       (unless compiled-p (load source))
-      (uiop:symbol-call "QLOT-LOADER/PARTS" "START" *load-truename* revision template compiled-p))))
+      (uiop:symbol-call '#:qlot-loader/parts '#:start *load-truename* revision template compiled-p))))
 
 (qlot-loader:activate *load-truename* *load-pathname*)

@@ -1,161 +1,177 @@
-//! Tells the client what it may take, and the report what became of each system.
+//! Hears the client, tells it what it may take, and tells the report what became of each system.
 
-use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::Path;
 
-use super::{Built, Made, Session, Stage};
-use crate::base::suggest::quoted;
+use super::Session;
+use super::state::{Built, ClientIs, Stage};
+use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::Id;
-use crate::compile::lisps::protocol::{self, Image, OfferedFile, ToClient};
+use crate::compile::lisps::protocol::{self, OfferedFile, SourceFile, ToClient};
 use crate::compile::report::{CompiledSystem, Report, Unshared};
-use crate::compile::stored::keys::hash_sources;
-
-enum Mismatch {
-    /// A library has pushed them in a way that its source did not show.
-    Features(Vec<String>),
-    Other(String),
-}
-
-fn differing_in(names: &[String]) -> String {
-    format!(
-        "the user's Lisp differs from a clean one in {}",
-        quoted(names, ", ")
-    )
-}
+use crate::compile::stored::contents::hash_sources;
+use crate::compile::stored::fasl::{self, Origin};
 
 impl Session<'_> {
-    /// Answers the client, if it is waiting and need wait no longer. Returns whether it did.
-    pub(super) fn answer(&mut self, client: &mut dyn Write, is_stuck: bool) -> bool {
-        let Some((id, image)) = self.awaited.clone() else {
+    /// The client is about to compile a file of `system`. Returns whether it will be answered.
+    pub fn take(&mut self, system: &str) -> bool {
+        let Some(id) = self.graph.id(system) else {
             return false;
         };
-        let mismatch = match self.stage(id) {
-            Stage::Built(built) => self.mismatch(id, built, image),
-            Stage::Current | Stage::Left(_) => None,
+        self.states[id.0].is_asked_for = true;
+        if matches!(self.states[id.0].stage, Stage::Current) {
+            // Its files were there, and have turned out not to fit.
+            self.states[id.0].stage = Stage::to_compile(&self.graph[id]);
+            self.states[id.0].client = ClientIs::Before;
+            self.replan();
+        }
+        self.awaited = Some(id);
+        true
+    }
+
+    /// Like [`Self::take`], after an offer that did not fit.
+    pub fn reject(&mut self, system: &str, reason: String) -> bool {
+        let Some(id) = self.graph.id(system) else {
+            return false;
+        };
+        match std::mem::replace(&mut self.states[id.0].stage, Stage::Waiting) {
+            Stage::Built(built) => self.look_further(id, *built, reason),
+            _ => self.leave(id, reason),
+        }
+        self.awaited = Some(id);
+        true
+    }
+
+    pub fn decline(&mut self, system: &str, reason: String) {
+        if let Some(id) = self.graph.id(system) {
+            self.states[id.0].is_asked_for = true;
+            self.leave(id, reason);
+        }
+    }
+
+    /// The id of a file that the client has compiled.
+    pub fn identify(&self, file: &SourceFile) -> Option<Sha256> {
+        let compiled = std::fs::read(file.output.as_ref()?).ok()?;
+        Some(fasl::id(&compiled, &Origin::of(file, &self.lisp)))
+    }
+
+    /// The client has loaded `system`, so that its files on disk are final.
+    pub fn finish(&mut self, system: &str, report: &mut Report) {
+        let Some(id) = self.graph.id(system) else {
+            return;
+        };
+        if self.states[id.0].is_asked_for || matches!(self.states[id.0].stage, Stage::Left(_)) {
+            self.record(id, report);
+        }
+        if self.states[id.0].is_gate() {
+            self.graph[id]
+                .library
+                .inspect(|library| self.contents.forget(library));
+        }
+        self.workers.dismiss_busy_with(|job| job.id == id);
+        let state = &mut self.states[id.0];
+        state.client = ClientIs::Past;
+        if state.is_pending() {
+            state.stage = Stage::Current;
+        }
+        if state.identity.is_some() {
+            let identity = self.identity_on_disk(id);
+            self.set_identity(id, identity);
+        }
+    }
+
+    /// Answers the client, if it is waiting and need wait no longer. Returns whether it did.
+    pub(super) fn answer(&mut self, client: &mut dyn Write, is_stuck: bool) -> bool {
+        let Some(id) = self.awaited else { return false };
+        match &self.states[id.0].stage {
+            Stage::Built(built)
+                if hash_sources(&self.graph[id].system) != built.fingerprint.sources =>
+            {
+                self.leave(id, "its sources changed while it was compiled");
+            }
+            Stage::Built(_) | Stage::Current | Stage::Left(_) => {}
             _ if !is_stuck => return false,
             // What it waits for is the client's to do, and the client has come here first.
-            _ => Some(Mismatch::Other(
-                "it was loaded in the middle of another system".to_owned(),
-            )),
-        };
-        self.awaited = None;
-        match mismatch {
-            Some(Mismatch::Features(features)) => {
-                self.leave(id, differing_in(&features));
-                protocol::say(client, &ToClient::Lacking(features));
-            }
-            Some(Mismatch::Other(reason)) => {
-                self.leave(id, reason);
-                protocol::say(client, &ToClient::Yourself(()));
-            }
-            None => protocol::say(client, &self.offer(id)),
+            _ => self.leave(id, "it was loaded in the middle of another system"),
         }
+        self.awaited = None;
+        protocol::say(client, &self.offer(id));
         true
     }
 
     fn offer(&self, id: Id) -> ToClient<'_> {
-        let Stage::Built(built) = self.stage(id) else {
+        let (Stage::Built(built), Some(staged)) =
+            (&self.states[id.0].stage, &self.states[id.0].staged)
+        else {
             return ToClient::Yourself(());
         };
-        let sources = &self.graph[id].system.files;
-        let files = built.staged.iter().map(|(&number, compiled)| OfferedFile {
-            source: &sources[number].source,
-            compiled,
-        });
+        let files = self.graph[id]
+            .system
+            .compiled_files()
+            .map(|(number, file, _)| OfferedFile {
+                source: &file.source,
+                compiled: (!staged.lacking.contains(&number)).then(|| staged.compiled(number)),
+                record: staged.record(number),
+            });
         ToClient::Offer {
             files: files.collect(),
-            assumptions: &built.entry.assumptions,
+            warning: built.entry.warning.as_deref(),
         }
     }
 
-    /// Why the files are not what the client, with this image, would make.
-    fn mismatch(&self, id: Id, built: &Built, image: Image) -> Option<Mismatch> {
-        let (clients, workers) = (self.graph.as_seen_by(id, image), &built.entry.image);
-        let names = clients.traits.keys().chain(workers.traits.keys());
-        let differs = |name: &&String| clients.traits.get(*name) != workers.traits.get(*name);
-        let mut differences: BTreeSet<_> = names.filter(differs).cloned().collect();
-        differences.extend(
-            clients
-                .settings
-                .iter()
-                .filter(|setting| !workers.settings.contains(setting))
-                .cloned(),
-        );
-        let differences = Vec::from_iter(differences);
-        let is_lacking_feature =
-            |name: &String| name.starts_with(':') && clients.traits.contains_key(name);
-        if differences.is_empty() {
-            let has_changed = hash_sources(&self.graph[id]) != built.sources;
-            has_changed
-                .then(|| Mismatch::Other("its sources changed while it was compiled".to_owned()))
-        } else if differences.iter().all(is_lacking_feature) {
-            Some(Mismatch::Features(differences))
-        } else {
-            Some(Mismatch::Other(differing_in(&differences)))
-        }
-    }
-
-    pub(super) fn record(&self, id: Id, report: &mut Report) {
-        let node = &self.graph[id];
-        let name = || node.system.name.clone();
-        let (seconds, reason) = match self.stage(id) {
-            Stage::Built(built) => match &built.made {
-                Made::Earlier => (None, None),
-                Made::Now { seconds, unshared } => (Some(*seconds), unshared.clone()),
-            },
-            Stage::Left(reason) => (None, Some(reason.clone())),
+    fn record(&self, id: Id, report: &mut Report) {
+        let system = &self.graph[id].system.name;
+        report.forget(system);
+        let (seconds, reason, unshared) = match &self.states[id.0].stage {
+            Stage::Built(built) => {
+                report.unshared.extend(self.unmovable_files(id, built));
+                let Some(made) = built.made.clone() else {
+                    return report.reused.push(system.clone());
+                };
+                (Some(made.seconds), made.dirty_reason, made.unshared)
+            }
+            Stage::Left(reason) => (None, Some(reason.clone()), Some(reason.clone())),
             _ => return,
         };
-        report.forget(&node.system.name);
-        if seconds.is_none() && reason.is_none() {
-            report.reused.push(name());
-        } else {
-            let below = node
-                .below
-                .iter()
-                .map(|&other| self.graph[other].system.name.clone());
-            let after = below
-                .filter(|other| {
-                    report
-                        .compiled
-                        .iter()
-                        .any(|compiled| compiled.system == *other)
-                })
-                .collect();
-            report.compiled.push(CompiledSystem {
-                system: name(),
-                seconds,
-                after,
-            });
-        }
-        if let Some(reason) = reason {
-            report.unshared.push(Unshared {
-                system: name(),
-                files: Vec::new(),
-                reason,
-            });
-        } else if let (Stage::Built(built), Some(library)) = (self.stage(id), node.library) {
-            let relative = |path: &Path| {
-                path.strip_prefix(&library.folder)
-                    .unwrap_or(path)
-                    .display()
-                    .to_string()
-            };
-            let files: Vec<_> = built
-                .entry
-                .unmovable(node)
-                .into_iter()
-                .map(relative)
-                .collect();
-            if !files.is_empty() {
-                let reason = "a path of this checkout is compiled in".to_owned();
-                report.unshared.push(Unshared {
-                    system: name(),
-                    files,
-                    reason,
-                });
-            }
-        }
+        let was_compiled = |other: &Id| match &self.states[other.0].stage {
+            Stage::Built(built) => built.made.is_some(),
+            stage => matches!(stage, Stage::Left(_)),
+        };
+        let waited_for = self.graph[id].below().filter(was_compiled);
+        let after = waited_for
+            .map(|other| self.graph[other].system.name.clone())
+            .collect();
+        report.compiled.push(CompiledSystem {
+            system: system.clone(),
+            seconds,
+            after,
+            reason: reason.unwrap_or_default(),
+        });
+        report.unshared.extend(unshared.map(|reason| Unshared {
+            system: system.clone(),
+            files: Vec::new(),
+            reason,
+        }));
+    }
+
+    fn unmovable_files(&self, id: Id, built: &Built) -> Option<Unshared> {
+        let (node, folder) = (&self.graph[id], &self.graph[id].library?.folder);
+        let relative = |path: &Path| {
+            path.strip_prefix(folder)
+                .unwrap_or(path)
+                .display()
+                .to_string()
+        };
+        let files: Vec<_> = built
+            .entry
+            .unmovable(&node.system)
+            .into_iter()
+            .map(relative)
+            .collect();
+        (!files.is_empty()).then(|| Unshared {
+            system: node.system.name.clone(),
+            files,
+            reason: "a path of this checkout is compiled in".to_owned(),
+        })
     }
 }

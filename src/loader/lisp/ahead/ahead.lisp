@@ -4,9 +4,9 @@
 
 (defvar *failed* '())
 
-(defun report-failure (name words)
+(defun report-failure (name condition &key file (output ""))
   (push name *failed*)
-  (send (car *channel*) :failed (list :system name :words words)))
+  (send (car *channel*) :failed (list :system name :file file :output output :error (condition-text condition))))
 
 (defun needs-of (system)
   (loop for spec in (asdf:system-depends-on system)
@@ -14,67 +14,94 @@
         when needed collect needed))
 
 (defun needed-systems (names own-files)
-  "What NAMES need, in the order of loading, each as (NAME . NAMES-BELOW). The project's own are left out."
+  "NAMES and all that they need, in the order of loading, each as (NAME OWN-P NAMES-NEEDED)."
   (let ((seen (make-hash-table :test 'equal)) (needed '()))
     (labels ((own-p (name)
                (let ((file (asdf:system-source-file (or (asdf:find-system (asdf:primary-system-name name) nil)
                                                         (asdf:find-system name)))))
                  (member file own-files :test #'equal)))
              (visit (name)
-               (unless (nth-value 1 (gethash name seen))
-                 (setf (gethash name seen) '())
+               (unless (shiftf (gethash name seen) t)
                  (handler-case
                      (let ((needs (mapcar #'asdf:component-name (needs-of (asdf:find-system name)))))
-                       (dolist (other needs)
-                         (setf (gethash name seen) (union (adjoin other (visit other) :test #'string=)
-                                                          (gethash name seen) :test #'string=)))
-                       (unless (own-p name)
-                         (push (cons name (gethash name seen)) needed)))
-                   (error (condition) (report-failure name (condition-text condition)))))
-               (gethash name seen)))
+                       (mapc #'visit needs)
+                       (push (list name (own-p name) needs) needed))
+                   (error (condition) (report-failure name condition))))))
       (mapc #'visit names))
     (nreverse needed)))
 
-(defun acting-system ()
-  "The name of the system that ASDF is working on, where it tells."
+(defun current-action ()
+  "What ASDF is working on, where it tells."
   (ignore-errors
-   (let* ((session (symbol-value (uiop:find-symbol* '#:*asdf-session* '#:asdf/session)))
-          (action (first (uiop:symbol-call '#:asdf/session '#:visiting-action-list session))))
-     (asdf:component-name (asdf:component-system (cdr action))))))
+   (first (uiop:symbol-call '#:asdf/session '#:visiting-action-list
+                            (symbol-value (uiop:find-symbol* '#:*asdf-session* '#:asdf/session))))))
+
+(defun report-failed-action (condition output default-name)
+  (let ((component (cdr (current-action))))
+    (report-failure (if component (asdf:component-name (asdf:component-system component)) default-name)
+                    condition
+                    :file (and (typep component 'asdf:source-file)
+                               (uiop:native-namestring (asdf:component-pathname component)))
+                    :output output)))
 
 (defun load-or-report (names)
   "Loads NAMES in one plan, so that all of them can be compiled at once. Returns true unless one fails."
-  (let ((words (make-string-output-stream)))
+  (let ((output (make-string-output-stream)))
     (block attempt
       (handler-bind ((error (lambda (condition)
-                              (report-failure (or (acting-system) (first names))
-                                              (format nil "~A~&~A" (get-output-stream-string words)
-                                                      (condition-text condition)))
+                              (report-failed-action condition (get-output-stream-string output) (first names))
                               (return-from attempt nil))))
-        (let ((*error-output* words) (*standard-output* words) (*compile-verbose* t) (*compile-print* nil))
+        (let ((*error-output* output) (*standard-output* output) (*compile-verbose* t) (*compile-print* nil))
           (asdf:clear-system "qlot-compile")
           (let ((*load-pathname* nil) (*load-truename* nil))
             (eval `(asdf:defsystem "qlot-compile" :depends-on ,names)))
           (asdf:load-system "qlot-compile")
           t)))))
 
-(defun compile-ahead (&key systems own-files)
+(defun load-all (needed)
+  "Loads those of NEEDED that are not the project's own. Returns the names of those that could be loaded."
+  (flet ((still-possible ()
+           (loop with blocked = *failed*
+                 for (name own-p needs) in needed
+                 if (intersection (cons name needs) blocked :test #'string=) do (push name blocked)
+                 else unless own-p collect name)))
+    (if (member :asdf3.3 *features*)
+        (loop for names = (still-possible)
+              until (or (load-or-report names) (equal names (still-possible))))
+        (dolist (system needed)
+          (when (member (first system) (still-possible) :test #'string=)
+            (load-or-report (list (first system))))))
+    (still-possible)))
+
+(defun compiled-files (component)
+  "Each of COMPONENT's Lisp files that has been compiled, as a plist."
+  (typecase component
+    (asdf:parent-component (mapcan #'compiled-files (asdf:component-children component)))
+    (asdf:cl-source-file
+     (let ((output (first (asdf:output-files (asdf:make-operation 'asdf:compile-op) component))))
+       (and output (probe-file output)
+            (list (list :system (asdf:component-name (asdf:component-system component))
+                        :source (uiop:native-namestring (asdf:component-pathname component))
+                        :output (uiop:native-namestring output))))))))
+
+(defun compile-ahead (&key systems own-files output-folder list-files)
+  "Loads what SYSTEMS need, but for the systems of OWN-FILES, and exits. Compiled files go to OUTPUT-FOLDER if given."
   (connect-to-parent)
+  (when output-folder
+    (asdf:initialize-output-translations
+     `(:output-translations (t (,(uiop:parse-native-namestring output-folder :ensure-directory t) :**/ :*.*.*))
+                            :ignore-inherited-configuration)))
   (let ((*package* (find-package '#:cl-user))
         (own-files (mapcar (lambda (file) (probe-file (uiop:parse-native-namestring file))) own-files)))
     #+asdf3.3 (asdf:upgrade-asdf)
     (let ((needed (needed-systems systems own-files)))
-      (flet ((still-possible ()
-               (loop for system in needed
-                     unless (intersection system *failed* :test #'string=) collect (first system))))
-        (if (member :asdf3.3 *features*)
-            (loop for names = (still-possible)
-                  until (or (load-or-report names) (equal names (still-possible))))
-            (dolist (system needed)
-              (when (member (first system) (still-possible) :test #'string=)
-                (load-or-report (list (first system))))))
-        (send (car *channel*) :done (list :systems (array-of (still-possible))
-                                           :watched (flag (part-revision "watch"))
-                                           :trouble *trouble*)))))
+      (when (part-revision "watch")
+        (setf (symbol-value (uiop:find-symbol* '#:*record-all-p* '#:qlot-loader/watch)) t))
+      (let ((loaded (load-all needed)))
+        (send (car *channel*)
+              :done (list :systems (array-of loaded)
+                          :watched (flag (part-revision "watch"))
+                          :trouble *trouble*
+                          :files (array-of (and list-files (mapcan #'compiled-files (mapcar #'asdf:find-system loaded)))))))))
   #+sbcl (sb-ext:exit :abort t)
   #-sbcl (uiop:quit))

@@ -46,10 +46,9 @@
   "Lets qlot compile the libraries. It waits for the first search, so that starting a Lisp pays nothing for it."
   ;; Moving a compiled file to another folder knows nothing of drives.
   #+(and sbcl asdf3.3 (not win32))
-  (when (and (not *in-worker-p*)
-             (not (member (uiop:getenv "QLOT_COMPILE") '("off" "false" "no" "0") :test #'equalp))
-             (try-parts "watch"))
-    (uiop:symbol-call '#:qlot-loader/watch '#:install-hooks)))
+  (cond (*in-worker-p*)
+        ((member (uiop:getenv "QLOT_COMPILE") '("off" "false" "no" "0") :test #'equalp) (drop-recorded-files))
+        ((try-parts "watch") (uiop:symbol-call '#:qlot-loader/watch '#:install-hooks))))
 
 (defun search-project (name)
   (watch-asdf)

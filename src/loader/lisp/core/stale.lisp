@@ -20,3 +20,15 @@
                      (when noted (drop-compiled-files (truename folder)))
                      (with-open-file (out (ensure-directories-exist note) :direction :output :if-exists :supersede)
                        (write-line libraries out))))))))
+
+(defvar *unrecorded-store* nil "The store that DROP-RECORDED-FILES has last seen to.")
+
+(defun drop-recorded-files ()
+  "Where ASDF is to work alone, nothing checks a compiled file against its record, so those that have one must go."
+  (unless (eq (shiftf *unrecorded-store* *home*) *home*)
+    (dolist (folder (remove-duplicates (mapcar #'uiop:pathname-directory-pathname (store-system-files)) :test #'equal))
+      (ignore-errors
+       (let ((outputs (uiop:compile-file-pathname* (merge-pathnames "any.lisp" (truename folder)))))
+         (dolist (record (directory (merge-pathnames "**/*.qlot" (uiop:pathname-directory-pathname outputs))))
+           (uiop:delete-file-if-exists (make-pathname :type (pathname-type outputs) :defaults record))
+           (delete-file record)))))))

@@ -33,7 +33,8 @@
                                       :defaults fasl))
             (*standard-output* (make-broadcast-stream))
             (*error-output* (make-broadcast-stream)))
-       (with-compilation-unit (:override t)
+       ;; All projects share the result, so this Lisp's policy must not reach it.
+       (with-compilation-unit (:override t #+sbcl :policy #+sbcl '(optimize (safety 1)))
          (compile-file (source-file name) :output-file (ensure-directories-exist temporary)))
        (uiop:rename-file-overwriting-target temporary fasl)
        t))))
@@ -42,7 +43,8 @@
   (ignore-errors (load (compiled-file name) :if-does-not-exist nil)))
 
 (defun call-quietly (function)
-  (let ((*load-verbose* nil) (*load-print* nil) (*readtable* (copy-readtable nil)))
+  (let ((*load-verbose* nil) (*load-print* nil) (*readtable* (copy-readtable nil))
+        (*read-base* 10) (*read-eval* t) (*print-case* :upcase) (*macroexpand-hook* 'funcall))
     (handler-bind ((warning #'muffle-warning))
       (funcall function))))
 
@@ -75,6 +77,6 @@
   (push (cons "parts" revision) *loaded*)
   (unless compiled-p
     (call-quietly (lambda () (compile-part "parts"))))
-  (cond ((or (own-quicklisp-p) (not (find-package "QUICKLISP-CLIENT"))) (load-part "quicklisp"))
+  (cond ((or (own-quicklisp-p) (not (find-package '#:quicklisp-client))) (load-part "quicklisp"))
         (t (load-part "adopt")
            (call-quietly (lambda () (uiop:symbol-call '#:qlot-loader/adopt '#:adopt-quicklisp))))))

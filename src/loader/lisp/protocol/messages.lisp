@@ -32,12 +32,15 @@
           (write-char #\} stream))))
 
 (defun flag (value)
+  "VALUE as a boolean of JSON."
   (if value t :false))
 
 (defun array-of (list)
+  "LIST as an array of JSON."
   (coerce list 'simple-vector))
 
 (defun send (stream &rest message)
+  "Writes the plist MESSAGE to qlot."
   (let ((line (with-standard-io-syntax
                 (with-output-to-string (text) (write-json message text)))))
     (format stream "~%qlot-message ~A~%" line)
@@ -50,38 +53,8 @@
       (ignore-errors (read stream nil)))))
 
 (defun condition-text (condition)
+  "What CONDITION says, kept short."
   (let ((*print-readably* nil) (*print-pretty* t) (*print-length* 20) (*print-level* 5))
     (or (ignore-errors (princ-to-string condition)) (string (type-of condition)))))
 
 (defvar *channel* nil "In a Lisp that qlot started: the stream to it, and a function that gives its next message.")
-
-#+sbcl
-(defun open-channel ()
-  (let ((input (sb-sys:make-fd-stream (sb-sys:fd-stream-fd sb-sys:*stdin*) :input t :external-format :utf-8))
-        (output sb-sys:*stdout*))
-    (setf sb-sys:*stdin* (make-concatenated-stream)
-          sb-sys:*tty* (make-two-way-stream sb-sys:*stdin* output))
-    #-sb-thread (cons output (lambda () (read-message input)))
-    #+sb-thread
-    (let ((inbox (list nil)) (arrived (sb-thread:make-semaphore)))
-      (let ((tail inbox))
-        (sb-thread:make-thread (lambda ()
-                                 (loop for message = (or (read-message input) (sb-ext:exit :code 1 :abort t))
-                                       do (setf tail (setf (cdr tail) (list message)))
-                                          (sb-thread:signal-semaphore arrived)))
-                               :name "qlot"))
-      (cons output (lambda ()
-                     (sb-thread:wait-on-semaphore arrived)
-                     (car (setf inbox (cdr inbox))))))))
-
-#-sbcl
-(defun open-channel ()
-  (let ((input *standard-input*))
-    (declare (ignorable input))
-    #+(and ecl threads) (mp:process-run-function "qlot" (lambda () (read-line input nil) (ext:exit 1)))
-    (setf *standard-input* (make-concatenated-stream))
-    (cons *standard-output* (constantly nil))))
-
-(defun connect-to-parent ()
-  "From here on this Lisp ends when qlot does, and nothing in it can read qlot's messages or a terminal."
-  (setf *channel* (open-channel)))

@@ -2,29 +2,11 @@
 
 (in-package #:qlot-loader/session)
 
-(defun direct-needs (system)
-  (let ((needs '()))
-    (flet ((collect (operation system)
-             (asdf/plan:map-direct-dependencies
-              (asdf:make-operation operation) system
-              (lambda (operation component)
-                (let ((other (asdf:component-system component)))
-                  (unless (or (eq other system) (built-in-p other) (typep operation 'asdf:define-op))
-                    (pushnew other needs)))))))
-      (dolist (operation '(asdf:prepare-op asdf:compile-op asdf:load-op))
-        (collect operation system))
-      (let ((primary (asdf:registered-system (asdf:primary-system-name system))))
-        (when primary (collect 'asdf:define-op primary))))
-    (nreverse needs)))
-
 (defun source-files (component)
   (when (asdf/action:action-valid-p (asdf:make-operation 'asdf:compile-op) component)
     (typecase component
       (asdf:cl-source-file (list component))
       (asdf:parent-component (mapcan #'source-files (asdf:component-children component))))))
-
-(defun source-of (file)
-  (or (first (asdf:input-files (asdf:make-operation 'asdf:compile-op) file)) (asdf:component-pathname file)))
 
 (defun outputs-of (file)
   (asdf:output-files (asdf:make-operation 'asdf:compile-op) file))
@@ -40,52 +22,57 @@
   "Some systems generate files once they are loaded. Their own are then compiled like any."
   (and (typep (car action) 'asdf:load-op) (typep (cdr action) 'asdf:system)))
 
-(defun work-for (files actions)
+(defun likely-stale-p (files)
+  "A guess from the first file, so that qlot can start early."
+  (let ((output (some #'output-of files)))
+    (and output (not (equal (settings) (rest (assoc '(:settings) (record-queries (or (current-record output) (make-record)))
+                                                    :test #'equal)))))))
+
+(defun work-for (files actions unloaded-library-p)
   "What the plan makes for a system with these FILES. ACTIONS are those of its actions that have outputs."
   (let ((compiling (remove-if #'finishing-action-p actions)))
-    (cond ((null actions) :none)
+    (cond ((null actions) (if (and unloaded-library-p (likely-stale-p files)) :compile :none))
           ((or (null compiling)
                (loop for (operation . component) in compiling
                      thereis (or (not (file-compilation-p operation component)) (rest (outputs-of component)))))
            :other)
-          ((= (length compiling) (count-if #'outputs-of files)) :all)
-          (t :some))))
+          (t :compile))))
 
-(defun describe-system (system needs actions)
+(defun describe-system (system needs actions loaded-p)
   (let ((files (source-files system)))
     (list :name (asdf:component-name system)
           :definition (native (definition-file system))
           :needs (map 'vector #'asdf:component-name needs)
           :files (map 'vector #'describe-file files)
           :products (map 'vector #'native (asdf:output-files (asdf:make-operation 'asdf:load-op) system))
-          :work (work-for files actions))))
+          :loaded (flag loaded-p)
+          :work (work-for files actions (and (not loaded-p) (library-p system))))))
 
 (defun describe-systems (plan)
   "The libraries of the image and of the plan with all that they need, in the order of loading."
   (let ((making (make-hash-table :test 'eq))
         (seen (make-hash-table :test 'eq))
+        (unloaded (make-hash-table :test 'eq))
         (planned '())
         (described '()))
-    (loop for action in (asdf/plan:plan-actions plan)
-          for (operation . component) = action
+    (loop for (operation . component) in (asdf/plan:plan-actions plan)
+          for system = (asdf:component-system component)
           unless (asdf/plan:action-already-done-p plan operation component)
             do (when (asdf:output-files operation component)
-                 (push action (gethash (asdf:component-system component) making)))
-               (when (and (typep component 'asdf:system) (typep operation '(or asdf:compile-op asdf:load-op)))
-                 (push component planned)))
+                 (push (cons operation component) (gethash system making)))
+               (when (and (eq component system) (typep operation '(or asdf:compile-op asdf:load-op)))
+                 (setf (gethash system unloaded) t)
+                 (push system planned)))
     (labels ((visit (system)
                (unless (shiftf (gethash system seen) t)
                  (let ((needs (direct-needs system)))
                    (mapc #'visit needs)
-                   (push (cons system (describe-system system needs (gethash system making))) described)))))
+                   (push (describe-system system needs (gethash system making) (not (gethash system unloaded)))
+                         described)))))
       (dolist (system (append (mapcar #'asdf:registered-system (reverse *loaded*)) (reverse planned)))
         (when (and system (library-p system))
           (visit system))))
     (nreverse described)))
-
-(defun doubtful-systems ()
-  "Those that may behave differently here than in a Lisp that has only loaded them."
-  (append *configured* (set-difference (asdf:already-loaded-systems) *loaded* :test #'string=)))
 
 (defvar *wide-string-code* :unknown)
 
@@ -108,10 +95,7 @@
   "The file that this image's ASDF was loaded from, unless that is the Lisp's own."
   (let* ((system (asdf:registered-system "asdf"))
          (built (and system (asdf:system-source-file system) (first (source-files system))))
-         (named (ignore-errors
-                 (sb-c::debug-source-namestring
-                  (sb-c::debug-info-source
-                   (sb-kernel:%code-debug-info (sb-kernel:fun-code-header #'asdf:asdf-version))))))
+         (named (code-source (underlying-function #'asdf:asdf-version)))
          (source (and named (not (uiop:string-prefix-p "SYS:" named)) (ignore-errors (probe-file named)))))
     (find-if (lambda (file) (and file (probe-file file)))
              (list (and source (uiop:compile-file-pathname* source))
@@ -119,28 +103,24 @@
                    (and built (first (outputs-of built)))
                    source))))
 
-(defun clean-lisp ()
-  "With the core that came with SBCL, since a saved image may hold anything. NIL if there is none."
-  (let* ((home (sb-int:sbcl-homedir-pathname))
-         (core (and home (probe-file (merge-pathnames "sbcl.core" home))))
-         (runtime sb-ext:*runtime-pathname*))
-    (when (and core runtime (not (equal (probe-file runtime) (probe-file sb-ext:*core-pathname*))))
-      (list :runtime (native runtime)
-            :core (native core)
-            :heap-size (sb-ext:dynamic-space-size)
-            :stack-size (sb-alien:extern-alien "thread_control_stack_size" sb-alien:unsigned)))))
-
 (defun translations ()
   "ASDF's rules for where output goes. NIL if they hold a function, which no worker could be given."
   (and (eq (coerce uiop:*output-translation-function* 'function) #'asdf:apply-output-translations)
        (ignore-errors (with-standard-io-syntax (prin1-to-string (asdf/output-translations:output-translations))))))
 
+(defun keyword-names (features)
+  (map 'vector #'symbol-name (remove-if-not #'keywordp features)))
+
 (defun describe-lisp (features)
+  "FEATURES are those that no library has pushed."
   (list :identity (lisp-identity)
         :clean (and (translations) (clean-lisp))
-        :home (let ((home (sb-int:sbcl-homedir-pathname))) (and home (native home)))
+        :home (and (lisp-home) (native (lisp-home)))
         :asdf (let ((file (asdf-file))) (and file (native file)))
         :translations (translations)
         :folder (native (uiop:get-pathname-defaults))
-        :features (map 'vector #'symbol-name (remove-if-not #'keywordp features))
+        :features (keyword-names features)
+        :all-features (keyword-names *features*)
+        :settings (array-of (settings))
+        :package (package-name *package*)
         :wide-string-code (wide-string-code)))

@@ -1,6 +1,5 @@
 (cl:in-package #:cl-user)
 
 (defpackage #:qlot-loader/session
-  (:documentation "Asks the qlot binary for compiled files.")
-  (:use #:cl #:qlot-loader/parts #:qlot-loader/protocol #:qlot-loader/watch)
-  (:export #:lisp-identity #:native #:observe))
+  (:documentation "Gets a library's compiled files from the qlot binary, or has ASDF compile and record them.")
+  (:use #:cl #:qlot-loader/parts #:qlot-loader/sbcl #:qlot-loader/inputs #:qlot-loader/protocol #:qlot-loader/watch))

@@ -1,92 +1,110 @@
-;;;; Follows ASDF's plans and actions, and opens a session with qlot when a plan compiles a library.
+;;;; ASDF performs its plan as it always does. Before it loads a library's compiled file, the record beside that file is
+;;;; compared with this Lisp, and a file that does not fit is made again.
 
 (in-package #:qlot-loader/watch)
 
-(defvar *session* nil)
-(defvar *acting* nil "The system that the innermost action is for.")
-(defvar *in-library-p* nil)
+(defvar *plan* nil "The innermost plan that ASDF is performing.")
+(defvar *plan-cleanups* '() "Functions to call when that plan ends.")
+(defvar *make-file* nil
+  "Set by the part \"session\". It gets a component, a function that has ASDF compile it, whether this Lisp has loaded it
+before, and the old record, if that did not fit, with the inputs that had changed.")
+(defvar *record-all-p* nil "If true, files from outside the store get a record too, as they are compiled ahead of time.")
 (defvar *library-features* '() "The features that loading a library has pushed.")
-
-(defvar *listeners* '() "A plist of the functions that the session, which is loaded later, has for each event.")
-
-(defun notify (event &rest arguments)
-  (apply (getf *listeners* event) arguments))
-
-(defun definition-file (system)
-  "The files of a package-inferred system go by the primary system's."
-  (or (asdf:system-source-file system)
-      (let ((primary (asdf:registered-system (asdf:primary-system-name system))))
-        (and primary (asdf:system-source-file primary)))))
-
-(defun built-in-p (system)
-  (or (typep system 'asdf:require-system)
-      (null (definition-file system))
-      (equal (asdf:primary-system-name system) "asdf")))
-
-(defun library-p (system)
-  (and (not (built-in-p system)) (qlot-loader:store-file-p (definition-file system))))
-
-(defun file-compilation-p (operation component)
-  (and (typep operation 'asdf:compile-op) (typep component 'asdf:cl-source-file)))
-
-(defun worth-a-session-p (plan)
-  (and (or (not *session*) (notify :finished-p))
-       (typep plan 'asdf:sequential-plan)
-       (not (asdf/forcing::forced (asdf/forcing::forcing plan)))
-       (loop for (operation . component) in (asdf/plan:plan-actions plan)
-             thereis (and (file-compilation-p operation component) (library-p (asdf:component-system component))))))
-
-(defun watch-plan (original plan &rest keys)
-  (flet ((perform () (apply original plan keys)))
-    (claim-packages (and *acting* (asdf:component-name *acting*)))
-    (unwind-protect
-         (if (and (worth-a-session-p plan) (qlot-loader:try-parts "session"))
-             (notify :perform-plan plan #'perform)
-             (perform))
-      (unless *in-library-p* (record-states)))))
-
-(defun watch-action (original operation component)
-  (let* ((system (asdf:component-system component))
-         (name (asdf:component-name system))
-         (library-p (library-p system))
-         (defining-p (typep operation 'asdf:define-op))
-         (features *features*))
-    (cond (library-p (compare-states))
-          ((not (or *in-library-p* (built-in-p system))) (record-states)))
-    (when *session* (notify :before-action operation component))
-    (multiple-value-prog1
-        (let ((*acting* (and (not defining-p) system))
-              (*in-library-p* (or library-p *in-library-p*)))
-          (funcall original operation component))
-      (when (and (typep component 'asdf:cl-source-file) (not (typep operation 'asdf:prepare-op)))
-        (claim-packages name))
-      (when (and library-p (not defining-p) (not (eq features *features*)))
-        (setf *library-features* (union *library-features* (set-difference *features* features))))
-      (when (and (eq component system) (typep operation 'asdf:load-op))
-        (pushnew name *loaded* :test #'string=)
-        (when *session* (notify :system-loaded system)))
-      ;; A newer UIOP may just have been loaded.
-      (install-hooks))))
-
-(defun watch-compilation (original &rest arguments)
-  (if *session*
-      (apply #'notify :compile-file original arguments)
-      (apply original arguments)))
-
-(defvar *hooks* '((asdf:perform-plan . watch-plan)
-                  (asdf:perform-with-restarts . watch-action)
-                  (uiop:compile-file* . watch-compilation))
-  "A worker has others.")
-
+(defvar *loaded* '() "The names of the systems that were loaded under our eyes, the latest first.")
+(defvar *made* (make-hash-table :test 'equal) "For each output that was made and not yet loaded, (ID . EFFECTS).")
+(defvar *loaded-outputs* (make-hash-table :test 'equal))
+(defvar *remade* nil "For each system that was looked at, whether this plan has had to make it, or one below it, again.")
 (defvar *removed-p* nil)
 
+(defun note-made (output id effects)
+  "Says that the compiled file OUTPUT fits this Lisp. EFFECTS are to be applied after it is loaded."
+  (setf (gethash output *made*) (cons id effects)))
+
+(defun watch-plan (original plan &rest keys)
+  (let ((*plan* plan) (*plan-cleanups* '()) (*remade* (or *remade* (list nil))))
+    (unwind-protect (apply original plan keys)
+      (mapc #'funcall *plan-cleanups*))))
+
+(defun remade-p (system)
+  "ASDF made its plan before we knew, so it is up to us to compile what lies above."
+  (let ((table (first *remade*)))
+    (and table
+         (multiple-value-bind (remade-p known-p) (gethash system table)
+           (if known-p
+               remade-p
+               (setf (gethash system table) nil
+                     (gethash system table) (some #'remade-p (direct-needs system))))))))
+
+(defun note-remade (system)
+  (setf (gethash system (or (first *remade*) (setf (first *remade*) (make-hash-table :test 'eq)))) t))
+
+(defun make-file (component compile &optional record changed)
+  (let ((output (output-of component)))
+    (remhash output *made*)
+    (cond ((and output (or *record-all-p* (library-p (asdf:component-system component))) (try-parts "session"))
+           (funcall *make-file* component compile (gethash output *loaded-outputs*) record changed))
+          (t (when (and output (file-date (record-file output)))
+               (delete-file (sb-ext:parse-native-namestring (record-file output))))
+             (funcall compile)
+             (when output (note-made output nil '()))))))
+
+(defun remake-file (component output perform record changed)
+  (let ((system (asdf:component-system component)) (date (file-date output)))
+    (make-file component (lambda () (funcall perform (asdf:make-operation 'asdf:compile-op) component)) record changed)
+    (cond ((and record date (not (remade-p system)) (equal (record-id record) (car (gethash output *made*))))
+           (set-file-date output date)
+           (asdf/session:register-file-stamp (sb-ext:parse-native-namestring output)))
+          (t (note-remade system)))))
+
+(defun ensure-fitting (component output perform)
+  "PERFORM has ASDF perform an action."
+  (let* ((system (asdf:component-system component))
+         (record (current-record output))
+         ;; What is loaded a second time meets its own definitions.
+         (changed (and record (not (gethash output *loaded-outputs*)) (changed-inputs record component))))
+    (if (or changed (remade-p system) (and (null record) (library-p system)))
+        (remake-file component output perform record changed)
+        (note-made output (and record (record-id record)) (and record (record-effects record))))))
+
+(defun load-file (operation component perform)
+  (let ((output (output-of component)))
+    (when (and output (not (gethash output *made*)))
+      (ensure-fitting component output perform))
+    (destructuring-bind (&optional id &rest effects) (gethash output *made*)
+      (remhash output *made*)
+      (note-file-id (source-of component) id)
+      (funcall perform operation component)
+      (apply-effects effects)
+      (setf (gethash output *loaded-outputs*) t))))
+
+(defvar *on-system-loaded* nil "Set by the part \"session\". It gets each system that has been loaded.")
+
+(defun watch-action (original operation component)
+  (let ((system (asdf:component-system component)) (features *features*))
+    (cond ((or (not (typep component 'asdf:cl-source-file)) (not *plan*) (built-in-p system))
+           (funcall original operation component))
+          ((typep operation 'asdf:compile-op) (make-file component (lambda () (funcall original operation component))))
+          ((typep operation 'asdf:load-op) (load-file operation component original))
+          (t (funcall original operation component)))
+    (when (and (not (eq features *features*)) (not (typep operation 'asdf:define-op)) (library-p system))
+      (setf *library-features* (union *library-features* (set-difference *features* features))))
+    (when (and (eq component system) (typep operation 'asdf:load-op))
+      (push (asdf:component-name system) *loaded*)
+      (when *on-system-loaded* (funcall *on-system-loaded* system)))
+    ;; A newer ASDF may just have been loaded.
+    (install-hooks)
+    (values)))
+
 (defun install-hooks ()
-  "Wraps the functions, since a method of ours could take the place of a user's."
-  (loop for (name . hook) in *hooks*
-        when (and (not *removed-p*) (fboundp name) (not (sb-int:encapsulated-p name 'qlot)))
-          do (sb-int:encapsulate name 'qlot (symbol-function hook))))
+  "Wraps two of ASDF's functions, since a method of ours could take the place of a user's."
+  (unless *removed-p*
+    (wrap 'asdf:perform-plan 'qlot #'watch-plan)
+    (wrap 'asdf:perform-with-restarts 'qlot #'watch-action)))
 
 (defun remove-hooks ()
   "Leaves ASDF to itself for good, as in a program that is about to be saved."
   (setf *removed-p* t)
-  (loop for (name) in *hooks* do (sb-int:unencapsulate name 'qlot)))
+  (unwrap 'asdf:perform-plan 'qlot)
+  (unwrap 'asdf:perform-with-restarts 'qlot))
+
+(pushnew 'forget-hashes sb-ext:*save-hooks*)

@@ -2,5 +2,5 @@
 
 (defpackage #:qlot-loader/worker
   (:documentation "Compiles libraries in a clean Lisp.")
-  (:use #:cl #:qlot-loader/protocol #:qlot-loader/session #:qlot-loader/watch)
-  (:export #:save-worker #:work))
+  (:use #:cl #:qlot-loader/sbcl #:qlot-loader/inputs #:qlot-loader/protocol #:qlot-loader/tracing #:qlot-loader/watch)
+  (:export #:work))

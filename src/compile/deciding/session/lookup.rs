@@ -1,0 +1,165 @@
+//! Looks systems up in the cache, and decides what a worker is to load for those that it lacks.
+
+use super::Session;
+use super::state::{Built, ClientIs, Loads, Order, Stage, entry_name};
+use crate::base::digest::{Hasher, Sha256};
+use crate::compile::deciding::graph::Id;
+use crate::compile::stored::contents::hash_sources;
+use crate::compile::stored::entry::{Context, Entry};
+use crate::compile::stored::keys::Fingerprint;
+use crate::compile::stored::staging::Staged;
+
+/// Loading many dependencies anew for each small system would take the square of the plan's size. Such a system gets
+/// all earlier libraries, which a worker holds from the system before it.
+const MANY_DEPENDENCIES: usize = 48;
+/// The bytes of source that take as long to compile as a system does to load.
+const LOAD_COST: u64 = 200;
+
+impl Session<'_> {
+    /// Finds the identities that can be known, up to the first system that can be looked up. Returns whether there was one.
+    pub(super) fn look_up_next(&mut self) -> bool {
+        let mut has_moved = false;
+        for id in self.graph.ids() {
+            let state = &self.states[id.0];
+            let is_waiting = matches!(state.stage, Stage::Waiting);
+            let lacks_identity = state.identity.is_none() && state.is_needed && state.is_in_place();
+            let is_known = |need: &Id| self.states[need.0].identity.is_some();
+            if !(is_waiting || lacks_identity) || !self.graph[id].needs.iter().all(is_known) {
+                continue;
+            }
+            if is_waiting {
+                self.look_up(id);
+                return true;
+            }
+            self.states[id.0].identity = self.identity_on_disk(id);
+            has_moved = true;
+        }
+        has_moved
+    }
+
+    fn look_up(&mut self, id: Id) {
+        let node = &self.graph[id];
+        let fingerprint = Fingerprint {
+            system: node.system.name.clone(),
+            lisp: self.lisp.identity.clone(),
+            content: self.contents.of(node.library),
+            sources: hash_sources(&node.system),
+            settings: self.lisp.settings.clone(),
+            features: node.features.clone(),
+            needs: self.identities_of_needs(id).unwrap_or_default(),
+        };
+        if node.system.compiled_files().next().is_none() {
+            self.states[id.0].stage = Stage::Current;
+            return;
+        }
+        let entries = self.entries_under(id, &fingerprint);
+        if self.restore_best(id, &fingerprint, &entries) {
+            return;
+        }
+        let reason = match entries.first().and_then(Entry::changed_variable) {
+            Some(name) => format!("the variable `{name}` has changed"),
+            None => fingerprint.dirty_reason(self.shared.cache),
+        };
+        self.states[id.0].dirty_reason.get_or_insert(reason);
+        let (count, size) = (self.graph[id].below().count(), self.graph[id].source_size);
+        let loads = match count > MANY_DEPENDENCIES && size < count as u64 * LOAD_COST {
+            true => Loads::Earlier(self.need_all((0..id.0).map(Id).collect()), self.context(id)),
+            false => Loads::Dependencies,
+        };
+        self.states[id.0].stage = Stage::Ready(Box::new(Order { fingerprint, loads }));
+    }
+
+    /// After the client has turned down the system's entry: another entry, or a job that sees what the client has loaded.
+    pub(super) fn look_further(&mut self, id: Id, built: Built, reason: String) {
+        self.debug(id, &format!("does not fit: {reason}"));
+        let Built {
+            entry,
+            fingerprint,
+            made,
+        } = built;
+        let is_loaded = |other: &Id| self.states[other.0].client == ClientIs::Past;
+        let earlier: Vec<_> = (0..id.0).map(Id).filter(is_loaded).collect();
+        let adds_nothing = made.is_some() && self.graph[id].below().eq(earlier.iter().copied());
+        self.states[id.0].rejected.push(entry);
+        self.states[id.0].dirty_reason = Some(reason.clone());
+        let entries = self.entries_under(id, &fingerprint);
+        if self.restore_best(id, &fingerprint, &entries) {
+            return;
+        }
+        let context = self.context(id);
+        let was_tried = |entry: &Entry| entry.context == Some(context);
+        if adds_nothing || self.states[id.0].rejected.iter().any(was_tried) {
+            return self.leave(id, reason);
+        }
+        let loads = Loads::Earlier(self.need_all(earlier), context);
+        self.states[id.0].stage = Stage::Ready(Box::new(Order { fingerprint, loads }));
+    }
+
+    /// A system from outside the store may read anything around it, so nothing that is built on it is shared.
+    fn entries_under(&self, id: Id, fingerprint: &Fingerprint) -> Vec<Entry> {
+        match self.graph[id].outsider {
+            Some(_) => Vec::new(),
+            None => Entry::all_under(self.shared.cache, fingerprint.key()),
+        }
+    }
+
+    /// Restores the one of `entries` that is likeliest to fit. Returns whether there was one.
+    fn restore_best(&mut self, id: Id, fingerprint: &Fingerprint, entries: &[Entry]) -> bool {
+        let rejected = &self.states[id.0].rejected;
+        let may_fit =
+            |entry: &&Entry| entry.changed_variable().is_none() && !rejected.contains(entry);
+        let mut candidates: Vec<_> = entries.iter().filter(may_fit).collect();
+        if candidates.len() > 1 {
+            let libraries = self.context(id).libraries;
+            candidates.sort_by_key(|entry| {
+                entry
+                    .context
+                    .map_or(1, |made| if made.libraries == libraries { 0 } else { 2 })
+            });
+        }
+        for entry in candidates {
+            let (system, folder) = (&self.graph[id].system, self.new_staging_folder());
+            if let Some(staged) = entry.restore(self.shared.cache, system, &self.lisp, &folder) {
+                let made = self.shared.made.0.borrow().get(&entry_name(entry)).cloned();
+                let built = Built {
+                    entry: entry.clone(),
+                    fingerprint: fingerprint.clone(),
+                    made,
+                };
+                self.set_built(id, built, staged);
+                return true;
+            }
+        }
+        false
+    }
+
+    pub(super) fn set_built(&mut self, id: Id, built: Built, staged: Staged) {
+        // What loading generates is part of the identity.
+        let is_complete = self.graph[id].system.products.is_empty();
+        let identity = self
+            .identity_with(id, &built.entry.ids())
+            .filter(|_| is_complete);
+        self.set_identity(id, identity);
+        self.states[id.0].staged = Some(staged);
+        self.states[id.0].stage = Stage::Built(Box::new(built));
+    }
+
+    fn need_all(&mut self, systems: Vec<Id>) -> Vec<Id> {
+        systems
+            .iter()
+            .for_each(|id| self.states[id.0].is_needed = true);
+        systems
+    }
+
+    fn context(&mut self, id: Id) -> Context {
+        let mut libraries = Hasher::default();
+        for node in (0..id.0).map(|other| &self.graph[Id(other)]) {
+            libraries.part(&node.system.name);
+            libraries.part(self.contents.of(node.library).short());
+        }
+        Context {
+            libraries: libraries.finish(),
+            lisp: Sha256::of_parts(self.lisp.features.iter().chain([&self.lisp.package])),
+        }
+    }
+}

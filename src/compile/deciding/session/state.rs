@@ -1,0 +1,143 @@
+//! What is known of one system of a session.
+
+use crate::base::digest::Sha256;
+use crate::compile::deciding::graph::{Id, Node};
+use crate::compile::lisps::protocol::Work;
+use crate::compile::stored::entry::{Context, Entry};
+use crate::compile::stored::keys::{Fingerprint, Identity};
+use crate::compile::stored::staging::Staged;
+
+pub struct State {
+    pub stage: Stage,
+    pub client: ClientIs,
+    /// That of the files that its dependents are built on. It may still change until the client has loaded the system.
+    pub identity: Option<Identity>,
+    /// Where those files are, unless that is ASDF's own place.
+    pub staged: Option<Staged>,
+    /// Whether any job or key needs its identity.
+    pub is_needed: bool,
+    /// Whether the client has asked for its files.
+    pub is_asked_for: bool,
+    /// Why it is compiled rather than reused.
+    pub dirty_reason: Option<String>,
+    /// The entries that did not fit the client.
+    pub rejected: Vec<Entry>,
+}
+
+pub enum Stage {
+    /// ASDF has nothing to make for it.
+    Current,
+    /// For the identities of what it needs.
+    Waiting,
+    /// The cache lacks it.
+    Ready(Box<Order>),
+    Running,
+    Built(Box<Built>),
+    /// The client compiles it, for this reason.
+    Left(String),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum ClientIs {
+    Before,
+    /// Loading it has effects, so no worker may before the client has.
+    WaitedFor,
+    Past,
+}
+
+/// What a worker is to do for a system.
+pub struct Order {
+    pub fingerprint: Fingerprint,
+    pub loads: Loads,
+}
+
+pub enum Loads {
+    Dependencies,
+    /// All earlier libraries, as the client has them.
+    Earlier(Vec<Id>, Context),
+}
+
+pub struct Built {
+    pub entry: Entry,
+    pub fingerprint: Fingerprint,
+    /// `None` if it came from the cache.
+    pub made: Option<Made>,
+}
+
+#[derive(Clone)]
+pub struct Made {
+    pub seconds: f64,
+    pub dirty_reason: Option<String>,
+    pub unshared: Option<String>,
+}
+
+/// The hash of a record, which tells an entry from all others.
+pub fn entry_name(entry: &Entry) -> Option<Sha256> {
+    Some(entry.files.values().last()?.record)
+}
+
+impl State {
+    pub fn new(node: &Node) -> Self {
+        let stage = match node.system.work {
+            Work::None => Stage::Current,
+            Work::Other => Stage::Left("it makes files other than compiled Lisp".to_owned()),
+            Work::Compile => Stage::to_compile(node),
+        };
+        let client = match &stage {
+            _ if node.system.loaded => ClientIs::Past,
+            Stage::Waiting if !node.system.products.is_empty() => ClientIs::WaitedFor,
+            _ => ClientIs::Before,
+        };
+        Self {
+            stage,
+            client,
+            identity: None,
+            staged: None,
+            is_needed: false,
+            is_asked_for: false,
+            dirty_reason: None,
+            rejected: Vec::new(),
+        }
+    }
+
+    /// Whether its dependents must wait for the client.
+    pub fn is_gate(&self) -> bool {
+        match self.client {
+            ClientIs::Before => matches!(self.stage, Stage::Left(_)),
+            ClientIs::WaitedFor => true,
+            ClientIs::Past => false,
+        }
+    }
+
+    /// Whether it is for qlot to provide, and not yet provided.
+    pub fn is_pending(&self) -> bool {
+        matches!(
+            self.stage,
+            Stage::Waiting | Stage::Ready(_) | Stage::Running
+        )
+    }
+
+    /// Whether its files are in ASDF's own place.
+    pub fn is_in_place(&self) -> bool {
+        self.client == ClientIs::Past || matches!(self.stage, Stage::Current)
+    }
+
+    /// Whether a worker could load it, given all that it needs.
+    pub fn is_loadable(&self) -> bool {
+        let is_staged = self
+            .staged
+            .as_ref()
+            .is_some_and(|staged| staged.lacking.is_empty());
+        self.identity.is_some()
+            && (self.is_in_place() || self.client == ClientIs::Before && is_staged)
+    }
+}
+
+impl Stage {
+    pub fn to_compile(node: &Node) -> Self {
+        match node.library {
+            Some(_) => Self::Waiting,
+            None => Self::Left("it is not from the store".to_owned()),
+        }
+    }
+}

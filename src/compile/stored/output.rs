@@ -1,0 +1,149 @@
+//! Turns what a worker has compiled into an entry.
+
+use std::collections::BTreeMap;
+
+use super::embedded_paths::EmbeddedPath;
+use super::entry::{Context, Entry, StoredFile, StoredTemplate, variable_hash};
+use super::fasl::{Origin, Template};
+use super::keys::Key;
+use super::staging::Staged;
+use crate::base::digest::Sha256;
+use crate::cache::Cache;
+use crate::compile::lisps::protocol::{Compiled, Lisp, SourceFile, System};
+
+/// The folders whose paths must not reach another checkout.
+pub struct CheckoutPaths {
+    pub project: EmbeddedPath,
+    pub others: Vec<EmbeddedPath>,
+    /// Where workers write, and their placeholder. A file that holds one is not even right for this checkout.
+    pub workers: [EmbeddedPath; 2],
+}
+
+/// Where a worker's files are, and what they are for.
+pub struct Job<'a> {
+    pub system: &'a System,
+    pub lisp: &'a Lisp,
+    pub key: Key,
+    pub staged: &'a Staged,
+    /// `None` if the files are not to be shared.
+    pub cache: Option<&'a Cache>,
+}
+
+/// Compiled files whose records are still to come.
+pub struct Output {
+    files: BTreeMap<usize, (Sha256, Option<StoredTemplate>)>,
+    compiled: Compiled,
+}
+
+impl Output {
+    /// Puts the movable files in the cache, and gives all their real origin. An error says why the client must compile.
+    pub fn collect(
+        job: &Job,
+        compiled: Compiled,
+        paths: &CheckoutPaths,
+    ) -> Result<Self, &'static str> {
+        const OTHER_FILES: &str =
+            "its list of files differs in a Lisp that has only its dependencies";
+        if compiled.files.len() != job.system.compiled_files().count() {
+            return Err(OTHER_FILES);
+        }
+        let mut files = BTreeMap::new();
+        for (number, file, _) in job.system.compiled_files() {
+            let mut sources = compiled.files.iter();
+            let source = sources
+                .find(|source| source.source == file.source)
+                .ok_or(OTHER_FILES)?;
+            let path = job.staged.compiled(number);
+            let fasl = std::fs::read(&path)
+                .map_err(|_| "it writes its compiled files to a place of its own")?;
+            let template = Template::of(&fasl, &Origin::PLACEHOLDER)
+                .ok_or("it names the source of its files itself")?;
+            let is_movable =
+                is_movable(&template, file, job.lisp, paths)? && !source.reads_own_path;
+            let filled = template.fill(&Origin::of(file, job.lisp));
+            let written = filled.and_then(|filled| std::fs::write(&path, filled).ok());
+            written.ok_or("its path could not be written into its compiled files")?;
+            files.insert(
+                number,
+                match is_movable {
+                    true => (Sha256::of(template.body()), Some(keep(template, job.cache))),
+                    // Stands for what any checkout compiles here, once the record fits.
+                    false => (
+                        Sha256::of(format!(
+                            "{} {number} {:?}",
+                            job.key.0,
+                            files.values().last().map(|(id, _)| *id)
+                        )),
+                        None,
+                    ),
+                },
+            );
+        }
+        Ok(Self { files, compiled })
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = Sha256> {
+        self.files.values().map(|(id, _)| *id)
+    }
+
+    /// `None` if a record is missing.
+    pub fn into_entry(self, job: &Job, context: Option<Context>) -> Option<Entry> {
+        let mut files = BTreeMap::new();
+        for (number, (id, template)) in self.files {
+            let bytes = std::fs::read(job.staged.record(number)).ok()?;
+            let record = keep_blob(&bytes, job.cache);
+            files.insert(
+                number,
+                StoredFile {
+                    id,
+                    record,
+                    template,
+                },
+            );
+        }
+        let with_hash = |name: String| {
+            let hash = variable_hash(&name);
+            (name, hash)
+        };
+        Some(Entry {
+            files,
+            warning: self.compiled.warning,
+            variables: self.compiled.variables.into_iter().map(with_hash).collect(),
+            private: self.compiled.private,
+            context,
+        })
+    }
+}
+
+fn keep(template: Template, cache: Option<&Cache>) -> StoredTemplate {
+    StoredTemplate {
+        blob: keep_blob(&template.bytes, cache),
+        holes: template.holes,
+    }
+}
+
+/// An entry whose blob is missing counts as absent, so a failure needs no answer.
+fn keep_blob(bytes: &[u8], cache: Option<&Cache>) -> Sha256 {
+    let blob = Sha256::of(bytes);
+    cache.inspect(|cache| drop(cache.keep_compiled(blob, bytes)));
+    blob
+}
+
+/// Whether the file holds no path of its own making.
+fn is_movable(
+    template: &Template,
+    file: &SourceFile,
+    lisp: &Lisp,
+    paths: &CheckoutPaths,
+) -> Result<bool, &'static str> {
+    let (body, codes) = (
+        template.body(),
+        template.string_codes(&Origin::of(file, lisp)),
+    );
+    if paths.workers.iter().any(|path| path.is_in(body, &codes)) {
+        return Err("it compiles the place of its own output into it");
+    }
+    let mut folders = paths.others.iter().chain([&paths.project]);
+    Ok(!folders.any(|path| path.is_in(body, &codes))
+        && !paths.project.is_named_in(body, &codes, &file.source))
+}

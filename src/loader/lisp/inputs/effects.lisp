@@ -1,0 +1,79 @@
+;;;; Compiling a file can change its Lisp in ways that loading it does not, as when a macro counts the names that it
+;;;; makes. Such changes are recorded, and made again after the load.
+
+(in-package #:qlot-loader/inputs)
+
+(defun holders (symbol)
+  "All that SYMBOL can keep data in."
+  (vector (and (boundp symbol) (list (symbol-value symbol)))
+          (symbol-plist symbol)
+          (or (macro-function symbol) (function-named symbol))))
+
+(defun parts-of (object)
+  "Returns a list of what OBJECT holds, and a keyword for its kind. Both are NIL if it holds nothing that can change."
+  (typecase object
+    ((or symbol number character string pathname package class generic-function) (values nil nil))
+    (cons (values (list (car object) (cdr object)) :cons))
+    (hash-table (values (loop for key being the hash-keys of object using (hash-value value) collect key collect value)
+                        :table))
+    (vector (if (> (length object) 1000) (values nil nil) (values (coerce object 'list) :vector)))
+    (function (let ((code (underlying-function object)))
+                (if (eq code (underlying-function code))
+                    (values (append (closed-over-values object) (remove-if #'symbolp (cddr (code-facts code))))
+                            :function)
+                    (values nil nil))))
+    (t (if (and (typep object '(or structure-object standard-object)) (built-in-instance-p object))
+           (values nil nil)
+           (values (mapcar (lambda (slot) (and (consp slot) (cdr slot))) (object-slots object)) :slots)))))
+
+(defun decode (datum)
+  "Makes the object that the tracer has written as DATUM."
+  (if (atom datum)
+      datum
+      (destructuring-bind (kind . parts) datum
+        (ecase kind
+          (:symbol (if (first parts) (intern (second parts) (first parts)) (make-symbol (second parts))))
+          (:cons (cons (decode (first parts)) (decode (second parts))))
+          (:vector (map 'vector #'decode parts))))))
+
+(defun replace-part (object index value)
+  (etypecase object
+    (cons (if (zerop index) (setf (car object) value) (setf (cdr object) value)))
+    (hash-table (setf (gethash (nth (1- index) (parts-of object)) object) value))
+    (vector (setf (aref object index) value))
+    (t (replace-slot object index value))))
+
+(defun change-holder (symbol path change)
+  "PATH leads from SYMBOL's holders to a part. CHANGE is (:SET DATUM), (:PREPEND DATUM...) or (:ADD KEY VALUE...)."
+  (let* ((holders (holders symbol))
+         (parent (reduce (lambda (object index) (nth index (parts-of object))) (butlast path) :initial-value holders))
+         (index (first (last path)))
+         (old (nth index (parts-of parent)))
+         (values (mapcar #'decode (rest change))))
+    (ecase (first change)
+      (:set (replace-part parent index (first values)))
+      (:prepend (replace-part parent index (append values old)))
+      (:add (loop for (key value) on values by #'cddr do (setf (gethash key old) value))))
+    (when (and (aref holders 0) (not (and (boundp symbol) (eq (symbol-value symbol) (first (aref holders 0))))))
+      (setf (symbol-value symbol) (first (aref holders 0))))
+    (unless (eq (symbol-plist symbol) (aref holders 1))
+      (setf (symbol-plist symbol) (aref holders 1)))))
+
+(defvar *as-compiled* (make-hash-table :test 'eq)
+  "For each symbol that the user's Lisp has changed by compiling a file, its state once that file was loaded. Such a
+change is not made again, so a later file that has read it is excused, as long as nothing else has changed the symbol.")
+
+(defun as-compiled-p (symbol hash-of-aspect)
+  "Whether SYMBOL, whose aspects have these hashes, is as the last file left it whose compiling changes it."
+  (let ((hash (gethash symbol *as-compiled*)))
+    (and hash (eql hash (combine-aspects +state+ hash-of-aspect)))))
+
+(defun apply-effects (effects)
+  "Each is (:FEATURE DATUM PRESENT-P), (:HOLDER DATUM PATH CHANGE) or (:COMPILED DATUM). DATUM stands for a symbol."
+  (loop for (kind datum . arguments) in effects
+        for symbol = (and (find-package (second datum)) (decode datum))
+        when symbol
+          do (ecase kind
+               (:feature (setf *features* (if (first arguments) (adjoin symbol *features*) (remove symbol *features*))))
+               (:holder (apply #'change-holder symbol arguments))
+               (:compiled (setf (gethash symbol *as-compiled*) (ignore-errors (symbol-hash symbol +state+)))))))

@@ -1,0 +1,219 @@
+;;;; The hash of any object, by its content. Two Lisps that have loaded the same files agree on it.
+
+(in-package #:qlot-loader/inputs)
+
+(deftype hash () '(unsigned-byte 60))
+
+(declaim (ftype (function (hash fixnum) (values hash &optional)) mix)
+         (ftype (function (t fixnum symbol) (values hash &optional)) hash-part))
+
+(defun mix (hash number)
+  "A hash of both."
+  (let ((product (ldb (byte 60 0) (* (logxor hash (ldb (byte 60 0) number)) #x9E3779B97F4A7C1))))
+    (logxor product (ash product -29) 1)))
+
+(defun hash-octets (octets)
+  "The hash of a vector of numbers, such as a file's content."
+  (let ((hash (array-total-size octets)))
+    (map-raw-words (lambda (word) (setf hash (mix hash word))) octets)
+    hash))
+
+(defvar *on-reach* nil
+  "If set, it is called with each name that an object leads to, and with :DATA, :CONSTANT, :CALL, :CLASS or :MENTION.")
+(defvar *ignore-file-ids* nil "If true, functions of the same name and content are equal whatever file they are from.")
+(defvar *visited* nil "For each object that was entered, how many were before it.")
+(defvar *deferred* '() "Objects that lie too deep for the stack.")
+(defvar *conses-entered* 0 "Few lists are circular, so conses are noted only once there have been many.")
+(declaim (fixnum *conses-entered*))
+
+(defvar *file-ids* (make-hash-table :test 'equal) "For each source file's namestring, the id of what was loaded for it.")
+(defvar *function-hashes* (make-hash-table :test 'eq :weakness :key) "What never changes about a compiled function.")
+(defvar *package-facts* (make-hash-table :test 'eq :weakness :key) "For each package, (NAME HASH . BUILT-IN-P).")
+
+(defun note-file-id (source id)
+  "Says that the code that comes from the file SOURCE is that of the compiled file with this ID."
+  (setf (gethash (namestring source) *file-ids*) id))
+
+(defun forget-hashes ()
+  "Frees what only makes hashing faster."
+  (clrhash *function-hashes*)
+  (clrhash *package-facts*)
+  (setf *roots* nil))
+
+(defun built-in-package-p (package)
+  (let ((name (package-name package)))
+    (or (member name '("COMMON-LISP" "KEYWORD" "QUICKLISP-CLIENT" "QL-DIST" "QL-SETUP" "QLOT-LOADER") :test #'string=)
+        (some (lambda (start) (uiop:string-prefix-p start name)) '("UIOP/" "QLOT-LOADER/"))
+        (and (uiop:string-prefix-p "ASDF/" name) (string/= name "ASDF/USER"))
+        (and (uiop:string-prefix-p "SB-" name) (sb-ext:package-locked-p package)))))
+
+(defvar *last-package* (list nil nil) "The last package that was asked about, with its facts.")
+
+(defun package-facts (package)
+  (let ((last *last-package*))
+    (if (eq (car last) package)
+        (cdr last)
+        (let ((facts (gethash package *package-facts*)) (name (package-name package)))
+          (unless (eq (car facts) name)
+            (setf facts (list* name (sxhash name) (built-in-package-p package))
+                  (gethash package *package-facts*) facts))
+          (setf *last-package* (cons package facts))
+          facts))))
+
+(defun built-in-symbol-p (symbol)
+  "Whether SYMBOL belongs to the Lisp, to ASDF or to the loader. The cache's keys cover what those mean."
+  (let ((package (symbol-package symbol)))
+    (and package (cddr (package-facts package)))))
+
+(defun hash-symbol (symbol how)
+  (let ((package (symbol-package symbol)))
+    (cond ((null package) 1)             ; Its name says only how many were made before it.
+          (t (when *on-reach* (funcall *on-reach* symbol how))
+             (mix (mix 2 (sxhash symbol)) (cadr (package-facts package)))))))
+
+(defun visit-number (object)
+  "NIL the first time."
+  (let ((table (or *visited* (setf *visited* (make-hash-table :test 'eq)))))
+    (or (gethash object table)
+        (progn (setf (gethash object table) (hash-table-count table)) nil))))
+
+(defun hash-list (list depth how)
+  (let ((hash 3))
+    (loop (cond ((atom list) (return (if list (mix hash (hash-part list depth how)) hash)))
+                ((and (> (incf *conses-entered*) 20000) (visit-number list)) (return hash))
+                (t (setf hash (mix hash (hash-part (pop list) (1+ depth) how))))))))
+
+(defun built-in-code-p (function)
+  (let ((file (code-source function)) (name (function-name function)))
+    (or (and file (uiop:string-prefix-p "SYS:" file))
+        (and (symbolp name) (built-in-symbol-p name))
+        (and file (search "/asdf/asdf" file))
+        (and file (search "/uiop" file) (library-path-p (portable-path file))))))
+
+(defun hash-name (name)
+  "The name of an anonymous function may end in a path."
+  (let ((*on-reach* nil))
+    (hash-part (if (consp name) (remove-if #'stringp name) name) 0 :mention)))
+
+(defun code-facts (function)
+  "Returns (HASH FILE-HASH . CONSTANTS). FILE-HASH is NIL for the Lisp's own code."
+  (or (gethash function *function-hashes*)
+      (setf (gethash function *function-hashes*)
+            (multiple-value-bind (file date) (code-source function)
+              (let ((name (function-name function)) (*on-reach* nil) (*visited* nil) (*conses-entered* 0))
+                (if (built-in-code-p function)
+                    (list (hash-name name) nil)
+                    (list* (mix (hash-name name)
+                                (hash-part (and (consp name) (member (first name) '(lambda flet labels))
+                                                (function-position function))
+                                           0 :mention))
+                           (let ((id (and file (gethash file *file-ids*))))
+                             (cond (id (sxhash id))
+                                   ((null file) (mix (hash-part (function-lambda-expression function) 0 :mention)
+                                                     (code-size function)))
+                                   (t (let ((path (portable-path file)))
+                                        (mix (mix (mix 4 (sxhash path)) (if (library-path-p path) 0 (or date 0)))
+                                             (code-size function))))))
+                           (code-constants function))))))))
+
+(defun hash-code (function depth)
+  (destructuring-bind (hash file-hash . constants) (code-facts function)
+    (when (and file-hash *on-reach*)
+      (dolist (name (code-callees function))
+        (funcall *on-reach* name :call)))
+    (mix (mix hash (if (or *ignore-file-ids* (null file-hash)) 0 file-hash))
+         (hash-list constants depth :constant))))
+
+(defun method-summary (method)
+  (list (method-qualifiers method)
+        (mapcar (lambda (specializer)
+                  (if (typep specializer 'sb-mop:eql-specializer)
+                      (list (sb-mop:eql-specializer-object specializer))
+                      specializer))
+                (sb-mop:method-specializers method))
+        (method-code method)))
+
+(defun own-slots (object)
+  "Without those that the Lisp's own classes bring."
+  (remove-if (lambda (slot)
+               (let ((name (if (consp slot) (car slot) slot)))
+                 (and name (not (eq (symbol-package name) (symbol-package 'list))) (built-in-symbol-p name))))
+             (object-slots object)))
+
+(defun built-in-instance-p (object)
+  (let ((name (class-name (class-of object))))
+    (and name (symbolp name) (built-in-symbol-p name))))
+
+(defun hash-slots (object depth)
+  (let ((hash (hash-part (class-of object) depth :class)))
+    (dolist (slot (own-slots object) hash)
+      (setf hash (mix hash (if (consp slot) (hash-part (cdr slot) depth :data) 0))))))
+
+(defun hash-function (function depth)
+  (let ((inner (underlying-function function)))
+    (cond ((typep function 'generic-function)
+           (let ((name (sb-mop:generic-function-name function)))
+             (mix (hash-name name)
+                  (if (and (symbolp name) (built-in-symbol-p name))
+                      0
+                      (hash-list (mapcar #'method-summary (sb-mop:generic-function-methods function))
+                                 depth :constant)))))
+          ((eq inner function) (hash-code function depth))
+          ((typep function 'standard-object) (mix (hash-slots function depth) (hash-part inner depth :data)))
+          ((closed-over-values function)
+           (mix (hash-code inner depth) (hash-list (closed-over-values function) depth :data)))
+          (t (hash-part (or (internal-object-summary function) (function-lambda-expression function)) depth :class)))))
+
+(defun hash-table-content (table depth how)
+  (let ((hash 5) (weak-p (sb-ext:hash-table-weakness table)))
+    (maphash (lambda (key value)
+               ;; What else a weak table holds is up to the garbage collector.
+               (when (or (not weak-p) (numberp key) (and (symbolp key) (symbol-package key)))
+                 (setf hash (mix (mix hash (hash-part key depth :constant)) (hash-part value depth how)))))
+             table)
+    hash))
+
+(defun hash-array (array depth how)
+  (let ((hash (hash-list (array-dimensions array) depth how)))
+    (if (eq (array-element-type array) t)
+        (dotimes (index (if (vectorp array) (length array) (array-total-size array)) hash)
+          (setf hash (mix hash (hash-part (row-major-aref array index) depth how))))
+        (mix hash (hash-octets (if (typep array '(and vector (not simple-array))) (copy-seq array) array))))))
+
+(defun hash-container (object depth how)
+  (typecase object
+    (function (hash-function object depth))
+    (hash-table (hash-table-content object depth how))
+    ((and stream (satisfies built-in-instance-p)) 13)
+    (array (hash-array object depth how))
+    ((or structure-object standard-object)
+     (if (built-in-instance-p object)
+         (mix (hash-name (class-name (class-of object)))
+              (hash-part (if (typep object 'asdf:component)
+                             (asdf:component-find-path object)
+                             (internal-object-summary object))
+                         depth :mention))
+         (hash-slots object depth)))
+    (t (hash-list (object-slots object) depth :data))))
+
+(defun hash-part (object depth how)
+  (typecase object
+    (symbol (hash-symbol object how))
+    ((or number character) (mix 6 (sxhash object)))
+    (string (mix 7 (sxhash (portable-path object))))
+    (pathname (mix 8 (sxhash (portable-path (or (ignore-errors (namestring object)) "")))))
+    (package (mix 9 (sxhash (package-name object))))
+    (t (cond ((> depth 500) (push object *deferred*) 10)
+             ((consp object) (hash-list object depth how))
+             ((typep object 'class)
+              (let ((name (class-name object)))
+                (mix 11 (hash-part name depth (if (member how '(:constant :mention)) :mention :class)))))
+             (t (let ((number (visit-number object)))
+                  (if number (mix 12 number) (hash-container object (1+ depth) how))))))))
+
+(defun hash-of (object &optional (how :data))
+  "HOW is what *ON-REACH* is told of the symbols that OBJECT holds directly."
+  (let* ((*visited* nil) (*deferred* '()) (*conses-entered* 0)
+         (hash (hash-part object 0 how)))
+    (loop while *deferred* do (setf hash (mix hash (hash-part (pop *deferred*) 0 :data))))
+    hash))

@@ -1,0 +1,21 @@
+(cl:in-package #:cl-user)
+
+(defpackage #:qlot-loader/inputs
+  (:documentation "What a file's compilation has read of its Lisp and its machine, and whether that is still the same.")
+  (:use #:cl #:qlot-loader/sbcl)
+  (:export
+   ;; paths.lisp
+   #:expand-path #:library-path-p #:portable-path
+   ;; hashing.lisp
+   #:*ignore-file-ids* #:*on-reach* #:built-in-symbol-p #:forget-hashes #:hash-of #:hash-octets #:mix #:note-file-id
+   ;; symbols.lisp
+   #:*read-packages* #:+all-aspects+ #:+class+ #:+definition+ #:+function+ #:+presence+ #:+properties+ #:+subclasses+
+   #:+state+ #:+value+ #:aspect-hash #:combine-aspects #:look-up #:symbol-hash
+   ;; queries.lisp
+   #:*component* #:answer #:compile-functions #:feature-name #:lisp-identity #:settings #:text-of
+   ;; effects.lisp
+   #:apply-effects #:as-compiled-p #:holders #:parts-of
+   ;; record.lisp
+   #:changed-inputs #:describe-inputs #:make-record #:read-record #:record-effects #:record-file #:record-id
+   #:record-leaves-state-p #:record-queries #:record-suspect #:record-symbols #:record-unsteady #:recorded-symbols
+   #:write-record))

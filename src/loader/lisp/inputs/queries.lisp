@@ -1,0 +1,112 @@
+;;;; What a compilation can ask besides the meaning of a symbol. A query is (KIND . ARGUMENTS), and can be asked again.
+
+(in-package #:qlot-loader/inputs)
+
+(defvar *component* nil "The source file that the queries are about.")
+
+(defun text-of (value)
+  "VALUE as any Lisp like this one prints it."
+  (with-standard-io-syntax
+    (let ((*print-readably* nil) (*print-length* 200) (*print-level* 5) (*package* (symbol-package :key)))
+      (prin1-to-string value))))
+
+(defun lisp-identity ()
+  "A text that only this build of this Lisp has, with this ASDF."
+  (format nil "SBCL ~A on ~A ~A with ASDF ~A, build ~(~15,'0X~)"
+          (lisp-implementation-version) (machine-type) (software-type) (asdf:asdf-version) (hash-of (build-identity))))
+
+(defun hook-name ()
+  (let* ((hook *macroexpand-hook*)
+         (name (if (functionp hook) (function-name hook) hook))
+         ;; A closure's name may end in a path.
+         (symbol (if (consp name) (find-if #'symbolp name :from-end t) name)))
+    ;; Quicklisp's own hook only prints dots.
+    (and (not (and (symbolp symbol) (built-in-symbol-p symbol))) (text-of symbol))))
+
+(defvar *last-settings* (cons nil nil) "The values that SETTINGS saw last, with its result.")
+
+(defun settings ()
+  "What counts for every file, each as the text of (NAME VALUE)."
+  (let ((values `(,@(loop for variable in (list* '*read-default-float-format* '*read-base* '*read-eval* '*print-case*
+                                                 '*print-base* '*print-radix* 'asdf:*default-encoding*
+                                                 'uiop:*compile-file-warnings-behaviour*
+                                                 'uiop:*compile-file-failure-behaviour* 'uiop:*warnings-file-type*
+                                                 'uiop:*base-build-directory* *setting-variables*)
+                          collect (list variable (symbol-value variable)))
+                  ,@(compiler-policies)
+                  (:readtable-case ,(readtable-case *readtable*))
+                  (:macroexpand-hook ,(hook-name))))
+        (last *last-settings*))
+    (unless (equal values (car last))
+      (setf last (cons (copy-tree values) (mapcar #'text-of values)) *last-settings* last))
+    (cdr last)))
+
+(defun feature-name (feature)
+  "As the binary's scanner of sources writes it."
+  (format nil "~:[::~;:~]~(~A~)" (keywordp feature) (symbol-name feature)))
+
+(defun features-among (names)
+  "NAMES is a string with a space on either side of each, in upper case."
+  (sort (loop for feature in (remove-duplicates *features*)
+              when (and (symbolp feature) (listed-p (symbol-name feature) names)) collect (feature-name feature))
+        #'string<))
+
+(defun listed-p (name names)
+  (declare (simple-string name names))
+  (loop for space = (position #\Space names) then next
+        for next = (position #\Space names :start (1+ space))
+        while next
+        thereis (and (= (- next space 1) (length name)) (string-equal name names :start2 (1+ space) :end2 next))))
+
+(defun compile-functions (component)
+  "What ASDF calls around the compiler for COMPONENT, besides its own code."
+  (let ((operation (asdf:make-operation 'asdf:compile-op)))
+    (append (loop for method in (compute-applicable-methods #'asdf:perform (list operation component))
+                  for code = (method-code method)
+                  unless (built-in-code-p (underlying-function code)) collect code)
+            (let ((hook (asdf/component:around-compile-hook component)))
+              (and (functionp hook) (list hook))))))
+
+(defun answer (kind &optional subject)
+  "What this Lisp says to a query now, as plain data. What may be secret is hashed."
+  (flet ((package () (let ((*package* (symbol-package 'list))) (find-package subject)))
+         (hash-unless-nil (value) (and value (hash-of value))))
+    (ecase kind
+      (:settings (settings))
+      (:features (features-among subject))
+      (:methods (hash-unless-nil (compile-functions *component*)))
+      (:syntax (loop for (characters . function) in (nonstandard-syntax *readtable*)
+                     when (listed-p characters subject)
+                       collect (format nil "~A ~X" characters (hash-of function))))
+      (:current-package (package-name *package*))
+      (:package (and (package) (cons (package-name (package)) (mapcar #'package-name (package-use-list (package))))))
+      (:exports (and (package) (external-symbol-count (package))))
+      (:system (and (or (asdf:registered-system subject) (asdf:search-for-system-definition subject)) t))
+      (:loaded-system (and (asdf:registered-system subject) (asdf:component-loaded-p subject)))
+      (:foreign-symbol (and (funcall (second (assoc :foreign-symbol *compiler-hooks*)) subject) t))
+      (:variable (hash-unless-nil (sb-ext:posix-getenv subject)))
+      (:environment (hash-of (sort (sb-ext:posix-environ) #'string<)))
+      (:machine (hash-of (machine-instance)))
+      (:exists (and (file-date (expand-path subject)) t))
+      (:content (let ((octets (read-octets (expand-path subject)))) (and octets (hash-octets octets))))
+      (:listing (hash-unless-nil (ignore-errors (directory (pathname (expand-path subject)) :resolve-symlinks nil)))))))
+
+(defun describe-query (query recorded actual)
+  (destructuring-bind (kind &optional subject) query
+    (flet ((difference (&optional (key #'identity))
+             (funcall key (first (or (set-difference actual recorded :test #'equal)
+                                     (set-difference recorded actual :test #'equal))))))
+      (case kind
+        (:settings (format nil "the setting `~(~A~)`"
+                           (difference (lambda (text) (subseq text 1 (position #\Space text))))))
+        (:features (format nil "the feature `~A`" (difference)))
+        (:methods "ASDF's methods for compiling it")
+        (:syntax (format nil "the syntax `~A`" (difference (lambda (text) (subseq text 0 (position #\Space text))))))
+        (:current-package "`*package*`")
+        ((:package :exports) (format nil "the package `~(~A~)`" subject))
+        ((:system :loaded-system) (format nil "the system `~A`" subject))
+        (:foreign-symbol (format nil "the foreign function `~A`" subject))
+        (:variable (format nil "the variable `~A`" subject))
+        (:environment "the environment")
+        (:machine "the machine's name")
+        (t (format nil "`~A`" (expand-path subject)))))))

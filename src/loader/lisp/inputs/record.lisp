@@ -1,0 +1,120 @@
+;;;; The record of what compiling one file has read. It lies beside the compiled file, with the type "qlot".
+;;;;
+;;;; Its first line is the compiled file's id. A plist follows, then a zero byte, then a line for each symbol, with its
+;;;; aspects and their hash in hexadecimal and its name. A line that begins with = names the package of those below it.
+
+(in-package #:qlot-loader/inputs)
+
+(defstruct record
+  "SYMBOLS is a list of (PACKAGE-NAME NAME ASPECTS HASH) in a new record, and the octets of those lines in a read one."
+  id
+  queries                               ; Each as (QUERY . ANSWER).
+  symbols
+  packages                              ; The names of those that the symbols are in.
+  effects
+  inherited                             ; Symbols that were read as compiling an earlier file had left them.
+  leaves-state-p                        ; Compiling does something that neither loading nor the effects do.
+  suspect                               ; Inputs that had changed when the file last compiled to the same bytes.
+  unsteady)                             ; Inputs that did so twice in a row, as a time of day would. They are skipped.
+
+(defun record-file (compiled)
+  "Both are native names."
+  (concatenate 'string (subseq compiled 0 (position #\. compiled :from-end t)) ".qlot"))
+
+(defun write-record (record file)
+  "FILE is a native name, and is replaced at once."
+  (uiop:with-staging-pathname (staged (sb-ext:parse-native-namestring file))
+    (with-open-file (out staged :direction :output :if-exists :supersede :external-format '(:utf-8 :replacement #\?))
+      (with-standard-io-syntax
+        (let ((*print-readably* nil) (package nil))
+          (format out "~A~%~S~C" (record-id record)
+                  (list :queries (record-queries record) :effects (record-effects record)
+                        :packages (record-packages record) :leaves-state-p (record-leaves-state-p record)
+                        :inherited (record-inherited record)
+                        :suspect (record-suspect record) :unsteady (record-unsteady record))
+                  (code-char 0))
+          (loop for (home name aspects hash) in (record-symbols record)
+                unless (find #\Newline name)
+                  do (unless (equal home (shiftf package home))
+                       (format out "=~A~%" home))
+                     (format out "~X ~X ~A~%" aspects hash name)))))))
+
+(defun text-between (octets start end)
+  (declare (type (simple-array (unsigned-byte 8) (*)) octets) (fixnum start end))
+  (let ((text (make-string (- end start))))
+    (loop for index from start below end
+          for octet = (aref octets index)
+          do (if (< octet 128)
+                 (setf (char text (- index start)) (code-char octet))
+                 (return (sb-ext:octets-to-string octets :start start :end end :external-format :utf-8)))
+          finally (return text))))
+
+(defun find-octet (octet octets start)
+  (declare (type (simple-array (unsigned-byte 8) (*)) octets) (fixnum octet start))
+  (loop for index from start below (length octets)
+        when (= (aref octets index) octet) return index))
+
+(defun read-record (file)
+  "NIL if the file with this native name is missing or damaged."
+  (let ((octets (read-octets file)))
+    (and octets
+         (ignore-errors
+          (let* ((line-end (find-octet 10 octets 0))
+                 (end (find-octet 0 octets line-end)))
+            (apply #'make-record :id (text-between octets 0 line-end) :symbols (subseq octets (1+ end))
+                   (with-standard-io-syntax
+                     (let ((*read-eval* nil))
+                       (read-from-string (text-between octets line-end end))))))))))
+
+(defun map-symbols (function record)
+  "Calls FUNCTION with the package's name, the package or NIL, the name, the aspects and the hash of each symbol."
+  (let ((octets (record-symbols record)) (start 0) (home nil) (package nil))
+    (declare (type (simple-array (unsigned-byte 8) (*)) octets) (fixnum start))
+    (flet ((number ()
+             (let ((number 0))
+               (declare (type hash number))
+               (loop for octet = (aref octets start)
+                     do (incf start)
+                     until (= octet 32)
+                     do (setf number (ldb (byte 60 0) (+ (ash number 4) (if (< octet 65) (- octet 48) (- octet 55))))))
+               number)))
+      (loop for end = (find-octet 10 octets start)
+            while end
+            do (if (= (aref octets start) (char-code #\=))
+                   (setf home (text-between octets (1+ start) end)
+                         package (let ((*package* (symbol-package 'list))) (find-package home)))
+                   (let* ((aspects (number)) (hash (number)))
+                     (funcall function home package (text-between octets start end) aspects hash)))
+               (setf start (1+ end))))))
+
+(defun recorded-symbols (record)
+  "Those of a read record that this Lisp has."
+  (let ((symbols '()))
+    (map-symbols (lambda (home package name &rest others)
+                   (declare (ignore home others))
+                   (when (look-up package name) (push (look-up package name) symbols)))
+                 record)
+    symbols))
+
+(defun changed-inputs (record component)
+  "A phrase for each input of a read RECORD that is not as it was. With none, COMPONENT would compile to the same file."
+  (let ((changed '()) (*component* component) (*on-reach* nil) (*read-packages* (record-packages record)))
+    (handler-case
+        (progn
+          (loop for (query . recorded) in (record-queries record)
+                for actual = (apply #'answer query)
+                unless (equal actual recorded) do (push (describe-query query recorded actual) changed))
+          (map-symbols (lambda (home package name aspects hash)
+                         (multiple-value-bind (symbol found-p) (look-up package name)
+                           (unless (or (eql hash (if found-p (symbol-hash symbol aspects) 0))
+                                       (and (member (cons home name) (record-inherited record) :test #'equal)
+                                            (as-compiled-p symbol (lambda (aspect) (aspect-hash symbol aspect)))))
+                             (push (format nil "`~(~A::~A~)`" home name) changed))))
+                       record))
+      (error () (push "something that cannot be compared" changed)))
+    (remove-if (lambda (input) (member input (record-unsteady record) :test #'string=)) (nreverse changed))))
+
+(defun describe-inputs (inputs)
+  "A reason to compile again, from the result of CHANGED-INPUTS."
+  (format nil "~A~[ is~; and one more input are~:; and ~:*~D more inputs are~] different in this Lisp"
+          (first inputs) (length (rest inputs))))

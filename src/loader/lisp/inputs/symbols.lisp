@@ -1,0 +1,85 @@
+;;;; What a symbol means in this Lisp. A compilation reads some aspects of it, which are the bits of a number.
+
+(in-package #:qlot-loader/inputs)
+
+(defconstant +definition+ 1 "All that the compiler itself knows of a symbol: a macro, a type, a declaration.")
+(defconstant +properties+ 2 "Its property list.")
+(defconstant +value+ 4 "Its value as a variable.")
+(defconstant +function+ 8 "Its function and its SETF function, with their methods.")
+(defconstant +class+ 16 "What making and printing an instance of its class involves.")
+(defconstant +presence+ 32 "Whether there is such a symbol.")
+(defconstant +subclasses+ 64 "The names of its class's direct subclasses.")
+(defconstant +state+ 14 "Those that can hold data.")
+(defconstant +all-aspects+ 31 "All that code can get from a symbol that it holds.")
+
+(defun class-outline (class)
+  "What the compiler goes by."
+  (list (class-of class)
+        (sb-mop:class-direct-superclasses class)
+        (mapcar (lambda (slot) (list (sb-mop:slot-definition-name slot) (sb-mop:slot-definition-type slot)))
+                (sb-mop:class-direct-slots class))))
+
+(defun class-behaviour (class)
+  (list (sb-mop:class-direct-superclasses class)
+        (mapcar #'cdr (remove-if #'atom (own-slots class)))
+        (and (typep class 'standard-class)
+             (list (mapcar #'third (sb-mop:class-direct-default-initargs class))
+                   (mapcar #'sb-mop:slot-definition-initfunction (sb-mop:class-direct-slots class))))
+        ;; The methods of other generic functions are reached through those.
+        (loop for method in (sb-mop:specializer-direct-methods class)
+              for generic = (sb-mop:method-generic-function method)
+              for name = (and generic (sb-mop:generic-function-name generic))
+              when (member name '(initialize-instance shared-initialize reinitialize-instance make-instance
+                                  make-load-form print-object slot-unbound))
+                collect (hash-of (method-summary method) :constant) into hashes
+              finally (return (sort hashes #'<)))))
+
+(defvar *read-packages* t "The names of the packages whose symbols a compilation has met, or T for all.")
+
+(defun properties (symbol)
+  "Any library may put a property on a keyword or on one of the Lisp's symbols, under an indicator of its own."
+  (if (and (symbol-plist symbol) (listp *read-packages*) (built-in-symbol-p symbol))
+      (loop for (indicator value) on (symbol-plist symbol) by #'cddr
+            when (or (not (symbolp indicator)) (not (symbol-package indicator)) (built-in-symbol-p indicator)
+                     (member (package-name (symbol-package indicator)) *read-packages* :test #'string=))
+              collect indicator and collect value)
+      (symbol-plist symbol)))
+
+(defun function-named (name)
+  (and (fboundp name) (not (and (symbolp name) (macro-function name))) (fdefinition name)))
+
+(defun aspect-hash (symbol aspect)
+  "It is 0 for a symbol that has nothing of the kind, and so the same as for one that does not exist."
+  (flet ((unless-empty (content &optional (how :data))
+           (if content (hash-of content how) 0)))
+    (cond ((= aspect +definition+)
+           (let* ((facts (compiler-knowledge symbol)) (class (getf facts :class)))
+             (unless-empty (if class (cons (class-outline class) facts) facts) :mention)))
+          ((= aspect +properties+) (unless-empty (properties symbol)))
+          ((= aspect +value+) (if (boundp symbol) (hash-of (symbol-value symbol)) 0))
+          ((= aspect +function+)
+           (let ((reader (function-named symbol)) (writer (function-named (list 'setf symbol))))
+             (unless-empty (and (or reader writer) (list reader writer)))))
+          ((= aspect +presence+) 1)
+          ((not (find-class symbol nil)) 0)
+          ((= aspect +class+) (hash-of (class-behaviour (find-class symbol))))
+          (t (hash-of (sb-mop:class-direct-subclasses (find-class symbol)))))))
+
+(defun combine-aspects (aspects hash-of-aspect)
+  "One hash for all ASPECTS, from what the function HASH-OF-ASPECT gives for each."
+  (let ((combined 0))
+    (dotimes (bit 7 combined)
+      (let ((hash (if (logbitp bit aspects) (funcall hash-of-aspect (ash 1 bit)) 0)))
+        (unless (eql hash 0)
+          (setf combined (mix (mix combined bit) hash)))))))
+
+(defun symbol-hash (symbol aspects)
+  "The hash of these ASPECTS of SYMBOL as they are now."
+  (flet ((hash (aspect) (aspect-hash symbol aspect)))
+    (declare (dynamic-extent #'hash))
+    (combine-aspects aspects #'hash)))
+
+(defun look-up (package name)
+  "Returns the symbol, and whether it exists. PACKAGE is a package or its name, which no local nickname can hide."
+  (let ((package (if (stringp package) (let ((*package* (symbol-package 'list))) (find-package package)) package)))
+    (if package (find-symbol name package) (values nil nil))))

@@ -1,0 +1,131 @@
+;;;; The compiler: what it goes by, and where it can be observed.
+
+(in-package #:qlot-loader/sbcl)
+
+(defmacro internal (package name)
+  "The symbol, or NIL in a version of SBCL that lacks it."
+  `',(find-symbol (string name) package))
+
+(defun wrap (name key wrapper)
+  "Has WRAPPER called in the place of the function NAME, with that function and the arguments, unless KEY has one."
+  (when (and (fboundp name) (not (wrappedp name key)))
+    (sb-int:encapsulate name key wrapper)))
+
+(defun wrappedp (name key)
+  "Whether WRAP has been called with these."
+  (sb-int:encapsulated-p name key))
+
+(defun unwrap (name key)
+  "Undoes WRAP."
+  (when (and (fboundp name) (wrappedp name key))
+    (sb-int:unencapsulate name key)))
+
+(defparameter *compiler-hooks*
+  `((:top-level-form sb-c::find-source-paths)
+    (:read read-preserving-whitespace ,(internal #:sb-impl #:%read-preserving-whitespace))
+    (:eval sb-int:eval-in-lexenv)
+    (:feature-test sb-int:featurep)
+    (:intern intern ,(internal #:sb-impl #:intern2))
+    (:find-symbol find-symbol ,(internal #:sb-impl #:find-symbol2))
+    (:find-package find-package)
+    (:find-cached-package ,(internal #:sb-impl #:cached-find-package))
+    (:foreign-symbol sb-sys:find-foreign-symbol-address))
+  "For each event, the functions to WRAP in order to see it. A name is NIL where this version has no such function.")
+
+(defparameter *gentemp-counter-name* 'sb-impl::*gentemp-counter* "The variable that GENTEMP counts in.")
+
+(defparameter *chance-functions*
+  '(random make-random-state get-universal-time get-internal-real-time get-decoded-time sb-ext:get-time-of-day
+    sb-ext:seed-random-state sb-unix:unix-getpid sb-kernel::random-chunk sb-kernel::big-random-chunk)
+  "Compiled code that reads the clock or draws a number calls one of these.")
+
+(defparameter *setting-variables*
+  '(sb-ext:*derive-function-types* sb-ext:*evaluator-mode* sb-ext:*stack-allocate-dynamic-extent*
+    sb-ext:*inline-expansion-limit* sb-ext:*block-compile-default* sb-ext:*default-external-format*
+    sb-c:*backend-subfeatures*)
+  "SBCL's own variables that change what any file compiles to.")
+
+(defun compiler-policies ()
+  "The policy and what overrides it, each as (KEYWORD QUALITIES)."
+  (loop for (name policy) on (list :policy sb-c::*policy* :least-policy sb-c::*policy-min*
+                                   :most-policy sb-c::*policy-max* :macro-policy sb-c::*macro-policy*)
+          by #'cddr
+        collect (list name (and policy (sb-c::policy-to-decl-spec policy)))))
+
+(defun build-identity ()
+  "What tells two builds of one version apart."
+  (list (sb-alien:cast (sb-alien:extern-alien "build_id" (array char 1)) sb-alien:c-string)
+        sb-impl:+internal-features+))
+
+(defparameter *knowledge*
+  (flet ((known (&rest kinds)
+           (remove-if-not (lambda (kind) (ignore-errors (sb-int:meta-info (first kind) (second kind)))) kinds)))
+    (list (known '(:function :inlining-data) '(:function :inline-expansion-designator) '(:function :inlinep)
+                 '(:function :source-transform) '(:function :info))
+          (known '(:variable :macro-expansion) '(:variable :always-bound) '(:variable :alien-info) '(:type :expander)
+                 '(:setf :expander) '(:cas :expander) '(:typed-structure :info) '(:declaration :known)
+                 '(:alien-type :translator) '(:alien-type :definition) '(:alien-type :struct) '(:alien-type :union)
+                 '(:alien-type :enum))))
+  "The kinds of fact that the compiler keeps for a function's name, and those for a symbol.")
+
+(defun compiler-knowledge (symbol)
+  "A list of all that makes the compiler treat SYMBOL differently from a new one. It is NIL for a plain function."
+  (let ((facts '()))
+    (labels ((note (kind fact)
+               (when fact (setf facts (list* kind fact facts))))
+             (note-all (kinds name)
+               (loop for (category kind) in kinds do (note kind (sb-int:info category kind name))))
+             (note-function (name)
+               (note-all (first *knowledge*) name)
+               (note :compiler-macro (compiler-macro-function name))
+               (when (eq (sb-int:info :function :where-from name) :declared)
+                 (note :type (sb-int:info :function :type name)))))
+      (note :macro (macro-function symbol))
+      (when (sb-kernel:symbol-dbinfo symbol)
+        (note-function symbol)
+        (note-function (list 'setf symbol))
+        (note-all (second *knowledge*) symbol)
+        (note :class (find-class symbol nil)))
+      (let ((kind (sb-int:info :variable :kind symbol)))
+        (unless (eq kind :unknown)
+          (note kind (if (eq kind :constant) (list (symbol-value symbol)) (sb-int:info :variable :type symbol))))))
+    facts))
+
+(defun nonstandard-syntax (readtable)
+  "Each character or pair that READTABLE reads in its own way, as (STRING . FUNCTION). FUNCTION may be NIL."
+  (let ((standard sb-impl::*standard-readtable*) (found '()))
+    (flet ((check (character)
+             (let ((function (get-macro-character character readtable))
+                   (code (char-code character)))
+               (cond ((and function (or (char= character #\#) (not (eq function (get-macro-character character nil))))
+                           (ignore-errors (get-dispatch-macro-character character #\A readtable) t))
+                      (loop for code from 33 below 127
+                            for second = (code-char code)
+                            for own = (and (not (digit-char-p second)) (not (lower-case-p second))
+                                           (get-dispatch-macro-character character second readtable))
+                            unless (eq own (and own (char= character #\#) (get-dispatch-macro-character #\# second nil)))
+                              do (push (cons (coerce (list character second) 'string) own) found)))
+                     ((or (not (eq function (get-macro-character character nil)))
+                          (and (< code (length (sb-impl::base-char-syntax-array standard)))
+                               (/= (aref (sb-impl::base-char-syntax-array readtable) code)
+                                   (aref (sb-impl::base-char-syntax-array standard) code))))
+                      (push (cons (string character) function) found))))))
+      (dotimes (code (length (sb-impl::base-char-syntax-array readtable)))
+        (check (code-char code)))
+      (loop for character being the hash-keys of (sb-impl::extended-char-table readtable) do (check character)))
+    found))
+
+(defvar *source-date* nil)
+
+(defun call-with-source-placeholder (namestring date function)
+  "The first file that FUNCTION compiles says that its source has NAMESTRING and DATE. Its own code sees the truth."
+  (wrap 'sb-c::make-file-source-info 'placeholder
+        (lambda (original &rest arguments)
+          (let* ((info (apply original arguments))
+                 (file (sb-c::source-info-file-info info)))
+            (when *source-date*
+              (setf (sb-kernel:%instance-ref file (sb-kernel:get-dsd-index sb-c::file-info sb-c::write-date))
+                    (shiftf *source-date* nil)))
+            info)))
+  (let ((*source-date* date) (sb-c::*source-namestring* namestring))
+    (funcall function)))

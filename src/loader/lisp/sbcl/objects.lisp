@@ -1,0 +1,153 @@
+;;;; What is inside functions, and inside the objects that have no standard way to show it.
+
+(in-package #:qlot-loader/sbcl)
+
+(defun underlying-function (function)
+  "The compiled code that calling FUNCTION enters, which is FUNCTION itself unless that is a closure or an instance."
+  (typecase function
+    (sb-kernel:closure (sb-kernel:%closure-fun function))
+    (sb-kernel:funcallable-instance (sb-kernel:%funcallable-instance-fun function))
+    (t function)))
+
+(defun closed-over-values (function)
+  "Those of a closure. A variable that it can assign is an object with one slot."
+  (let ((values '()))
+    (when (sb-kernel:closurep function)
+      (sb-kernel:do-closure-values (value function) (push value values)))
+    (nreverse values)))
+
+(defun function-name (function)
+  "The name that the debugger would show."
+  (sb-kernel:%fun-name function))
+
+(defun function-position (function)
+  "Two numbers that say where in its file the compiled FUNCTION stands, or NIL."
+  (ignore-errors
+   (let ((start (sb-di:debug-fun-start-location (sb-di:fun-debug-fun function))))
+     (list (sb-di:code-location-toplevel-form-offset start) (sb-di:code-location-form-number start)))))
+
+(defun code-source (function)
+  "Returns the namestring of the file that the compiled FUNCTION came from, if any, and the date that it had."
+  (let* ((info (sb-kernel:%code-debug-info (sb-kernel:fun-code-header function)))
+         (source (and (typep info 'sb-c::debug-info) (sb-c::debug-info-source info))))
+    (and source (values (sb-c::debug-source-namestring source) (sb-c::debug-source-created source)))))
+
+(defun code-size (function)
+  "The bytes of machine code of the compiled FUNCTION, and of those compiled along with it."
+  (sb-kernel:%code-text-size (sb-kernel:fun-code-header function)))
+
+(defun first-constant (code)
+  "Older versions begin with four slots about each function."
+  (let ((start sb-vm:code-constants-offset) (first (sb-kernel:%code-entry-point code 0)))
+    (if (and (< (+ start 3) (sb-kernel:code-header-words code))
+             (eq (sb-kernel:code-header-ref code start) (sb-kernel:%simple-fun-name first))
+             (eq (sb-kernel:code-header-ref code (1+ start)) (sb-kernel:%simple-fun-arglist first)))
+        (+ start (* 4 (sb-kernel:code-n-entries code)))
+        start)))
+
+(defun code-constants (function)
+  "The objects that the compiled FUNCTION refers to, without the functions that it calls by name."
+  (loop with code = (sb-kernel:fun-code-header function)
+        for index from (first-constant code) below (sb-kernel:code-header-words code)
+        for constant = (sb-kernel:code-header-ref code index)
+        ;; FIND-PACKAGE of a constant keeps its last answer beside the name.
+        if (typep constant '(cons string simple-vector)) collect (car constant)
+        else if (and constant (not (sb-kernel:fdefn-p constant))) collect constant))
+
+(defun code-callees (function)
+  "The names of the global functions that the compiled FUNCTION calls or refers to."
+  (let* ((code (sb-kernel:fun-code-header function))
+         (name-at (internal #:sb-vm #:linkage-addr->name))
+         (callees (append (loop for index from sb-vm:code-constants-offset below (sb-kernel:code-header-words code)
+                                for constant = (sb-kernel:code-header-ref code index)
+                                when (sb-kernel:fdefn-p constant) collect constant)
+                          ;; Newer versions call through one table, and list the places in it that code uses.
+                          (and name-at (fboundp name-at)
+                               (mapcar (lambda (index) (funcall name-at index :index))
+                                       (sb-c::unpack-code-fixup-locs (sb-vm::%code-fixups code)))))))
+    (mapcar (lambda (callee) (if (sb-kernel:fdefn-p callee) (sb-kernel:fdefn-name callee) callee)) callees)))
+
+(defun method-code (method)
+  "The function that holds METHOD's body. NIL for an accessor."
+  (and (not (typep method 'sb-mop:standard-accessor-method))
+       (or (sb-pcl::safe-method-fast-function method) (sb-mop:method-function method))))
+
+(defun value-cell-p (object)
+  (= (sb-kernel:widetag-of object) sb-vm:value-cell-widetag))
+
+(defun object-slots (object)
+  "The slots of a structure, a standard object or a closed-over variable, each as (NAME . VALUE) or, if unbound, NAME."
+  (cond ((value-cell-p object) (list (cons nil (sb-kernel:value-cell-ref object))))
+        ((typep object 'structure-object)
+         (loop for slot in (sb-kernel:dd-slots (sb-kernel:find-defstruct-description (type-of object)))
+               for name = (sb-kernel:dsd-name slot)
+               collect (cons name (if (eq (sb-kernel:dsd-raw-type slot) t)
+                                      (sb-kernel:%instance-ref object (sb-kernel:dsd-index slot))
+                                      (slot-value object name)))))
+        ((typep object 'standard-object)
+         ;; SLOT-VALUE could run a library's methods.
+         (loop with values = (if (functionp object) (sb-pcl::fsc-instance-slots object) (sb-pcl::std-instance-slots object))
+               for slot in (sb-mop:class-slots (class-of object))
+               for name = (sb-mop:slot-definition-name slot)
+               for place = (sb-mop:slot-definition-location slot)
+               for value = (cond ((consp place) (cdr place))
+                                 ((and place (< place (length values))) (svref values place)))
+               collect (if (sb-int:unbound-marker-p value) name (cons name value))))))
+
+(defun replace-slot (object index value)
+  "Sets the slot that OBJECT-SLOTS lists at INDEX."
+  (if (value-cell-p object)
+      (sb-sys:%primitive sb-kernel:value-cell-set object value)
+      (let ((slot (nth index (object-slots object))))
+        (setf (slot-value object (if (consp slot) (car slot) slot)) value))))
+
+(defun internal-object-summary (object)
+  "What one of SBCL's own objects stands for, as plain data or a class. NIL for a cache, a lock or the like."
+  (typecase object
+    (sb-kernel:ctype (sb-kernel:type-specifier object))
+    (sb-kernel::classoid-cell (find-class (sb-kernel::classoid-cell-name object) nil))
+    (sb-kernel:defstruct-description (find-class (sb-kernel:dd-name object) nil))
+    (sb-kernel::defstruct-slot-description (list (sb-kernel:dsd-name object) (sb-kernel:dsd-index object)
+                                                (sb-kernel:dsd-type object)))
+    (sb-c::fun-info (list (length (sb-c::fun-info-transforms object)) (length (sb-c::fun-info-templates object))))
+    (sb-alien-internals:alien-type (sb-alien-internals:unparse-alien-type object))
+    (sb-pcl::ctor (let ((class (sb-pcl::ctor-class-or-name object)))
+                    (if (symbolp class) (find-class class nil) class)))
+    (sb-impl::comma (list (sb-int:comma-expr object)))
+    (readtable (cons (readtable-case object) (nonstandard-syntax object)))
+    (t (let ((name (type-of object)))
+         (and (member name '(#:wrapper #:layout) :test (lambda (name other) (and (symbolp name) (string= name other))))
+              (find-class (sb-kernel:classoid-name (slot-value object 'sb-kernel:classoid)) nil))))))
+
+(defun unquoted-form (object)
+  "Returns the form after the comma if OBJECT is one inside a backquote, and whether it is."
+  (if (sb-int:comma-p object) (values (sb-int:comma-expr object) t) (values nil nil)))
+
+(defun map-raw-words (function array)
+  "Calls FUNCTION with each half of each word of ARRAY, which holds numbers. That is far quicker than its elements."
+  (sb-kernel:with-array-data ((vector array) (start) (end))
+    (declare (ignore start end))
+    (let* ((bits (sb-vm:saetp-n-bits (find (array-element-type vector) sb-vm:*specialized-array-element-type-properties*
+                                           :key #'sb-vm:saetp-specifier :test #'equal))))
+      (dotimes (index (ceiling (* bits (length vector)) sb-vm:n-word-bits))
+        (let ((word (sb-kernel:%vector-raw-bits vector index)))
+          (funcall function (ldb (byte 32 0) word))
+          (funcall function (ash word -32)))))))
+
+(defun external-symbol-count (package)
+  "Without looking at them."
+  (sb-impl::package-external-symbol-count package))
+
+(defun trap-next-call (generic-function action)
+  "Has ACTION called before each call of GENERIC-FUNCTION, until it returns true. Returns a function that removes the
+trap, and that returns NIL if the trap was gone already."
+  (let ((dispatch (underlying-function generic-function)) (trap nil))
+    (flet ((remove-trap ()
+             (when (eq (underlying-function generic-function) trap)
+               (sb-mop:set-funcallable-instance-function generic-function dispatch)
+               t)))
+      (setf trap (lambda (&rest arguments)
+                   (when (funcall action) (remove-trap))
+                   (apply dispatch arguments)))
+      (sb-mop:set-funcallable-instance-function generic-function trap)
+      #'remove-trap)))

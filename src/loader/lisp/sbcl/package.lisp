@@ -1,0 +1,16 @@
+(cl:in-package #:cl-user)
+
+(defpackage #:qlot-loader/sbcl
+  (:documentation "All that the loader knows of SBCL's internals. A new version of SBCL should need no other change.")
+  (:use #:cl)
+  (:export
+   ;; compiler.lisp
+   #:*chance-functions* #:*compiler-hooks* #:*gentemp-counter-name* #:*setting-variables* #:build-identity
+   #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:nonstandard-syntax #:unwrap #:wrap
+   ;; objects.lisp
+   #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:external-symbol-count
+   #:function-name #:function-position #:internal-object-summary #:map-raw-words #:method-code #:object-slots
+   #:replace-slot #:trap-next-call #:underlying-function #:unquoted-form
+   ;; processes.lisp
+   #:clean-lisp #:file-date #:fork #:kill-process-group #:lisp-home #:native #:open-standard-channel #:place-file
+   #:read-exactly #:read-octets #:set-file-date #:wait-for-child))

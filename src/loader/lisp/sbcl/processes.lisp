@@ -1,0 +1,112 @@
+;;;; Files and processes. The contrib SB-POSIX is not used, since loading it would show in the user's Lisp.
+
+(in-package #:qlot-loader/sbcl)
+
+(defmacro call-c (name &rest types-and-arguments)
+  `(sb-alien:alien-funcall
+    (sb-alien:extern-alien ,name (function sb-alien:int ,@(loop for (type) on types-and-arguments by #'cddr
+                                                                collect type)))
+    ,@(loop for (nil argument) on types-and-arguments by #'cddr collect argument)))
+
+(defun native (pathname)
+  "The name that the system has for PATHNAME."
+  (sb-ext:native-namestring (translate-logical-pathname pathname)))
+
+(defun file-date (name)
+  "The second since 1970 in which the file with this native NAME was written, or NIL if there is none."
+  (multiple-value-bind (found-p device inode mode links user group special size read written) (sb-unix:unix-stat name)
+    (declare (ignore device inode mode links user group special size read))
+    (and found-p written)))
+
+(defun set-file-date (name date)
+  "DATE is as FILE-DATE gives it, or NIL for now."
+  (let ((times (make-array 4 :element-type '(signed-byte #.sb-vm:n-word-bits)
+                             :initial-contents (list (or date 0) 0 (or date 0) 0))))
+    (sb-sys:with-pinned-objects (times)
+      (zerop (call-c "utimes" sb-alien:c-string name
+                     sb-sys:system-area-pointer (if date (sb-sys:vector-sap times) (sb-sys:int-sap 0)))))))
+
+(defun read-exactly (descriptor count)
+  "COUNT octets, with none read ahead. NIL if the input ends first."
+  (let ((octets (make-array count :element-type '(unsigned-byte 8))) (done 0))
+    (sb-sys:with-pinned-objects (octets)
+      (loop while (< done count)
+            do (multiple-value-bind (more error)
+                   (sb-unix:unix-read descriptor (sb-sys:sap+ (sb-sys:vector-sap octets) done) (- count done))
+                 (cond ((and more (plusp more)) (incf done more))
+                       ((or more (/= error sb-unix:eintr)) (return-from read-exactly nil))))))
+    octets))
+
+(defun read-octets (name)
+  "The content of the file with this native NAME, or NIL. It makes no stream, which is most of what a small file costs."
+  (let ((descriptor (sb-unix:unix-open name sb-unix:o_rdonly 0)))
+    (when descriptor
+      (unwind-protect (read-exactly descriptor (nth-value 8 (sb-unix:unix-fstat descriptor)))
+        (sb-unix:unix-close descriptor)))))
+
+(defun place-file (from to)
+  "Makes the file TO, at once, a copy of FROM that is as new as if it had been written now. Returns true if it could."
+  (let ((staged (format nil "~A.~D.tmp" to (sb-unix:unix-getpid))))
+    (sb-unix:unix-unlink staged)
+    (prog1 (and (or (zerop (call-c "link" sb-alien:c-string from sb-alien:c-string staged))
+                    (ignore-errors (uiop:copy-file (sb-ext:parse-native-namestring from)
+                                                   (sb-ext:parse-native-namestring staged))
+                                   t))
+                (set-file-date staged nil)
+                (sb-unix:unix-rename staged to))
+      (sb-unix:unix-unlink staged))))
+
+(defun lisp-home ()
+  "The folder of SBCL's core and contribs, if it is known."
+  (sb-int:sbcl-homedir-pathname))
+
+(defun clean-lisp ()
+  "How to start this SBCL with the core that came with it, since a saved image may hold anything. NIL if there is none."
+  (let ((core (and (lisp-home) (probe-file (merge-pathnames "sbcl.core" (lisp-home)))))
+        (runtime sb-ext:*runtime-pathname*))
+    (when (and core runtime (not (equal (probe-file runtime) (probe-file sb-ext:*core-pathname*))))
+      (list :runtime (native runtime)
+            :core (native core)
+            :heap-size (sb-ext:dynamic-space-size)
+            :stack-size (sb-alien:extern-alien "thread_control_stack_size" sb-alien:unsigned)))))
+
+(defun open-standard-channel ()
+  "Returns the process's own input and output. From here on no stream of this Lisp reads that input, or a terminal."
+  (let ((input (sb-sys:make-fd-stream (sb-sys:fd-stream-fd sb-sys:*stdin*) :input t :external-format :utf-8)))
+    (setf sb-sys:*stdin* (make-concatenated-stream)
+          sb-sys:*tty* (make-two-way-stream sb-sys:*stdin* sb-sys:*stdout*))
+    (values input sb-sys:*stdout*)))
+
+(defun fork ()
+  "Returns 0 in a copy of this process, and here its id and a descriptor for WAIT-FOR-CHILD. NIL if a thread is running."
+  #+sb-thread
+  (progn (when sb-impl::*finalizer-thread* (sb-impl::finalizer-thread-stop))
+         (when (rest (sb-thread:list-all-threads)) (return-from fork nil))
+         (sb-thread::%dispose-thread-structs))
+  (multiple-value-bind (ended holder) (sb-unix:unix-pipe)
+    (let ((id (call-c "fork")))
+      (when (minusp id) (error "No process could be made."))
+      (sb-unix:unix-close (if (zerop id) ended holder))
+      (when (zerop id)
+        ;; A program that the child starts must not keep it open.
+        (call-c "fcntl" sb-alien:int holder sb-alien:int 2 sb-alien:int 1))
+      (values id ended))))
+
+(defun wait-for-child (id ended)
+  "Returns true if the child exits with success. Returns NIL if it does not, or as soon as our input is hung up."
+  (let ((polled (make-array 4 :element-type '(signed-byte 32) :initial-contents (list 0 0 ended 0)))
+        (status (make-array 1 :element-type '(signed-byte 32) :initial-element -1)))
+    ;; Each pair is a `pollfd` that asks for nothing, and so is told only of a hang-up.
+    (sb-sys:with-pinned-objects (polled status)
+      (loop until (plusp (call-c "poll" sb-sys:system-area-pointer (sb-sys:vector-sap polled)
+                                 sb-alien:unsigned-long 2 sb-alien:int -1)))
+      (when (zerop (aref polled 1))
+        (loop repeat 100
+              until (plusp (call-c "waitpid" sb-alien:int id sb-sys:system-area-pointer (sb-sys:vector-sap status)
+                                   sb-alien:int 0)))))
+    (sb-unix:unix-close ended)
+    (zerop (aref status 0))))
+
+(defun kill-process-group ()
+  "Ends this process and all that it has forked, if it was started as the first of a group."
+  (call-c "kill" sb-alien:int 0 sb-alien:int 9))

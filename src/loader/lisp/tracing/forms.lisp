@@ -1,0 +1,97 @@
+;;;; What the forms of a compilation lead to: those that are read, expanded or evaluated.
+
+(in-package #:qlot-loader/tracing)
+
+(defun map-atoms (function form)
+  "Also those in vectors and after commas. FORM may be circular."
+  (let ((count 0) (seen nil))
+    (labels ((new-p (object)
+               (or (< (incf count) 100000)
+                   (not (shiftf (gethash object (or seen (setf seen (make-hash-table :test 'eq)))) t))))
+             (walk (form depth)
+               ;; A circle through the heads of lists would use up the stack long before that count.
+               (when (> depth 300) (setf count 100000))
+               (loop while (and (consp form) (new-p form)) do (walk (pop form) (1+ depth)))
+               (typecase form
+                 (list)
+                 (simple-vector (when (new-p form) (map nil (lambda (item) (walk item (1+ depth))) form)))
+                 (t (multiple-value-bind (inner comma-p) (unquoted-form form)
+                      (if comma-p (walk inner (1+ depth)) (funcall function form)))))))
+      (walk form 0))))
+
+(defun note-form (form)
+  "For a form that the compiler is given. Returns the stamp that its symbols now have."
+  (let ((stamp (incf (tracer-stamp *tracer*))))
+    (map-atoms (lambda (atom)
+                 (typecase atom
+                   (keyword (note-word (symbol-name atom)))
+                   (symbol (when (and (symbol-package atom) (not (built-in-symbol-p atom)))
+                             (reach atom :mention)
+                             (setf (sighting-stamp (sighting atom)) stamp)))
+                   ((or structure-object standard-object) (reach (class-name (class-of atom)) :class))))
+               form)
+    stamp))
+
+(defun note-all (form how)
+  (map-atoms (lambda (atom)
+               (typecase atom
+                 (symbol (reach atom how))
+                 (string (note-word atom))
+                 ((or number character))
+                 (t (reach-object atom))))
+             form))
+
+(defun compiler-call-p (operator)
+  "SBCL's macros tell the compiler of a definition by calling it with names and bodies, which it does not run."
+  (and (symbolp operator) (built-in-symbol-p operator)
+       (uiop:string-prefix-p "SB-" (package-name (symbol-package operator)))))
+
+(defun note-evaluated (form &optional (depth 0))
+  "For a form that runs during the compilation."
+  (flet ((note-parts (how-quoted)
+           (loop for rest = form then (cdr rest)
+                 repeat 10000
+                 while (consp rest)
+                 do (if (typep (car rest) '(cons (eql quote)))
+                        (note-all (cdar rest) how-quoted)
+                        (note-evaluated (car rest) (1+ depth))))))
+    (cond ((or (atom form) (> depth 300)) (note-all form :constant))
+          ((not (symbolp (first form))) (note-parts :data))
+          ((eq (first form) 'quote) (note-all (rest form) :data))
+          ((and (eq (first form) 'function) (typep (rest form) '(cons (not (cons (eql lambda))))))
+           (reach (second form) :call))
+          ;; The compiler expands it, and the code that it stands for is seen then.
+          ((string= (first form) '#:quasiquote) (note-all form :constant))
+          (t (reach (first form) :call)
+             (note-parts (if (compiler-call-p (first form)) :mention :data))))))
+
+(defun note-consumed (form stamp)
+  "A macro has given its arguments a meaning of its own, if they are not in its expansion, whose symbols have STAMP."
+  (map-atoms (lambda (atom)
+               (typecase atom
+                 (string (note-word atom))
+                 (symbol (let ((sighting (gethash atom (tracer-symbols *tracer*))))
+                           (unless (and sighting (eql (sighting-stamp sighting) stamp))
+                             (if (built-in-symbol-p atom) (note-aspects atom +properties+) (reach atom :data)))))))
+             (rest form))
+  ;; It may also look at one and keep it.
+  (loop for rest = (rest form) then (cdr rest)
+        repeat 20
+        while (consp rest)
+        do (let ((argument (if (typep (car rest) '(cons (eql quote) cons)) (cadar rest) (car rest))))
+             (when (and (symbolp argument) (not (built-in-symbol-p argument)))
+               (note-aspects argument +value+)))))
+
+(defun syntax-used (file)
+  "The characters of FILE, and each that could dispatch with the one after it, as a list of words."
+  (let ((words (make-hash-table)) (previous nil))
+    (loop for character across (sb-ext:octets-to-string (or (read-octets (native file)) (return-from syntax-used " "))
+                                                        :external-format '(:utf-8 :replacement #\?))
+          for code = (char-code character)
+          do (when (> code 32)
+               (setf (gethash code words) t)
+               (when previous (setf (gethash (+ code (ash previous 21)) words) t)))
+             (unless (digit-char-p character)
+               (setf previous (and (> code 32) (not (alpha-char-p character)) (not (find character "()-:*\"'/.;")) code))))
+    (word-list (loop for word being the hash-keys of words
+                     collect (map 'string #'code-char (remove 0 (multiple-value-list (floor word (ash 1 21)))))))))

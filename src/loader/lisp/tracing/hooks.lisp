@@ -1,0 +1,205 @@
+;;;; Where a compilation is observed. Each hook gets the function that it wraps, and does nothing in other threads.
+
+(in-package #:qlot-loader/tracing)
+
+(defvar *running* nil "Whose code runs: a library's :MACRO or a form under :EVAL, the :READER, or with NIL the Lisp's.")
+(defvar *evaluating-p* nil "True while the forms that are expanded are to be run at once.")
+(defvar *compiled-package* nil "*PACKAGE* as the compilation began, until the file names its own.")
+(defvar *ignores-machine-p* nil)
+(defvar *written* '() "The files that this compilation has written.")
+
+(defun trace-expansion (previous-hook function form environment)
+  (let* ((name (if (consp form) (first form) form))
+         (built-in-p (and (symbolp name) (built-in-symbol-p name) (not (eq name 'funcall)))))
+    (unless built-in-p
+      (reach-object function)
+      (search-unvisited))
+    (let* ((expansion (let ((*running* (if built-in-p nil :macro)))
+                        (funcall previous-hook function form environment)))
+           (stamp (and (not (eq expansion form)) (note-form expansion))))
+      (when (and stamp (consp form) (not built-in-p))
+        (note-consumed form stamp))
+      (when (and stamp *evaluating-p*)
+        (note-evaluated expansion))
+      (search-unvisited)
+      expansion)))
+
+(defun trace-top-level-form (original form &rest arguments)
+  (unless *running*
+    (let ((operator (and (typep form '(cons symbol)) (symbol-name (first form)))))
+      (cond ((equal operator "IN-PACKAGE") (setf *compiled-package* nil))
+            ((member operator '("DEFPACKAGE" "DEFINE-PACKAGE" "DECLAIM") :test #'equal))
+            (*compiled-package* (let ((*package* *compiled-package*)) (note-query :current-package)))
+            (t (note-package :package (package-name *package*))))))
+  (note-form form)
+  (search-unvisited)
+  (apply original form arguments))
+
+(defun trace-read (original &rest arguments)
+  (let ((*running* (or *running* :reader)))
+    (apply original arguments)))
+
+(defun trace-eval (original form &rest arguments)
+  (note-form form)
+  (note-evaluated form)
+  (search-unvisited)
+  (let ((*running* :eval) (*evaluating-p* t))
+    (apply original form arguments)))
+
+(defun trace-feature-test (original expression &rest arguments)
+  (map-atoms (lambda (atom)
+               (when (symbolp atom) (pushnew (symbol-name atom) (tracer-tested-features *tracer*) :test #'eq)))
+             expression)
+  (apply original expression arguments))
+
+(defun trace-intern (original &rest arguments)
+  (let ((values (multiple-value-list (apply original arguments))))
+    (when *running*
+      (reach (first values) :data)
+      (search-unvisited))
+    (values-list values)))
+
+(defun trace-find-symbol (original name &optional (package *package*))
+  (multiple-value-bind (symbol status) (funcall original name package)
+    (when (and *running* (not (eq *running* :reader)))
+      (let ((package (let ((*tracer* nil)) (find-package (if (consp package) (car package) package)))))
+        (cond (status (reach symbol :data)
+                      ;; A macro that makes up a name asks whether it is free.
+                      (when (and (eq *running* :macro) (not (built-in-symbol-p symbol))
+                                 (not (sighting-stamp (sighting symbol))))
+                        (note-aspects symbol +presence+))
+                      (search-unvisited))
+              ((not (eq package (symbol-package :key)))
+               (setf (gethash (cons (package-name package) (copy-seq name)) (tracer-missing *tracer*)) t)))))
+    (values symbol status)))
+
+(defun note-package-lookup (designator package)
+  (when (and *running* (typep designator '(or string symbol)))
+    (let ((name (if package (package-name package) (copy-seq (string designator)))))
+      (when (and name (not (equal name "KEYWORD")))
+        (note-package :package name)
+        (when (and (not (eq *running* :reader)) (not (eq package *package*)) (not *compiled-package*))
+          (note-package :exports name)))))
+  package)
+
+(defun trace-find-package (original designator)
+  (note-package-lookup designator (funcall original designator)))
+
+(defun trace-find-cached-package (original cell)
+  (note-package-lookup (car cell) (funcall original cell)))
+
+(defun trace-gentemp (original &rest arguments)
+  (note-aspects *gentemp-counter-name* +value+)
+  (let ((*running* nil))
+    (apply original arguments)))
+
+(defun library-running-p ()
+  (and *running* (not *ignores-machine-p*)))
+
+(defun trace-getenv (original name)
+  ;; The Lisp and ASDF have reasons of their own to read these.
+  (when (or (library-running-p)
+            (not (or *ignores-machine-p*
+                     (some (lambda (start) (uiop:string-prefix-p start name))
+                           '("HOME" "PATH" "LANG" "LC_" "TMP" "XDG_" "SBCL_" "QLOT_" "ASDF_" "CL_" "SOURCE_DATE_EPOCH")))))
+    (note-query :variable (coerce name '(simple-array character (*)))))
+  (funcall original name))
+
+(defun file-hook (kind)
+  (lambda (original file &rest keys)
+    (let ((name (and (library-running-p)
+                     (ignore-errors (funcall (if (eq kind :listing) #'namestring #'native) (merge-pathnames file)))))
+          (direction (getf keys :direction :input)))
+      (when name
+        (flag :files)
+        (cond ((member direction '(:output :io)) (push name *written*))
+              ((or (member name *written* :test #'string=)
+                   (library-path-p (portable-path name))
+                   (uiop:string-prefix-p "/proc/" name)))
+              ((uiop:string-prefix-p "/dev/" name) (flag :chance))
+              (t (note-query (if (eq direction :probe) :exists kind) (portable-path name)))))
+      (let ((*running* nil))
+        (apply original file keys)))))
+
+(defun query-hook (kind &optional subject-of)
+  (lambda (original &rest arguments)
+    (when (library-running-p)
+      (ignore-errors (apply #'note-first-query kind (and subject-of (list (funcall subject-of (first arguments)))))))
+    (let ((*running* nil))
+      (apply original arguments))))
+
+(defun hooks ()
+  "Each as (FUNCTION-NAME . HOOK)."
+  (let ((for-events `((:top-level-form . trace-top-level-form) (:read . trace-read) (:eval . trace-eval)
+                      (:feature-test . trace-feature-test) (:intern . trace-intern) (:find-symbol . trace-find-symbol)
+                      (:find-package . trace-find-package) (:find-cached-package . trace-find-cached-package)
+                      (:foreign-symbol . ,(query-hook :foreign-symbol #'copy-seq)))))
+    (remove nil `(,@(loop for (event . names) in *compiler-hooks*
+                          append (loop for name in names collect (cons name (cdr (assoc event for-events)))))
+                  (gentemp . trace-gentemp)
+                  (sb-ext:posix-getenv . trace-getenv)
+                  (,(uiop:find-symbol* '#:getenv '#:sb-posix nil) . trace-getenv)
+                  (sb-ext:posix-environ . ,(query-hook :environment))
+                  (machine-instance . ,(query-hook :machine))
+                  (open . ,(file-hook :content))
+                  (probe-file . ,(file-hook :exists))
+                  (truename . ,(file-hook :exists))
+                  (directory . ,(file-hook :listing))
+                  (asdf:find-system . ,(query-hook :system #'asdf:coerce-name))
+                  (asdf:component-loaded-p . ,(query-hook :loaded-system #'asdf:coerce-name)))
+            :key #'car)))
+
+(defun install-tracing ()
+  "Wraps the functions that a compilation is observed at. They cost a little until REMOVE-TRACING."
+  (dolist (entry (hooks))
+    (let ((hook (coerce (cdr entry) 'function)))
+      (wrap (car entry) 'tracing
+            (lambda (original &rest arguments)
+              (declare (dynamic-extent arguments))
+              (if *tracer* (apply hook original arguments) (apply original arguments)))))))
+
+(defun remove-tracing ()
+  "Undoes INSTALL-TRACING."
+  (loop for (name) in (hooks) do (unwrap name 'tracing)))
+
+(defun call-tracing (component compile)
+  "Calls COMPILE, which has ASDF compile the source file COMPONENT, and returns the tracer that has observed it."
+  (install-tracing)
+  ;; The first call reads files, which a hook must not see.
+  (portable-path "/")
+  (let* ((source (or (first (asdf:input-files (asdf:make-operation 'asdf:compile-op) component))
+                     (asdf:component-pathname component)))
+         (syntax (syntax-used source))
+         (*component* component)
+         (*running* nil) (*evaluating-p* nil) (*written* '())
+         (*compiled-package* *package*)
+         ;; They run all their code as it is compiled, and so read then what other libraries read when they are loaded.
+         (*ignores-machine-p* (member (asdf:primary-system-name (asdf:component-system component)) '("uiop" "asdf")
+                                      :test #'string=))
+         (*tracer* (make-tracer))
+         (previous-hook *macroexpand-hook*))
+    (when *ignores-machine-p* (flag :files))
+    (note-query :settings)
+    (note-query :methods)
+    (note-query :syntax syntax)
+    (mapc #'reach-object (compile-functions component))
+    (let ((hook (asdf/component:around-compile-hook component)))
+      (when (symbolp hook) (reach hook :call)))
+    (loop for (characters . function) in (nonstandard-syntax *readtable*)
+          when (and function (search characters syntax :test #'char-equal)) do (reach-object function))
+    (search-unvisited)
+    (let ((*macroexpand-hook* (lambda (function form environment)
+                                (if *tracer*
+                                    (trace-expansion previous-hook function form environment)
+                                    (funcall previous-hook function form environment)))))
+      (unwind-protect (funcall compile)
+        (finish-tracing)))
+    *tracer*))
+
+(defun record-compilation (component compile)
+  "Like CALL-TRACING, but returns a record that lacks only its id."
+  (let ((tracer (call-tracing component compile)))
+    (make-record :queries (traced-queries tracer) :symbols (traced-symbols tracer)
+                 :packages (traced-packages tracer) :inherited (inherited-symbols tracer)
+                 :effects (loop for (symbol aspects) in (changed-symbols tracer)
+                                when (logtest aspects +state+) collect (list :compiled (snapshot symbol))))))

@@ -1,0 +1,55 @@
+;;;; Finds the effects that take a Lisp that has only loaded a file to the state of one that has also compiled it.
+
+(in-package #:qlot-loader/tracing)
+
+(defun snapshot (object)
+  "OBJECT as a tree that can be printed and compared. What cannot be taken apart is (:OPAQUE HASH)."
+  (let ((budget 20000) (*ignore-file-ids* t))
+    (labels ((take (object path)
+               (typecase object
+                 ((or null (eql t) rational character string) object)
+                 (symbol (list :symbol (and (symbol-package object) (package-name (symbol-package object)))
+                               (symbol-name object)))
+                 (t (multiple-value-bind (parts kind) (parts-of object)
+                      (cond ((member object path) (list :opaque 0))
+                            ((or (null kind) (minusp (decf budget)) (nthcdr 1000 path)) (list :opaque (hash-of object)))
+                            (t (let ((path (cons object path)))
+                                 (cons kind (mapcar (lambda (part) (take part path)) parts))))))))))
+      (take object '()))))
+
+(defun plain-p (tree)
+  "Whether another Lisp can make the object from TREE."
+  (or (atom tree)
+      (eq (first tree) :symbol)
+      (and (member (first tree) '(:cons :vector)) (every #'plain-p (rest tree)))))
+
+(defun prepended (from to)
+  "Returns the trees that the list TO has in front of the list FROM, if it ends in that."
+  (loop for rest = to then (third rest)
+        until (equal rest from)
+        unless (typep rest '(cons (eql :cons))) return nil
+        collect (second rest)))
+
+(defun changes (from to path)
+  "A list of (PATH CHANGE), as APPLY-EFFECTS takes them. What cannot be written so is left out."
+  (flet ((change (kind trees)
+           (and trees (every #'plain-p trees) (list (list (reverse path) (cons kind trees)))))
+         (changes-of-parts ()
+           (loop for old in (rest from) for new in (rest to) for index from 0
+                 append (changes old new (cons index path)))))
+    (let ((kind (and (consp from) (consp to) (eq (first from) (first to)) (first from))))
+      (cond ((equal from to) '())
+            ((eq kind :table) (append (changes-of-parts) (change :add (nthcdr (length from) to))))
+            ((and path (prepended from to)) (change :prepend (prepended from to)))
+            ((and (member kind '(:cons :vector :slots :function)) (= (length from) (length to))) (changes-of-parts))
+            (path (change :set (list to)))))))
+
+(defun holds-p (tree part)
+  (or (equal tree part) (and (consp tree) (some (lambda (inner) (holds-p inner part)) (rest tree)))))
+
+(defun effects-to-reach (symbol wanted compiled)
+  "The effects that would give SYMBOL's holders the snapshot WANTED, as far as there are any.
+They bring only what the snapshot COMPILED has too, since what loading adds, each Lisp adds for itself."
+  (loop for (path change) in (changes (snapshot (holders symbol)) wanted '())
+        when (every (lambda (part) (holds-p compiled part)) (rest change))
+          collect (list :holder (snapshot symbol) path change)))

@@ -1,0 +1,258 @@
+;;;; The symbols and queries that one compilation has met. A symbol is hashed when it is first seen, which is before
+;;;; any code that can reach it has run.
+
+(in-package #:qlot-loader/tracing)
+
+(defstruct tracer
+  (symbols (make-hash-table :test 'eq))       ; A SIGHTING for each.
+  (missing (make-hash-table :test 'equal))    ; Each (PACKAGE-NAME . NAME) that was looked for in vain.
+  (functions (make-hash-table :test 'eq))     ; Those that were searched for what they reach.
+  (queries (make-hash-table :test 'equal))    ; The answer to each.
+  (words (make-hash-table :test 'equal))      ; The names and strings that could be compared with a feature.
+  (tested-features '())
+  (features *features*)
+  (packages (list-all-packages))
+  (unvisited '())
+  (traps (make-hash-table :test 'eq))         ; For each generic function that is watched, its symbol and its trap.
+  (stamp 0)
+  (flags '()))
+
+(defstruct (sighting (:constructor make-sighting (hashes)))
+  hashes                                ; A plist from each aspect to its first hash.
+  (aspects 0)                           ; Those that were read.
+  (stamp nil)                           ; Of the last form that held the symbol. NIL if none did.
+  (uncalled-p nil)                      ; Whether it is a generic function that could have been called, and was not.
+  (named-in-call-p nil)
+  (constant-p nil))                     ; Whether code that can have run holds it.
+
+(defvar *tracer* nil "That of the compilation that this thread is in.")
+
+(defun flag (name)
+  (pushnew name (tracer-flags *tracer*)))
+
+(defun flagged-p (name tracer)
+  (and (member name (tracer-flags tracer)) t))
+
+(defun note-word (text)
+  (when (and (< 0 (length text) 60) (not (find #\Space text)))
+    (setf (gethash text (tracer-words *tracer*)) t)))
+
+(defun first-hashes (symbol)
+  (let ((*on-reach* nil) (*tracer* nil))
+    (loop for aspect in (cond ((eq symbol *gentemp-counter-name*) (list +value+))
+                              ((built-in-symbol-p symbol) (list +properties+))
+                              (t (list +definition+ +properties+ +value+ +function+ +class+ +subclasses+)))
+          collect aspect
+          collect (or (ignore-errors (aspect-hash symbol aspect)) 1))))
+
+(defun sighting (symbol)
+  (let ((table (tracer-symbols *tracer*)))
+    (or (gethash symbol table)
+        (setf (gethash symbol table) (make-sighting (first-hashes symbol))))))
+
+(defun note-aspects (symbol aspects)
+  "Counts ASPECTS of SYMBOL as read, and so all that they lead to."
+  (when (symbol-package symbol)
+    (let* ((sighting (sighting symbol))
+           (new (logandc2 aspects (sighting-aspects sighting))))
+      (unless (zerop new)
+        (loop for (aspect) on (sighting-hashes sighting) by #'cddr
+              when (logtest aspect new) do (push (cons symbol aspect) (tracer-unvisited *tracer*)))
+        (setf (sighting-aspects sighting) (logior new (sighting-aspects sighting)))))))
+
+(defun note-built-in (symbol)
+  "The few that let code read more than it names."
+  (when (member symbol *chance-functions*) (flag :chance))
+  (case symbol
+    ((*features* uiop:featurep) (flag :features))
+    ((*compile-file-truename* *compile-file-pathname* uiop:current-lisp-file-pathname) (flag :own-path))
+    (sb-mop:class-direct-subclasses (flag :subclasses))
+    ((fboundp undefined-function) (flag :fboundp))
+    ((find-method compute-applicable-methods sb-mop:generic-function-methods) (flag :methods))
+    (gentemp (sighting *gentemp-counter-name*))))
+
+(defun reach (name how)
+  "Notes a symbol or a function's name that the compilation has come to. HOW is as for *ON-REACH*."
+  (let ((symbol (if (typep name '(cons (eql setf) (cons symbol))) (second name) name))
+        (mentioned (logior +definition+ +properties+)))
+    (when (and (symbolp symbol) (symbol-package symbol))
+      (when (or (keywordp symbol) (member how '(:data :constant)))
+        (note-word (symbol-name symbol)))
+      (cond ((not (built-in-symbol-p symbol))
+             (note-aspects symbol (ecase how
+                                    (:mention mentioned)
+                                    (:constant (logior mentioned +value+))
+                                    (:call (logior mentioned +function+))
+                                    (:class (logior mentioned +class+))
+                                    (:data +all-aspects+)))
+             (when (eq how :call)
+               (setf (sighting-named-in-call-p (sighting symbol)) t))
+             (when (and (eq how :constant) (not (shiftf (sighting-constant-p (sighting symbol)) t))
+                        (not (flagged-p :over *tracer*)) (generic-functions-of symbol))
+               (note-aspects symbol +function+)))
+            ((not (eq how :mention))
+             (note-built-in symbol)
+             (when (and (member how '(:data :constant)) (not (member symbol '(nil t))))
+               (note-aspects symbol +properties+)))))))
+
+(defun generic-functions-of (symbol)
+  "Its function and its SETF function. NIL unless all that it has are generic."
+  (let ((functions (loop for name in (list symbol (list 'setf symbol)) when (fboundp name) collect (fdefinition name))))
+    (and (every (lambda (function) (typep function 'generic-function)) functions) functions)))
+
+(defun note-called (symbol)
+  (setf (sighting-uncalled-p (sighting symbol)) nil)
+  (let ((*on-reach* #'reach))
+    (ignore-errors (aspect-hash symbol +function+))))
+
+(defun watch-for-calls (symbol functions)
+  "Unrelated libraries add methods to the same generic function, so one counts only if it is really called."
+  (let ((tracer *tracer*))
+    (setf (sighting-uncalled-p (sighting symbol)) t)
+    (dolist (function functions)
+      (if (gethash function (tracer-traps tracer))
+          (note-called symbol)
+          (setf (gethash function (tracer-traps tracer))
+                (cons symbol (trap-next-call function (lambda ()
+                                                        (when (eq *tracer* tracer)
+                                                          (note-called symbol)
+                                                          (search-unvisited)
+                                                          t)))))))))
+
+(defun remove-traps ()
+  "A trap that has gone may have missed a call."
+  (loop for function being the hash-keys of (tracer-traps *tracer*) using (hash-value trap)
+        when (and (cdr trap) (not (funcall (shiftf (cdr trap) nil))))
+          collect (car trap)))
+
+(defun search-unvisited ()
+  (let ((*on-reach* #'reach))
+    (loop while (tracer-unvisited *tracer*)
+          do (destructuring-bind (symbol . aspect) (pop (tracer-unvisited *tracer*))
+               (let ((generic (and (= aspect +function+) (not (flagged-p :methods *tracer*)) (generic-functions-of symbol))))
+                 (cond ((not generic) (ignore-errors (aspect-hash symbol aspect)))
+                       ;; Only code that is unlikely to have run at all leads here.
+                       ((flagged-p :over *tracer*) (setf (sighting-uncalled-p (sighting symbol)) t))
+                       (t (watch-for-calls symbol generic))))))))
+
+(defun reach-object (object)
+  "For a function that is about to run, or an object that the compiler is given."
+  (unless (shiftf (gethash object (tracer-functions *tracer*)) t)
+    (let ((*on-reach* #'reach))
+      (ignore-errors (hash-of object)))))
+
+(defun note-query (&rest query)
+  (let ((tracer *tracer*) (*tracer* nil))
+    (setf (gethash query (tracer-queries tracer)) (apply #'answer query))))
+
+(defun note-first-query (&rest query)
+  "For what the compilation itself may go on to change."
+  (unless (nth-value 1 (gethash query (tracer-queries *tracer*)))
+    (apply #'note-query query)))
+
+(defun note-package (kind name)
+  (let ((package (let ((*tracer* nil)) (find-package name))))
+    (cond ((null package) (note-first-query kind name))
+          ((member package (tracer-packages *tracer*)) (note-first-query kind (package-name package)))
+          (t (setf (gethash (list kind (package-name package)) (tracer-queries *tracer*)) nil)))))
+
+(defun reach-the-rest ()
+  "Code can call a symbol that it only holds. One that has shown up in an expansion is taken for part of a template."
+  (loop (search-unvisited)
+        (let ((widened (loop for symbol being the hash-keys of (tracer-symbols *tracer*) using (hash-value sighting)
+                             for aspects = (sighting-aspects sighting)
+                             for more = (logior (if (and (sighting-constant-p sighting) (not (sighting-stamp sighting)))
+                                                    +all-aspects+
+                                                    0)
+                                                (if (and (flagged-p :subclasses *tracer*) (logtest aspects +class+))
+                                                    +subclasses+
+                                                    0))
+                             when (logtest more (lognot aspects)) collect (cons symbol more))))
+          (unless widened (return))
+          (loop for (symbol . more) in widened do (note-aspects symbol more)))))
+
+(defun word-list (words)
+  (format nil " ~{~A ~}" (sort (remove-duplicates (mapcar #'string-upcase words) :test #'string=) #'string<)))
+
+(defun finish-tracing ()
+  (flag :over)
+  (let ((missed (remove-traps)))
+    (loop for symbol being the hash-keys of (tracer-symbols *tracer*) using (hash-value sighting)
+          when (and (sighting-uncalled-p sighting) (or (flagged-p :methods *tracer*) (member symbol missed)))
+            collect symbol into called
+          finally (mapc #'note-called called)))
+  (reach-the-rest)
+  (let ((*features* (tracer-features *tracer*)))
+    (note-query :features (word-list (append (tracer-tested-features *tracer*)
+                                             (and (flagged-p :features *tracer*)
+                                                  (loop for word being the hash-keys of (tracer-words *tracer*)
+                                                        collect word)))))))
+
+(defun read-aspects (sighting tracer)
+  "A symbol that had no function was not called, and only code that asks can have noticed that."
+  (logandc2 (sighting-aspects sighting)
+            (if (or (sighting-uncalled-p sighting)
+                    (and (eql (getf (sighting-hashes sighting) +function+) 0)
+                         (not (sighting-named-in-call-p sighting))
+                         (not (flagged-p :fboundp tracer))))
+                +function+
+                0)))
+
+(defun traced-packages (tracer)
+  "The names of the packages of the symbols that were read, sorted."
+  (let ((packages '()))
+    (loop for symbol being the hash-keys of (tracer-symbols tracer)
+          when (symbol-package symbol) do (pushnew (symbol-package symbol) packages))
+    (sort (mapcar #'package-name packages) #'string<)))
+
+(defun traced-symbols (tracer)
+  "The symbols for a record, sorted, with the hashes that they had when they were first seen."
+  (let ((rows (loop for (package . name) being the hash-keys of (tracer-missing tracer)
+                    collect (list package name +presence+ 0)))
+        (*read-packages* (traced-packages tracer)))
+    (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
+          for hashes = (if (built-in-symbol-p symbol)
+                           (list* +properties+ (aspect-hash symbol +properties+) (sighting-hashes sighting))
+                           (list* +presence+ 1 (sighting-hashes sighting)))
+          for aspects = (logand (read-aspects sighting tracer) (loop for (aspect) on hashes by #'cddr sum aspect))
+          when (and (symbol-package symbol) (plusp aspects))
+            do (push (list (package-name (symbol-package symbol)) (symbol-name symbol) aspects
+                           (combine-aspects aspects (lambda (aspect) (getf hashes aspect))))
+                     rows))
+    (stable-sort (sort rows #'string< :key #'second) #'string< :key #'first)))
+
+(defun traced-queries (tracer)
+  "The queries for a record, sorted, with the answers that the compilation got."
+  (sort (loop for query being the hash-keys of (tracer-queries tracer) using (hash-value answer)
+              collect (cons query answer))
+        #'string< :key (lambda (entry) (text-of (car entry)))))
+
+(defun outside-query-p (query)
+  "Whether QUERY is about the machine, and not about the Lisp."
+  (and (member (first query) '(:variable :environment :machine :exists :content :listing)) t))
+
+(defun reads-own-path-p (tracer)
+  "Whether the file's code has looked at its own path, other than to find a file."
+  (and (flagged-p :own-path tracer) (not (flagged-p :files tracer))))
+
+(defun draws-on-chance-p (tracer)
+  "Whether the file's code can have read the clock or drawn a number, which no other Lisp must be made to repeat."
+  (flagged-p :chance tracer))
+
+(defun changed-symbols (tracer)
+  "Those that the compilation has read and changed, each as (SYMBOL ASPECTS NEW-P). NEW-P says that it meant nothing."
+  (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
+        for hashes = (sighting-hashes sighting)
+        for aspects = (loop for (aspect hash) on hashes by #'cddr
+                            when (and (logtest aspect (read-aspects sighting tracer))
+                                      (not (eql hash (ignore-errors (aspect-hash symbol aspect)))))
+                              sum aspect)
+        when (and (symbol-package symbol) (plusp aspects))
+          collect (list symbol aspects (loop for (nil hash) on hashes by #'cddr always (eql hash 0)))))
+
+(defun inherited-symbols (tracer)
+  "Those that were read as a file that this Lisp has compiled had left them, each as (PACKAGE-NAME . NAME)."
+  (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
+        when (and (symbol-package symbol)
+                  (as-compiled-p symbol (lambda (aspect) (getf (sighting-hashes sighting) aspect 0))))
+          collect (cons (package-name (symbol-package symbol)) (symbol-name symbol))))

@@ -1,0 +1,53 @@
+;;;; What the loader asks of ASDF's systems and files.
+
+(in-package #:qlot-loader/watch)
+
+(defun definition-file (system)
+  "Its .asd file. The files of a package-inferred system go by the primary system's."
+  (or (asdf:system-source-file system)
+      (let ((primary (asdf:registered-system (asdf:primary-system-name system))))
+        (and primary (asdf:system-source-file primary)))))
+
+(defun built-in-p (system)
+  "Whether SYSTEM comes with the Lisp."
+  (or (typep system 'asdf:require-system)
+      (null (definition-file system))
+      (equal (asdf:primary-system-name system) "asdf")))
+
+(defun library-p (system)
+  "Whether SYSTEM is from a release in the store."
+  (and (not (built-in-p system)) (qlot-loader:store-file-p (definition-file system))))
+
+(defun direct-needs (system)
+  "The systems that ASDF loads for SYSTEM, but for those that come with the Lisp."
+  (let ((needs '()))
+    (flet ((collect (operation system)
+             (asdf/plan:map-direct-dependencies
+              (asdf:make-operation operation) system
+              (lambda (operation component)
+                (let ((other (asdf:component-system component)))
+                  (unless (or (eq other system) (built-in-p other) (typep operation 'asdf:define-op))
+                    (pushnew other needs)))))))
+      (dolist (operation '(asdf:prepare-op asdf:compile-op asdf:load-op))
+        (collect operation system))
+      (let ((primary (asdf:registered-system (asdf:primary-system-name system))))
+        (when primary (collect 'asdf:define-op primary))))
+    (nreverse needs)))
+
+(defun file-compilation-p (operation component)
+  "Whether the action compiles a Lisp file."
+  (and (typep operation 'asdf:compile-op) (typep component 'asdf:cl-source-file)))
+
+(defun source-of (file)
+  "The pathname that the compiler is given for the component FILE."
+  (or (first (asdf:input-files (asdf:make-operation 'asdf:compile-op) file)) (asdf:component-pathname file)))
+
+(defun output-of (file)
+  "The native name of the compiled form of the component FILE, or NIL if it has none."
+  (let ((output (first (asdf:output-files (asdf:make-operation 'asdf:compile-op) file))))
+    (and output (native output))))
+
+(defun current-record (output)
+  "The record beside the compiled file OUTPUT, unless something has compiled that since."
+  (let* ((file (record-file output)) (date (file-date file)))
+    (and date (>= date (or (file-date output) (1+ date))) (read-record file))))

@@ -1,0 +1,142 @@
+;;;; A system is made in two copies of one Lisp. The first compiles it and notes what each file reads. The second only
+;;;; loads the result, as the user's Lisp will, and writes the records from what it then sees.
+
+(in-package #:qlot-loader/worker)
+
+(defun notes-file (component)
+  (sb-ext:parse-native-namestring (concatenate 'string (output-of component) ".notes")))
+
+(defun write-notes (component notes)
+  (with-open-file (out (notes-file component) :direction :output :if-exists :supersede :external-format :utf-8)
+    (with-standard-io-syntax
+      (let ((*print-readably* nil)) (prin1 notes out)))))
+
+(defun read-notes (component)
+  (with-open-file (in (notes-file component) :external-format :utf-8)
+    (with-standard-io-syntax (read in))))
+
+(defun loaded-hash (symbol aspects)
+  (let ((*ignore-file-ids* t))
+    (symbol-hash symbol aspects)))
+
+(defun compile-traced (component perform)
+  "Two libraries must not make up the same names, so each file has numbers of its own."
+  (let* ((seed (hash-of (asdf:component-find-path component)))
+         (*random-state* (sb-ext:seed-random-state seed))
+         (*gensym-counter* (* 100000 (+ 1000000 (mod seed 1000000)))))
+    (call-tracing component (lambda ()
+                              (call-with-source-placeholder (getf *setup* :placeholder) (getf *setup* :placeholder-date)
+                                                            perform)))))
+
+(defun describe-change (symbol aspects new-p compiled packages)
+  "For CHECK-CHANGE, once the file is loaded too. COMPILED is the snapshot from before that."
+  (list (package-name (symbol-package symbol)) (symbol-name symbol) aspects
+        (and (not new-p) (member (symbol-package symbol) packages) t)
+        (loaded-hash symbol aspects) (snapshot (holders symbol)) compiled))
+
+(defun compile-target (description)
+  "Returns the message for qlot."
+  (let ((packages (list-all-packages)) (pending (make-hash-table :test 'eq)) (files '()) (variables '())
+        (private-p nil) (first-warning nil) (compiling-p nil))
+    (labels ((compile-one (component perform)
+               (let* ((tracer (unwind-protect (progn (setf compiling-p t) (compile-traced component perform))
+                                (setf compiling-p nil)))
+                      (queries (traced-queries tracer)))
+                 (loop for (query . answer) in queries
+                       do (when (eq (first query) :variable) (pushnew (second query) variables :test #'string=))
+                          (when (and answer (outside-query-p query) (not (eq (first query) :exists)))
+                            (setf private-p t)))
+                 (push (list :source (native (source-of component)) :reads-own-path (flag (reads-own-path-p tracer)))
+                       files)
+                 (setf (gethash component pending)
+                       (list (list :queries queries :symbols (traced-symbols tracer) :packages (traced-packages tracer))
+                             (loop for (symbol aspects new-p) in (changed-symbols tracer)
+                                   collect (list symbol aspects new-p
+                                                 (and (not (and new-p (draws-on-chance-p tracer)))
+                                                      (snapshot (holders symbol)))))))))
+             (load-one (component perform)
+               (funcall perform)
+               (destructuring-bind (&optional notes changes) (gethash component pending)
+                 (when notes
+                   (write-notes component
+                                (list* :features (mapcar #'snapshot (remove-if-not #'symbolp *features*))
+                                       :changes (loop for (symbol aspects new-p compiled) in changes
+                                                      when (symbol-package symbol)
+                                                        collect (describe-change symbol aspects new-p compiled packages))
+                                       notes)))))
+             (note-warning (condition)
+               (when (and compiling-p (not (typep condition 'style-warning)))
+                 (setf first-warning (or first-warning (condition-text condition))))
+               (unless (and (typep condition 'style-warning) (eq uiop:*compile-file-warnings-behaviour* :error))
+                 (let ((restart (find-restart 'muffle-warning condition)))
+                   (when restart (invoke-restart restart))))))
+      (let ((*perform-on-target* (lambda (operation component perform)
+                                   (cond ((not (output-of component)) (funcall perform))
+                                         ((typep operation 'asdf:compile-op) (compile-one component perform))
+                                         ((typep operation 'asdf:load-op) (load-one component perform))
+                                         (t (funcall perform))))))
+        (handler-bind ((warning #'note-warning) (sb-ext:compiler-note #'muffle-warning))
+          (with-compilation-unit (:override t)
+            (load-described description)))))
+    (list :files (array-of (reverse files)) :warning first-warning :variables (array-of variables)
+          :private (flag private-p))))
+
+(defun record-as-seen-here (notes component id)
+  (let ((*component* component) (*read-packages* (getf notes :packages)))
+    (make-record :id id
+                 :packages (getf notes :packages)
+                 :queries (loop for (query . answer) in (getf notes :queries)
+                                collect (cons query (if (outside-query-p query) answer (apply #'answer query))))
+                 :symbols (loop for (package name aspects) in (getf notes :symbols)
+                                collect (multiple-value-bind (symbol found-p) (look-up package name)
+                                          (list package name aspects (if found-p (symbol-hash symbol aspects) 0)))))))
+
+(defun add-effects (record effects)
+  (apply-effects effects)
+  (setf (record-effects record) (append (record-effects record) effects)))
+
+(defun current-hash (change)
+  (destructuring-bind (package name aspects &rest others) change
+    (declare (ignore others))
+    (let ((symbol (look-up package name)))
+      (if symbol (loaded-hash symbol aspects) 0))))
+
+(defun check-change (record change hash-before-loading)
+  "Makes this Lisp like the one that compiled, as far as effects can."
+  (destructuring-bind (package name aspects foreign-p hash loaded compiled) change
+    (declare (ignore aspects))
+    (let ((symbol (look-up package name)) (hash-as-loaded (current-hash change)))
+      (unless (eql hash hash-as-loaded)
+        (when (and symbol compiled)
+          (add-effects record (effects-to-reach symbol loaded compiled)))
+        (cond ((eql hash (current-hash change)))
+              ;; What both do is done once or twice under ASDF alone too, as the files are there or not.
+              ((and foreign-p (eql hash-as-loaded hash-before-loading))
+               (refuse "compiling it changes `~(~A::~A~)` in a way that loading it does not" package name))
+              (t (setf (record-leaves-state-p record) t)))))))
+
+(defun check-features (record wanted)
+  (let ((present (mapcar #'snapshot (remove-if-not #'symbolp *features*))))
+    (add-effects record (append (loop for feature in (set-difference wanted present :test #'equal)
+                                      when (find-package (second feature)) collect (list :feature feature t))
+                                (loop for feature in (set-difference present wanted :test #'equal)
+                                      collect (list :feature feature nil))))))
+
+(defun check-target (description ids)
+  "IDS has a list of the source and the id for each compiled file."
+  (let ((*perform-on-target*
+           (lambda (operation component perform)
+             (let ((id (second (assoc (native (source-of component)) ids :test #'string=))))
+               (cond ((null id) (funcall perform))
+                     ((typep operation 'asdf:compile-op) (asdf/action:mark-operation-done operation component))
+                     ((typep operation 'asdf:load-op)
+                      (let* ((notes (read-notes component))
+                             (record (record-as-seen-here notes component id))
+                             (hashes (mapcar #'current-hash (getf notes :changes))))
+                        (note-file-id (source-of component) id)
+                        (funcall perform)
+                        (check-features record (getf notes :features))
+                        (mapc (lambda (change hash) (check-change record change hash)) (getf notes :changes) hashes)
+                        (write-record record (record-file (output-of component)))))
+                     (t (funcall perform)))))))
+    (load-described description)))

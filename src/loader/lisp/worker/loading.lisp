@@ -1,0 +1,80 @@
+;;;; Has ASDF load systems from compiled files that may not be in their usual place yet.
+
+(in-package #:qlot-loader/worker)
+
+(defvar *redirections* (make-hash-table :test 'equal) "For each file where ASDF would have it, where it is.")
+(defvar *definitions* (make-hash-table :test 'equalp) "The .asd files of *SYSTEMS*, by their names.")
+(defvar *perform-on-target* nil "Gets each action on a file of the target, and a function that performs it.")
+(defvar *unfinished* nil "A system whose files are loaded, and whose own LOAD-OP is still to be performed.")
+
+(defun redirect (pathname)
+  (let ((output (asdf:apply-output-translations pathname)))
+    (gethash (native output) *redirections* output)))
+
+(defun definition-of (description)
+  (sb-ext:parse-native-namestring (getf description :definition)))
+
+(defun search-known-systems (name)
+  (let ((description (gethash name *systems*)))
+    (if description (definition-of description) (values (gethash (asdf:primary-system-name name) *definitions*)))))
+
+(defun learn (description)
+  (setf (gethash (getf description :name) *systems*) description
+        (gethash (pathname-name (definition-of description)) *definitions*) (definition-of description))
+  (loop for (output actual) in (getf description :redirections)
+        do (setf (gethash output *redirections*) (sb-ext:parse-native-namestring actual))))
+
+(defun load-recorded (component perform)
+  "As the user's Lisp does."
+  (let* ((output (output-of component))
+         (record (and output (read-record (record-file output)))))
+    (note-file-id (source-of component) (and record (record-id record)))
+    (funcall perform)
+    (when record (apply-effects (record-effects record)))))
+
+(defun perform-here (original operation component)
+  (let* ((system (asdf:component-system component))
+         (name (asdf:component-name system))
+         (defining-p (typep operation 'asdf:define-op))
+         (*acting* (and (not defining-p) name))
+         (*tracer* nil))
+    (flet ((perform () (funcall original operation component)))
+      (cond ((or defining-p (built-in-p system)) (perform))
+            ((not (gethash name *systems*)) (refuse "it loads the system `~A`, which it does not depend on" name))
+            ((equal name *target*)
+             (cond ((typep component 'asdf:cl-source-file) (funcall *perform-on-target* operation component #'perform))
+                   ((and (eq component system) (typep operation 'asdf:load-op))
+                    (asdf/action:mark-operation-done operation (setf *unfinished* system)))
+                   (t (perform))))
+            ((asdf:output-files operation component) (asdf/action:mark-operation-done operation component))
+            ((and (typep component 'asdf:cl-source-file) (typep operation 'asdf:load-op))
+             (load-recorded component #'perform))
+            (t (perform))))
+    ;; A newer ASDF may just have been loaded.
+    (wrap 'asdf:perform-with-restarts 'worker #'perform-here)))
+
+(defun keywords (names)
+  (mapcar (lambda (name) (intern name :keyword)) names))
+
+(defun plan-loading (description)
+  "The user's Lisp has read the definitions and made its plan before it loaded any of the libraries in it."
+  (let ((name (getf description :name))
+        (file-name (pathname-name (definition-of description))))
+    (flet ((own-symbols () (remove-if #'keywordp *features*)))
+      (multiple-value-bind (plan pushed)
+          (let ((*features* (append (own-symbols) (keywords (getf *setup* :all-features)))))
+            (unless (or (asdf:registered-system name) (equalp (asdf:primary-system-name name) file-name))
+              (asdf:find-system file-name nil))
+            (values (asdf:make-plan nil (asdf:make-operation 'asdf:load-op) (asdf:find-system name)) (own-symbols)))
+        (setf *features* (append (set-difference pushed *features*) *features*))
+        plan))))
+
+(defun finish-loading ()
+  (let ((system (shiftf *unfinished* nil)))
+    (when system
+      (asdf:perform-with-restarts (asdf:make-operation 'asdf:load-op) system))))
+
+(defun load-described (description)
+  "OPERATE would also load what libraries have hooked onto it."
+  (learn description)
+  (asdf:perform-plan (plan-loading description)))
