@@ -1,5 +1,6 @@
 //! `qlot build`
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use fs_err as fs;
@@ -117,22 +118,27 @@ fn run_without_init_file(task: &Task, wanted: &Wanted) -> Result<Run<Event>> {
 
 /// A slip such as `--output main.lisp` must not cost that file.
 fn checked_output(output: &Path) -> Result<PathBuf> {
-    let is_program = |metadata: std::fs::Metadata| {
-        let has_programs_type = output
-            .extension()
-            .is_some_and(|extension| ["exe", "core", "image"].iter().any(|e| extension == *e));
-        metadata.len() == 0 || platform::is_executable(&metadata) || has_programs_type
-    };
     if output.is_dir() || files::slashed(output).ends_with('/') {
         return Err(is_a_folder(output));
     }
-    match output.metadata().map_or(true, is_program) {
+    match !output.exists() || may_be_a_program(output)? {
         true => Ok(std::path::absolute(output)?),
         false => Err(Error::new(
             format!("`{}` exists, and is not a program", output.display()),
             "give `--output` another name, or remove that file",
         )),
     }
+}
+
+/// A copy of a program may have lost its executable bit, but it is still not text.
+fn may_be_a_program(path: &Path) -> Result<bool> {
+    let metadata = fs::metadata(path)?;
+    if !metadata.is_file() {
+        return Ok(false);
+    }
+    let mut start = Vec::new();
+    fs::File::open(path)?.take(1024).read_to_end(&mut start)?;
+    Ok(platform::is_executable(&metadata) || start.is_empty() || start.contains(&0))
 }
 
 fn is_a_folder(path: &Path) -> Error {

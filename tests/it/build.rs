@@ -9,8 +9,7 @@ const APP: &str = r#"(defpackage :app (:use :cl) (:export :main))
 (defun main ()
   (format t "~A ~S ~S" (greeter:origin) (uiop:command-line-arguments)
           (list (boundp 'cl-user::*private*) #+private t #-private nil
-                (loop for name in (mapcar #'package-name (list-all-packages))
-                      thereis (or (uiop:string-prefix-p "QL-" name) (uiop:string-prefix-p "QLOT" name)))))
+                (and (or (find-package :ql) (find-package "QLOT-LOADER")) t)))
   (uiop:quit 7))
 "#;
 const PROGRAM: &str =
@@ -61,7 +60,7 @@ fn a_program_stands_alone_gets_every_argument_and_holds_nothing_of_the_builder()
 
     // A script of any name, and an edit within the second of the last compilation.
     let wrapped = p.with_program("my-lisp", r#"exec sbcl --noinform "$@""#);
-    let more = r#"(defun later () (require :sb-md5) (ql:quickload "steady"))"#;
+    let more = r#"(defun later () (require :sb-md5) (uiop:symbol-call :ql :quickload "steady"))"#;
     p.write("app.lisp", format!("{APP}{more}"));
     let outcome = wrapped.qlot("build --lisp my-lisp --output other");
     outcome.says(&["warning: `app.lisp` requires `sb-md5`"]);

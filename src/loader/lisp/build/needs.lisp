@@ -21,11 +21,21 @@
   (let ((colon (position #\: word)))
     (and colon (quicklisp-name-p (subseq word 0 colon)))))
 
+(defun operator-p (word &rest names)
+  (member (subseq word (1+ (or (position #\: word :from-end t) -1))) names :test #'string=))
+
+(defun looks-up-quicklisp-p (words)
+  "Whether WORDS name a symbol of Quicklisp's at run time, as in (UIOP:SYMBOL-CALL :QL :QUICKLOAD ...)."
+  (loop for (operator first second) on words
+        for package = (cond ((operator-p operator "symbol-call") first)
+                            ((operator-p operator "find-symbol" "find-symbol*" "intern") second))
+        thereis (and package (quicklisp-name-p (bare-name package)))))
+
 (defun uses-quicklisp-p (component)
   "A library that asks whether Quicklisp is there can do without it."
   (let ((words (file-words (asdf:component-pathname component) '("ql" "quicklisp"))))
     (if (own-file-p component)
-        (some (lambda (word) (or (quicklisp-symbol-p word) (quicklisp-name-p (bare-name word)))) words)
+        (or (some #'quicklisp-symbol-p words) (looks-up-quicklisp-p words))
         (and (some #'quicklisp-symbol-p words) (not (member "#+quicklisp" words :test #'string=))))))
 
 (defun quicklisp-wanted-p ()
@@ -40,7 +50,7 @@
   (dolist (component (remove-if-not #'own-file-p *loaded-files*))
     (loop for (word next) on (file-words (asdf:component-pathname component) '("require"))
           for module = (and next (bare-name next))
-          when (and (member word '("require" "cl:require") :test #'string=)
+          when (and (operator-p word "require")
                     (uiop:string-prefix-p "sb-" module)
                     (not (member module *modules* :test #'string-equal)))
             do (report :late-contrib :module module

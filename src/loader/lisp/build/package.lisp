@@ -3,4 +3,4 @@
 (defpackage #:qlot-loader/build
   (:documentation "Saves a project's program, for `qlot build`.")
   (:use #:cl #:qlot-loader/task)
-  (:export #:build-program #:source-words))
+  (:export #:build-program))

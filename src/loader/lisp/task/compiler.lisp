@@ -30,13 +30,24 @@
   (format *error-output* "~{~A~&~}" (reverse (shiftf *compiler-warnings* '())))
   (finish-output *error-output*))
 
-(defun loading-library-p ()
-  (and *action* (typep (cdr *action*) 'asdf:file-component) (not (own-file-p (cdr *action*)))))
+(defun library-noise-p (warning)
+  "A full warning in a compilation must be left alone, since it decides whether the file has compiled."
+  (let ((operation (car *action*)) (component (cdr *action*)))
+    (and operation
+         (not (typep operation '(or asdf:test-op asdf:bundle-op)))
+         (or (typep warning 'style-warning) (not (typep operation 'asdf:compile-op)))
+         (not (own-system-p (asdf:component-system component)))
+         (not (and *load-truename* (equal (pathname-type *load-truename*) "asd") (in-project-p *load-truename*))))))
+
+(defun asdf-noise-p (warning)
+  "ASDF's remarks on the names of systems, and on its own bookkeeping when an .asd file is loaded twice."
+  (or (string= (class-name (class-of warning)) '#:bad-system-name)
+      (and (typep warning 'simple-warning)
+           (uiop:string-prefix-p "Computing just-done stamp" (condition-text warning)))))
 
 (defun muffle-noise (condition)
-  "Hints for faster code, and remarks on a library's style or on names of systems, say nothing of a test or a build."
+  "Hides what says nothing of a test or a build, and can fill many screens."
   (when (and (or #+sbcl (typep condition 'sb-ext:compiler-note)
-                 (and (typep condition 'style-warning) (loading-library-p))
-                 (string= (class-name (class-of condition)) '#:bad-system-name))
+                 (and (typep condition 'warning) (or (library-noise-p condition) (asdf-noise-p condition))))
              (find-restart 'muffle-warning condition))
     (muffle-warning condition)))
