@@ -155,20 +155,23 @@ pub fn certificate_folders() -> Option<Vec<PathBuf>> {
     (!cfg!(target_os = "macos")).then(|| folders.collect())
 }
 
+/// Keeps this process running when Ctrl-C or a closed terminal ends the one that started it.
+pub fn outlive_interrupts() {
+    let _ = rustix::process::setsid();
+}
+
 /// Ends a process and, where the system lists them, those that it has started.
-pub fn end_with_children(child: &mut Child) {
-    let mut family = vec![child.id().to_string()];
-    while let Some(id) = family.pop() {
-        let children = std::fs::read_to_string(format!("/proc/{id}/task/{id}/children"));
-        family.extend(
-            children
-                .iter()
-                .flat_map(|ids| ids.split_whitespace())
-                .map(str::to_owned),
-        );
-        if let Some(id) = id.parse().ok().and_then(Pid::from_raw) {
-            let _ = kill_process(id, Signal::KILL);
-        }
+pub fn end_family(id: u32) {
+    let children = std::fs::read_to_string(format!("/proc/{id}/task/{id}/children"));
+    if let Some(id) = id.try_into().ok().and_then(Pid::from_raw) {
+        let _ = kill_process(id, Signal::KILL);
     }
+    let children = children.iter().flat_map(|ids| ids.split_whitespace());
+    children.flat_map(str::parse).for_each(end_family);
+}
+
+/// The same for a process that this one has started, and waits for it.
+pub fn end_with_children(child: &mut Child) {
+    end_family(child.id());
     let _ = child.wait();
 }

@@ -197,12 +197,20 @@ pub fn certificate_folders() -> Option<Vec<PathBuf>> {
     None
 }
 
-pub fn end_with_children(child: &mut Child) {
+pub fn outlive_interrupts() {
+    let _ = ctrlc::set_handler(|| {});
+}
+
+pub fn end_family(id: u32) {
     let _ = Command::new("taskkill")
-        .args(["/f", "/t", "/pid", &child.id().to_string()])
+        .args(["/f", "/t", "/pid", &id.to_string()])
         .stdout(Stdio::null())
         .stderr(Stdio::null())
         .status();
+}
+
+pub fn end_with_children(child: &mut Child) {
+    end_family(child.id());
     let _ = child.kill();
     let _ = child.wait();
 }

@@ -6,7 +6,7 @@
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use crate::base::{Result, files};
+use crate::base::{Result, files, platform};
 
 /// Dismissed when dropped.
 pub struct Guard(Child);
@@ -34,36 +34,8 @@ impl Drop for Guard {
 
 /// `qlot loader guard`. Its input is closed only when the qlot that started it is gone.
 pub fn watch(lisp: u32, scratch: &Path) -> Result<()> {
-    outlive_interrupts();
+    platform::outlive_interrupts();
     std::io::copy(&mut std::io::stdin(), &mut std::io::sink())?;
-    end_family(lisp);
+    platform::end_family(lisp);
     Ok(files::remove(scratch)?)
-}
-
-#[cfg(unix)]
-fn outlive_interrupts() {
-    let _ = rustix::process::setsid();
-}
-
-#[cfg(unix)]
-fn end_family(id: u32) {
-    use rustix::process::{Pid, Signal, kill_process};
-    let children = std::fs::read_to_string(format!("/proc/{id}/task/{id}/children"));
-    if let Some(id) = id.try_into().ok().and_then(Pid::from_raw) {
-        let _ = kill_process(id, Signal::KILL);
-    }
-    let children = children.iter().flat_map(|ids| ids.split_whitespace());
-    children.flat_map(str::parse).for_each(end_family);
-}
-
-#[cfg(windows)]
-fn outlive_interrupts() {
-    let _ = ctrlc::set_handler(|| {});
-}
-
-#[cfg(windows)]
-fn end_family(id: u32) {
-    let _ = Command::new("taskkill")
-        .args(["/f", "/t", "/pid", &id.to_string()])
-        .status();
 }
