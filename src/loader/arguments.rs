@@ -1,4 +1,4 @@
-//! Where each Lisp wants the option that loads the store's `setup.lisp`.
+//! Each Lisp's options, and where it wants the one that loads the store's `setup.lisp`.
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -97,6 +97,29 @@ pub fn running(program: &Path, script: &Path) -> Vec<OsString> {
         .map(OsString::from)
         .chain([script.into()])
         .collect()
+}
+
+/// The options, before all others, that keep a Lisp from printing its name and version.
+pub fn without_banner(program: &Path) -> &'static [&'static str] {
+    match name_of(program).as_str() {
+        "sbcl" | "abcl" => &["--noinform"],
+        "clisp" => &["-q"],
+        "ccl" => &["--quiet"],
+        _ => &[],
+    }
+}
+
+/// The options that keep a Lisp from loading init files. `None` for a program that is not known.
+pub fn without_init_file(program: &Path) -> Option<&'static [&'static str]> {
+    Some(match name_of(program).as_str() {
+        "sbcl" => &["--no-sysinit", "--no-userinit"],
+        "ecl" | "clasp" => &["--norc"],
+        "clisp" => &["-norc"],
+        "abcl" => &["--noinit"],
+        "ccl" => &["--no-init"],
+        "ros" => &["+R"],
+        _ => return None,
+    })
 }
 
 /// In lower case, since some disks find `SBCL` too. All of CCL's programs go by `ccl`.

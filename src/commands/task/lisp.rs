@@ -20,32 +20,6 @@ pub enum InitFile<'a> {
     SkippedAsIn(&'a str),
 }
 
-/// The options of one kind of Lisp.
-#[derive(Default)]
-struct Dialect {
-    no_banner: &'static [&'static str],
-    no_init_file: &'static [&'static str],
-}
-
-impl Dialect {
-    fn of(program: &Path) -> Option<Self> {
-        let name = program.file_stem()?.to_string_lossy().to_lowercase();
-        let (no_banner, no_init_file): (&[&str], &[&str]) = match name.as_str() {
-            "sbcl" => (&["--noinform"], &["--no-sysinit", "--no-userinit"]),
-            "ecl" | "clasp" => (&[], &["--norc"]),
-            "clisp" => (&["-q"], &["-norc"]),
-            "abcl" => (&["--noinform"], &["--noinit"]),
-            "ccl" | "ccl64" | "wx86cl" | "wx86cl64" => (&["--quiet"], &["--no-init"]),
-            "ros" => (&[], &["+R"]),
-            _ => return None,
-        };
-        Some(Self {
-            no_banner,
-            no_init_file,
-        })
-    }
-}
-
 impl Lisp {
     /// From the value of `--lisp`.
     pub fn parse(written: &str) -> Result<Self> {
@@ -71,8 +45,8 @@ impl Lisp {
     pub fn can_start_with(&self, init_file: InitFile) -> bool {
         match init_file {
             InitFile::Loaded => true,
-            InitFile::Skipped => Dialect::of(&self.program).is_some(),
-            InitFile::SkippedAsIn(name) => Dialect::of(Path::new(name)).is_some(),
+            InitFile::Skipped => arguments::without_init_file(&self.program).is_some(),
+            InitFile::SkippedAsIn(name) => arguments::without_init_file(Path::new(name)).is_some(),
         }
     }
 
@@ -83,12 +57,12 @@ impl Lisp {
             InitFile::Loaded | InitFile::Skipped => &self.program,
         };
         // This must come first, which a script of another name may not allow.
-        let no_banner = Dialect::of(&self.program).unwrap_or_default().no_banner;
+        let no_banner = arguments::without_banner(&self.program);
         let mut words: Vec<_> = no_banner.iter().map(OsString::from).collect();
         words.extend(self.options.iter().cloned());
         if !matches!(init_file, InitFile::Loaded) {
-            let dialect = Dialect::of(known_as).unwrap_or_default();
-            words.extend(dialect.no_init_file.iter().map(OsString::from));
+            let options = arguments::without_init_file(known_as).unwrap_or_default();
+            words.extend(options.iter().map(OsString::from));
         }
         words.extend(arguments::running(known_as, script));
         words
