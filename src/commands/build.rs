@@ -23,18 +23,12 @@ pub struct Options {
 #[derive(Serialize)]
 pub struct Built {
     pub system: Option<String>,
-    /// `None` if the build has failed.
-    #[serde(flatten)]
-    pub program: Option<Program>,
+    /// The program. `None` if the build has failed.
+    pub path: Option<PathBuf>,
+    /// In bytes.
+    pub size: Option<u64>,
     pub errors: Vec<Failure>,
     pub install: Summary,
-}
-
-#[derive(Serialize)]
-pub struct Program {
-    pub path: PathBuf,
-    /// In bytes.
-    pub size: u64,
 }
 
 /// For the Lisp.
@@ -87,16 +81,18 @@ pub fn run(context: &Context, options: &Options) -> Result<Built> {
         }
     }
     let is_whole = run.status.success() && run.failures.is_empty();
-    let program = match files.filter(|(_, written)| is_whole && written.is_file()) {
-        Some((target, written)) => Some(put_in_place(&written, target)?),
-        None => None,
-    };
-    if program.is_none() && run.failures.is_empty() {
+    let (mut path, mut size) = (None, None);
+    if let Some((target, written)) = files.filter(|(_, written)| is_whole && written.is_file()) {
+        put_in_place(&written, &target)?;
+        (size, path) = (Some(fs::metadata(&target)?.len()), Some(target));
+    }
+    if path.is_none() && run.failures.is_empty() {
         run.failures.push(run.early_end(system.as_deref()));
     }
     Ok(Built {
         system,
-        program,
+        path,
+        size,
         errors: run.failures,
         install,
     })
@@ -149,22 +145,19 @@ fn is_a_folder(path: &Path) -> Error {
 }
 
 /// Replaces `target` in one step, so that it is always a whole program, and one that is running is not disturbed.
-fn put_in_place(written: &Path, target: PathBuf) -> Result<Program> {
+fn put_in_place(written: &Path, target: &Path) -> Result<()> {
     if target.is_dir() {
-        return Err(is_a_folder(&target));
+        return Err(is_a_folder(target));
     }
-    files::create_parent(&target)?;
-    if written != target && std::fs::rename(written, &target).is_err() {
+    files::create_parent(target)?;
+    if written != target && std::fs::rename(written, target).is_err() {
         // They are on different disks.
         let beside = target.with_file_name(format!(".{:016x}.tmp", fastrand::u64(..)));
         fs::copy(written, &beside)
-            .and_then(|_| files::rename(&beside, &target))
+            .and_then(|_| files::rename(&beside, target))
             .inspect_err(|_| drop(fs::remove_file(&beside)))?;
     }
-    Ok(Program {
-        size: fs::metadata(&target)?.len(),
-        path: target,
-    })
+    Ok(())
 }
 
 fn late_contrib(module: &str, file: &Path) -> Error {

@@ -1,6 +1,6 @@
 //! `qlot build`
 
-use crate::support::{Library, Project, files_below};
+use crate::support::Project;
 
 /// Prints what it was given, and what it holds of the builder's init file and of qlot.
 const APP: &str = r#"(defpackage :app (:use :cl) (:export :main))
@@ -79,31 +79,31 @@ fn a_program_stands_alone_gets_every_argument_and_holds_nothing_of_the_builder()
 #[cfg_attr(windows, ignore = "it needs SBCL")]
 fn a_build_that_fails_keeps_the_last_program() {
     let p = project("");
-    p.qlot("install");
-    p.refuses("build", &["no entry point in `app`", "--entry"]);
     p.refuses(
         "build --entry app:main --output app.lisp",
         &["is not a program"],
     );
-    Library::default()
-        .file("last", "#!/bin/sh\n")
-        .write_to(&p.dir);
-    p.refuses(
-        "build --entry app::mian --output last",
-        &["`app::mian` does not exist"],
-    );
-    for (more, words) in [
+    p.fails("build")
+        .says(&["no entry point in `app`", "--entry"]);
+    let last = "\0the last program";
+    p.write("last", last);
+    for (entry, more, words) in [
+        ("app::mian", "", ["`app::mian` does not exist", "--entry"]),
         (
+            "app:main",
             "(nowhere:to-be-found)",
             ["`app.lisp` of the system `app`", "NOWHERE"],
         ),
         (
+            "app:main",
             "(sb-thread:make-thread (lambda () (loop (sleep 1))))",
             ["could not save", "threads"],
         ),
     ] {
         p.write("app.lisp", format!("{APP}{more}"));
-        p.refuses("build --entry app:main --output last", &words);
+        p.fails(&format!("build --entry {entry} --output last"))
+            .says(&words);
+        assert_eq!(p.read("last"), last);
     }
 }
 
@@ -119,7 +119,7 @@ fn an_operation_of_the_projects_own_is_honoured_and_can_be_compressed() {
     p.write("app.asd", format!("{operation}\n{}", p.read("app.asd")));
     p.qlot("build --compress");
     assert_eq!(p.read("notes"), "shipped");
-    assert!(files_below(&p.dir)[std::path::Path::new("shipped")].len() < 20 << 20);
+    assert!(p.path("shipped").metadata().unwrap().len() < 20 << 20);
     assert_starts(&p, "shipped", "(NIL NIL NIL)");
 }
 

@@ -1,14 +1,11 @@
 //! `qlot test`
 
-use std::path::Path;
 use std::process::Stdio;
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
 use crate::support::{Library, Outcome, Project, files_below};
-
-const DEBIAN_SOURCES: &str = "/usr/share/common-lisp/source";
 
 /// `(app:sum)` is 3, unless the variable `SUM` has another form for it.
 const APP: &str = r#"(defpackage :app (:use :cl) (:export :sum :unused))
@@ -35,14 +32,6 @@ fn tests(name: &str, needs: &str, call: &str) -> String {
     )
 }
 
-#[track_caller]
-fn failing(p: &Project, arguments: &str) -> Outcome {
-    let outcome = p.attempt(&arguments.split(' ').collect::<Vec<_>>());
-    assert_eq!(outcome.code, Some(1), "{}", outcome.stderr);
-    outcome.says(&["error: ", "\nhint: "]);
-    outcome
-}
-
 /// For each system that was tested, the values of these fields.
 fn columns(outcome: &Outcome, fields: &[&str]) -> Value {
     let report = outcome.json();
@@ -52,17 +41,7 @@ fn columns(outcome: &Outcome, fields: &[&str]) -> Value {
 
 /// Serves one of Debian's libraries as an archive, and returns its line for the qlfile.
 fn debian_line(p: &Project, name: &str) -> String {
-    let folder = Path::new(DEBIAN_SOURCES).join(name);
-    assert!(
-        folder.is_dir(),
-        "the tests need {folder:?}; see `tests/run`"
-    );
-    let mut library = Library::default();
-    for path in files_below(&folder).into_keys() {
-        if let Ok(content) = std::fs::read(folder.join(&path)) {
-            library = library.file(path.to_str().unwrap(), content);
-        }
-    }
+    let library = Library::from_debian(name);
     let url = format!("https://files.test/{name}.tgz");
     p.server.serve(&url, library.archive(name));
     format!("http {name} {url}\n")
@@ -112,7 +91,7 @@ fn real_frameworks_give_the_verdict_for_a_passing_a_failing_and_an_erring_test()
         "{passing:?}"
     );
     for sum in ["4", r#"(error "no sum")"#] {
-        let outcome = failing(&p.with("SUM", sum), "test --json");
+        let outcome = p.with("SUM", sum).fails("test --json");
         outcome.says(&["3 tests of", "`adding`"]);
         assert_eq!(
             columns(&outcome, &["frameworks", "passed", "failed_tests"]),
@@ -123,7 +102,9 @@ fn real_frameworks_give_the_verdict_for_a_passing_a_failing_and_an_erring_test()
             ])
         );
     }
-    failing(&p.with("SUITE", "EMPTY"), "test app/fiveam").says(&["no tests ran in `app/fiveam`"]);
+    p.with("SUITE", "EMPTY")
+        .fails("test app/fiveam")
+        .says(&["no tests ran in `app/fiveam`"]);
 }
 
 #[test]
@@ -150,7 +131,7 @@ fn each_system_is_tested_once_even_if_its_test_op_quits_and_a_lisp_that_dies_fai
     assert_eq!(outcome.stderr.matches("checking").count(), 1);
     p.qlot("test app/plain").says(&["nothing could be counted"]);
 
-    let outcome = failing(&p.with("SUM", "4"), "test app/all --json");
+    let outcome = p.with("SUM", "4").fails("test app/all --json");
     outcome.says(&[
         "1 test of `app/all` failed: `adding`",
         "In `check` in `plain.lisp`",
@@ -170,7 +151,9 @@ fn each_system_is_tested_once_even_if_its_test_op_quits_and_a_lisp_that_dies_fai
             "elsewhere",
         ),
     ] {
-        failing(&p.with("SUM", sum), &format!("test {system}")).says(&[words, system]);
+        p.with("SUM", sum)
+            .fails(&format!("test {system}"))
+            .says(&[words, system]);
     }
 }
 
@@ -179,8 +162,9 @@ fn each_system_is_tested_once_even_if_its_test_op_quits_and_a_lisp_that_dies_fai
 fn no_test_is_no_pass_and_a_file_that_does_not_compile_fails_in_a_screenful() {
     let p = project(&[r#"(defsystem "app/extras" :depends-on ("app"))"#.into()]);
     p.refuses("test --locked", &["qlfile.lock"]);
-    failing(&p, "test").says(&["no tests were found"]);
-    failing(&p, "test ap").says(&["no system `ap`", "did you mean `app`"]);
+    p.fails("test").says(&["no tests were found"]);
+    p.fails("test ap")
+        .says(&["no system `ap`", "did you mean `app`"]);
 
     p.write(
         "app-test.asd",
@@ -191,7 +175,7 @@ fn no_test_is_no_pass_and_a_file_that_does_not_compile_fails_in_a_screenful() {
         "broken.lisp",
         noise.collect::<String>() + "(nowhere:to-be-found)",
     );
-    let outcome = failing(&p, "test --offline");
+    let outcome = p.fails("test --offline");
     outcome.says(&[
         "`broken.lisp` of the system `app-test`",
         "NOWHERE does not exist",
@@ -263,8 +247,11 @@ fn ecl_gives_a_verdict_too_and_says_what_it_cannot_do() {
     let p = project(&[tests("tests", "", "(assert (= 3 (symbol-call :app :sum)))")]);
     p.write("tests.lisp", "");
     p.qlot("test --lisp ecl").says(&["Passed in"]);
-    failing(&p.with("SUM", r#"(error "no sum")"#), "test --lisp ecl")
+    p.with("SUM", r#"(error "no sum")"#)
+        .fails("test --lisp ecl")
         .says(&["no sum", "`app/tests`"]);
-    failing(&p, "test --lisp ecl --coverage covered").says(&["needs SBCL", "ECL"]);
-    failing(&p, "build --lisp ecl --compress").says(&["ECL", "cannot compress"]);
+    p.fails("test --lisp ecl --coverage covered")
+        .says(&["needs SBCL", "ECL"]);
+    p.fails("build --lisp ecl --compress")
+        .says(&["ECL", "cannot compress"]);
 }

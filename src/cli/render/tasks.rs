@@ -124,15 +124,14 @@ impl Report for Tested {
 
 impl Report for Built {
     fn text(&self) -> String {
-        let line = self.program.iter().map(|program| {
-            let size = HumanBytes(program.size);
-            format!("{} ({size})\n", safe(&from_here(&program.path)))
-        });
-        line.collect()
+        match self.path.as_ref().zip(self.size) {
+            Some((path, size)) => format!("{} ({})\n", safe(&from_here(path)), HumanBytes(size)),
+            None => String::new(),
+        }
     }
 
     fn remark(&self, elapsed: Duration) -> Option<String> {
-        let system = self.program.as_ref().and(self.system.as_ref())?;
+        let system = self.path.as_ref().and(self.system.as_ref())?;
         Some(status("Built", &format!("{system} in {}", time(elapsed))))
     }
 

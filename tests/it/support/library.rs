@@ -32,6 +32,30 @@ impl Library {
             .expanding(&format!("{origin:?}"))
     }
 
+    /// A real library, as Debian has installed it.
+    pub fn from_debian(name: &str) -> Self {
+        let folder = Path::new("/usr/share/common-lisp/source").join(name);
+        assert!(
+            folder.is_dir(),
+            "the tests need {folder:?}; see `tests/run`"
+        );
+        let mut library = Self::default().in_project(name);
+        for path in super::files_below(&folder).into_keys() {
+            let Ok(content) = std::fs::read(folder.join(&path)) else {
+                continue;
+            };
+            let path = path.to_str().unwrap();
+            let system = path
+                .strip_suffix(".asd")
+                .filter(|system| !system.contains('/'));
+            library
+                .rows
+                .extend(system.map(|system| format!("{system} {system}")));
+            library = library.file(path, content);
+        }
+        library
+    }
+
     /// Makes the macro give what `form` did when the library was compiled.
     pub fn expanding(self, form: &str) -> Self {
         let name = &self.project;

@@ -317,10 +317,9 @@ impl Project {
         outcome
     }
 
-    /// Requires an error with a hint and these words, and that no file of the project has changed.
+    /// Runs qlot with arguments that are split at spaces, and requires an error with a hint.
     #[track_caller]
-    pub fn refuses(&self, arguments: &str, words: &[&str]) -> Outcome {
-        let before = files_below(&self.dir);
+    pub fn fails(&self, arguments: &str) -> Outcome {
         let outcome = self.attempt(&arguments.split(' ').collect::<Vec<_>>());
         assert_eq!(
             outcome.code,
@@ -328,7 +327,16 @@ impl Project {
             "qlot {arguments}:\n{}",
             outcome.stderr
         );
-        outcome.says(&["error: ", "\nhint: "]).says(words);
+        outcome.says(&["error: ", "\nhint: "]);
+        outcome
+    }
+
+    /// Requires an error with a hint and these words, and that no file of the project has changed.
+    #[track_caller]
+    pub fn refuses(&self, arguments: &str, words: &[&str]) -> Outcome {
+        let before = files_below(&self.dir);
+        let outcome = self.fails(arguments);
+        outcome.says(words);
         assert!(
             files_below(&self.dir) == before,
             "qlot {arguments} failed, and changed the project"
