@@ -32,13 +32,18 @@ fn the_example_installs_with_no_lisp_and_no_network_and_changes_none_of_its_file
 }
 
 #[test]
-#[cfg_attr(windows, ignore = "it needs a Unix shell")]
-fn the_tutorial_leads_from_an_empty_folder_to_a_bundle() {
+#[cfg_attr(not(target_os = "linux"), ignore = "it needs Debian's Lisp libraries")]
+fn the_tutorial_leads_from_an_empty_folder_to_a_program_and_a_bundle() {
     let p = Project::new();
     let split = "(defpackage :split-sequence (:use :cl) (:export :split-sequence))\n\
                  (defun split-sequence:split-sequence (separator text) (uiop:split-string text :separator (list separator)))";
     let split = Library::new("split-sequence", "", &[]).file("main.lisp", split);
-    p.publish_quicklisp(Project::NOW, std::slice::from_ref(&split));
+    let fiveam =
+        ["fiveam", "alexandria", "asdf-flv", "trivial-backtrace"].map(Library::from_debian);
+    p.publish_quicklisp(
+        Project::NOW,
+        &[&fiveam, std::slice::from_ref(&split)].concat(),
+    );
     Repository::new(&p.server, "sharplispers/split-sequence").commit(&split);
     let blocks = include_str!("../../docs/tutorial.md")
         .split("```sh\n")
@@ -47,6 +52,9 @@ fn the_tutorial_leads_from_an_empty_folder_to_a_bundle() {
     let shell = p.with_program("qlot", &format!("exec '{}' \"$@\"", p.binary.display()));
     let outcome = shell.run("sh", &["-e", "-c", &blocks.collect::<String>()]);
     assert_eq!(outcome.code, Some(0), "{}", outcome.stderr);
+    outcome
+        .says(&[": 1 passed, 0 failed"])
+        .is_silent_on("warning:");
     assert_eq!(
         outcome.stdout.matches("3 words").count(),
         2,
