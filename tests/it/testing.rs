@@ -214,6 +214,28 @@ fn coverage_is_of_the_projects_own_files_and_leaves_the_usual_compiled_files_alo
 
 #[test]
 #[cfg_attr(windows, ignore = "it needs SBCL")]
+fn a_library_is_compiled_once_for_testing_coverage_and_building_in_any_checkout() {
+    let p = project(&[tests("tests", r#""logged""#, "t")]);
+    let log = p.home.join("log");
+    let logging = format!(
+        r#"(eval-when (:compile-toplevel)
+             (with-open-file (out {log:?} :direction :output :if-exists :append :if-does-not-exist :create)
+               (write-line "compiled" out)))"#
+    );
+    let logged = Library::new("logged", "", &[]).file("main.lisp", logging);
+    p.publish_quicklisp(Project::NOW, &[logged]);
+    p.write("tests.lisp", "");
+    p.qlot("test --cache ../shared");
+    p.checkout("covered")
+        .qlot("test --cache ../shared --coverage covered");
+    p.checkout("built")
+        .qlot("build app/tests --entry app:sum --output app --cache ../shared");
+    assert_eq!(p.read(log), "compiled\n");
+    assert!(!p.cache().exists());
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
 fn no_lisp_outlives_qlot() {
     let stubborn = r#"(progn (with-open-file (out "pid" :direction :output) (print (symbol-call :sb-posix :getpid) out))
         (loop (handler-case (sleep 1) (serious-condition ()))))"#;

@@ -92,11 +92,7 @@ impl<'a> Task<'a> {
         let lisp = Lisp::parse(&project.settings.compile.lisp)?;
         let summary = install::if_needed(context, &project)?;
         tell_of_install(context, &summary);
-        let cache = Cache::open(
-            project.settings.cache.as_deref(),
-            &project.root,
-            &*context.reporter,
-        )?;
+        let cache = project.open_cache(&*context.reporter)?;
         let own_files = project.lisp_files();
         let own_files = own_files.iter().map(PathBuf::as_path);
         let asd_files: Vec<_> = own_files.filter(|path| is_system_file(path)).collect();

@@ -2,8 +2,16 @@
 
 (in-package #:qlot-loader/test)
 
+#+sbcl
+(defun require-sb-cover ()
+  "In SBCL 2.2.9 that also restricts the policy, so that no library in the compile cache would fit."
+  (let ((before (sb-ext:restrict-compiler-policy)))
+    (require "sb-cover")
+    (loop for (quality) in (set-difference (sb-ext:restrict-compiler-policy) before :test #'equal)
+          do (sb-ext:restrict-compiler-policy quality (or (cdr (assoc quality before)) 0)))))
+
 (defun start-coverage ()
-  #+sbcl (progn (require "sb-cover") (separate-own-output "coverage"))
+  #+sbcl (progn (require-sb-cover) (separate-own-output "coverage"))
   #-sbcl (fail :no-coverage :names (list (lisp-implementation-type))))
 
 (defun call-with-coverage (function)
