@@ -5,7 +5,9 @@ mod client;
 mod failure;
 pub mod proxy;
 mod route;
+pub mod s3;
 mod trust;
+mod upload;
 
 use std::collections::HashMap;
 use std::io::Read;
@@ -31,6 +33,8 @@ use crate::base::{Error, Kind, Result, platform};
 const FILES_OF_A_JOB: usize = 8;
 const OTHER_FILES: usize = 64;
 const MAX_REDIRECTS: usize = 10;
+/// In bytes a second.
+const SLOWEST_UPLOAD: u64 = 16_384;
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
 #[derive(Clone)]
@@ -44,6 +48,15 @@ pub struct Options {
     pub github_token: Option<String>,
 }
 
+#[derive(Clone, Copy)]
+pub enum Method<'a> {
+    Get,
+    Post(&'a [u8]),
+    Put(&'a [u8]),
+    /// WebDAV's MKCOL.
+    MakeFolder,
+}
+
 pub struct Request<'a> {
     pub url: &'a str,
     pub limit: Limit,
@@ -52,7 +65,7 @@ pub struct Request<'a> {
     /// Higher goes first when more requests wait than may run.
     pub urgency: u64,
     pub headers: &'a [(&'a str, &'a str)],
-    pub post: Option<&'a [u8]>,
+    pub method: Method<'a>,
     pub with_github_token: bool,
 }
 
@@ -64,7 +77,7 @@ impl<'a> Request<'a> {
             label: None,
             urgency: u64::MAX,
             headers: &[],
-            post: None,
+            method: Method::Get,
             with_github_token: false,
         }
     }
@@ -287,9 +300,16 @@ impl Net {
                 target.set_password(known.password()),
             );
         }
-        let mut builder = match request.post {
-            Some(body) => client.post(target).body(body.to_vec()),
-            None => client.get(target),
+        let mut builder = match request.method {
+            Method::Get => client.get(target),
+            Method::Post(body) => client.post(target).body(body.to_vec()),
+            Method::Put(body) => {
+                // The client cannot see silence while it sends, so a long body gets more time.
+                let sending = Duration::from_secs(body.len() as u64 / SLOWEST_UPLOAD);
+                let builder = client.put(target).body(body.to_vec());
+                builder.timeout(self.options.stall_time + sending)
+            }
+            Method::MakeFolder => client.request("MKCOL".parse().unwrap_or_default(), target),
         };
         for (name, value) in request.headers {
             builder = builder.header(*name, *value);

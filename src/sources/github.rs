@@ -8,7 +8,7 @@ use super::{Context, http};
 use crate::base::digest::Md5;
 use crate::base::error::unless;
 use crate::base::{Error, Kind, Result};
-use crate::net::Request;
+use crate::net::{Method, Request};
 use crate::project::entry::Selector;
 
 const PROTOCOL: (&str, &str) = ("Git-Protocol", "version=2");
@@ -104,7 +104,7 @@ fn list_refs(
         let url = format!("{base}/git-upload-pack");
         let request = Request {
             headers: &headers,
-            post: Some(command.as_bytes()),
+            method: Method::Post(command.as_bytes()),
             with_github_token,
             ..Request::get(&url, limit)
         };
