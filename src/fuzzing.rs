@@ -132,3 +132,8 @@ pub fn archive(bytes: &[u8]) {
             .all(|path| *path == target)
     );
 }
+
+/// An object of a team's cache, and what a signed one holds.
+pub fn team(bytes: &[u8]) {
+    crate::compile::team_fuzzing::parse(bytes);
+}

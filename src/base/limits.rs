@@ -16,6 +16,8 @@ pub struct Limits {
     pub download: Limit,
     unpacked: Limit,
     pub entries: Limit,
+    /// A file of a team's cache, and each compiled file in it. Both are held in memory.
+    pub team_object: Limit,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -41,6 +43,7 @@ impl Default for Limits {
             },
             index: bytes(32 * MIB, "QLOT_MAX_INDEX_SIZE"),
             download: bytes(2048 * MIB, "QLOT_MAX_DOWNLOAD_SIZE"),
+            team_object: bytes(32 * MIB, "QLOT_MAX_TEAM_OBJECT_SIZE"),
             unpacked: bytes(512 * MIB, "QLOT_MAX_UNPACKED_SIZE"),
             entries: Limit {
                 most: 100_000,
@@ -62,8 +65,9 @@ impl Limits {
             download,
             unpacked,
             entries,
+            team_object,
         } = &mut limits;
-        for limit in [file, items, index, download, unpacked, entries] {
+        for limit in [file, items, index, download, unpacked, entries, team_object] {
             if let Some(text) = lookup(limit.variable) {
                 limit.most = parse_amount(&text).ok_or_else(|| {
                     let message =
@@ -76,6 +80,10 @@ impl Limits {
             }
         }
         Ok(limits)
+    }
+
+    pub fn team_download(&self) -> Limit {
+        std::cmp::min_by_key(self.team_object, self.download, |limit| limit.most)
     }
 
     /// What an archive may unpack to: a big one may be in proportion to its size.

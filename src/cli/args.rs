@@ -260,7 +260,7 @@ pub enum Command {
     /// Print a bill of materials as CycloneDX JSON
     #[command(after_help = examples!("qlot sbom > bom.json"))]
     Sbom,
-    /// Look at the cache, or empty it
+    /// Look at the cache, empty it, or share it with a team
     #[command(after_help = examples!("qlot cache size", "qlot cache prune"))]
     Cache {
         #[command(subcommand)]
@@ -307,6 +307,15 @@ pub enum CacheCommand {
         #[arg(long, value_name = "N", default_value_t = 30)]
         days: u32,
     },
+    /// Make a key for a team's cache: write the secret to a file, and print the public key
+    #[command(after_help = examples!("qlot cache keygen ci.key"))]
+    Keygen {
+        /// A new file, which only you will be able to read
+        file: PathBuf,
+    },
+    /// Sign this project's compiled libraries with QLOT_SIGNING_KEY, and send them to QLOT_REMOTE_CACHE
+    #[command(after_help = examples!("qlot cache push", "qlot cache push --json"))]
+    Push,
 }
 
 /// Stores that earlier versions wrote call these too, so they only ever grow.

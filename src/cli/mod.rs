@@ -168,6 +168,8 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
         Command::Cache { command, .. } => match command {
             CacheCommand::Dir => output.show(&commands::cache::dir(context)?),
             CacheCommand::Size => output.show(&commands::cache::size(context)?),
+            CacheCommand::Keygen { file } => output.show(&commands::team::keygen(&file)?),
+            CacheCommand::Push => output.show(&commands::team::push(context)?),
             CacheCommand::Clean => output.show(&commands::cache::clean(context)?),
             CacheCommand::Prune { days } => output.show(&commands::cache::prune(context, days)?),
         },

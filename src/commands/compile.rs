@@ -105,6 +105,8 @@ fn compile(context: &Context, project: &Project, cache: &Cache, wanted: &Wanted)
         );
         command.env(exec::COMPILE_SWITCH, "off");
     }
+    // Libraries' code is about to run, and only a push needs the secret.
+    command.env_remove("QLOT_SIGNING_KEY");
     let (output, writer) = std::io::pipe()?;
     command
         .stdin(Stdio::piped())
@@ -120,7 +122,7 @@ fn compile(context: &Context, project: &Project, cache: &Cache, wanted: &Wanted)
         project,
         store: &store,
         cache,
-        reporter: &*context.reporter,
+        reporter: &context.reporter,
         audience: Audience::Terminal,
     };
     let report = lisp.stdin.as_mut().map(|input| server.serve(output, input));

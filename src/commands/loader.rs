@@ -43,7 +43,7 @@ pub fn compile(context: &Context, store: &Path) -> Result<()> {
         project: &project,
         store: &Store::of(&project),
         cache: &cache,
-        reporter: &*context.reporter,
+        reporter: &context.reporter,
         audience: Audience::Client,
     };
     // Such a Lisp just goes, and if we go first it compiles for itself.

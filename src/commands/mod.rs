@@ -13,6 +13,7 @@ pub mod loader;
 pub mod remove;
 pub mod reports;
 pub mod task;
+pub mod team;
 pub mod test;
 pub mod update;
 

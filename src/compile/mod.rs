@@ -10,10 +10,14 @@ mod lisps;
 mod report;
 mod server;
 mod stored;
+mod team;
 mod verify;
 
 pub use self::failure::Failure;
 pub use self::lisps::protocol::to_lisp;
 pub use self::report::Report;
 pub use self::server::{Audience, Server};
+#[cfg(fuzzing)]
+pub use self::team::fuzzing as team_fuzzing;
+pub use self::team::{Pushed, SecretKey, push};
 pub use self::verify::Verified;

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::failure::Failure;
 use super::lisps::protocol::CompiledFile;
+use super::team::Lookups;
 use super::verify::Verified;
 
 #[derive(Default, Serialize)]
@@ -20,6 +21,9 @@ pub struct Report {
     pub failed: Vec<Failure>,
     /// How many Lisps could compile at once.
     pub jobs: usize,
+    /// Only with a team's cache.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub team: Option<Lookups>,
     /// Only with `--verify`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub verified: Option<Verified>,

@@ -1,9 +1,11 @@
 //! Serves one client until it goes: reads its messages and the workers', and hands them to the session.
 
+use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::io::{Read, Write};
 use std::sync::Arc;
 use std::sync::mpsc::{Sender, channel};
+use std::time::Duration;
 
 use super::deciding::session::{MadeEntries, Session, Shared};
 use super::failure::Failure;
@@ -11,14 +13,18 @@ use super::lisps::protocol::{self, Begin, Done, FromClient, FromWorker, ToClient
 use super::lisps::workers::{self, WorkerId};
 use super::report::Report;
 use super::stored::contents::Library;
+use super::team::{Reader, Usage, VariableValues};
+use crate::base::redact::redact;
 use crate::base::reporter::{Reporter, Tally};
-use crate::base::{Error, Result, files};
+use crate::base::{Error, Result, files, platform};
 use crate::cache::Cache;
 use crate::project::Project;
 use crate::store::Store;
 use crate::store::state::Installed;
 
 const LINES_KEPT: usize = 30;
+/// How often to look whether the team's cache has gone silent.
+const TICK: Duration = Duration::from_millis(500);
 
 enum Event {
     Client(FromClient),
@@ -26,6 +32,8 @@ enum Event {
     ClientGone(String),
     /// `None` when it has ended.
     Worker(WorkerId, Option<FromWorker>),
+    /// The team's cache has answered.
+    Team,
 }
 
 /// Who is shown the progress.
@@ -41,7 +49,7 @@ pub struct Server<'a> {
     pub project: &'a Project,
     pub store: &'a Store,
     pub cache: &'a Cache,
-    pub reporter: &'a dyn Reporter,
+    pub reporter: &'a Arc<dyn Reporter>,
     pub audience: Audience,
 }
 
@@ -59,6 +67,7 @@ impl Server<'_> {
         loop {
             let event = match conversation.advance() {
                 true => events.try_recv().ok(),
+                false if conversation.is_fetching() => events.recv_timeout(TICK).ok(),
                 false => events.recv().ok(),
             };
             match event {
@@ -66,31 +75,42 @@ impl Server<'_> {
                 Some(Event::Client(message)) => conversation.hear_client(message),
                 Some(Event::Worker(id, message)) => conversation.hear_worker(id, message),
                 Some(Event::ClientGone(last_words)) => return Err(ended_early(&last_words)),
-                None => {}
+                Some(Event::Team) | None => {}
             }
         }
     }
 
     fn shared(&self, events: Sender<Event>) -> Result<Shared<'_>> {
+        let releases = self.store.required_state()?.releases;
+        let usage = Usage::new(self.cache, self.store, &releases);
         Ok(Shared {
+            team: self.team(&releases, events.clone()).map(RefCell::new),
+            variable_values: VariableValues::new(self.cache, &usage),
+            usage,
             project: self.project,
             store: self.store,
             cache: self.cache,
-            reporter: self.reporter,
-            libraries: self.libraries()?,
+            reporter: &**self.reporter,
+            libraries: self.libraries(releases),
             jobs: workers::how_many(self.project.settings.compile.jobs),
             listener: Arc::new(move |id, message| drop(events.send(Event::Worker(id, message)))),
             made: MadeEntries::default(),
         })
     }
 
-    fn libraries(&self) -> Result<Vec<Library>> {
-        let releases = self.store.required_state()?.releases.into_iter();
+    fn team(&self, releases: &[Installed], events: Sender<Event>) -> Option<Reader<'_>> {
+        let lisp = platform::parent_process().filter(|_| matches!(self.audience, Audience::Client));
+        let wake = Arc::new(move || drop(events.send(Event::Team)));
+        let reporter = self.reporter.clone();
+        Reader::new(self.project, releases, self.cache, reporter, lisp, wake)
+    }
+
+    fn libraries(&self, releases: Vec<Installed>) -> Vec<Library> {
         let library = |release: Installed| Library {
             folder: files::true_path(&self.store.folder_of(&release)),
             output_files: release.output_files,
         };
-        Ok(releases.map(library).collect())
+        releases.into_iter().map(library).collect()
     }
 }
 
@@ -101,6 +121,7 @@ struct Conversation<'a> {
     client: &'a mut dyn Write,
     session: Option<Session<'a>>,
     tally: Option<Box<dyn Tally + 'a>>,
+    fetching: Option<Box<dyn Tally + 'a>>,
     report: Report,
 }
 
@@ -116,16 +137,18 @@ impl<'a> Conversation<'a> {
             client,
             session: None,
             tally: None,
+            fetching: None,
             report,
         }
     }
 
     /// Lets the session take a step, and shows its progress. Returns whether there may be another.
     fn advance(&mut self) -> bool {
+        let has_fetched = self.advance_team();
         let Some(session) = &mut self.session else {
-            return false;
+            return has_fetched;
         };
-        let has_moved = session.advance(self.client);
+        let has_moved = session.advance(self.client) || has_fetched;
         match (&mut self.tally, session.news()) {
             (Some(tally), Some(progress)) => tally.show(&progress),
             (None, Some(progress)) if !progress.active.is_empty() => {
@@ -135,6 +158,39 @@ impl<'a> Conversation<'a> {
                 );
             }
             _ => {}
+        }
+        has_moved
+    }
+
+    fn is_fetching(&self) -> bool {
+        let team = self.shared.team.as_ref();
+        team.is_some_and(|team| team.borrow().is_busy())
+    }
+
+    /// Takes an answer of the team's cache, and shows how that is going. Returns whether there may be another.
+    fn advance_team(&mut self) -> bool {
+        let Some(mut team) = self.shared.team.as_ref().map(RefCell::borrow_mut) else {
+            return false;
+        };
+        let (has_moved, reporter) = (team.advance(), self.shared.reporter);
+        match (team.take_warning(), self.audience) {
+            (Some(warning), Audience::Terminal) => reporter.warn(&warning),
+            (Some(warning), Audience::Client) => {
+                let text = redact(&format!("warning: {warning}; {}", warning.hint()));
+                let text = text.replace(char::is_control, " ");
+                protocol::say(self.client, &ToClient::Warning(text));
+            }
+            (None, _) => {}
+        }
+        if has_moved && matches!(self.audience, Audience::Terminal) {
+            match team.progress() {
+                Some(progress) => (self.fetching)
+                    .get_or_insert_with(|| reporter.tally("Fetching"))
+                    .show(&progress),
+                // A full bar should go, but a log should not have its line again.
+                None if reporter.is_interactive() => self.fetching = None,
+                None => {}
+            }
         }
         has_moved
     }
@@ -207,6 +263,8 @@ impl<'a> Conversation<'a> {
             true => self.report.up_to_date = done.systems,
             false => self.report.left_to_asdf = done.systems,
         }
+        let team = self.shared.team.as_ref();
+        self.report.team = team.map(|team| team.borrow_mut().take_lookups());
         self.report.files = done.files;
         self.report
     }

@@ -17,7 +17,7 @@ use crate::base::{Error, Result, files, suggest};
 use crate::net::{self, Location, Routes};
 
 pub const DEFAULT_STORE: &str = ".qlot";
-const KEYS: [&str; 9] = [
+const KEYS: [&str; 11] = [
     "link-mode",
     "store-dir",
     "bundle-dir",
@@ -27,8 +27,12 @@ const KEYS: [&str; 9] = [
     "lisp",
     "allow-http",
     "mirrors",
+    "remote-cache",
+    "trusted-keys",
 ];
 const DEFAULT_JOBS: usize = 16;
+/// Less than for a download, since compiling will do instead.
+const TEAM_STALL_TIME: Duration = Duration::from_secs(8);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -89,6 +93,17 @@ pub struct Settings {
     pub ignored: Ignored,
     pub limits: Limits,
     pub compile: Compiling,
+    pub team: Team,
+}
+
+/// A team's cache of compiled files. What is wrong in a value is told only when the cache is needed.
+pub struct Team {
+    pub address: Option<Location>,
+    /// A cloned project may say anything, so a folder of its choice is not written to.
+    pub set_by_project: bool,
+    pub trusted_keys: Vec<String>,
+    /// How long it may be silent when it is read.
+    pub stall_time: Duration,
 }
 
 pub struct Compiling {
@@ -117,6 +132,8 @@ struct ConfigFile {
     lisp: Option<String>,
     allow_http: Vec<String>,
     mirrors: BTreeMap<String, String>,
+    remote_cache: Option<String>,
+    trusted_keys: Option<Vec<String>>,
 }
 
 impl Settings {
@@ -149,6 +166,10 @@ impl Settings {
                 ));
             }
         }
+        let team = Team::load(
+            (&project, root),
+            (&user, user_folder.as_deref().unwrap_or(root)),
+        )?;
         let ignored = Ignored::new(&project.ignore)?;
         let mirrors = user
             .mirrors(user_folder.as_deref().unwrap_or(root))
@@ -208,6 +229,7 @@ impl Settings {
             )?,
             limits,
             compile,
+            team,
             ignored,
             bundle_include: project
                 .bundle_include
@@ -243,6 +265,43 @@ impl Compiling {
     }
 }
 
+impl Team {
+    /// Each file comes with the folder that its paths start from.
+    fn load(
+        (project, root): (&ConfigFile, &Path),
+        (user, user_folder): (&ConfigFile, &Path),
+    ) -> Result<Self> {
+        if project.trusted_keys.is_some() {
+            return Err(Error::new(
+                format!(
+                    "the project's `{CONFIG}` sets `trusted-keys`, but a project may not choose whom you trust"
+                ),
+                format!("remove that line, and use `QLOT_TRUSTED_KEYS` or your own `{CONFIG}`"),
+            ));
+        }
+        let addresses = [
+            (variable("QLOT_REMOTE_CACHE"), root),
+            (project.remote_cache.clone(), root),
+            (user.remote_cache.clone(), user_folder),
+        ];
+        let address = addresses
+            .into_iter()
+            .find_map(|(address, folder)| Some((address?, folder)))
+            .filter(|(address, _)| !address.trim().is_empty() && !means_off(address));
+        let listed = variable("QLOT_TRUSTED_KEYS").map(|keys| {
+            let keys = keys.replace(',', " ");
+            keys.split_whitespace().map(str::to_owned).collect()
+        });
+        Ok(Self {
+            address: address.map(|(address, folder)| location(address.trim(), folder)),
+            set_by_project: project.remote_cache.is_some()
+                && variable("QLOT_REMOTE_CACHE").is_none(),
+            trusted_keys: listed.or(user.trusted_keys.clone()).unwrap_or_default(),
+            stall_time: seconds("QLOT_HTTP_TIMEOUT", 0.1, TEAM_STALL_TIME.as_secs_f64())?,
+        })
+    }
+}
+
 pub fn cache_folder(flags: &Flags) -> Option<PathBuf> {
     let chosen = flags
         .cache
@@ -259,18 +318,6 @@ pub fn cache_folder(flags: &Flags) -> Option<PathBuf> {
 }
 
 fn network_options(routes: Routes, flags: &Flags) -> Result<net::Options> {
-    let seconds =
-        |name: &str, least: f64, default: f64| match parsed::<f64>(name, "a number of seconds")?
-            .unwrap_or(default)
-        {
-            seconds if (least..=86_400.0).contains(&seconds) => {
-                Ok(Duration::from_secs_f64(seconds))
-            }
-            _ => Err(bad_variable(
-                name,
-                &format!("a number of seconds from {least} to 86400"),
-            )),
-        };
     let jobs = flags
         .jobs
         .or(parsed::<std::num::NonZeroUsize>("QLOT_JOBS", "a number above 0")?.map(usize::from));
@@ -308,18 +355,24 @@ impl ConfigFile {
     }
 
     fn mirrors(&self, folder: &Path) -> impl Iterator<Item = (String, Location)> {
-        self.mirrors.iter().map(move |(prefix, target)| {
-            let location = match target
-                .strip_prefix("file://")
-                .map(|rest| Rules::HERE.path_of_file_url(rest))
-            {
-                None if target.contains("://") || target.starts_with("git@") => {
-                    Location::Url(target.clone())
-                }
-                path => Location::Path(files::true_path(&expand(folder, path.unwrap_or(target)))),
-            };
-            (prefix.clone(), location)
+        let mirrors = self.mirrors.iter();
+        mirrors.map(move |(prefix, target)| match location(target, folder) {
+            Location::Path(path) => (prefix.clone(), Location::Path(files::true_path(&path))),
+            url => (prefix.clone(), url),
         })
+    }
+}
+
+/// A URL, or a path from `folder`.
+fn location(target: &str, folder: &Path) -> Location {
+    match target
+        .strip_prefix("file://")
+        .map(|rest| Rules::HERE.path_of_file_url(rest))
+    {
+        None if target.contains("://") || target.starts_with("git@") => {
+            Location::Url(target.to_owned())
+        }
+        path => Location::Path(expand(folder, path.unwrap_or(target))),
     }
 }
 
@@ -348,8 +401,11 @@ fn variable(name: &str) -> Option<String> {
 }
 
 fn switch(name: &str) -> bool {
-    variable(name)
-        .is_some_and(|value| !matches!(value.to_lowercase().as_str(), "0" | "false" | "no" | "off"))
+    variable(name).is_some_and(|value| !means_off(&value))
+}
+
+fn means_off(value: &str) -> bool {
+    matches!(value.to_lowercase().as_str(), "0" | "false" | "no" | "off")
 }
 
 fn parsed<T: FromStr>(name: &str, expected: &str) -> Result<Option<T>> {
@@ -361,6 +417,16 @@ fn parsed<T: FromStr>(name: &str, expected: &str) -> Result<Option<T>> {
                 .map_err(|_| bad_variable(name, expected))
         })
         .transpose()
+}
+
+fn seconds(name: &str, least: f64, default: f64) -> Result<Duration> {
+    match parsed::<f64>(name, "a number of seconds")?.unwrap_or(default) {
+        seconds if (least..=86_400.0).contains(&seconds) => Ok(Duration::from_secs_f64(seconds)),
+        _ => Err(bad_variable(
+            name,
+            &format!("a number of seconds from {least} to 86400"),
+        )),
+    }
 }
 
 fn bad_variable(name: &str, expected: &str) -> Error {

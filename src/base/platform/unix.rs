@@ -128,6 +128,11 @@ pub fn change_marks(metadata: &Metadata) -> [i64; 5] {
     ]
 }
 
+/// The id of the process that started this one, where the system tells.
+pub fn parent_process() -> Option<u32> {
+    Some(std::os::unix::process::parent_id())
+}
+
 /// Differs after every restart of the machine. Empty where the system has no such thing.
 pub fn boot_id() -> String {
     std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default()

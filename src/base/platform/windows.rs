@@ -151,6 +151,10 @@ pub fn change_marks(metadata: &Metadata) -> [i64; 5] {
     .map(u64::cast_signed)
 }
 
+pub fn parent_process() -> Option<u32> {
+    None
+}
+
 pub fn boot_id() -> String {
     String::new()
 }

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use indicatif::HumanBytes;
+
 use super::changes::{status, time};
 use crate::base::suggest::quoted;
 use crate::base::{Error, Result};
@@ -22,7 +24,10 @@ fn systems(count: usize) -> String {
 }
 
 /// One line for each reason, with the names that it holds for.
-fn grouped<'a>(verb: &str, reasons: impl Iterator<Item = (String, &'a str)>) -> Vec<String> {
+pub(super) fn grouped<'a>(
+    verb: &str,
+    reasons: impl Iterator<Item = (String, &'a str)>,
+) -> Vec<String> {
     let mut by_reason: BTreeMap<&str, Vec<String>> = BTreeMap::new();
     for (name, reason) in reasons {
         by_reason.entry(reason).or_default().push(name);
@@ -45,6 +50,19 @@ fn grouped<'a>(verb: &str, reasons: impl Iterator<Item = (String, &'a str)>) -> 
 }
 
 impl compile::Report {
+    fn team_lines(&self) -> Vec<String> {
+        let Some(team) = &self.team else {
+            return Vec::new();
+        };
+        let (found, missed) = (team.found.len(), team.missed.len());
+        let misses = team.missed.iter();
+        let mut lines = grouped("Missed", misses.map(|it| (it.system.clone(), &*it.reason)));
+        let size = HumanBytes(team.downloaded_bytes);
+        let told = format!("the team's cache: {found} found, {missed} missed ({size})");
+        lines.extend((found + missed > 0).then(|| status("Asked", &told)));
+        lines
+    }
+
     fn reason_lines(&self) -> Vec<String> {
         let is_told_below = |system: &str, reason: &str| {
             self.unshared
@@ -141,6 +159,7 @@ impl Report for compile::Report {
             );
             lines.push(status("Verified", &told));
         }
+        lines.extend(self.team_lines());
         lines.push(status("Finished", &format!("in {}: {told}", time(elapsed))));
         Some(lines.join("\n"))
     }

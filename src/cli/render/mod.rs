@@ -5,6 +5,7 @@ mod compiling;
 mod graph;
 mod listings;
 mod tasks;
+mod team;
 
 use anstyle::Style;
 

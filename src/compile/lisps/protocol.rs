@@ -148,6 +148,7 @@ pub enum Work {
 #[serde(rename_all = "lowercase")]
 pub enum ToClient<'a> {
     Progress(String),
+    Warning(String),
     Offer {
         files: Vec<OfferedFile<'a>>,
         /// The first full warning of the compiler, which only the client can tell the effect of.

@@ -1,7 +1,7 @@
 //! One system's compiled files in the cache. A key has a note with a list of entries, each made in another state of
 //! a Lisp. An entry has a blob for each compiled file, and one for that file's record.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -85,6 +85,17 @@ impl Entry {
                 .find(|(name, hash)| variable_hash(name) != **hash)?
                 .0,
         )
+    }
+
+    /// Tells it from every other entry.
+    pub fn hash(&self) -> Sha256 {
+        Sha256::of(serde_json::to_vec(self).unwrap_or_default())
+    }
+
+    pub fn blobs(&self) -> BTreeSet<Sha256> {
+        let templates = self.files.values().flat_map(|file| &file.template);
+        let records = self.files.values().map(|file| file.record);
+        templates.map(|it| it.blob).chain(records).collect()
     }
 
     pub fn ids(&self) -> Vec<String> {

@@ -62,6 +62,7 @@ impl Session<'_> {
         };
         if self.states[id.0].is_asked_for || matches!(self.states[id.0].stage, Stage::Left(_)) {
             self.record(id, report);
+            self.note_usage(id);
         }
         if self.states[id.0].is_gate() {
             self.graph[id]

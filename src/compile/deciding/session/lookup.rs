@@ -27,8 +27,14 @@ impl Session<'_> {
             if !(is_waiting || lacks_identity) || !self.graph[id].needs.iter().all(is_known) {
                 continue;
             }
+            if self.waits_for_team(id) {
+                continue;
+            }
             if is_waiting {
-                self.look_up(id);
+                match self.turned_down.remove(&id) {
+                    Some((built, reason)) => self.look_further(id, built, reason),
+                    None => self.look_up(id),
+                }
                 return true;
             }
             self.states[id.0].identity = self.identity_on_disk(id);
@@ -53,7 +59,7 @@ impl Session<'_> {
             return;
         }
         let entries = self.entries_under(id, &fingerprint);
-        if self.restore_best(id, &fingerprint, &entries) {
+        if self.restore_best(id, &fingerprint, &entries) || self.ask_team(id, &fingerprint) {
             return;
         }
         let reason = match entries.first().and_then(Entry::changed_variable) {
@@ -72,18 +78,19 @@ impl Session<'_> {
     /// After the client has turned down the system's entry: another entry, or a job that sees what the client has loaded.
     pub(super) fn look_further(&mut self, id: Id, built: Built, reason: String) {
         self.debug(id, &format!("does not fit: {reason}"));
-        let Built {
-            entry,
-            fingerprint,
-            made,
-        } = built;
+        let fingerprint = built.fingerprint.clone();
         let is_loaded = |other: &Id| self.states[other.0].client == ClientIs::Past;
         let earlier: Vec<_> = (0..id.0).map(Id).filter(is_loaded).collect();
-        let adds_nothing = made.is_some() && self.graph[id].below().eq(earlier.iter().copied());
-        self.states[id.0].rejected.push(entry);
+        let adds_nothing =
+            built.made.is_some() && self.graph[id].below().eq(earlier.iter().copied());
+        self.states[id.0].rejected.push(built.entry.clone());
         self.states[id.0].dirty_reason = Some(reason.clone());
         let entries = self.entries_under(id, &fingerprint);
         if self.restore_best(id, &fingerprint, &entries) {
+            return;
+        }
+        if self.ask_team(id, &fingerprint) {
+            self.turned_down.insert(id, (built, reason));
             return;
         }
         let context = self.context(id);
@@ -134,6 +141,9 @@ impl Session<'_> {
     }
 
     pub(super) fn set_built(&mut self, id: Id, built: Built, staged: Staged) {
+        if built.made.is_some() {
+            self.shared.variable_values.inspect(&built.entry);
+        }
         // What loading generates is part of the identity.
         let is_complete = self.graph[id].system.products.is_empty();
         let identity = self

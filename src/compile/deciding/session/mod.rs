@@ -11,6 +11,7 @@ mod answer;
 mod jobs;
 mod lookup;
 mod state;
+mod team;
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
@@ -18,7 +19,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use self::jobs::Job;
-use self::state::{ClientIs, Made, Stage, State};
+use self::state::{Built, ClientIs, Made, Stage, State};
 use super::graph::{Graph, Id};
 use super::schedule::Schedule;
 use crate::base::digest::Sha256;
@@ -29,6 +30,7 @@ use crate::compile::lisps::protocol::{Begin, Lisp};
 use crate::compile::lisps::workers::{Listener, Workers};
 use crate::compile::stored::contents::{Contents, Library};
 use crate::compile::stored::keys::{Identity, ids_on_disk};
+use crate::compile::team::{Reader, Usage, VariableValues};
 use crate::project::Project;
 use crate::store::Store;
 
@@ -43,6 +45,9 @@ pub struct Shared<'a> {
     pub jobs: usize,
     pub listener: Listener,
     pub made: MadeEntries,
+    pub team: Option<RefCell<Reader<'a>>>,
+    pub usage: Usage<'a>,
+    pub variable_values: VariableValues<'a>,
 }
 
 /// The entries that workers have made for this client, which a later session finds in the cache.
@@ -62,6 +67,8 @@ pub struct Session<'a> {
     staging: PathBuf,
     /// The system that the client is waiting for.
     awaited: Option<Id>,
+    /// What the client has turned down and why, while the team's cache is asked for another entry.
+    turned_down: HashMap<Id, (Built, String)>,
     shown: Option<Progress>,
 }
 
@@ -88,16 +95,20 @@ impl<'a> Session<'a> {
             no_workers,
             staging: files::true_path(&shared.cache.scratch_path()),
             awaited: None,
+            turned_down: HashMap::new(),
             shown: None,
         };
         session.replan();
+        session.tell_team_of_plan();
         session
     }
 
     /// Takes one step that needs no news from a Lisp. Returns whether there may be another.
     pub fn advance(&mut self, client: &mut dyn Write) -> bool {
         let has_moved = self.start_next() || self.look_up_next();
-        let is_stuck = !has_moved && self.workers.jobs().next().is_none();
+        let is_stuck = !has_moved
+            && self.workers.jobs().next().is_none()
+            && !self.graph.ids().any(|id| self.waits_for_team(id));
         self.answer(client, is_stuck) || has_moved
     }
 

@@ -1,0 +1,38 @@
+//! The way into this module's parsers for `tests/fuzz`.
+
+use super::index::Index;
+use super::object::{self, Name, Part};
+use super::pack::Unpacker;
+use super::signing::{PublicKey, SecretKey};
+use crate::base::limits::Limits;
+
+/// `bytes` as an object, as a key, and as a payload that was signed: both as it is, and before it was compressed.
+pub fn parse(bytes: &[u8]) {
+    let name = Name::Marker;
+    assert!(object::parse(name, bytes).is_none_or(|parts| object::write(&parts) == bytes));
+    let _ = PublicKey::parse_all(&[String::from_utf8_lossy(bytes).into_owned()]);
+
+    let key = SecretKey::from_seed([0; 32]).unwrap();
+    let signed = object::write(&[Part::sign(name, bytes, &key)]);
+    assert_eq!(object::parse(name, &signed).unwrap()[0].payload, bytes);
+    let _ = object::parse(name, &[&signed, bytes].concat());
+
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::none());
+    std::io::Write::write_all(&mut encoder, bytes).unwrap();
+    for payload in [bytes, &encoder.finish().unwrap()] {
+        let unpacker = || Unpacker::new(payload, Limits::default());
+        let mut kept = std::collections::BTreeSet::new();
+        let keep = |hash, _: &[u8]| {
+            kept.insert(hash);
+            Ok(())
+        };
+        if let Ok(entry) = unpacker().entry(keep) {
+            assert_eq!(entry.blobs(), kept);
+        }
+        if let Ok(index) = unpacker().head::<Index>() {
+            for listed in &index.entries {
+                assert!(index.explain_miss(&listed.fingerprint).is_some());
+            }
+        }
+    }
+}

@@ -1,0 +1,279 @@
+//! Signs a project's entries, and sends those that the team's cache lacks.
+//!
+//! An object is replaced whole, and an index goes last. So writers that race or are killed can lose an entry, which the
+//! next push brings back, but cannot mislead a reader.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::mpsc::channel;
+
+use parking_lot::Mutex;
+use serde::Serialize;
+
+use super::index::{Index, IndexNames, Listed};
+use super::object::{self, MOST_PARTS, Name, Part};
+use super::pack::{Packer, Unpacker, pack_entry};
+use super::remote::{Answer, Remote, read_all};
+use super::selection::{Selection, select};
+use super::signing::{PublicKey, SecretKey};
+use super::usage::Usage;
+use crate::base::gate::map_in_parallel;
+use crate::base::limits::Limits;
+use crate::base::reporter::{Progress, Reporter};
+use crate::base::{Error, Result};
+use crate::cache::Cache;
+use crate::compile::stored::entry::Entry;
+use crate::compile::stored::keys::Fingerprint;
+use crate::net::Location;
+use crate::project::Project;
+use crate::store::Store;
+
+const MOST_AT_ONCE: usize = 8;
+/// Objects over this size are held in memory one at a time.
+const LARGE: u64 = 4 << 20;
+const MARKER: &[u8] = b"A team's cache of compiled Lisp files, written by `qlot cache push`.\n";
+
+#[derive(Default, Serialize)]
+pub struct Pushed {
+    /// Without credentials.
+    pub remote: String,
+    pub public_key: String,
+    /// Systems whose entries the team's cache had.
+    pub found: Vec<String>,
+    pub sent: Vec<String>,
+    pub withheld: Vec<Withheld>,
+    pub sent_bytes: u64,
+}
+
+#[derive(Serialize)]
+pub struct Withheld {
+    pub system: String,
+    pub reason: String,
+}
+
+enum Outcome {
+    Found,
+    Sent,
+    /// It is over a limit, or a file of it is lost.
+    Unpackable(Error),
+}
+
+struct Pusher<'a> {
+    remote: Remote,
+    cache: &'a Cache,
+    key: SecretKey,
+    trusted: Vec<PublicKey>,
+    limits: Limits,
+    scratch: PathBuf,
+    one_large_object: Mutex<()>,
+    sent_bytes: AtomicU64,
+}
+
+pub fn push(project: &Project, store: &Store, reporter: &Arc<dyn Reporter>) -> Result<Pushed> {
+    let cache = project.open_cache(&**reporter)?;
+    let pusher = Pusher::new(project, &cache, reporter.clone())?;
+    let releases = store.required_state()?.releases;
+    let selections = select(&cache, &Usage::new(&cache, store, &releases));
+    if selections.is_empty() && !releases.is_empty() {
+        return Err(Error::new(
+            "the local cache knows of no compiled library of this project",
+            "run `qlot compile` first, with SBCL and the same cache; if it finds all up to date, do both in a new checkout",
+        ));
+    }
+    let mut pushed = Pushed {
+        remote: pusher.remote.shown.clone(),
+        public_key: pusher.key.public().to_string(),
+        ..Pushed::default()
+    };
+    let names = IndexNames::new(project, &releases);
+    let failed =
+        |error: Error| error.context(format!("could not push to `{}`", pusher.remote.shown));
+    pusher.put_marker().map_err(failed)?;
+    for (lisp, selection) in selections {
+        let outcomes = pusher.put_entries(&selection.entries, &**reporter);
+        let index = pushed.add(selection, outcomes.map_err(failed)?);
+        let (exact, latest) = (names.exact(&lisp), names.latest());
+        pusher.put_index(&index, exact, latest).map_err(failed)?;
+    }
+    pushed.sent_bytes = pusher.sent_bytes.into_inner();
+    Ok(pushed)
+}
+
+impl Pushed {
+    /// Returns the index of what is now in the team's cache.
+    fn add(&mut self, selection: Selection, outcomes: Vec<Outcome>) -> Index {
+        let mut index = Index {
+            entries: Vec::new(),
+            withheld: selection.withheld,
+        };
+        for ((fingerprint, _), outcome) in selection.entries.into_iter().zip(outcomes) {
+            let (system, key) = (fingerprint.system.clone(), fingerprint.key());
+            match outcome {
+                Outcome::Found => self.found.push(system),
+                Outcome::Sent => self.sent.push(system),
+                Outcome::Unpackable(error) => {
+                    (index.withheld).insert(system, format!("{error}; {}", error.hint()));
+                    continue;
+                }
+            }
+            index.entries.push(Listed { key, fingerprint });
+        }
+        let withheld = index.withheld.clone().into_iter();
+        (self.withheld).extend(withheld.map(|(system, reason)| Withheld { system, reason }));
+        index
+    }
+}
+
+impl<'a> Pusher<'a> {
+    fn new(project: &Project, cache: &'a Cache, reporter: Arc<dyn Reporter>) -> Result<Self> {
+        let settings = &project.settings;
+        let address = settings.team.address.as_ref().ok_or_else(|| {
+            Error::new(
+                "no team's cache is set",
+                "set `QLOT_REMOTE_CACHE` to a folder, `https://HOST/PATH` or `s3://BUCKET/PREFIX`",
+            )
+        })?;
+        let key = SecretKey::from_environment()?;
+        if settings.team.set_by_project && matches!(address, Location::Path(_)) {
+            return Err(Error::new(
+                format!(
+                    "the project's `qlot.toml` names the folder `{address}`, but a project may not choose where qlot writes"
+                ),
+                "if you mean to push there, name that folder in `QLOT_REMOTE_CACHE`",
+            ));
+        }
+        if settings.network.offline && matches!(address, Location::Url(_)) {
+            return Err(Error::new(
+                "the team's cache is on a server, and qlot is offline",
+                "push without `--offline` or `QLOT_OFFLINE`",
+            ));
+        }
+        let (limits, scratch) = (settings.limits, cache.scratch_path());
+        fs_err::create_dir_all(&scratch)?;
+        let options = settings.network.clone();
+        Ok(Self {
+            remote: Remote::open(address, options, limits.team_download(), reporter)?,
+            cache,
+            key,
+            trusted: PublicKey::parse_all(&settings.team.trusted_keys)?,
+            limits,
+            scratch,
+            one_large_object: Mutex::new(()),
+            sent_bytes: AtomicU64::new(0),
+        })
+    }
+
+    fn put_marker(&self) -> Result<()> {
+        match self.remote.get(Name::Marker, &self.scratch)? {
+            Answer::Found(_) => Ok(()),
+            _ => self.put(Name::Marker, MARKER),
+        }
+    }
+
+    fn put_entries(
+        &self,
+        entries: &[(Fingerprint, Entry)],
+        reporter: &dyn Reporter,
+    ) -> Result<Vec<Outcome>> {
+        let (has_failed, (finished, progress)) = (AtomicBool::new(false), channel());
+        let outcomes = std::thread::scope(|scope| {
+            scope.spawn(|| show_progress(progress.into_iter(), entries.len(), reporter));
+            let threads = self.remote.jobs().min(MOST_AT_ONCE);
+            let has_failed = &has_failed;
+            map_in_parallel(entries, threads, move |(fingerprint, entry)| {
+                if has_failed.load(Ordering::Relaxed) {
+                    return None;
+                }
+                let outcome = self.put_entry(Name::Entries(fingerprint.key()), entry);
+                has_failed.fetch_or(outcome.is_err(), Ordering::Relaxed);
+                let _ = finished.send(());
+                let context = format!("the entry of `{}` was not stored", fingerprint.system);
+                Some(outcome.map_err(|error| error.context(context)))
+            })
+        });
+        outcomes.into_iter().flatten().collect()
+    }
+
+    fn put_entry(&self, name: Name, entry: &Entry) -> Result<Outcome> {
+        let answer = self.remote.get(name, &self.scratch)?;
+        let is_large = matches!(&answer, Answer::Found(file) if file.metadata()?.len() > LARGE);
+        let _alone = is_large.then(|| self.one_large_object.lock());
+        let old = content(answer)?;
+        let old_parts = object::parse(name, &old).unwrap_or_default();
+        let is_it = |part: &Part| {
+            let head = Unpacker::new(part.payload, self.limits).head::<Entry>();
+            head.is_ok_and(|stored| stored == *entry)
+        };
+        if (old_parts.iter()).any(|part| self.is_ours(part) && is_it(part)) {
+            return Ok(Outcome::Found);
+        }
+        let object = pack_entry(entry, self.cache, self.limits)
+            .and_then(|payload| self.object_with(name, &payload, old_parts));
+        match object {
+            Ok(object) => self.put(name, &object).map(|()| Outcome::Sent),
+            Err(error) => Ok(Outcome::Unpackable(error)),
+        }
+    }
+
+    /// `latest` is left alone unless there is news, or the pushes of two Lisps would replace it in turn for ever.
+    fn put_index(&self, index: &Index, exact: Name, latest: Name) -> Result<()> {
+        let payload = Packer::new(index, self.limits)?.finish()?;
+        let mut is_news = false;
+        for name in [exact, latest] {
+            let old = content(self.remote.get(name, &self.scratch)?)?;
+            let (ours, others): (Vec<_>, _) = (object::parse(name, &old).unwrap_or_default())
+                .into_iter()
+                .partition(|part| self.is_ours(part));
+            is_news |= name == exact && !ours.iter().any(|part| part.payload == payload);
+            if is_news || ours.is_empty() {
+                self.put(name, &self.object_with(name, &payload, others)?)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// With as many of the `old` parts as fit. Those of a key that is no longer trusted are dropped.
+    fn object_with(&self, name: Name, payload: &[u8], old: Vec<Part>) -> Result<Vec<u8>> {
+        let limit = self.limits.team_download();
+        let mut parts = vec![Part::sign(name, payload, &self.key)];
+        let is_kept = |part: &Part| {
+            self.trusted.is_empty() || self.trusted.contains(&part.signer) || self.is_ours(part)
+        };
+        parts.extend(old.into_iter().filter(is_kept).take(MOST_PARTS - 1));
+        while parts.len() > 1 && object::size(&parts) > limit.most {
+            parts.pop();
+        }
+        limit.check(object::size(&parts), || "its entry".to_owned())?;
+        Ok(object::write(&parts))
+    }
+
+    fn is_ours(&self, part: &Part) -> bool {
+        part.signer == self.key.public()
+    }
+
+    fn put(&self, name: Name, bytes: &[u8]) -> Result<()> {
+        self.remote.put(name, bytes)?;
+        (self.sent_bytes).fetch_add(bytes.len() as u64, Ordering::Relaxed);
+        Ok(())
+    }
+}
+
+fn content(answer: Answer) -> Result<Vec<u8>> {
+    match answer {
+        Answer::Found(file) => read_all(file),
+        Answer::Absent | Answer::Forbidden => Ok(Vec::new()),
+    }
+}
+
+fn show_progress(finished: impl Iterator<Item = ()>, total: usize, reporter: &dyn Reporter) {
+    let mut tally = reporter.tally("Pushing");
+    for (done, ()) in std::iter::once(()).chain(finished).enumerate() {
+        let active = vec!["to the team's cache".to_owned()];
+        tally.show(&Progress {
+            done,
+            total,
+            active,
+        });
+    }
+}
