@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::support::{Library, Project};
+use super::support::{Library, Project, files_below, slashed};
 use super::{SBCL, median, time};
 
 const LIBRARIES: usize = 40;
@@ -50,6 +50,12 @@ pub fn run() {
             "loading compiled files",
             loading,
         ),
+        (
+            "from a team's cache",
+            from_a_teams_cache(&p),
+            "ASDF's work over the cores",
+            work / cores as f64,
+        ),
     ];
     for (name, own, baseline, base) in cases {
         println!(
@@ -70,6 +76,26 @@ pub fn run() {
             estimate / (work / more as f64)
         );
     }
+}
+
+/// A new machine, after `p` has pushed to a folder that a web server serves.
+fn from_a_teams_cache(p: &Project) -> f64 {
+    let (folder, url) = (p.home.join("team"), "https://files.test/team");
+    let public_key = p.qlot("cache keygen ../ci.key").stdout;
+    p.with("QLOT_SIGNING_KEY", p.read("../ci.key"))
+        .with("QLOT_REMOTE_CACHE", &folder)
+        .qlot("cache push");
+    for (path, bytes) in files_below(&folder) {
+        p.server.serve(&format!("{url}/{}", slashed(path)), bytes);
+    }
+    median((0..3).map(|run| {
+        let new = p
+            .checkout(&format!("laptop-{run}"))
+            .with("XDG_CACHE_HOME", p.home.join(format!("cache-{run}")))
+            .with("QLOT_REMOTE_CACHE", url)
+            .with("QLOT_TRUSTED_KEYS", &public_key);
+        install(&new) + load(&new)
+    }))
 }
 
 fn qlot(p: &Project, arguments: &[&str]) -> f64 {
