@@ -2,7 +2,15 @@
 
 use std::fmt::{self, Write};
 
-use super::Certainty;
+/// How sure it is that a form is read, or that a system is needed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Certainty {
+    /// Only with a feature of the user's own, or only if it happens to be there.
+    Remote,
+    /// On some Lisp and operating system.
+    Likely,
+    Sure,
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Datum {

@@ -1,6 +1,6 @@
 //! On which Lisps and operating systems a feature expression holds.
 
-use super::Datum;
+use super::datum::{Certainty, Datum};
 
 /// The features that come with each Lisp that libraries are written for.
 const LISPS: [&[&str]; 10] = [
@@ -68,16 +68,6 @@ const VARYING: [&str; 19] = [
     "openmcl-",
     "allegro-",
 ];
-
-/// How sure it is that a form is read, or that a system is needed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Certainty {
-    /// Only with a feature of the user's own, or only if it happens to be there.
-    Remote,
-    /// On some Lisp and operating system.
-    Likely,
-    Sure,
-}
 
 /// How likely `expression` is to come out as `wanted`.
 pub fn certainty(expression: &Datum, wanted: bool) -> Certainty {

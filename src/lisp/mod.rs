@@ -13,9 +13,8 @@ mod reader;
 mod version;
 
 pub use self::asd::About;
-pub use self::datum::Datum;
+pub use self::datum::{Certainty, Datum};
 pub use self::definitions::{Definitions, System, is_lisp_source, is_system_file, primary_name};
-pub use self::features::Certainty;
 pub use self::mentions::{Mentions, UIOP};
 pub use self::needs::Need;
 pub use self::reader::Reader;

@@ -1,5 +1,6 @@
 //! The rules of the source tree that the compiler does not check.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use crate::support::files_below;
@@ -39,4 +40,135 @@ fn modules_depend_one_way_and_system_calls_stay_in_one_folder() {
             );
         }
     }
+}
+
+type ModulePath = Vec<String>;
+
+/// Each module of the crate with its code, but for comments and unit tests.
+fn modules() -> BTreeMap<ModulePath, String> {
+    let files = files_below(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"));
+    let sources = files
+        .into_iter()
+        .filter(|(path, _)| path.extension() == Some("rs".as_ref()));
+    let module = |(path, bytes): (std::path::PathBuf, Vec<u8>)| {
+        let names = path.with_extension("");
+        let names = names.iter().map(|name| name.to_str().unwrap().to_owned());
+        let source = String::from_utf8(bytes).unwrap();
+        let lines = source
+            .lines()
+            .take_while(|line| !line.starts_with("mod tests {"));
+        let code: Vec<_> = lines
+            .filter(|line| !line.trim_start().starts_with("//"))
+            .collect();
+        (
+            names.filter(|name| name != "mod").collect(),
+            code.join("\n"),
+        )
+    };
+    sources.map(module).collect()
+}
+
+/// The paths in `code` that begin with `crate`, `super` or `self`, with their braces multiplied out.
+fn paths_in(code: &str, module: &[String]) -> Vec<ModulePath> {
+    let spaced = ["::", "{", "}", ",", ";"]
+        .iter()
+        .fold(code.to_owned(), |code, mark| {
+            code.replace(mark, &format!(" {mark} "))
+        });
+    let is_in_word = |c: char| c.is_alphanumeric() || "_:{},;".contains(c);
+    let words: Vec<_> = spaced
+        .split(|c| !is_in_word(c))
+        .filter(|word| !word.is_empty())
+        .collect();
+    let mut paths = Vec::new();
+    for start in 1..words.len() - 1 {
+        if ["crate", "super", "self"].contains(&words[start])
+            && words[start + 1] == "::"
+            && words[start - 1] != "::"
+        {
+            read_path(
+                &mut words[start..].iter().copied().peekable(),
+                module.to_vec(),
+                &mut paths,
+            );
+        }
+    }
+    paths
+}
+
+fn read_path<'a>(
+    words: &mut std::iter::Peekable<impl Iterator<Item = &'a str>>,
+    mut path: ModulePath,
+    paths: &mut Vec<ModulePath>,
+) {
+    match words.next() {
+        Some("{") => {
+            while words.next_if_eq(&"}").is_none() && words.peek().is_some() {
+                read_path(words, path.clone(), paths);
+                while words.next_if(|word| ![",", "}"].contains(word)).is_some() {}
+                words.next_if_eq(&",");
+            }
+            return;
+        }
+        Some("crate") => path.clear(),
+        Some("super") => drop(path.pop()),
+        Some("self") | None => {}
+        Some(name) => path.push(name.to_owned()),
+    }
+    match words.next_if_eq(&"::") {
+        Some(_) => read_path(words, path, paths),
+        None => paths.push(path),
+    }
+}
+
+/// The files and folders that lie on a circle with others of their folder. A folder's `mod.rs` is none of those.
+fn on_circles(modules: &BTreeMap<ModulePath, String>) -> BTreeSet<String> {
+    let mut uses = BTreeSet::new();
+    for (module, code) in modules {
+        for mut path in paths_in(code, module) {
+            // What a `mod.rs` only passes on counts for the file that has it.
+            let (name, parent) = path.split_last().unwrap_or((&module[0], &[]));
+            let passed_on = modules
+                .get(parent)
+                .into_iter()
+                .flat_map(|code| paths_in(code, parent));
+            let mut origins = passed_on
+                .filter(|origin| origin.last() == Some(name) && origin.starts_with(parent));
+            path = origins.next().unwrap_or(path);
+            let common = module
+                .iter()
+                .zip(&path)
+                .take_while(|(one, other)| one == other)
+                .count();
+            if common < module.len()
+                && common < path.len()
+                && modules.contains_key(&path[..=common])
+            {
+                uses.insert((module[..=common].join("/"), path[..=common].join("/")));
+            }
+        }
+    }
+    loop {
+        let (users, used): (BTreeSet<_>, BTreeSet<_>) = uses.iter().cloned().unzip();
+        let before = uses.len();
+        uses.retain(|(from, to)| used.contains(from) && users.contains(to));
+        if uses.len() == before {
+            return users;
+        }
+    }
+}
+
+#[test]
+fn nothing_inside_a_module_depends_on_itself_through_others() {
+    let mut modules = modules();
+    assert_eq!(on_circles(&modules), BTreeSet::new());
+    let graph = ["compile", "deciding", "graph"].map(String::from);
+    modules
+        .get_mut(&graph[..])
+        .unwrap()
+        .push_str("use super::{schedule::Schedule};\n");
+    assert_eq!(
+        Vec::from_iter(on_circles(&modules)),
+        ["compile/deciding/graph", "compile/deciding/schedule"]
+    );
 }
