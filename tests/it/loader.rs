@@ -193,7 +193,7 @@ fn loading_it_again_is_silent_and_switches_to_that_store() {
 #[test]
 #[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn it_is_compiled_once_and_needs_no_writable_home() {
-    let p = Project::new();
+    let p = Project::on_new_machine();
     p.install("", &[]);
     let compiled = || crate::support::files_below(&p.home.join(".cache/common-lisp"));
     assert_eq!(p.eval(&["(ql:dist-version \"quicklisp\")"]), Project::THEN);

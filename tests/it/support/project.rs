@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use tempfile::TempDir;
 
@@ -11,6 +11,26 @@ use super::hosts::QUICKLISP;
 use super::library::Library;
 use super::server::Server;
 use super::system;
+
+/// Below the home folder.
+const ASDF_OUTPUT: &str = ".cache/common-lisp";
+
+/// The loader's parts as SBCL compiles them, which would otherwise take most of each test's time.
+fn compiled_loader() -> &'static BTreeMap<PathBuf, Vec<u8>> {
+    static FILES: OnceLock<BTreeMap<PathBuf, Vec<u8>>> = OnceLock::new();
+    FILES.get_or_init(|| {
+        if cfg!(windows) {
+            return BTreeMap::new();
+        }
+        let p = Project::on_new_machine();
+        p.install("", &[]);
+        let parts = r#"(mapc 'qlot-loader:load-part '("session" "worker" "ahead" "test" "build"))"#;
+        p.eval(&[parts]);
+        let mut files = files_below(&p.home.join(ASDF_OUTPUT));
+        files.retain(|_, content| !content.is_empty());
+        files
+    })
+}
 
 #[derive(Clone)]
 pub struct Project {
@@ -66,6 +86,15 @@ impl Project {
 
     /// An empty project, and a Quicklisp whose latest dist is [`Self::THEN`].
     pub fn new() -> Self {
+        let project = Self::on_new_machine();
+        for (path, content) in compiled_loader() {
+            project.write(project.home.join(ASDF_OUTPUT).join(path), content);
+        }
+        project
+    }
+
+    /// Like [`Self::new`], with a home in which the loader has not compiled itself yet.
+    pub fn on_new_machine() -> Self {
         let (server, scratch) = (Server::start(), TempDir::new().unwrap());
         let root = system::true_path(scratch.path());
         let proxy = format!("http://{}", server.address);
