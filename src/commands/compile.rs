@@ -53,7 +53,8 @@ pub fn verify(context: &Context, systems: &[String]) -> Result<Report> {
     let mut wanted = wanted(&project, &store, systems)?;
     wanted.list_files = true;
     let mut report = compile(context, &project, &cache, &wanted)?;
-    if !report.failed.is_empty() {
+    // Where qlot has left all to ASDF, there is nothing to compare.
+    if !report.failed.is_empty() || !report.left_to_asdf.is_empty() {
         return Ok(report);
     }
     context

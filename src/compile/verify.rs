@@ -6,13 +6,14 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::lisps::protocol::CompiledFile;
-use super::stored::compare::{self, Likeness};
+use super::stored::fasl::{self, Origin};
 
 #[derive(Default, Serialize)]
 pub struct Verified {
     /// How many files are the same, byte for byte.
     pub same: usize,
-    /// How many differ only in how a name or a string is stored.
+    /// How many are the same program in other bytes. SBCL stores a name as whoever made it first did, numbers its own
+    /// names as it goes, and orders some things by their place in memory.
     pub equivalent: usize,
     pub different: Vec<Different>,
 }
@@ -27,16 +28,14 @@ impl Verified {
     pub fn new(ours: &[CompiledFile], asdfs: &[CompiledFile]) -> Self {
         let mut unmatched: HashMap<_, _> = asdfs.iter().map(|file| (&file.source, file)).collect();
         let mut verified = Self::default();
-        let read = |file: &CompiledFile| std::fs::read(&file.output).ok();
         for file in ours {
-            let pair = unmatched
+            match unmatched
                 .remove(&file.source)
-                .and_then(read)
-                .zip(read(file));
-            match pair.map(|(asdfs, ours)| compare::likeness(&ours, &asdfs)) {
+                .and_then(|asdfs| likeness(file, asdfs))
+            {
                 Some(Likeness::Same) => verified.same += 1,
                 Some(Likeness::Equivalent) => verified.equivalent += 1,
-                Some(Likeness::Different) | None => verified.add_different(file),
+                None => verified.add_different(file),
             }
         }
         let only_asdfs = asdfs
@@ -52,4 +51,27 @@ impl Verified {
             file: file.source.clone(),
         });
     }
+}
+
+enum Likeness {
+    Same,
+    Equivalent,
+}
+
+fn likeness(ours: &CompiledFile, asdfs: &CompiledFile) -> Option<Likeness> {
+    let id = |file: &CompiledFile| {
+        let origin = Origin::at(&file.source, &file.namestring, None);
+        Some(fasl::id(&std::fs::read(&file.output).ok()?, &origin))
+    };
+    let our_id = id(ours)?;
+    if our_id == id(asdfs)? {
+        return Some(Likeness::Same);
+    }
+    // The record speaks for the file only if that has not been changed since.
+    let is_as_recorded = match ours.id.as_ref()?.parse() {
+        Ok(recorded) => recorded == our_id || fasl::is_stand_in(recorded),
+        Err(_) => true,
+    };
+    (is_as_recorded && ours.digest.is_some() && ours.digest == asdfs.digest)
+        .then_some(Likeness::Equivalent)
 }

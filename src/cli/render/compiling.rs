@@ -155,7 +155,7 @@ impl Report for compile::Report {
         {
             let (same, equivalent) = (verified.same, verified.equivalent);
             let told = format!(
-                "against ASDF alone: {same} files the same, {equivalent} the same but for how a name or a string is stored"
+                "against ASDF alone: {same} files the same, {equivalent} the same program in other bytes"
             );
             lines.push(status("Verified", &told));
         }

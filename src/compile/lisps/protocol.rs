@@ -69,7 +69,12 @@ pub struct Done {
 pub struct CompiledFile {
     pub system: String,
     pub source: PathBuf,
+    pub namestring: String,
     pub output: PathBuf,
+    /// As its record has it.
+    pub id: Option<String>,
+    /// Of the program that the compiler was given: the forms as they were read, and all that macros made of them.
+    pub digest: Option<String>,
 }
 
 #[derive(Deserialize)]

@@ -1,6 +1,5 @@
 //! What the cache holds of a compiled system, under which key, and how its files move to another checkout.
 
-pub mod compare;
 pub mod contents;
 pub mod embedded_paths;
 pub mod entry;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::embedded_paths::EmbeddedPath;
 use super::entry::{Context, Entry, StoredFile, StoredTemplate, variable_hash};
-use super::fasl::{Origin, Template};
+use super::fasl::{self, Origin, Template};
 use super::keys::Key;
 use super::staging::Staged;
 use crate::base::digest::Sha256;
@@ -67,9 +67,8 @@ impl Output {
                 number,
                 match is_movable {
                     true => (Sha256::of(template.body()), Some(keep(template, job.cache))),
-                    // Stands for what any checkout compiles here, once the record fits.
                     false => (
-                        Sha256::of(format!(
+                        fasl::stand_in_id(&format!(
                             "{} {number} {:?}",
                             job.key.0,
                             files.values().last().map(|(id, _)| *id)

@@ -73,7 +73,8 @@
   :depends-on ("qlot-loader/inputs")
   :pathname "tracing"
   :serial t
-  :components ((:file "package") (:file "tracer") (:file "forms") (:file "snapshots") (:file "hooks")))
+  :components ((:file "package") (:file "tracer") (:file "forms") (:file "snapshots") (:file "digest")
+               (:file "hooks")))
 
 (defsystem "qlot-loader/watch"
   :description "Follows ASDF's plans in the user's Lisp, and checks compiled files"
@@ -101,7 +102,7 @@
   :depends-on ("qlot-loader/parts" "qlot-loader/protocol" (:feature :sbcl "qlot-loader/sbcl"))
   :pathname "ahead"
   :serial t
-  :components ((:file "package") (:file "channel") (:file "ahead")))
+  :components ((:file "package") (:file "channel") (:file "verify") (:file "ahead")))
 
 (defsystem "qlot-loader/task"
   :description "Runs an ASDF operation unattended, and tells qlot how it went"

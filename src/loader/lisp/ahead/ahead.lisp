@@ -73,24 +73,11 @@
             (load-or-report (list (first system))))))
     (still-possible)))
 
-(defun compiled-files (component)
-  "Each of COMPONENT's Lisp files that has been compiled, as a plist."
-  (typecase component
-    (asdf:parent-component (mapcan #'compiled-files (asdf:component-children component)))
-    (asdf:cl-source-file
-     (let ((output (first (asdf:output-files (asdf:make-operation 'asdf:compile-op) component))))
-       (and output (probe-file output)
-            (list (list :system (asdf:component-name (asdf:component-system component))
-                        :source (uiop:native-namestring (asdf:component-pathname component))
-                        :output (uiop:native-namestring output))))))))
-
 (defun compile-ahead (&key systems own-files output-folder list-files)
   "Loads what SYSTEMS need, but for the systems of OWN-FILES, and exits. Compiled files go to OUTPUT-FOLDER if given."
   (connect-to-parent)
   (when output-folder
-    (asdf:initialize-output-translations
-     `(:output-translations (t (,(uiop:parse-native-namestring output-folder :ensure-directory t) :**/ :*.*.*))
-                            :ignore-inherited-configuration)))
+    (compile-alone-into output-folder))
   (let ((*package* (find-package '#:cl-user))
         (own-files (mapcar (lambda (file) (probe-file (uiop:parse-native-namestring file))) own-files)))
     #+asdf3.3 (asdf:upgrade-asdf)
@@ -102,6 +89,7 @@
               :done (list :systems (array-of loaded)
                           :watched (flag (part-revision "watch"))
                           :trouble *trouble*
-                          :files (array-of (and list-files (mapcan #'compiled-files (mapcar #'asdf:find-system loaded)))))))))
+                          :files (array-of (loop for name in (and list-files loaded)
+                                                 append (compiled-files (asdf:find-system name)))))))))
   #+sbcl (sb-ext:exit :abort t)
   #-sbcl (uiop:quit))

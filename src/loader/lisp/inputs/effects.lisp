@@ -60,20 +60,21 @@
       (setf (symbol-plist symbol) (aref holders 1)))))
 
 (defvar *as-compiled* (make-hash-table :test 'eq)
-  "For each symbol that the user's Lisp has changed by compiling a file, its state once that file was loaded. Such a
-change is not made again, so a later file that has read it is excused, as long as nothing else has changed the symbol.")
+  "What the user's Lisp changes by compiling a file is not done again at the next load. For each such symbol, the hash
+of its state after that load, then a plist of the hashes that its aspects had when the file was compiled too.")
 
-(defun as-compiled-p (symbol hash-of-aspect)
-  "Whether SYMBOL, whose aspects have these hashes, is as the last file left it whose compiling changes it."
-  (let ((hash (gethash symbol *as-compiled*)))
-    (and hash (eql hash (combine-aspects +state+ hash-of-aspect)))))
+(defun hash-as-compiled (symbol aspects)
+  "Like SYMBOL-HASH, as if the last file that changes SYMBOL had been compiled. NIL if something has changed it since."
+  (destructuring-bind (&optional state &rest hashes) (gethash symbol *as-compiled*)
+    (and state (eql state (symbol-hash symbol +state+))
+         (combine-aspects aspects (lambda (aspect) (or (getf hashes aspect) (aspect-hash symbol aspect)))))))
 
 (defun apply-effects (effects)
-  "Each is (:FEATURE DATUM PRESENT-P), (:HOLDER DATUM PATH CHANGE) or (:COMPILED DATUM). DATUM stands for a symbol."
+  "Each is (:FEATURE DATUM PRESENT-P), (:HOLDER DATUM PATH CHANGE) or (:COMPILED DATUM . HASHES), of a symbol."
   (loop for (kind datum . arguments) in effects
         for symbol = (and (find-package (second datum)) (decode datum))
         when symbol
           do (ecase kind
                (:feature (setf *features* (if (first arguments) (adjoin symbol *features*) (remove symbol *features*))))
                (:holder (apply #'change-holder symbol arguments))
-               (:compiled (setf (gethash symbol *as-compiled*) (ignore-errors (symbol-hash symbol +state+)))))))
+               (:compiled (setf (gethash symbol *as-compiled*) (cons (ignore-errors (symbol-hash symbol +state+)) arguments))))))

@@ -185,6 +185,7 @@
     (function (hash-function object depth))
     (hash-table (hash-table-content object depth how))
     ((and stream (satisfies built-in-instance-p)) 13)
+    (readtable (if (eq object *readtable*) 14 (hash-part (internal-object-summary object) depth :mention)))
     (array (hash-array object depth how))
     ((or structure-object standard-object)
      (if (built-in-instance-p object)

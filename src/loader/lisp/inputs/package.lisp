@@ -14,8 +14,8 @@
    ;; queries.lisp
    #:*component* #:answer #:compile-functions #:feature-name #:lisp-identity #:settings #:text-of
    ;; effects.lisp
-   #:apply-effects #:as-compiled-p #:holders #:parts-of
+   #:apply-effects #:holders #:parts-of
    ;; record.lisp
-   #:changed-inputs #:describe-inputs #:make-record #:read-record #:record-effects #:record-file #:record-id
+   #:changed-inputs #:describe-inputs #:make-record #:read-record #:record-digest #:record-effects #:record-file #:record-id
    #:record-leaves-state-p #:record-queries #:record-suspect #:record-symbols #:record-unsteady #:recorded-symbols
    #:write-record))

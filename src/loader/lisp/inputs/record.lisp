@@ -8,11 +8,11 @@
 (defstruct record
   "SYMBOLS is a list of (PACKAGE-NAME NAME ASPECTS HASH) in a new record, and the octets of those lines in a read one."
   id
+  digest                                ; Of the program that the compiler was given.
   queries                               ; Each as (QUERY . ANSWER).
   symbols
   packages                              ; The names of those that the symbols are in.
   effects
-  inherited                             ; Symbols that were read as compiling an earlier file had left them.
   leaves-state-p                        ; Compiling does something that neither loading nor the effects do.
   suspect                               ; Inputs that had changed when the file last compiled to the same bytes.
   unsteady)                             ; Inputs that did so twice in a row, as a time of day would. They are skipped.
@@ -28,9 +28,8 @@
       (with-standard-io-syntax
         (let ((*print-readably* nil) (package nil))
           (format out "~A~%~S~C" (record-id record)
-                  (list :queries (record-queries record) :effects (record-effects record)
+                  (list :digest (record-digest record) :queries (record-queries record) :effects (record-effects record)
                         :packages (record-packages record) :leaves-state-p (record-leaves-state-p record)
-                        :inherited (record-inherited record)
                         :suspect (record-suspect record) :unsteady (record-unsteady record))
                   (code-char 0))
           (loop for (home name aspects hash) in (record-symbols record)
@@ -107,8 +106,7 @@
           (map-symbols (lambda (home package name aspects hash)
                          (multiple-value-bind (symbol found-p) (look-up package name)
                            (unless (or (eql hash (if found-p (symbol-hash symbol aspects) 0))
-                                       (and (member (cons home name) (record-inherited record) :test #'equal)
-                                            (as-compiled-p symbol (lambda (aspect) (aspect-hash symbol aspect)))))
+                                       (and found-p (eql hash (hash-as-compiled symbol aspects))))
                              (push (format nil "`~(~A::~A~)`" home name) changed))))
                        record))
       (error () (push "something that cannot be compared" changed)))

@@ -9,7 +9,7 @@
 (defconstant +class+ 16 "What making and printing an instance of its class involves.")
 (defconstant +presence+ 32 "Whether there is such a symbol.")
 (defconstant +subclasses+ 64 "The names of its class's direct subclasses.")
-(defconstant +state+ 14 "Those that can hold data.")
+(defconstant +state+ 15 "Those that compiling a file can change.")
 (defconstant +all-aspects+ 31 "All that code can get from a symbol that it holds.")
 
 (defun class-outline (class)

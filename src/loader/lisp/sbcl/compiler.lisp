@@ -129,3 +129,7 @@
             info)))
   (let ((*source-date* date) (sb-c::*source-namestring* namestring))
     (funcall function)))
+
+(defun compiling-to-file-p ()
+  "False in a compilation in memory, even if that happens during one of a file."
+  (and (boundp 'sb-c::*compile-object*) (typep sb-c::*compile-object* 'sb-fasl:fasl-output)))

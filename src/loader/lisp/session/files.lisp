@@ -52,14 +52,18 @@
                         compile)
     placed-p))
 
-(defvar *skipped* '() "Files that were taken, and whose compiling leaves state behind, each as (COMPONENT . RECORD).")
+(defun compiled-effect-p (symbol record)
+  (find (list :compiled (list :symbol (package-name (symbol-package symbol)) (symbol-name symbol)))
+        (record-effects record) :key (lambda (effect) (subseq effect 0 2)) :test #'equal))
 
 (defun catch-up (system)
   "A file that is compiled here may need what only compiling an earlier one of its SYSTEM defines."
-  (loop for (component . record) in (reverse (shiftf *skipped* '()))
+  (loop for (component . record) in (reverse (shiftf *not-compiled* '()))
         when (eq (asdf:component-system component) system)
           ;; Its definitions of variables must not undo what has been set since.
-          do (let ((variables (remove-if (lambda (symbol) (or (constantp symbol) (not (boundp symbol))))
+          do (let ((variables (remove-if (lambda (symbol)
+                                           (or (constantp symbol) (not (boundp symbol))
+                                               (compiled-effect-p symbol record)))
                                          (recorded-symbols record))))
                (ignore-errors
                 (progv variables (mapcar #'symbol-value variables)
@@ -72,20 +76,28 @@
                          (compile-file (source-of component) :output-file fasl :verbose nil :print nil
                                        :external-format (asdf:component-external-format component)))))))))))
 
+(defun identify (record component output old-record old-octets changed)
+  "If the file has come out as it was, what had CHANGED may not matter."
+  (let ((octets (read-octets output)))
+    (if (equalp old-octets octets)
+        (setf (record-id record) (record-id old-record)
+              (record-suspect record) changed
+              (record-unsteady record) (append (intersection changed (record-suspect old-record) :test #'string=)
+                                               (record-unsteady old-record)))
+        (setf (record-id record) (or (ask :identify (describe-file component))
+                                     (format nil "~X" (hash-octets octets)))))))
+
 (defun compile-and-record (component output compile old-record changed)
-  (let* ((old-octets (and changed (read-octets output)))
-         (record (uiop:symbol-call '#:qlot-loader/tracing '#:record-compilation component compile))
-         (octets (read-octets output)))
-    (when octets
-      (cond ((equalp old-octets octets)
-             (setf (record-id record) (record-id old-record)
-                   (record-suspect record) changed
-                   (record-unsteady record) (append (intersection changed (record-suspect old-record) :test #'string=)
-                                                    (record-unsteady old-record))))
-            (t (setf (record-id record) (or (ask :identify (describe-file component))
-                                            (format nil "~X" (hash-octets octets))))))
-      (write-record record (record-file output))
-      (note-made output (record-id record) (record-effects record)))))
+  (let ((old-octets (and changed (read-octets output))))
+    (multiple-value-bind (record complete)
+        (uiop:symbol-call '#:qlot-loader/tracing '#:record-compilation component compile)
+      (when (file-date output)
+        (identify record component output old-record old-octets changed)
+        (write-record record (record-file output))
+        (note-made output record (lambda ()
+                                   (when (funcall complete)
+                                     (write-record record (record-file output))
+                                     (apply-effects (record-effects record)))))))))
 
 (defun compile-here (component output compile old-record changed)
   (catch-up (asdf:component-system component))
@@ -93,7 +105,7 @@
          (pushnew (uiop:find-symbol* '#:remove-tracing '#:qlot-loader/tracing) *plan-cleanups*)
          (compile-and-record component output compile old-record changed))
         (t (funcall compile)
-           (note-made output nil '()))))
+           (note-made output nil))))
 
 (defun forced-p (component)
   (asdf/forcing:action-forced-p (asdf/forcing:forcing *plan*) (asdf:make-operation 'asdf:compile-op) component))
@@ -112,9 +124,7 @@
             (t (let ((placed-p (if (getf file :compiled)
                                    (take-file (getf file :compiled) compile)
                                    (progn (catch-up system) (funcall compile) nil))))
-                 (when (and placed-p (record-leaves-state-p record))
-                   (push (cons component record) *skipped*))
                  (place-file (getf file :record) (record-file output))
-                 (note-made output (record-id record) (and placed-p (record-effects record)))))))))
+                 (note-made output record (and (not placed-p) (constantly nil)))))))))
 
 (setf *make-file* 'make-file)

@@ -62,7 +62,7 @@
            (reach (second form) :call))
           ;; The compiler expands it, and the code that it stands for is seen then.
           ((string= (first form) '#:quasiquote) (note-all form :constant))
-          (t (reach (first form) :call)
+          (t (reach (first form) :operator)
              (note-parts (if (compiler-call-p (first form)) :mention :data))))))
 
 (defun note-consumed (form stamp)
@@ -83,15 +83,20 @@
                (note-aspects argument +value+)))))
 
 (defun syntax-used (file)
-  "The characters of FILE, and each that could dispatch with the one after it, as a list of words."
-  (let ((words (make-hash-table)) (previous nil))
-    (loop for character across (sb-ext:octets-to-string (or (read-octets (native file)) (return-from syntax-used " "))
-                                                        :external-format '(:utf-8 :replacement #\?))
-          for code = (char-code character)
-          do (when (> code 32)
-               (setf (gethash code words) t)
-               (when previous (setf (gethash (+ code (ash previous 21)) words) t)))
+  "The characters of FILE as a list of words, with each pair that the readtable has a function for. Others are errors."
+  (let ((characters (make-hash-table)) (pairs (make-hash-table)) (previous nil)
+        (text (sb-ext:octets-to-string (or (read-octets (native file)) (make-array 0 :element-type '(unsigned-byte 8)))
+                                       :external-format '(:utf-8 :replacement #\?))))
+    (loop for character across text
+          do (when (char> character #\Space)
+               (setf (gethash character characters) t))
              (unless (digit-char-p character)
-               (setf previous (and (> code 32) (not (alpha-char-p character)) (not (find character "()-:*\"'/.;")) code))))
-    (word-list (loop for word being the hash-keys of words
-                     collect (map 'string #'code-char (remove 0 (multiple-value-list (floor word (ash 1 21)))))))))
+               (when (and previous (char> character #\Space))
+                 (pushnew character (gethash previous pairs)))
+               (setf previous (and (not (find character "()")) (get-macro-character character) character))))
+    (word-list (append (loop for character being the hash-keys of characters collect (string character))
+                       (loop for first being the hash-keys of pairs using (hash-value seconds)
+                             when (ignore-errors (get-dispatch-macro-character first #\A) t)
+                               append (loop for second in seconds
+                                            when (get-dispatch-macro-character first second)
+                                              collect (coerce (list first second) 'string)))))))

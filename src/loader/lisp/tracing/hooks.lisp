@@ -111,7 +111,7 @@
                      (ignore-errors (funcall (if (eq kind :listing) #'namestring #'native) (merge-pathnames file)))))
           (direction (getf keys :direction :input)))
       (when name
-        (flag :files)
+        (unless (member direction '(:output :io)) (flag :files))
         (cond ((member direction '(:output :io)) (push name *written*))
               ((or (member name *written* :test #'string=)
                    (library-path-p (portable-path name))
@@ -160,7 +160,7 @@
 
 (defun remove-tracing ()
   "Undoes INSTALL-TRACING."
-  (loop for (name) in (hooks) do (unwrap name 'tracing)))
+  (loop for (name) in (hooks) do (unwrap name 'tracing) (unwrap name 'digest)))
 
 (defun call-tracing (component compile)
   "Calls COMPILE, which has ASDF compile the source file COMPONENT, and returns the tracer that has observed it."
@@ -192,14 +192,26 @@
                                 (if *tracer*
                                     (trace-expansion previous-hook function form environment)
                                     (funcall previous-hook function form environment)))))
-      (unwind-protect (funcall compile)
+      (unwind-protect (setf (tracer-digest *tracer*) (call-digesting compile))
         (finish-tracing)))
     *tracer*))
 
 (defun record-compilation (component compile)
-  "Like CALL-TRACING, but returns a record that lacks only its id."
-  (let ((tracer (call-tracing component compile)))
-    (make-record :queries (traced-queries tracer) :symbols (traced-symbols tracer)
-                 :packages (traced-packages tracer) :inherited (inherited-symbols tracer)
-                 :effects (loop for (symbol aspects) in (changed-symbols tracer)
-                                when (logtest aspects +state+) collect (list :compiled (snapshot symbol))))))
+  "Like CALL-TRACING, for the user's Lisp. Returns a record that lacks its id, and a function that completes it once the
+file is loaded. That returns true if it has added anything."
+  (let* ((tracer (call-tracing component compile))
+         (record (make-record :digest (tracer-digest tracer) :queries (traced-queries tracer)
+                              :symbols (traced-symbols tracer) :packages (traced-packages tracer)))
+         (changed (loop for (symbol aspects) in (changed-symbols tracer)
+                        collect (list symbol aspects (ignore-errors (symbol-hash symbol aspects))))))
+    (values record
+            (lambda ()
+              (loop for (symbol aspects hash) in changed
+                    do (when (eql hash (ignore-errors (symbol-hash symbol aspects)))
+                         (setf (record-leaves-state-p record) t))
+                       (when (symbol-package symbol)
+                         (push (list* :compiled (snapshot symbol)
+                                      (loop for aspect in (list +definition+ +properties+ +value+ +function+)
+                                            collect aspect collect (ignore-errors (aspect-hash symbol aspect))))
+                               (record-effects record))))
+              changed))))

@@ -14,6 +14,7 @@
   (packages (list-all-packages))
   (unvisited '())
   (traps (make-hash-table :test 'eq))         ; For each generic function that is watched, its symbol and its trap.
+  digest
   (stamp 0)
   (flags '()))
 
@@ -67,12 +68,13 @@
     ((*features* uiop:featurep) (flag :features))
     ((*compile-file-truename* *compile-file-pathname* uiop:current-lisp-file-pathname) (flag :own-path))
     (sb-mop:class-direct-subclasses (flag :subclasses))
-    ((fboundp undefined-function) (flag :fboundp))
+    ((fboundp undefined-function ignore-errors handler-case) (flag :fboundp))
     ((find-method compute-applicable-methods sb-mop:generic-function-methods) (flag :methods))
     (gentemp (sighting *gentemp-counter-name*))))
 
 (defun reach (name how)
-  "Notes a symbol or a function's name that the compilation has come to. HOW is as for *ON-REACH*."
+  "Notes a symbol or a function's name that the compilation has come to. HOW is as for *ON-REACH*, or :OPERATOR for
+the head of a list in a form, which may as well be a variable that is being bound."
   (let ((symbol (if (typep name '(cons (eql setf) (cons symbol))) (second name) name))
         (mentioned (logior +definition+ +properties+)))
     (when (and (symbolp symbol) (symbol-package symbol))
@@ -82,7 +84,7 @@
              (note-aspects symbol (ecase how
                                     (:mention mentioned)
                                     (:constant (logior mentioned +value+))
-                                    (:call (logior mentioned +function+))
+                                    ((:call :operator) (logior mentioned +function+))
                                     (:class (logior mentioned +class+))
                                     (:data +all-aspects+)))
              (when (eq how :call)
@@ -249,10 +251,3 @@
                               sum aspect)
         when (and (symbol-package symbol) (plusp aspects))
           collect (list symbol aspects (loop for (nil hash) on hashes by #'cddr always (eql hash 0)))))
-
-(defun inherited-symbols (tracer)
-  "Those that were read as a file that this Lisp has compiled had left them, each as (PACKAGE-NAME . NAME)."
-  (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
-        when (and (symbol-package symbol)
-                  (as-compiled-p symbol (lambda (aspect) (getf (sighting-hashes sighting) aspect 0))))
-          collect (cons (package-name (symbol-package symbol)) (symbol-name symbol))))

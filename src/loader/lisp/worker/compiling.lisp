@@ -49,7 +49,8 @@
                  (push (list :source (native (source-of component)) :reads-own-path (flag (reads-own-path-p tracer)))
                        files)
                  (setf (gethash component pending)
-                       (list (list :queries queries :symbols (traced-symbols tracer) :packages (traced-packages tracer))
+                       (list (list :queries queries :symbols (traced-symbols tracer) :packages (traced-packages tracer)
+                                   :digest (tracer-digest tracer))
                              (loop for (symbol aspects new-p) in (changed-symbols tracer)
                                    collect (list symbol aspects new-p
                                                  (and (not (and new-p (draws-on-chance-p tracer)))
@@ -84,6 +85,7 @@
 (defun record-as-seen-here (notes component id)
   (let ((*component* component) (*read-packages* (getf notes :packages)))
     (make-record :id id
+                 :digest (getf notes :digest)
                  :packages (getf notes :packages)
                  :queries (loop for (query . answer) in (getf notes :queries)
                                 collect (cons query (if (outside-query-p query) answer (apply #'answer query))))

@@ -1,0 +1,38 @@
+;;;; What `qlot compile --verify` needs to know of each compiled file. Only SBCL has such files to compare.
+
+(in-package #:qlot-loader/ahead)
+
+(defvar *digests* (make-hash-table :test 'eq) "For each file that ASDF alone has compiled here, that of its program.")
+
+(defun compile-alone-into (folder)
+  "Has ASDF put all compiled files below FOLDER, and notes the digest of each."
+  (asdf:initialize-output-translations
+   `(:output-translations (t (,(uiop:parse-native-namestring folder :ensure-directory t) :**/ :*.*.*))
+                          :ignore-inherited-configuration))
+  #+sbcl
+  (when (try-parts "tracing")
+    (qlot-loader/sbcl:wrap 'asdf:perform-with-restarts 'digest
+                           (lambda (original operation component)
+                             (flet ((perform () (funcall original operation component)))
+                               (if (and (typep operation 'asdf:compile-op) (typep component 'asdf:cl-source-file))
+                                   (setf (gethash component *digests*)
+                                         (uiop:symbol-call '#:qlot-loader/tracing '#:call-digesting #'perform))
+                                   (perform)))))))
+
+(defun describe-compiled (component output)
+  (let ((record (and (part-revision "watch") (uiop:symbol-call '#:qlot-loader/watch '#:current-record output))))
+    (flet ((field (name) (and record (uiop:symbol-call '#:qlot-loader/inputs name record))))
+      (list :system (asdf:component-name (asdf:component-system component))
+            :source (uiop:native-namestring (asdf:component-pathname component))
+            :namestring (namestring (asdf:component-pathname component))
+            :output output
+            :id (field '#:record-id)
+            :digest (or (field '#:record-digest) (gethash component *digests*))))))
+
+(defun compiled-files (component)
+  "Each of COMPONENT's Lisp files that has been compiled, as a plist."
+  (typecase component
+    (asdf:parent-component (mapcan #'compiled-files (asdf:component-children component)))
+    (asdf:cl-source-file
+     (let ((output (first (asdf:output-files (asdf:make-operation 'asdf:compile-op) component))))
+       (and output (probe-file output) (list (describe-compiled component (uiop:native-namestring output))))))))

@@ -1,0 +1,44 @@
+;;;; A hash of the program that the compiler is given for a file. SBCL does not always make the same bytes of the same
+;;;; program, so this is how `qlot compile --verify` tells such a difference from a real one.
+
+(in-package #:qlot-loader/tracing)
+
+(defvar *digest* nil "A table of the hashes of the file's forms and expansions, and of the symbols in them.")
+
+(defun digest-form (form)
+  (when (and *digest* (compiling-to-file-p))
+    (let* ((table *digest*) (*tracer* nil) (*ignore-file-ids* t)
+           (*on-reach* (lambda (name how) (when (eq how :mention) (setf (gethash name table) t)))))
+      (setf (gethash (or (ignore-errors (hash-of form :mention)) 0) table) t))))
+
+(defun digest-top-level-form (original form &rest arguments)
+  (digest-form form)
+  (apply original form arguments))
+
+(defun meaning-hash (symbol)
+  "What the compiler takes from SYMBOL other than by expanding a macro."
+  (if (or (built-in-symbol-p symbol) (not (symbol-package symbol)))
+      0
+      (let* ((*ignore-file-ids* t)
+             (facts (loop for (kind fact) on (compiler-knowledge symbol) by #'cddr
+                          unless (functionp fact) collect (cons kind fact)))
+             (type (ignore-errors (multiple-value-bind (type expanded-p) (sb-ext:typexpand-1 symbol)
+                                    (and expanded-p type)))))
+        (if (or facts type) (hash-of (list symbol facts type) :mention) 0))))
+
+(defun call-digesting (compile)
+  "Calls COMPILE, which compiles one file, and returns the hash of that file's program in hexadecimal."
+  (wrap (second (assoc :top-level-form *compiler-hooks*)) 'digest #'digest-top-level-form)
+  (let ((table (make-hash-table)) (previous-hook *macroexpand-hook*))
+    (let ((*digest* table)
+          (*macroexpand-hook* (lambda (function form environment)
+                                (let ((expansion (funcall previous-hook function form environment))
+                                      (name (if (consp form) (first form) form)))
+                                  (unless (or (eq expansion form) (and (symbolp name) (built-in-symbol-p name)))
+                                    (digest-form expansion))
+                                  expansion))))
+      (funcall compile))
+    ;; A sum, since the compiler may expand a form once or twice, and in any order.
+    (let ((*tracer* nil))
+      (format nil "~X" (loop for key being the hash-keys of table
+                             sum (if (integerp key) key (or (ignore-errors (meaning-hash key)) 0)))))))
