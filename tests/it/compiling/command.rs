@@ -80,7 +80,12 @@ fn the_user_chooses_the_lisp_and_a_project_may_not() {
     )]);
     p.with("QLOT_LISP", "sbcl --eval '(push :chosen *features*)'")
         .qlot("compile");
-    assert_eq!(p.value_of("opener", &[]), "CHOSEN");
+    p.take_compiled();
+    assert_eq!(
+        p.value_of("opener", &["(push :chosen *features*)"]),
+        "CHOSEN"
+    );
+    assert_eq!(p.take_compiled(), NOTHING);
     p.refuses(
         "compile --lisp no-such-lisp",
         &["could not run `no-such-lisp`", "--lisp"],

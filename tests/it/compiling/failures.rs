@@ -31,6 +31,35 @@ fn a_library_that_does_not_compile_gives_asdfs_error_and_is_named_with_the_compi
 }
 
 #[test]
+fn a_failure_fits_a_screen_with_its_file_its_log_and_the_c_library_that_is_missing() {
+    let noisy = logged(
+        "noisy",
+        &[],
+        "(dotimes (n 300) (warn \"Option ~D is old.\" n))",
+        "1",
+    );
+    let binding = logged(
+        "binding",
+        &["noisy"],
+        "(sb-alien:load-shared-object \"libnowhere.so.7\")",
+        "1",
+    );
+    let p = using(&[noisy, binding]);
+    let said = p.refuses(
+        "compile",
+        &[
+            "Failed binding in `",
+            "main.lisp`",
+            "has `libnowhere.so.7` with your system's package manager",
+        ],
+    );
+    assert!(said.is_silent_on("is old").stderr.lines().count() <= 40);
+    let log = p.cache().join("v1/logs/binding.log");
+    said.says(&[log.to_str().unwrap()]);
+    assert!(p.read(log).contains("Option 299 is old."));
+}
+
+#[test]
 fn a_warning_is_fatal_exactly_where_it_is_with_asdf_alone() {
     let p = using(&[logged("warns", &[], "(defun never () (car 1 2))", "1")]);
     assert_eq!(p.eval(&["(ql:quickload :app)", "(warns:value)"]), "1");
@@ -118,10 +147,8 @@ fn a_damaged_or_unwritable_cache_costs_only_time() {
     p.value_of("top", &[]);
     let compiled = p.cache().join("v1/compiled");
     for (path, mut bytes) in files_below(&compiled) {
-        let at = bytes
-            .windows(9)
-            .position(|window| window == b"published")
-            .unwrap();
+        let published = bytes.windows(9).position(|window| window == b"published");
+        let at = published.unwrap_or(bytes.len() / 2);
         bytes[at] = b'P';
         p.write(compiled.join(path), bytes);
     }

@@ -34,7 +34,8 @@ fn a_saved_image_uses_the_cache_but_not_against_what_it_already_holds() {
         second.eval_with(&saved, &["(asdf:load-system :app)", "(top:value)"]),
         "SAVED"
     );
-    assert_eq!(p.take_compiled(), ["top"]);
+    // A worker tries first whether another library is the cause.
+    assert_eq!(p.take_compiled(), ["top", "top"]);
 }
 
 #[test]

@@ -1,9 +1,11 @@
 //! Each library is compiled once for a machine, and the result is what ASDF alone would give.
 
 mod command;
+mod differential;
 mod failures;
 mod lisps;
 mod outdated;
+mod records;
 mod sharing;
 mod strays;
 

@@ -271,7 +271,8 @@ fn a_setting_force_or_a_missing_qlot_leaves_it_all_to_asdf() {
             load,
         ),
         (
-            p.installed_checkout("none").with("PATH", "/usr/bin:/bin"),
+            p.installed_checkout("none")
+                .with("PATH", path_without_qlot()),
             Project::WITHOUT_EXEC,
             load,
         ),
@@ -284,4 +285,11 @@ fn a_setting_force_or_a_missing_qlot_leaves_it_all_to_asdf() {
             other.dir.display()
         );
     }
+}
+
+fn path_without_qlot() -> std::ffi::OsString {
+    let path = std::env::var_os("PATH").unwrap();
+    let folders = std::env::split_paths(&path)
+        .filter(|folder| !folder.join("qlot").exists() || folder.join("sbcl").exists());
+    std::env::join_paths(folders).unwrap()
 }

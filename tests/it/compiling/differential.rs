@@ -1,0 +1,305 @@
+//! Random graphs of libraries that set and read each other's options, after a random history, against ASDF alone.
+//!
+//! `QLOT_TEST_SEEDS=0..2000` tries more of them.
+
+use std::ops::Range;
+
+use fastrand::Rng;
+
+use super::using;
+use crate::support::{Library, Project};
+
+/// Graphs share a project, since starting Lisps costs more than compiling them.
+const GRAPHS_IN_A_PROJECT: u64 = 8;
+
+/// A way to hold an option. `@` stands for the holder's package, and `VALUE` for a number.
+struct Holder {
+    definition: &'static str,
+    reading: &'static str,
+    setting: &'static str,
+    /// Whether a library may set it while it is compiled, and not when it is loaded.
+    is_data: bool,
+}
+
+const fn data(definition: &'static str, reading: &'static str, setting: &'static str) -> Holder {
+    Holder {
+        definition,
+        reading,
+        setting,
+        is_data: true,
+    }
+}
+
+const fn code(definition: &'static str, reading: &'static str, setting: &'static str) -> Holder {
+    Holder {
+        definition,
+        reading,
+        setting,
+        is_data: false,
+    }
+}
+
+#[rustfmt::skip]
+const HOLDERS: &[Holder] = &[
+    data("(defvar *mode* 0)", "@::*mode*", "(setf @::*mode* VALUE)"),
+    data("(defvar *mode* 0)", r#"(symbol-value (find-symbol "*MODE*" :@))"#, "(setf @::*mode* VALUE)"),
+    data("(defvar *table* (make-hash-table))", "(gethash :mode @::*table* 0)", "(setf (gethash :mode @::*table*) VALUE)"),
+    data("(defvar *stack* (list 0))", "(first @::*stack*)", "(push VALUE @::*stack*)"),
+    data("(defvar *cells* (vector 0 0))", "(aref @::*cells* 1)", "(setf (aref @::*cells* 1) VALUE)"),
+    data("", "(get '@::option :mode 0)", "(setf (get '@::option :mode) VALUE)"),
+    data("", "(get :option '@::mode 0)", "(setf (get :option '@::mode) VALUE)"),
+    data("(let ((mode 0)) (defun mode (&optional new) (setf mode (or new mode))))", "(@::mode)", "(@::mode VALUE)"),
+    data("(defun cell () (load-time-value (list 0)))", "(first (@::cell))", "(setf (first (@::cell)) VALUE)"),
+    data("(defstruct box (mode 0)) (defvar *box* (make-box))", "(@::box-mode @::*box*)", "(setf (@::box-mode @::*box*) VALUE)"),
+    data("(defclass box () ((mode :initform 0 :accessor mode))) (defvar *box* (make-instance 'box))", "(@::mode @::*box*)", "(setf (@::mode @::*box*) VALUE)"),
+    data("", "(if (member :@-is-on *features*) 1 0)", "(pushnew :@-is-on *features*)"),
+    code("(defclass box () ((mode :initform 0 :allocation :class)))", "(slot-value (make-instance '@::box) '@::mode)", "(setf (slot-value (make-instance '@::box) '@::mode) VALUE)"),
+    code("(defclass box () ((mode :initform 0)))", "(slot-value (make-instance '@::box) '@::mode)", "(defmethod initialize-instance :after ((box @::box) &key) (setf (slot-value box '@::mode) VALUE))"),
+    code("(defclass box () ())", "(length (sb-mop:class-direct-subclasses (find-class '@::box)))", "(defclass @::box-VALUE (@::box) ())"),
+    code("(defgeneric choose (key) (:method (key) 0))", "(@::choose :mode)", "(defmethod @::choose ((key symbol)) VALUE)"),
+    code("(defgeneric choose (key) (:method (key) 0))", "(funcall (first '(@::choose)) :mode)", "(defmethod @::choose :around (key) VALUE)"),
+    code("(declaim (notinline chosen)) (defun chosen () 0)", "(@::chosen)", "(setf (fdefinition '@::chosen) (constantly VALUE))"),
+    code("(declaim (notinline inner)) (defun inner () 0) (defun outer () (inner))", "(@::outer)", "(setf (fdefinition '@::inner) (lambda () VALUE))"),
+    code("(defvar *hook* (lambda () 0))", "(funcall @::*hook*)", "(setf @::*hook* (lambda () VALUE))"),
+    code("(defmacro chosen () 0)", "(macroexpand-1 '(@::chosen))", "(setf (macro-function '@::chosen) (lambda (form env) form env VALUE))"),
+    code("", "(if (fboundp '@::extra) 1 0)", "(setf (fdefinition '@::extra) #'list)"),
+    code("", "(if (find-package :@-extra) 1 0)", "(or (find-package :@-extra) (make-package :@-extra))"),
+];
+
+/// One library's option.
+#[derive(Clone)]
+struct Setting {
+    package: String,
+    holder: &'static Holder,
+}
+
+impl Setting {
+    fn reading(&self) -> String {
+        self.holder.reading.replace('@', &self.package)
+    }
+
+    fn setting(&self, rng: &mut Rng) -> String {
+        let form = self.holder.setting.replace('@', &self.package);
+        form.replace("VALUE", &rng.u8(1..100).to_string())
+    }
+
+    /// Returns what must be defined first, and a form whose compiled code holds the option.
+    fn baked_in(&self, name: usize, rng: &mut Rng) -> (String, String) {
+        let (package, reading) = (&self.package, self.reading());
+        match rng.u8(0..6) {
+            0 => (String::new(), format!("#.{reading}")),
+            1 => (
+                String::new(),
+                format!("(macrolet ((here () {reading})) (here))"),
+            ),
+            2 => (
+                String::new(),
+                format!("({package}::option-by-compiler-macro)"),
+            ),
+            3 => (String::new(), format!("({package}::name-a-function)")),
+            4 => (
+                format!("(defvar *copy-{name}* {reading})"),
+                format!("#.*copy-{name}*"),
+            ),
+            _ => (String::new(), format!("({package}::option)")),
+        }
+    }
+}
+
+struct Graph {
+    release: Library,
+    systems: Vec<String>,
+    /// A system, and a form that the user evaluates once that is loaded.
+    by_project: Option<(String, String)>,
+    by_script: Option<(String, String)>,
+}
+
+impl std::fmt::Display for Graph {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        for content in self.release.files.values() {
+            writeln!(f, "{}", String::from_utf8_lossy(content))?;
+        }
+        write!(
+            f,
+            "project: {:?}\nscript: {:?}",
+            self.by_project, self.by_script
+        )
+    }
+}
+
+fn graph(seed: u64) -> Graph {
+    let mut rng = Rng::with_seed(seed);
+    let systems: Vec<_> = (0..rng.usize(3..=5))
+        .map(|number| format!("g{seed}-{number}"))
+        .collect();
+    let mut release = Library::default().in_project(&systems[0]);
+    let mut options: Vec<Setting> = Vec::new();
+    for name in &systems {
+        let needs: Vec<_> = options
+            .iter()
+            .enumerate()
+            .filter(|(at, _)| *at == 0 || rng.u8(0..3) == 0)
+            .map(|(_, option)| option.clone())
+            .collect();
+        let own = Setting {
+            package: name.clone(),
+            holder: &HOLDERS[rng.usize(..HOLDERS.len())],
+        };
+        let quoted: String = needs
+            .iter()
+            .map(|need| format!("{:?} ", need.package))
+            .collect();
+        let definition = format!(
+            r#"(defsystem "{name}" :depends-on ({quoted}) :serial t :components ((:file "{name}-a") (:file "{name}-b")))"#
+        );
+        let [first, second] = sources(&own, &needs, &mut rng);
+        release = release
+            .file(&format!("{name}.asd"), definition)
+            .file(&format!("{name}-a.lisp"), first)
+            .file(&format!("{name}-b.lisp"), second);
+        options.push(own);
+    }
+    let mut by_user = || {
+        let option = &options[rng.usize(..2)];
+        (rng.u8(0..4) == 0).then(|| (option.package.clone(), option.setting(&mut rng)))
+    };
+    Graph {
+        by_project: by_user(),
+        by_script: by_user(),
+        release,
+        systems,
+    }
+}
+
+fn sources(own: &Setting, needs: &[Setting], rng: &mut Rng) -> [String; 2] {
+    let (name, reading) = (&own.package, own.reading());
+    let mut first = format!(
+        "(defpackage :{name} (:use :cl)) (in-package :{name})
+         {}
+         (defvar *names* 0)
+         (defmacro option () {reading})
+         (defun option-by-compiler-macro () :never)
+         (define-compiler-macro option-by-compiler-macro () {reading})
+         (defmacro name-a-function () `(list {} ,{reading}))\n",
+        own.holder.definition, "',(intern (format nil \"F~D\" (incf *names*)))",
+    );
+    let mut forms = String::new();
+    for (number, need) in needs.iter().enumerate() {
+        let situations = match rng.u8(0..8) {
+            0 | 1 => ":load-toplevel",
+            2 => ":compile-toplevel :load-toplevel",
+            3 if need.holder.is_data => ":compile-toplevel",
+            _ => "",
+        };
+        if !situations.is_empty() {
+            first += &format!("(eval-when ({situations}) {})\n", need.setting(rng));
+        }
+        if rng.u8(0..4) > 0 {
+            let (before, form) = need.baked_in(number, rng);
+            first += &before;
+            forms += &format!(" {form}");
+        }
+    }
+    [
+        first,
+        format!("(in-package :{name}) (defun value () (list{forms}))"),
+    ]
+}
+
+fn application(graphs: &[Graph], has_options: bool) -> String {
+    let (mut definitions, mut needs) = (String::new(), String::new());
+    for (number, graph) in graphs.iter().enumerate() {
+        if let Some((system, form)) = graph.by_project.as_ref().filter(|_| has_options) {
+            definitions += &format!(
+                "(defsystem \"app/{number}\" :depends-on ({system:?}) :perform (load-op (o c) (eval (read-from-string {form:?}))))\n"
+            );
+            needs += &format!("\"app/{number}\" ");
+        }
+        // Another project lacks some of the libraries.
+        let systems = graph
+            .systems
+            .iter()
+            .enumerate()
+            .filter(|(at, _)| has_options || *at != 1);
+        needs.extend(systems.map(|(_, system)| format!("{system:?} ")));
+    }
+    format!("{definitions}(defsystem \"app\" :depends-on ({needs}))")
+}
+
+/// A line for each library, with what it was compiled to.
+fn values(p: &Project, lisp: &[&str], graphs: &[Graph]) -> Vec<String> {
+    let mut forms = vec!["(require :asdf)".to_owned()];
+    for (system, form) in graphs.iter().filter_map(|graph| graph.by_script.as_ref()) {
+        forms.extend([format!("(asdf:load-system {system:?})"), form.clone()]);
+    }
+    let systems = graphs.iter().flat_map(|graph| &graph.systems);
+    let calls: String = systems
+        .map(|system| format!("(cons '{system} ({system}::value))"))
+        .collect();
+    forms.extend([
+        "(asdf:load-system :app)".to_owned(),
+        format!("(format nil \"~{{~A~%~}}\" (list {calls}))"),
+    ]);
+    let printed = p.eval_with(lisp, &Vec::from_iter(forms.iter().map(String::as_str)));
+    printed.lines().map(str::to_owned).collect()
+}
+
+fn compare(seeds: Range<u64>) {
+    let graphs: Vec<_> = seeds.clone().map(graph).collect();
+    let p = using(&Vec::from_iter(
+        graphs.iter().map(|graph| graph.release.clone()),
+    ));
+    p.write("app.asd", application(&graphs, true));
+    p.qlot("install");
+    let alone = p.with(
+        "ASDF_OUTPUT_TRANSLATIONS",
+        format!("/:{}/", p.dir.with_file_name("alone").display()),
+    );
+    let expected = values(&alone, Project::PLAIN_ASDF, &graphs);
+    match seeds.start / GRAPHS_IN_A_PROJECT % 5 {
+        0 => {}
+        1 => drop(values(
+            &p.installed_checkout("first"),
+            Project::LOADER,
+            &graphs,
+        )),
+        2 => {
+            let other = p.installed_checkout("other");
+            other.write("app.asd", application(&graphs, false));
+            other.eval(&["(asdf:load-system :app)"]);
+        }
+        3 => drop(p.qlot("compile")),
+        _ => {
+            p.write("app.asd", application(&graphs, false));
+            p.qlot("compile");
+            p.write("app.asd", application(&graphs, true));
+            p.remove(p.cache());
+        }
+    }
+    for load in ["first", "second"] {
+        let found = values(&p, Project::LOADER, &graphs);
+        assert_eq!(found.len(), expected.len());
+        let owners = graphs
+            .iter()
+            .flat_map(|graph| graph.systems.iter().map(move |_| graph));
+        for ((found, expected), graph) in found.iter().zip(&expected).zip(owners) {
+            assert_eq!(
+                found, expected,
+                "seeds {seeds:?}, {load} load of:
+{graph}"
+            );
+        }
+    }
+}
+
+#[test]
+fn random_libraries_behave_as_if_asdf_alone_had_compiled_them() {
+    let wanted = std::env::var("QLOT_TEST_SEEDS").unwrap_or_else(|_| "0..40".to_owned());
+    let (first, end) = wanted
+        .split_once("..")
+        .expect("QLOT_TEST_SEEDS is like 0..2000");
+    let end = end.parse().unwrap();
+    for start in (first.parse().unwrap()..end).step_by(GRAPHS_IN_A_PROJECT as usize) {
+        compare(start..end.min(start + GRAPHS_IN_A_PROJECT));
+    }
+}
