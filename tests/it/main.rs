@@ -42,6 +42,9 @@ mod shipping;
 mod store;
 mod sums;
 mod support;
+// Compiled files are not shared on Windows.
+#[cfg(unix)]
+mod team;
 mod testing;
 mod versions;
 #[cfg(windows)]

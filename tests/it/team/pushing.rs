@@ -1,0 +1,92 @@
+//! Keys, and what a push may hold.
+
+use std::os::unix::fs::PermissionsExt;
+
+use super::{
+    ci, compiled_ci, compiles_nothing, keygen, laptop, library, objects, pair, systems, team_folder,
+};
+use crate::support::Project;
+
+#[test]
+fn a_secret_is_private_never_overwritten_and_never_shown() {
+    let p = ci(&pair());
+    let secret = p.read("../ci.key");
+    let mode = p.path("../ci.key").metadata().unwrap().permissions().mode();
+    assert_eq!(mode & 0o777, 0o600);
+    p.refuses("cache keygen ../ci.key", &["exists already"]);
+    assert_eq!(p.read("../ci.key"), secret);
+
+    for name in ["QLOT_SIGNING_KEY", "QLOT_REMOTE_CACHE"] {
+        p.without(name).refuses("cache push", &[name]);
+    }
+    let cut = &secret[..secret.len() - 5];
+    for name in ["QLOT_SIGNING_KEY", "QLOT_TRUSTED_KEYS"] {
+        let outcome = p.with(name, cut).refuses("cache push", &[name]);
+        outcome.is_silent_on(cut);
+    }
+    p.refuses("cache push", &["run `qlot compile` first"]);
+    assert!(!team_folder(&p).exists());
+}
+
+#[test]
+fn a_project_chooses_neither_whom_to_trust_nor_a_folder_to_write() {
+    let p = Project::new();
+    let (secret, public) = keygen(&p, "key");
+    p.declare("", &[]);
+    p.write("qlot.toml", format!("trusted-keys = ['{public}']"));
+    p.refuses("compile", &["may not choose whom you trust"]);
+    p.write("qlot.toml", "remote-cache = '../outside'");
+    (p.with("QLOT_SIGNING_KEY", secret)).refuses("cache push", &["may not choose where"]);
+}
+
+#[test]
+fn nothing_is_pushed_that_may_hold_a_variables_value() {
+    let at_load = "(defvar *token* (uiop:getenv \"TOKEN\"))";
+    let p = ci(&[
+        library("open", &[], "", "nil", "\"production\""),
+        library("reads", &[], "", "#.(uiop:getenv \"PIN\")", "nil"),
+        library("above", &["reads"], "", "nil", "(reads:here)"),
+        library("holds", &[], at_load, "*token*", "nil"),
+        library("bakes", &["holds"], "", "nil", "(holds:here)"),
+    ]);
+    let compiling = p.with("PIN", "1234").with("TOKEN", "a token of the build");
+    compiling.with("STAGE", "production").qlot("compile");
+    let pushed = p.with("PATH", "/nonexistent").qlot("cache push --json");
+    pushed.says(&[
+        "reads the variable `PIN`",
+        "built on `reads`",
+        "the variable `TOKEN`",
+    ]);
+    assert_eq!(systems(&pushed.json()["sent"]), ["holds", "open"]);
+    assert_eq!(
+        systems(&pushed.json()["withheld"]),
+        ["above", "bakes", "reads"]
+    );
+    assert_eq!(objects(&p, "v1/entries").len(), 2);
+
+    let other = p.checkout("other");
+    other.install("", &[]);
+    other.qlot("cache push").says(&["0 sent", "0 found"]);
+}
+
+#[test]
+fn pushes_may_race_mend_what_is_damaged_and_replace_a_key() {
+    let old = compiled_ci(&pair());
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| old.qlot("cache push"));
+        }
+    });
+    let whole = objects(&old, "v1");
+    let (path, bytes) = &objects(&old, "v1/entries")[0];
+    old.write(team_folder(&old).join(path), &bytes[..bytes.len() / 2]);
+    old.qlot("cache push").says(&["1 sent", "1 found"]);
+    assert!(objects(&old, "v1") == whole);
+
+    let (secret, public) = keygen(&old, "new.key");
+    let new = old.with("QLOT_SIGNING_KEY", secret);
+    new.qlot("cache push").says(&["2 sent"]);
+    old.qlot("cache push").says(&["0 sent"]);
+    let keys = format!("{}, {public}", keygen(&old, "unused.key").1);
+    compiles_nothing(&laptop(&new.with("QLOT_TRUSTED_KEYS", keys), "laptop"));
+}
