@@ -7,6 +7,7 @@ const APP: &str = r#"(defpackage :app (:use :cl) (:export :main))
 (in-package :app)
 ;; Load it with (ql:quickload :app).
 (defun main ()
+  #+sbcl (asdf:find-system "greeter")
   (format t "~A ~S ~S" (greeter:origin) (uiop:command-line-arguments)
           (list (boundp 'cl-user::*private*) #+private t #-private nil
                 (and (or (find-package :ql) (find-package "QLOT-LOADER")) t)))
@@ -71,7 +72,9 @@ fn a_program_stands_alone_gets_every_argument_and_holds_nothing_of_the_builder()
 
     p.remove(".qlot");
     p.remove(p.home.join(".cache"));
-    assert_starts(&p, "bin/app", "(NIL NIL NIL)");
+    p.write("../elsewhere/greeter.asd", "(error \"another copy\")");
+    let with_a_copy = p.with("CL_SOURCE_REGISTRY", p.path("../elsewhere/"));
+    assert_starts(&with_a_copy, "bin/app", "(NIL NIL NIL)");
     assert_starts(&p, "other", "(NIL NIL T)");
 }
 

@@ -30,6 +30,8 @@
   (remove-hooks)
   (setf *loaded-files* '() *action-hook* nil *always-performed* nil)
   (unless keep-quicklisp-p
+    ;; ASDF would otherwise take up other copies of these that the program's machine may have.
+    (mapc #'asdf:register-immutable-system (list* "asdf" "uiop" (asdf:already-loaded-systems)))
     (remove-loader-functions 'asdf:*system-definition-search-functions* 'uiop:*image-dump-hook*
                              'uiop:*image-restore-hook* #+sbcl 'sb-ext:*save-hooks* #+sbcl 'sb-ext:*init-hooks*)
     (setf *features* (remove-if (lambda (feature) (member feature '(:quicklisp :qlot.project))) *features*))
