@@ -15,7 +15,7 @@ use super::report::Report;
 use super::stored::contents::Library;
 use super::team::{Reader, Usage, VariableValues};
 use crate::base::redact::redact;
-use crate::base::reporter::{Reporter, Tally};
+use crate::base::reporter::{Progress, Reporter, Tally};
 use crate::base::{Error, Result, files, platform};
 use crate::cache::Cache;
 use crate::project::Project;
@@ -25,6 +25,8 @@ use crate::store::state::Installed;
 const LINES_KEPT: usize = 30;
 /// How often to look whether the team's cache has gone silent.
 const TICK: Duration = Duration::from_millis(500);
+/// A client reads only while it waits, so a message for each entry could fill its pipe.
+const ENTRIES_A_MESSAGE: usize = 32;
 
 enum Event {
     Client(FromClient),
@@ -182,17 +184,26 @@ impl<'a> Conversation<'a> {
             }
             (None, _) => {}
         }
-        if has_moved && matches!(self.audience, Audience::Terminal) {
-            match team.progress() {
-                Some(progress) => (self.fetching)
-                    .get_or_insert_with(|| reporter.tally("Fetching"))
-                    .show(&progress),
-                // A full bar should go, but a log should not have its line again.
-                None if reporter.is_interactive() => self.fetching = None,
-                None => {}
-            }
+        if has_moved {
+            self.show_fetching(team.progress());
         }
         has_moved
+    }
+
+    fn show_fetching(&mut self, progress: Option<Progress>) {
+        let reporter = self.shared.reporter;
+        match (progress, self.audience) {
+            (Some(progress), Audience::Terminal) => (self.fetching)
+                .get_or_insert_with(|| reporter.tally("Fetching"))
+                .show(&progress),
+            (Some(progress), Audience::Client) if progress.done % ENTRIES_A_MESSAGE == 0 => {
+                let message = ToClient::Progress(format!("Fetching {progress}"));
+                protocol::say(self.client, &message);
+            }
+            // A full bar should go, but a log should not have its line again.
+            (None, _) if reporter.is_interactive() => self.fetching = None,
+            _ => {}
+        }
     }
 
     fn hear_client(&mut self, message: FromClient) {
