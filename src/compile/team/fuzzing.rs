@@ -36,3 +36,21 @@ pub fn parse(bytes: &[u8]) {
         }
     }
 }
+
+#[test]
+fn no_change_to_a_signed_payload_causes_a_panic() {
+    let hash = crate::base::digest::Sha256::of("record");
+    let entry = format!(
+        r#"{{"files":{{"0":{{"id":"{hash}","record":"{hash}"}}}},"variables":{{}},"private":false}}"#
+    );
+    let piece = |text: &str| [&(text.len() as u64).to_le_bytes(), text.as_bytes()].concat();
+    let sound = [piece(&entry), piece("record")].concat();
+    for at in 0..sound.len() {
+        parse(&sound[..at]);
+        for byte in [0, b'9', 0xff] {
+            let mut changed = sound.clone();
+            changed[at] = byte;
+            parse(&changed);
+        }
+    }
+}

@@ -1,7 +1,7 @@
 //! What one push of a project held. A key holds hashes of the files below it, so without an index a reader would learn
 //! the keys one level at a time. It is only a hint: each entry has its own signature.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +10,7 @@ use crate::base::digest::Sha256;
 use crate::base::files;
 use crate::compile::stored::keys::{Fingerprint, Key};
 use crate::lisp::is_system_file;
+use crate::loader;
 use crate::project::Project;
 use crate::store::state::Installed;
 
@@ -19,6 +20,8 @@ pub struct Index {
     pub entries: Vec<Listed>,
     /// Why each other system was not pushed.
     pub withheld: BTreeMap<String, String>,
+    /// Those of them for which workers compiled in vain.
+    pub never_fit: BTreeSet<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,10 +49,15 @@ impl IndexNames {
         }
     }
 
-    /// For these very libraries, on this Lisp.
+    /// For these very libraries, on this Lisp, with records of this form.
     pub fn exact(&self, lisp: &str) -> Name {
         let (project, libraries) = (self.project.to_string(), self.libraries.to_string());
-        Name::Index(Sha256::of_parts([&project, &libraries, lisp]))
+        Name::Index(Sha256::of_parts([
+            &project,
+            &libraries,
+            lisp,
+            loader::RECORD_REVISION,
+        ]))
     }
 
     /// For the project's last push. It still serves a branch that has updated a library, and explains another Lisp's misses.

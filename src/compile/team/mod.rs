@@ -15,11 +15,11 @@ mod usage;
 mod variable_values;
 mod warnings;
 
-#[cfg(fuzzing)]
+#[cfg(any(fuzzing, test))]
 pub mod fuzzing;
 
 pub use self::push::{Pushed, push};
 pub use self::reader::{Lookups, Reader};
 pub use self::signing::SecretKey;
-pub use self::usage::{Loaded, Usage, Used};
+pub use self::usage::{Loaded, Unshared, Usage, Used};
 pub use self::variable_values::VariableValues;

@@ -106,6 +106,7 @@ impl Pushed {
         let mut index = Index {
             entries: Vec::new(),
             withheld: selection.withheld,
+            never_fit: selection.never_fit,
         };
         for ((fingerprint, _), outcome) in selection.entries.into_iter().zip(outcomes) {
             let (system, key) = (fingerprint.system.clone(), fingerprint.key());

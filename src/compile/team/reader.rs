@@ -139,6 +139,11 @@ impl<'a> Reader<'a> {
         self.is_fetching(system)
     }
 
+    /// Whether the pushing machine, with these libraries and this Lisp, had to leave the system to ASDF in the end.
+    pub fn never_fit(&self, system: &str) -> bool {
+        self.index.never_fit.contains(system)
+    }
+
     pub fn is_fetching(&self, system: &str) -> bool {
         let Some(Some(key)) = self.plan.get(system) else {
             return false;
@@ -267,6 +272,7 @@ impl<'a> Reader<'a> {
     /// What is waited for goes first, then the rest of the plan, and then what later plans are likely to need.
     fn request_entries(&mut self) {
         let is_exact = std::mem::replace(&mut self.phase, Phase::Entries) == Phase::ExactIndex;
+        self.index.never_fit.retain(|_| is_exact);
         let is_like_ours = |theirs: &Fingerprint| {
             let mut asked = self.asked.values();
             asked.any(|ours| (&ours.lisp, &ours.settings) == (&theirs.lisp, &theirs.settings))

@@ -1,8 +1,8 @@
 //! Decides which of a project's entries may be pushed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::usage::{Usage, Used};
+use super::usage::{Unshared, Usage, Used};
 use super::variable_values::VariableValues;
 use crate::cache::Cache;
 use crate::compile::stored::entry::Entry;
@@ -15,6 +15,7 @@ pub struct Selection {
     pub entries: Vec<(Fingerprint, Entry)>,
     /// By system, with the reason.
     pub withheld: BTreeMap<String, String>,
+    pub never_fit: BTreeSet<String>,
 }
 
 /// By the identity of the Lisp.
@@ -54,7 +55,7 @@ impl Selector<'_> {
     fn decide(&mut self, system: String, used: Used) {
         let (fingerprint, hash) = match used {
             Used::Entry { fingerprint, hash } => (*fingerprint, hash),
-            Used::NoEntry(reason) => return self.withhold(system, reason),
+            Used::NoEntry(why) => return self.withhold_unshared(system, why),
         };
         for need in fingerprint.needs.keys() {
             if let Some((need, used)) = self.undecided.remove_entry(need) {
@@ -89,6 +90,17 @@ impl Selector<'_> {
         }
         let name = self.values.held_by(entry)?;
         Some(format!("it holds the value of the variable `{name}`"))
+    }
+
+    fn withhold_unshared(&mut self, system: String, why: Unshared) {
+        if why == Unshared::NeverFit {
+            self.selection.never_fit.insert(system.clone());
+        }
+        let reason = match why {
+            Unshared::NotOnTheStore => "it depends on a system that is not from the store",
+            Unshared::LeftToAsdf | Unshared::NeverFit => "each checkout compiles it for itself",
+        };
+        self.withhold(system, reason.to_owned());
     }
 
     fn withhold(&mut self, system: String, reason: String) {

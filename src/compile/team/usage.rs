@@ -37,8 +37,16 @@ pub enum Used {
         fingerprint: Box<Fingerprint>,
         hash: Sha256,
     },
-    /// With the reason.
-    NoEntry(String),
+    NoEntry(Unshared),
+}
+
+/// Unlike a session's own reasons, these quote no path and no library's words, so they can go into an index.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Unshared {
+    NotOnTheStore,
+    LeftToAsdf,
+    /// The client turned down all that workers made for it.
+    NeverFit,
 }
 
 impl Used {

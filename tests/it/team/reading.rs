@@ -1,7 +1,7 @@
 //! What a machine takes from the team's cache, and what it does when it cannot.
 
 use super::{
-    NOTHING, compiled_ci, compiles_nothing, keygen, laptop, library, objects, pair, systems,
+    NOTHING, ci, compiled_ci, compiles_nothing, keygen, laptop, library, objects, pair, systems,
     team_folder,
 };
 use crate::support::{Fault, Project};
@@ -137,4 +137,26 @@ fn the_team_is_asked_when_a_local_entry_is_turned_down() {
         second.eval(&["(asdf:load-system :app)", "(top:value)"]),
         "SET"
     );
+}
+
+#[test]
+fn no_worker_is_tried_for_a_system_that_never_fitted_the_pushing_lisp() {
+    let p = ci(&[
+        library("base", &[], "(defvar *mode* :plain)", "*mode*", "nil"),
+        library("top", &["base"], "", "nil", "(base:here)"),
+    ]);
+    let forms = [
+        "(asdf:load-system :base)",
+        "(setf base::*mode* :set)",
+        "(asdf:load-system :top)",
+    ];
+    p.without("QLOT_REMOTE_CACHE").eval(&forms);
+    p.qlot("cache push").says(&["1 sent", "Withheld top"]);
+    let outcome = laptop(&p, "laptop").qlot("compile --debug");
+    outcome.says(&[
+        "`top` is left to ASDF",
+        "Missed top: it was not pushed",
+        "1 found",
+    ]);
+    outcome.is_silent_on("goes to a worker");
 }

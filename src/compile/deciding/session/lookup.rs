@@ -62,6 +62,12 @@ impl Session<'_> {
         if self.restore_best(id, &fingerprint, &entries) || self.ask_team(id, &fingerprint) {
             return;
         }
+        if self.never_fit_for_team(id) {
+            return self.leave(
+                id,
+                "no worker's files fitted where the team's cache was filled",
+            );
+        }
         let reason = match entries.first().and_then(Entry::changed_variable) {
             Some(name) => format!("the variable `{name}` has changed"),
             None => fingerprint.dirty_reason(self.shared.cache),

@@ -4,11 +4,7 @@ use super::Session;
 use super::state::Stage;
 use crate::compile::deciding::graph::Id;
 use crate::compile::stored::keys::Fingerprint;
-use crate::compile::team::{Loaded, Used};
-
-// These go into an index, so they are not the session's own reasons, which may quote a path or a library's words.
-const NOT_ON_THE_STORE: &str = "it depends on a system that is not from the store";
-const LEFT_TO_ASDF: &str = "each checkout compiles it for itself";
+use crate::compile::team::{Loaded, Unshared, Used};
 
 impl Session<'_> {
     pub(super) fn tell_team_of_plan(&self) {
@@ -26,6 +22,12 @@ impl Session<'_> {
             && team.is_some_and(|team| team.borrow_mut().ask(fingerprint))
     }
 
+    /// Finding that out again would take two compilations, with the client waiting.
+    pub(super) fn never_fit_for_team(&self, id: Id) -> bool {
+        let (team, name) = (self.shared.team.as_ref(), &self.graph[id].system.name);
+        team.is_some_and(|team| team.borrow().never_fit(name))
+    }
+
     pub(super) fn waits_for_team(&self, id: Id) -> bool {
         let (team, name) = (self.shared.team.as_ref(), &self.graph[id].system.name);
         matches!(self.states[id.0].stage, Stage::Waiting)
@@ -40,8 +42,11 @@ impl Session<'_> {
                 Used::entry(&built.fingerprint, &built.entry),
                 Some(&built.entry),
             ),
-            Stage::Built(_) => (Used::NoEntry(NOT_ON_THE_STORE.to_owned()), None),
-            Stage::Left(_) => (Used::NoEntry(LEFT_TO_ASDF.to_owned()), None),
+            Stage::Built(_) => (Used::NoEntry(Unshared::NotOnTheStore), None),
+            Stage::Left(_) if !state.rejected.is_empty() || self.never_fit_for_team(id) => {
+                (Used::NoEntry(Unshared::NeverFit), None)
+            }
+            Stage::Left(_) => (Used::NoEntry(Unshared::LeftToAsdf), None),
             _ => return,
         };
         let system = node.system.name.clone();
