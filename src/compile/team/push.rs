@@ -30,8 +30,7 @@ use crate::project::Project;
 use crate::store::Store;
 
 const MOST_AT_ONCE: usize = 8;
-/// Objects over this size are held in memory one at a time.
-const LARGE: u64 = 4 << 20;
+const LARGE: usize = 2 << 20;
 const MARKER: &[u8] = b"A team's cache of compiled Lisp files, written by `qlot cache push`.\n";
 
 #[derive(Default, Serialize)]
@@ -66,7 +65,8 @@ struct Pusher<'a> {
     trusted: Vec<PublicKey>,
     limits: Limits,
     scratch: PathBuf,
-    one_large_object: Mutex<()>,
+    /// Held while an object is read or packed, and while a large one is sent.
+    memory: Mutex<()>,
     sent_bytes: AtomicU64,
 }
 
@@ -160,7 +160,7 @@ impl<'a> Pusher<'a> {
             trusted: PublicKey::parse_all(&settings.team.trusted_keys)?,
             limits,
             scratch,
-            one_large_object: Mutex::new(()),
+            memory: Mutex::new(()),
             sent_bytes: AtomicU64::new(0),
         })
     }
@@ -198,8 +198,7 @@ impl<'a> Pusher<'a> {
 
     fn put_entry(&self, name: Name, entry: &Entry) -> Result<Outcome> {
         let answer = self.remote.get(name, &self.scratch)?;
-        let is_large = matches!(&answer, Answer::Found(file) if file.metadata()?.len() > LARGE);
-        let _alone = is_large.then(|| self.one_large_object.lock());
+        let turn = self.memory.lock();
         let old = content(answer)?;
         let old_parts = object::parse(name, &old).unwrap_or_default();
         let is_it = |part: &Part| {
@@ -211,8 +210,12 @@ impl<'a> Pusher<'a> {
         }
         let object = pack_entry(entry, self.cache, self.limits)
             .and_then(|payload| self.object_with(name, &payload, old_parts));
+        drop(old);
         match object {
-            Ok(object) => self.put(name, &object).map(|()| Outcome::Sent),
+            Ok(object) => {
+                let _turn = Some(turn).filter(|_| object.len() > LARGE);
+                self.put(name, &object).map(|()| Outcome::Sent)
+            }
             Err(error) => Ok(Outcome::Unpackable(error)),
         }
     }
