@@ -12,7 +12,7 @@ use super::usage::Usage;
 use crate::base::files;
 use crate::cache::Cache;
 use crate::compile::stored::entry::Entry;
-use crate::compile::stored::fasl::varints;
+use crate::compile::stored::fasl::{counted, varints};
 
 /// A shorter value is in most compiled files by chance.
 const SHORTEST_TELLING_VALUE: usize = 8;
@@ -76,7 +76,11 @@ impl Variable {
         let codes = || value.chars().map(u32::from);
         let mut spellings = vec![
             value.as_bytes().to_vec(),
-            value.to_uppercase().into_bytes(),
+            // A plain word is too often a part of some symbol's name.
+            match value.chars().all(char::is_alphabetic) {
+                true => counted(&value.to_uppercase()),
+                false => value.to_uppercase().into_bytes(),
+            },
             varints(codes().map(|code| code as usize)),
             codes().flat_map(u32::to_le_bytes).collect(),
         ];
