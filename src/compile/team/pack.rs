@@ -135,9 +135,12 @@ mod tests {
             Unpacker::new(&payload, limits.unwrap()).head::<String>()
         };
         assert_eq!(head("").unwrap().len(), 5000);
-        for variable in ["FILE", "TEAM_OBJECT", "UNPACKED"] {
-            let variable = format!("QLOT_MAX_{variable}_SIZE");
-            assert!(head(&variable).unwrap_err().hint().contains(&variable));
+        for variable in [
+            "QLOT_MAX_FILE_SIZE",
+            "QLOT_MAX_TEAM_OBJECT_SIZE",
+            "QLOT_MAX_UNPACKED_SIZE",
+        ] {
+            assert!(head(variable).unwrap_err().hint().contains(variable));
         }
     }
 }
