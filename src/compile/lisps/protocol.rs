@@ -200,9 +200,8 @@ pub enum ToWorker<'a> {
     Fork(()),
     Exit(()),
     Load(WorkerSystem<'a>),
-    /// In a fork that ends with it.
     Compile(WorkerSystem<'a>),
-    /// Loads what was just compiled and writes its records, in a fork that stays.
+    /// Loads what was just compiled, and writes its records.
     Check {
         system: WorkerSystem<'a>,
         ids: Vec<(&'a Path, Sha256)>,

@@ -59,6 +59,14 @@ impl<Job> Worker<Job> {
         let _ = self.input.send(format!("{:010}{text}", text.len()));
     }
 
+    /// Goes on in a copy of the top process, so that a later job can start from what that holds now.
+    fn fork(&mut self) {
+        if self.forks.len() < HIGHEST_STACK && self.forks.last() != Some(&self.loaded.len()) {
+            self.forks.push(self.loaded.len());
+            self.say(&ToWorker::Fork(()));
+        }
+    }
+
     /// How many systems the highest process holds that has loaded nothing but the beginning of `loads`.
     fn reusable(&self, loads: &[Sha256]) -> usize {
         let common = self
@@ -132,14 +140,15 @@ impl<Job> Workers<Job> {
         Ok(id)
     }
 
-    /// Has a worker load `loads`, each of which `describe` knows by its place, and compile `target`.
+    /// Has a worker load `loads`, each of which `describe` knows by its place, and compile `targets` in a fork that ends with them.
     pub fn compile<'a>(
         &mut self,
         id: WorkerId,
         job: Job,
         loads: &[Sha256],
         describe: impl Fn(usize) -> WorkerSystem<'a>,
-        target: WorkerSystem,
+        is_slow_to_load: impl Fn(usize) -> bool,
+        targets: Vec<WorkerSystem>,
     ) {
         let Some(worker) = self.live.get_mut(&id) else {
             return;
@@ -150,22 +159,31 @@ impl<Job> Workers<Job> {
         }
         worker.loaded.truncate(kept);
         for (place, hash) in loads.iter().enumerate().skip(kept) {
-            if worker.forks.len() < HIGHEST_STACK {
-                worker.forks.push(place);
-                worker.say(&ToWorker::Fork(()));
+            if place == kept || is_slow_to_load(place - 1) {
+                worker.fork();
             }
             worker.loaded.push(*hash);
             worker.say(&ToWorker::Load(describe(place)));
         }
-        worker.say(&ToWorker::Compile(target));
+        worker.say(&ToWorker::Fork(()));
+        for target in targets {
+            worker.say(&ToWorker::Compile(target));
+        }
+        worker.say(&ToWorker::Exit(()));
         worker.job = Some(job);
+    }
+
+    /// Lets a later job start from what the worker holds now, whatever it loads next.
+    pub fn keep_state(&mut self, id: WorkerId) {
+        if let Some(worker) = self.live.get_mut(&id) {
+            worker.fork();
+        }
     }
 
     /// Has a worker write the records of what it has just compiled. It then holds that system, as `hash`.
     pub fn check(
         &mut self,
         id: WorkerId,
-        job: Job,
         system: WorkerSystem,
         ids: Vec<(&Path, Sha256)>,
         hash: Sha256,
@@ -173,15 +191,11 @@ impl<Job> Workers<Job> {
         let Some(worker) = self.live.get_mut(&id) else {
             return;
         };
-        worker.say(&ToWorker::Check { system, ids });
-        // At the limit the process is dropped again, since it could not be forked from for ever.
-        if worker.forks.len() < HIGHEST_STACK {
-            worker.forks.push(worker.loaded.len());
-            worker.loaded.push(hash);
-        } else {
-            worker.say(&ToWorker::Exit(()));
+        if worker.forks.is_empty() {
+            worker.fork();
         }
-        worker.job = Some(job);
+        worker.say(&ToWorker::Check { system, ids });
+        worker.loaded.push(hash);
     }
 
     /// Frees a worker, and returns what it was busy with.
@@ -193,9 +207,19 @@ impl<Job> Workers<Job> {
         self.live.remove(&id);
     }
 
-    pub fn dismiss_busy_with(&mut self, is_useless: impl Fn(&Job) -> bool) {
-        self.live
-            .retain(|_, worker| !worker.job.as_ref().is_some_and(&is_useless));
+    /// Gives a worker back the job that it is not done with.
+    pub fn resume(&mut self, id: WorkerId, job: Job) {
+        if let Some(worker) = self.live.get_mut(&id) {
+            worker.job = Some(job);
+        }
+    }
+
+    /// Returns their jobs.
+    pub fn dismiss_busy_with(&mut self, is_useless: impl Fn(&Job) -> bool) -> Vec<Job> {
+        let dismissed = self
+            .live
+            .extract_if(.., |_, worker| worker.job.as_ref().is_some_and(&is_useless));
+        dismissed.filter_map(|(_, worker)| worker.job).collect()
     }
 
     pub fn dismiss_all(&mut self) {

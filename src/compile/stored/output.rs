@@ -20,7 +20,7 @@ pub struct CheckoutPaths {
 }
 
 /// Where a worker's files are, and what they are for.
-pub struct Job<'a> {
+pub struct Destination<'a> {
     pub system: &'a System,
     pub lisp: &'a Lisp,
     pub key: Key,
@@ -38,39 +38,42 @@ pub struct Output {
 impl Output {
     /// Puts the movable files in the cache, and gives all their real origin. An error says why the client must compile.
     pub fn collect(
-        job: &Job,
+        place: &Destination,
         compiled: Compiled,
         paths: &CheckoutPaths,
     ) -> Result<Self, &'static str> {
         const OTHER_FILES: &str =
             "its list of files differs in a Lisp that has only its dependencies";
-        if compiled.files.len() != job.system.compiled_files().count() {
+        if compiled.files.len() != place.system.compiled_files().count() {
             return Err(OTHER_FILES);
         }
         let mut files = BTreeMap::new();
-        for (number, file, _) in job.system.compiled_files() {
+        for (number, file, _) in place.system.compiled_files() {
             let mut sources = compiled.files.iter();
             let source = sources
                 .find(|source| source.source == file.source)
                 .ok_or(OTHER_FILES)?;
-            let path = job.staged.compiled(number);
+            let path = place.staged.compiled(number);
             let fasl = std::fs::read(&path)
                 .map_err(|_| "it writes its compiled files to a place of its own")?;
             let template = Template::of(&fasl, &Origin::PLACEHOLDER)
                 .ok_or("it names the source of its files itself")?;
             let is_movable =
-                is_movable(&template, file, job.lisp, paths)? && !source.reads_own_path;
-            let filled = template.fill(&Origin::of(file, job.lisp));
+                is_movable(&template, file, place.lisp, paths)? && !source.reads_own_path;
+            let filled = template.fill(&Origin::of(file, place.lisp));
             let written = filled.and_then(|filled| std::fs::write(&path, filled).ok());
             written.ok_or("its path could not be written into its compiled files")?;
             files.insert(
                 number,
                 match is_movable {
-                    true => (Sha256::of(template.body()), Some(keep(template, job.cache))),
+                    true => (
+                        Sha256::of(template.body()),
+                        Some(keep(template, place.cache)),
+                    ),
                     false => (
                         fasl::stand_in_id(&format!(
                             "{} {number} {:?}",
-                            job.key.0,
+                            place.key.0,
                             files.values().last().map(|(id, _)| *id)
                         )),
                         None,
@@ -86,11 +89,11 @@ impl Output {
     }
 
     /// `None` if a record is missing.
-    pub fn into_entry(self, job: &Job, context: Option<Context>) -> Option<Entry> {
+    pub fn into_entry(self, place: &Destination, context: Option<Context>) -> Option<Entry> {
         let mut files = BTreeMap::new();
         for (number, (id, template)) in self.files {
-            let bytes = std::fs::read(job.staged.record(number)).ok()?;
-            let record = keep_blob(&bytes, job.cache);
+            let bytes = std::fs::read(place.staged.record(number)).ok()?;
+            let record = keep_blob(&bytes, place.cache);
             files.insert(
                 number,
                 StoredFile {

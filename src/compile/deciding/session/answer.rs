@@ -69,7 +69,7 @@ impl Session<'_> {
                 .library
                 .inspect(|library| self.contents.forget(library));
         }
-        self.workers.dismiss_busy_with(|job| job.id == id);
+        self.cancel_jobs_for(&[id]);
         let state = &mut self.states[id.0];
         state.client = ClientIs::Past;
         if state.is_pending() {

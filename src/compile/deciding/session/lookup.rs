@@ -1,19 +1,14 @@
 //! Looks systems up in the cache, and decides what a worker is to load for those that it lacks.
 
 use super::Session;
-use super::state::{Built, ClientIs, Loads, Order, Stage, entry_name};
+use super::state::{Built, ClientIs, Loads, Stage, entry_name};
 use crate::base::digest::{Hasher, Sha256};
 use crate::compile::deciding::graph::Id;
+use crate::compile::deciding::loads::Grouping;
 use crate::compile::stored::contents::hash_sources;
 use crate::compile::stored::entry::{Context, Entry};
 use crate::compile::stored::keys::Fingerprint;
 use crate::compile::stored::staging::Staged;
-
-/// Loading many dependencies anew for each small system would take the square of the plan's size. Such a system gets
-/// all earlier libraries, which a worker holds from the system before it.
-const MANY_DEPENDENCIES: usize = 48;
-/// The bytes of source that take as long to compile as a system does to load.
-const LOAD_COST: u64 = 200;
 
 impl Session<'_> {
     /// Finds the identities that can be known, up to the first system that can be looked up. Returns whether there was one.
@@ -43,9 +38,10 @@ impl Session<'_> {
         has_moved
     }
 
-    fn look_up(&mut self, id: Id) {
+    /// Its needs' identities must be known.
+    pub(super) fn fingerprint(&mut self, id: Id) -> Fingerprint {
         let node = &self.graph[id];
-        let fingerprint = Fingerprint {
+        Fingerprint {
             system: node.system.name.clone(),
             lisp: self.lisp.identity.clone(),
             content: self.contents.of(node.library),
@@ -53,8 +49,12 @@ impl Session<'_> {
             settings: self.lisp.settings.clone(),
             features: node.features.clone(),
             needs: self.identities_of_needs(id).unwrap_or_default(),
-        };
-        if node.system.compiled_files().next().is_none() {
+        }
+    }
+
+    fn look_up(&mut self, id: Id) {
+        let fingerprint = self.fingerprint(id);
+        if self.graph[id].system.compiled_files().next().is_none() {
             self.states[id.0].stage = Stage::Current;
             return;
         }
@@ -73,12 +73,14 @@ impl Session<'_> {
             None => fingerprint.dirty_reason(self.shared.cache),
         };
         self.states[id.0].dirty_reason.get_or_insert(reason);
-        let (count, size) = (self.graph[id].below().count(), self.graph[id].source_size);
-        let loads = match count > MANY_DEPENDENCIES && size < count as u64 * LOAD_COST {
-            true => Loads::Earlier(self.need_all((0..id.0).map(Id).collect()), self.context(id)),
-            false => Loads::Dependencies,
+        let loads = match self.batches.grouping(&self.graph, id) {
+            Grouping::Alone => Loads::Dependencies,
+            Grouping::Batch(systems) => Loads::Batch(self.need_all(systems)),
+            Grouping::AllEarlier => {
+                Loads::Earlier(self.need_all((0..id.0).map(Id).collect()), self.context(id))
+            }
         };
-        self.states[id.0].stage = Stage::Ready(Box::new(Order { fingerprint, loads }));
+        self.states[id.0].stage = Stage::Ready(loads);
     }
 
     /// After the client has turned down the system's entry: another entry, or a job that sees what the client has loaded.
@@ -105,7 +107,7 @@ impl Session<'_> {
             return self.leave(id, reason);
         }
         let loads = Loads::Earlier(self.need_all(earlier), context);
-        self.states[id.0].stage = Stage::Ready(Box::new(Order { fingerprint, loads }));
+        self.states[id.0].stage = Stage::Ready(loads);
     }
 
     /// A system from outside the store may read anything around it, so nothing that is built on it is shared.

@@ -8,8 +8,10 @@
 //! ```
 
 mod answer;
-mod jobs;
+mod job;
 mod lookup;
+mod results;
+mod starting;
 mod state;
 mod team;
 
@@ -18,9 +20,10 @@ use std::collections::{BTreeMap, HashMap};
 use std::io::Write;
 use std::path::PathBuf;
 
-use self::jobs::Job;
+use self::job::Job;
 use self::state::{Built, ClientIs, Made, Stage, State};
 use super::graph::{Graph, Id};
+use super::loads::Batches;
 use super::schedule::Schedule;
 use crate::base::digest::Sha256;
 use crate::base::files;
@@ -60,6 +63,7 @@ pub struct Session<'a> {
     graph: Graph<'a>,
     states: Vec<State>,
     schedule: Schedule,
+    batches: Batches,
     contents: Contents,
     workers: Workers<Job>,
     /// Why no worker can be had, once that is known.
@@ -85,6 +89,7 @@ impl<'a> Session<'a> {
             lisp: begin.lisp,
             states: graph.ids().map(|id| State::new(&graph[id])).collect(),
             schedule: Schedule::new(&graph, |_| false, |_| false),
+            batches: Batches::new(&graph),
             graph,
             contents: Contents::default(),
             workers: Workers::new(
@@ -105,7 +110,7 @@ impl<'a> Session<'a> {
 
     /// Takes one step that needs no news from a Lisp. Returns whether there may be another.
     pub fn advance(&mut self, client: &mut dyn Write) -> bool {
-        let has_moved = self.start_next() || self.look_up_next();
+        let has_moved = self.look_up_next() || self.start_next();
         let is_stuck = !has_moved
             && self.workers.jobs().next().is_none()
             && !self.graph.ids().any(|id| self.waits_for_team(id));
@@ -172,8 +177,7 @@ impl<'a> Session<'a> {
             return;
         }
         let above: Vec<_> = self.graph.above(id).collect();
-        self.workers
-            .dismiss_busy_with(|job| above.contains(&job.id));
+        self.cancel_jobs_for(&above);
         for other in above {
             let state = &mut self.states[other.0];
             (state.identity, state.staged) = (None, None);
@@ -192,7 +196,7 @@ impl<'a> Session<'a> {
     fn leave(&mut self, id: Id, reason: impl Into<String>) {
         let reason = reason.into();
         self.debug(id, &format!("is left to ASDF: {reason}"));
-        self.workers.dismiss_busy_with(|job| job.id == id);
+        self.cancel_jobs_for(&[id]);
         self.states[id.0].stage = Stage::Left(reason);
         self.replan();
     }
@@ -212,7 +216,7 @@ impl<'a> Session<'a> {
         let active: Vec<_> = self
             .workers
             .jobs()
-            .map(|job| self.graph[job.id].system.name.clone())
+            .filter_map(|job| Some(self.graph[job.current()?].system.name.clone()))
             .collect();
         if self
             .shown

@@ -18,6 +18,8 @@ pub struct State {
     pub is_needed: bool,
     /// Whether the client has asked for its files.
     pub is_asked_for: bool,
+    /// A job for its whole batch has failed, so it gets one of its own.
+    pub is_single: bool,
     /// Why it is compiled rather than reused.
     pub dirty_reason: Option<String>,
     /// The entries that did not fit the client.
@@ -30,7 +32,7 @@ pub enum Stage {
     /// For the identities of what it needs.
     Waiting,
     /// The cache lacks it.
-    Ready(Box<Order>),
+    Ready(Loads),
     Running,
     Built(Box<Built>),
     /// The client compiles it, for this reason.
@@ -45,14 +47,11 @@ pub enum ClientIs {
     Past,
 }
 
-/// What a worker is to do for a system.
-pub struct Order {
-    pub fingerprint: Fingerprint,
-    pub loads: Loads,
-}
-
+/// What a worker loads before it compiles a system.
 pub enum Loads {
     Dependencies,
+    /// Those of its small neighbours too, and those neighbours.
+    Batch(Vec<Id>),
     /// All earlier libraries, as the client has them.
     Earlier(Vec<Id>, Context),
 }
@@ -95,6 +94,7 @@ impl State {
             staged: None,
             is_needed: false,
             is_asked_for: false,
+            is_single: false,
             dirty_reason: None,
             rejected: Vec::new(),
         }

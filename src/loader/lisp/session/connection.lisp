@@ -37,6 +37,14 @@
       (loop repeat 2000 while (sb-ext:process-alive-p process) do (sleep 0.001))
       (sb-ext:process-close process))))
 
+(defun close-session ()
+  (when *session*
+    (disconnect)
+    (setf *session* nil)))
+
+;;; A program may be saved in the middle of a plan.
+(pushnew 'close-session sb-ext:*save-hooks*)
+
 (defun open-session ()
   "It lasts as long as the plan that first needs it."
   (let ((process (and (not *channel*) (not *qlot-is-lost*) (start-qlot))))
@@ -45,7 +53,7 @@
                                                (cons (sb-ext:process-input process)
                                                      (lambda () (read-message (sb-ext:process-output process))))
                                                *channel*)))
-    (push (lambda () (disconnect) (setf *session* nil)) *plan-cleanups*)))
+    (push 'close-session *plan-cleanups*)))
 
 (defun users-features ()
   (remove-if (lambda (feature) (member feature *library-features*)) *features*))

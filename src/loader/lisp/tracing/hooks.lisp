@@ -101,7 +101,7 @@
   (when (or (library-running-p)
             (not (or *ignores-machine-p*
                      (some (lambda (start) (uiop:string-prefix-p start name))
-                           '("HOME" "PATH" "LANG" "LC_" "TMP" "XDG_" "SBCL_" "QLOT_" "ASDF_" "CL_" "SOURCE_DATE_EPOCH")))))
+                           '("HOME" "PATH" "LANG" "LC_" "TMP" "XDG_" "SBCL_" "QLOT" "ASDF_" "CL_" "SOURCE_DATE_EPOCH")))))
     (note-query :variable (coerce name '(simple-array character (*)))))
   (funcall original name))
 
@@ -215,3 +215,6 @@ file is loaded. That returns true if it has added anything."
                                             collect aspect collect (ignore-errors (aspect-hash symbol aspect))))
                                (record-effects record))))
               changed))))
+
+;;; A program may be saved in the middle of a plan.
+(pushnew 'remove-tracing sb-ext:*save-hooks*)

@@ -13,9 +13,9 @@
   (sb-ext:exit :code code :abort t))
 
 (defun give-up (&rest answer)
-  "Ends here and now, since a library could catch an error. qlot has sent more unless there is a target."
+  "Ends here and now, since a library could catch an error."
   (apply #'send *output* answer)
-  (end-process (if *target* 0 1)))
+  (end-process 1))
 
 (defun refuse (control &rest arguments)
   (give-up :refused (apply #'format nil control arguments)))

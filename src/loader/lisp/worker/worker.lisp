@@ -1,4 +1,4 @@
-;;;; A worker is a stack of processes. Each has loaded one system more than the one that forked it, and waits while its
+;;;; A worker is a stack of processes. Each has loaded more systems than the one that forked it, and waits while its
 ;;;; child has qlot's pipes. So a job starts from just what it is to load, whatever the worker has done before.
 
 (in-package #:qlot-loader/worker)
@@ -60,7 +60,7 @@
   "Forks. In the parent it returns only once the child has ended."
   (finish-output *output*)
   (multiple-value-bind (id ended) (fork)
-    (cond ((null id) (let ((*target* nil)) (refuse "a system that is loaded before it starts a thread")))
+    (cond ((null id) (refuse "a system that is loaded before it starts a thread"))
           ((zerop id) t)
           ((wait-for-child id ended) nil)
           (t (kill-process-group)))))
@@ -71,14 +71,12 @@
     (:exit (end-process 0))
     (:load (finish-loading) (load-described argument))
     (:compile (finish-loading)
-     (when (in-child-p)
-       (let ((*target* (getf argument :name)))
-         (send *output* :compiled (compile-target argument))
-         (end-process 0))))
-    (:check (when (in-child-p)
-              (let ((*target* (getf (getf argument :system) :name)))
-                (check-target (getf argument :system) (getf argument :ids)))
-              (send *output* :checked t)))))
+     (let ((*target* (getf argument :name)))
+       (send *output* :compiled (compile-target argument))))
+    (:check (finish-loading)
+     (let ((*target* (getf (getf argument :system) :name)))
+       (check-target (getf argument :system) (getf argument :ids)))
+     (send *output* :checked t))))
 
 (defun work ()
   "Does what qlot says on standard input, until that ends."
@@ -89,6 +87,7 @@
           (refuse "it does not compile in a Lisp that has only its dependencies: ~A" (condition-text condition))))
   ;; The compiler spends a fifth of its time collecting garbage at the default size.
   (setf (sb-ext:bytes-consed-between-gcs) (min (* 192 1024 1024) (floor (sb-ext:dynamic-space-size) 8)))
+  (sb-ext:gc)
   (setf *setup* (next-command))
   (apply #'adopt-setup *setup*)
   (wrap 'asdf:perform-with-restarts 'worker #'perform-here)
@@ -97,7 +96,6 @@
     (asdf/forcing:make-forcing :performable-p t)
     (warm-up (getf *setup* :own-folder))
     (install-guards)
-    (sb-ext:gc)
     (handler-bind ((warning (lambda (condition)
                               (let ((restart (find-restart 'muffle-warning condition)))
                                 (when (and restart (not *target*)) (invoke-restart restart))))))
