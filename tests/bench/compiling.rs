@@ -125,7 +125,7 @@ fn load_with_asdf(p: &Project) -> f64 {
 
 /// Libraries in a tree of needs with one library below all, a few large and most small.
 fn application() -> Project {
-    let p = Project::new();
+    let p = Project::on_new_machine();
     let library = |n: usize| {
         let children = [3 * n + 1, 3 * n + 2, 3 * n + 3]
             .into_iter()

@@ -45,18 +45,29 @@
   "As the binary's scanner of sources writes it."
   (format nil "~:[::~;:~]~(~A~)" (keywordp feature) (symbol-name feature)))
 
-(defun features-among (names)
-  "NAMES is a string with a space on either side of each, in upper case."
-  (sort (loop for feature in (remove-duplicates *features*)
-              when (and (symbolp feature) (listed-p (symbol-name feature) names)) collect (feature-name feature))
-        #'string<))
+(defun select-listed (items key words)
+  "Those of ITEMS whose KEY is one of WORDS, a string that has a space on either side of each, in upper case.
+WORDS may be long, and is searched before every file is loaded."
+  (let ((words (coerce words '(simple-array character (*))))
+        (by-length (make-array 64 :initial-element '()))
+        (selected '())
+        (start 0))
+    (declare (type (simple-array character (*)) words) (fixnum start) (dynamic-extent by-length))
+    (dolist (item items)
+      (push item (svref by-length (min 63 (length (the simple-string (funcall key item)))))))
+    (dotimes (end (length words) selected)
+      (when (char= (char words end) #\Space)
+        (when (< start end)
+          (dolist (item (svref by-length (min 63 (- end start))))
+            (let ((name (funcall key item)))
+              (declare (simple-string name))
+              (when (and (char= (char-upcase (char name 0)) (char words start))
+                         (string-equal name words :start2 start :end2 end))
+                (pushnew item selected)))))
+        (setf start (1+ end))))))
 
-(defun listed-p (name names)
-  (declare (simple-string name names))
-  (loop for space = (position #\Space names) then next
-        for next = (position #\Space names :start (1+ space))
-        while next
-        thereis (and (= (- next space 1) (length name)) (string-equal name names :start2 (1+ space) :end2 next))))
+(defun features-among (words)
+  (sort (mapcar #'feature-name (select-listed (remove-if-not #'symbolp *features*) #'symbol-name words)) #'string<))
 
 (defun compile-functions (component)
   "What ASDF calls around the compiler for COMPONENT, besides its own code."
@@ -75,9 +86,8 @@
       (:settings (settings))
       (:features (features-among subject))
       (:methods (hash-unless-nil (compile-functions *component*)))
-      (:syntax (loop for (characters . function) in (nonstandard-syntax *readtable*)
-                     when (listed-p characters subject)
-                       collect (format nil "~A ~X" characters (hash-of function))))
+      (:syntax (loop for (characters . function) in (select-listed (nonstandard-syntax *readtable*) #'car subject)
+                     collect (format nil "~A ~X" characters (hash-of function))))
       (:current-package (package-name *package*))
       (:package (and (package) (cons (package-name (package)) (mapcar #'package-name (package-use-list (package))))))
       (:exports (and (package) (external-symbol-count (package))))

@@ -6,4 +6,4 @@
   (:export #:*library-features* #:*loaded* #:*make-file* #:*not-compiled*
            #:*on-system-loaded* #:*plan* #:*plan-cleanups* #:*record-all-p* #:built-in-p
            #:current-record #:definition-file #:direct-needs #:file-compilation-p #:install-hooks #:library-p
-           #:note-made #:output-of #:remove-hooks #:source-of))
+           #:note-made #:output-of #:remove-hooks #:roomy-nursery #:source-of))

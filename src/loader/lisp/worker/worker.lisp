@@ -86,7 +86,7 @@
           (declare (ignore hook))
           (refuse "it does not compile in a Lisp that has only its dependencies: ~A" (condition-text condition))))
   ;; The compiler spends a fifth of its time collecting garbage at the default size.
-  (setf (sb-ext:bytes-consed-between-gcs) (min (* 192 1024 1024) (floor (sb-ext:dynamic-space-size) 8)))
+  (setf (sb-ext:bytes-consed-between-gcs) (roomy-nursery))
   (sb-ext:gc)
   (setf *setup* (next-command))
   (apply #'adopt-setup *setup*)
