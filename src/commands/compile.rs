@@ -1,11 +1,11 @@
 //! `qlot compile`
 
-use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use serde::Serialize;
 
+use super::task::Lisp;
 use super::{Context, Summary, exec, installed};
 use crate::base::{Error, Result, files};
 use crate::cache::Cache;
@@ -91,7 +91,10 @@ fn compile(context: &Context, project: &Project, cache: &Cache, wanted: &Wanted)
         false,
     )?;
 
-    let (program, mut words) = lisp_command(&project.settings.compile.lisp)?;
+    let Lisp {
+        program,
+        options: mut words,
+    } = Lisp::parse(&project.settings.compile.lisp)?;
     words.extend(arguments::running(&program, &script));
     let mut command = exec::command(context, project, &store, &program, &words)?;
     if let Some(folder) = &wanted.output_folder {
@@ -201,22 +204,6 @@ fn main_system(release: &Installed) -> Option<String> {
     systems
         .min_by_key(|name| (!name.eq_ignore_ascii_case(&release.id.name), name.len()))
         .cloned()
-}
-
-fn lisp_command(written: &str) -> Result<(PathBuf, Vec<OsString>)> {
-    let words = match Path::new(written).is_file() {
-        true => Some(vec![written.to_owned()]),
-        // On Windows a backslash is part of a path, and no escape.
-        false => shlex::split(&files::slashed(written)),
-    };
-    let mut words = words.into_iter().flatten().map(OsString::from);
-    let program = words.next().ok_or_else(|| {
-        Error::new(
-            format!("`{written}` is not a command"),
-            "give `--lisp` a program and its options, as in `ros -L sbcl-bin`",
-        )
-    })?;
-    Ok((program.into(), words.collect()))
 }
 
 fn not_started(program: &Path, error: &std::io::Error) -> Error {

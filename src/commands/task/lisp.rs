@@ -8,7 +8,7 @@ use crate::loader::arguments;
 
 pub struct Lisp {
     pub program: PathBuf,
-    options: Vec<OsString>,
+    pub options: Vec<OsString>,
 }
 
 /// Whether the Lisp loads the user's init file.

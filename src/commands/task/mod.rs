@@ -12,8 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use self::failure::{Failure, Place};
 use self::guard::Guard;
-pub use self::lisp::InitFile;
-use self::lisp::Lisp;
+pub use self::lisp::{InitFile, Lisp};
 use super::{Context, Summary, exec, install};
 use crate::base::{Result, files};
 use crate::cache::Cache;

@@ -4,7 +4,8 @@
   :description "Shows ASDF the libraries of a qlot project, and has qlot compile them"
   :license "MIT"
   :depends-on ("qlot-loader/quicklisp" "qlot-loader/adopt" "qlot-loader/bundle" "qlot-loader/ahead"
-               "qlot-loader/test" "qlot-loader/build" (:feature :sbcl "qlot-loader/worker")))
+               "qlot-loader/test" "qlot-loader/build"
+               (:feature :sbcl "qlot-loader/session") (:feature :sbcl "qlot-loader/worker")))
 
 (defsystem "qlot-loader/parts"
   :description "Loads the other parts from a store"
@@ -73,8 +74,8 @@
   :depends-on ("qlot-loader/inputs")
   :pathname "tracing"
   :serial t
-  :components ((:file "package") (:file "tracer") (:file "forms") (:file "snapshots") (:file "digest")
-               (:file "hooks")))
+  :components ((:file "package") (:file "tracer") (:file "results") (:file "forms") (:file "snapshots")
+               (:file "digest") (:file "hooks")))
 
 (defsystem "qlot-loader/watch"
   :description "Follows ASDF's plans in the user's Lisp, and checks compiled files"

@@ -25,3 +25,21 @@
                        collect (format nil "~(~A~)::" (package-name package)))))
     (is (files-where (lambda (file text) (declare (ignore file)) (some (lambda (mark) (search mark text)) marks)))
         '())))
+
+(deftest only-one-part-knows-the-internals-of-sbcl
+  (is (files-where (lambda (file text)
+                     (and (string/= (first (last (pathname-directory file))) "sbcl")
+                          (some (lambda (package) (search package text))
+                                '("sb-c:" "sb-di:" "sb-fasl:" "sb-impl:" "sb-int:" "sb-kernel:" "sb-pcl:" "sb-sys:"
+                                  "sb-unix:" "sb-vm:")))))
+      '()))
+
+(deftest all-that-a-part-exports-is-documented
+  (is (loop for package in (list-all-packages)
+            when (and (uiop:string-prefix-p "QLOT-LOADER" (package-name package)) (not (eq package (symbol-package 'is))))
+              append (loop for symbol being the external-symbols of package
+                           unless (or (documentation symbol 'function) (documentation symbol 'variable)
+                                      (find-class symbol nil) (sb-int:info :function :source-transform symbol)
+                                      (uiop:string-prefix-p "MAKE-" symbol))
+                             collect symbol))
+      '()))

@@ -77,4 +77,5 @@ of its state after that load, then a plist of the hashes that its aspects had wh
           do (ecase kind
                (:feature (setf *features* (if (first arguments) (adjoin symbol *features*) (remove symbol *features*))))
                (:holder (apply #'change-holder symbol arguments))
-               (:compiled (setf (gethash symbol *as-compiled*) (cons (ignore-errors (symbol-hash symbol +state+)) arguments))))))
+               (:compiled (setf (gethash symbol *as-compiled*)
+                                (cons (ignore-errors (symbol-hash symbol +state+)) arguments))))))

@@ -19,14 +19,16 @@
     hash))
 
 (defvar *on-reach* nil
-  "If set, it is called with each name that an object leads to, and with :DATA, :CONSTANT, :CALL, :CLASS or :MENTION.")
+  "If set, it is called with each name that an object leads to, and with how: in :DATA, as a :CONSTANT of code, as one
+that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.")
 (defvar *ignore-file-ids* nil "If true, functions of the same name and content are equal whatever file they are from.")
 (defvar *visited* nil "For each object that was entered, how many were before it.")
 (defvar *deferred* '() "Objects that lie too deep for the stack.")
 (defvar *conses-entered* 0 "Few lists are circular, so conses are noted only once there have been many.")
 (declaim (fixnum *conses-entered*))
 
-(defvar *file-ids* (make-hash-table :test 'equal) "For each source file's namestring, the id of what was loaded for it.")
+(defvar *file-ids* (make-hash-table :test 'equal)
+  "For each source file's namestring, the id of what was loaded for it.")
 (defvar *function-hashes* (make-hash-table :test 'eq :weakness :key) "What never changes about a compiled function.")
 (defvar *package-facts* (make-hash-table :test 'eq :weakness :key) "For each package, (NAME HASH . BUILT-IN-P).")
 
@@ -79,7 +81,7 @@
 
 (defun hash-list (list depth how)
   (let ((hash 3))
-    (loop (cond ((atom list) (return (if list (mix hash (hash-part list depth how)) hash)))
+    (loop (cond ((atom list) (return (if list (mix (mix hash 15) (hash-part list depth how)) hash)))
                 ((and (> (incf *conses-entered*) 20000) (visit-number list)) (return hash))
                 (t (setf hash (mix hash (hash-part (pop list) (1+ depth) how))))))))
 
@@ -116,13 +118,19 @@
                                              (code-size function))))))
                            (code-constants function))))))))
 
+(defun reach-from-code (function)
+  "Returns how the symbols among FUNCTION's constants are reached."
+  (dolist (name (code-callees function))
+    (funcall *on-reach* name :call))
+  (multiple-value-bind (variables exact-p) (code-variables function)
+    (dolist (name variables)
+      (funcall *on-reach* name :variable))
+    (if exact-p :constant :variable)))
+
 (defun hash-code (function depth)
   (destructuring-bind (hash file-hash . constants) (code-facts function)
-    (when (and file-hash *on-reach*)
-      (dolist (name (code-callees function))
-        (funcall *on-reach* name :call)))
     (mix (mix hash (if (or *ignore-file-ids* (null file-hash)) 0 file-hash))
-         (hash-list constants depth :constant))))
+         (hash-list constants depth (if (and file-hash *on-reach*) (reach-from-code function) :constant)))))
 
 (defun method-summary (method)
   (list (method-qualifiers method)
@@ -168,8 +176,9 @@
   (let ((hash 5) (weak-p (sb-ext:hash-table-weakness table)))
     (maphash (lambda (key value)
                ;; What else a weak table holds is up to the garbage collector.
-               (when (or (not weak-p) (numberp key) (and (symbolp key) (symbol-package key)))
-                 (setf hash (mix (mix hash (hash-part key depth :constant)) (hash-part value depth how)))))
+               (when (or (not weak-p) (typep key '(or number character string package class))
+                         (and (symbolp key) (symbol-package key)))
+                 (setf hash (mix (mix hash (hash-part key depth :variable)) (hash-part value depth how)))))
              table)
     hash))
 
@@ -208,7 +217,7 @@
              ((consp object) (hash-list object depth how))
              ((typep object 'class)
               (let ((name (class-name object)))
-                (mix 11 (hash-part name depth (if (member how '(:constant :mention)) :mention :class)))))
+                (mix 11 (hash-part name depth (if (member how '(:constant :variable :mention)) :mention :class)))))
              (t (let ((number (visit-number object)))
                   (if number (mix 12 number) (hash-container object (1+ depth) how))))))))
 

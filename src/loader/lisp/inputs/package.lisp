@@ -16,6 +16,6 @@
    ;; effects.lisp
    #:apply-effects #:holders #:parts-of
    ;; record.lisp
-   #:changed-inputs #:describe-inputs #:make-record #:read-record #:record-digest #:record-effects #:record-file #:record-id
-   #:record-leaves-state-p #:record-queries #:record-suspect #:record-symbols #:record-unsteady #:recorded-symbols
-   #:write-record))
+   #:changed-inputs #:describe-inputs #:make-record #:read-record #:record-digest #:record-effects #:record-file
+   #:record-id #:record-leaves-state-p #:record-queries #:record-suspect #:record-symbols #:record-unsteady
+   #:recorded-symbols #:write-record))

@@ -67,6 +67,13 @@
         (setf *trouble* (princ-to-string condition))
         nil))))
 
+(defun use-loaded-systems ()
+  "For work on the loader itself: takes the parts that ASDF has loaded from their sources for a store's."
+  (setf *revision* "from source"
+        *loaded* (loop for system in (asdf:already-loaded-systems)
+                       when (uiop:string-prefix-p "qlot-loader/" system)
+                         collect (cons (subseq system (length "qlot-loader/")) *revision*))))
+
 (defun own-quicklisp-p ()
   "Whether Quicklisp's packages in this Lisp are the loader's. Earlier loaders noted that in a property."
   (or (part-revision "quicklisp") (get :qlot-loader :client)))

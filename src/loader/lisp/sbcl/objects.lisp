@@ -67,6 +67,19 @@
                                        (sb-c::unpack-code-fixup-locs (sb-vm::%code-fixups code)))))))
     (mapcar (lambda (callee) (if (sb-kernel:fdefn-p callee) (sb-kernel:fdefn-name callee) callee)) callees)))
 
+(defun code-variables (function)
+  "Returns the global variables that the compiled FUNCTION uses, and whether it can use no other that it names."
+  (let ((code (sb-kernel:fun-code-header function)) (variables '()) (exact-p t))
+    (dotimes (index (sb-kernel:code-n-entries code) (values variables exact-p))
+      (let ((references (sb-kernel:%simple-fun-xrefs (sb-kernel:%code-entry-point code index))))
+        (if references
+            (sb-c:map-packed-xref-data (lambda (kind name form)
+                                         (declare (ignore form))
+                                         (cond ((member kind '(:references :binds :sets)) (pushnew name variables))
+                                               ((member name '(boundp symbol-value set progv)) (setf exact-p nil))))
+                                       references)
+            (setf exact-p nil))))))
+
 (defun method-code (method)
   "The function that holds METHOD's body. NIL for an accessor."
   (and (not (typep method 'sb-mop:standard-accessor-method))

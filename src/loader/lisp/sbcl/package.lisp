@@ -6,9 +6,10 @@
   (:export
    ;; compiler.lisp
    #:*chance-functions* #:*compiler-hooks* #:*gentemp-counter-name* #:*setting-variables* #:build-identity
-   #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:compiling-to-file-p
-   #:nonstandard-syntax #:unwrap #:wrap
+   #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:compiling-to-file-p #:nonstandard-syntax
+   #:unwrap #:wrap
    ;; objects.lisp
+   #:code-variables
    #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:external-symbol-count
    #:function-name #:function-position #:internal-object-summary #:map-raw-words #:method-code #:object-slots
    #:replace-slot #:trap-next-call #:underlying-function #:unquoted-form

@@ -46,7 +46,8 @@
     (call-with-compiler (lambda (original input &rest keys &key output-file &allow-other-keys)
                           (if (setf placed-p (and output-file
                                                   (or (place-file compiled (native output-file))
-                                                      (place-file compiled (native (ensure-directories-exist output-file))))))
+                                                      (place-file compiled
+                                                                  (native (ensure-directories-exist output-file))))))
                               (values output-file nil nil)
                               (apply original input keys)))
                         compile)

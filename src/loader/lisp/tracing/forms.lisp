@@ -55,7 +55,7 @@
                  do (if (typep (car rest) '(cons (eql quote)))
                         (note-all (cdar rest) how-quoted)
                         (note-evaluated (car rest) (1+ depth))))))
-    (cond ((or (atom form) (> depth 300)) (note-all form :constant))
+    (cond ((or (atom form) (> depth 300)) (note-all form :variable))
           ((not (symbolp (first form))) (note-parts :data))
           ((eq (first form) 'quote) (note-all (rest form) :data))
           ((and (eq (first form) 'function) (typep (rest form) '(cons (not (cons (eql lambda))))))

@@ -101,7 +101,8 @@
   (when (or (library-running-p)
             (not (or *ignores-machine-p*
                      (some (lambda (start) (uiop:string-prefix-p start name))
-                           '("HOME" "PATH" "LANG" "LC_" "TMP" "XDG_" "SBCL_" "QLOT" "ASDF_" "CL_" "SOURCE_DATE_EPOCH")))))
+                           '("HOME" "PATH" "LANG" "LC_" "TMP" "XDG_" "SBCL_" "QLOT" "ASDF_"
+                             "CL_" "SOURCE_DATE_EPOCH")))))
     (note-query :variable (coerce name '(simple-array character (*)))))
   (funcall original name))
 

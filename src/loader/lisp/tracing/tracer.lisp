@@ -38,9 +38,14 @@
   (when (and (< 0 (length text) 60) (not (find #\Space text)))
     (setf (gethash text (tracer-words *tracer*)) t)))
 
+(defparameter *printer-variables*
+  '(*print-array* *print-circle* *print-gensym* *print-length* *print-level* *print-lines* *print-right-margin*)
+  "The Lisp's own variables that count for code that names them. Those that count for every file are in SETTINGS.")
+
 (defun first-hashes (symbol)
   (let ((*on-reach* nil) (*tracer* nil))
-    (loop for aspect in (cond ((eq symbol *gentemp-counter-name*) (list +value+))
+    (loop for aspect in (cond ((or (eq symbol *gentemp-counter-name*) (member symbol *printer-variables*))
+                               (list +value+))
                               ((built-in-symbol-p symbol) (list +properties+))
                               (t (list +definition+ +properties+ +value+ +function+ +class+ +subclasses+)))
           collect aspect
@@ -64,6 +69,7 @@
 (defun note-built-in (symbol)
   "The few that let code read more than it names."
   (when (member symbol *chance-functions*) (flag :chance))
+  (when (member symbol *printer-variables*) (note-aspects symbol +value+))
   (case symbol
     ((*features* uiop:featurep) (flag :features))
     ((*compile-file-truename* *compile-file-pathname* uiop:current-lisp-file-pathname) (flag :own-path))
@@ -78,23 +84,24 @@ the head of a list in a form, which may as well be a variable that is being boun
   (let ((symbol (if (typep name '(cons (eql setf) (cons symbol))) (second name) name))
         (mentioned (logior +definition+ +properties+)))
     (when (and (symbolp symbol) (symbol-package symbol))
-      (when (or (keywordp symbol) (member how '(:data :constant)))
+      (when (or (keywordp symbol) (member how '(:data :constant :variable)))
         (note-word (symbol-name symbol)))
       (cond ((not (built-in-symbol-p symbol))
              (note-aspects symbol (ecase how
-                                    (:mention mentioned)
-                                    (:constant (logior mentioned +value+))
+                                    ((:mention :constant) mentioned)
+                                    (:variable (logior mentioned +value+))
                                     ((:call :operator) (logior mentioned +function+))
                                     (:class (logior mentioned +class+))
                                     (:data +all-aspects+)))
              (when (eq how :call)
                (setf (sighting-named-in-call-p (sighting symbol)) t))
-             (when (and (eq how :constant) (not (shiftf (sighting-constant-p (sighting symbol)) t))
+             (when (and (member how '(:constant :variable))
+                        (not (shiftf (sighting-constant-p (sighting symbol)) t))
                         (not (flagged-p :over *tracer*)) (generic-functions-of symbol))
                (note-aspects symbol +function+)))
             ((not (eq how :mention))
              (note-built-in symbol)
-             (when (and (member how '(:data :constant)) (not (member symbol '(nil t))))
+             (when (and (member how '(:data :constant :variable)) (not (member symbol '(nil t))))
                (note-aspects symbol +properties+)))))))
 
 (defun generic-functions-of (symbol)
@@ -159,7 +166,8 @@ the head of a list in a form, which may as well be a variable that is being boun
           (t (setf (gethash (list kind (package-name package)) (tracer-queries *tracer*)) nil)))))
 
 (defun reach-the-rest ()
-  "Code can call a symbol that it only holds. One that has shown up in an expansion is taken for part of a template."
+  "Code can call a symbol that it only holds. One that has shown up in an expansion is taken for part of a template:
+its own function counts, but not all that this could reach."
   (loop (search-unvisited)
         (let ((widened (loop for symbol being the hash-keys of (tracer-symbols *tracer*) using (hash-value sighting)
                              for aspects = (sighting-aspects sighting)
@@ -189,65 +197,3 @@ the head of a list in a form, which may as well be a variable that is being boun
                                              (and (flagged-p :features *tracer*)
                                                   (loop for word being the hash-keys of (tracer-words *tracer*)
                                                         collect word)))))))
-
-(defun read-aspects (sighting tracer)
-  "A symbol that had no function was not called, and only code that asks can have noticed that."
-  (logandc2 (sighting-aspects sighting)
-            (if (or (sighting-uncalled-p sighting)
-                    (and (eql (getf (sighting-hashes sighting) +function+) 0)
-                         (not (sighting-named-in-call-p sighting))
-                         (not (flagged-p :fboundp tracer))))
-                +function+
-                0)))
-
-(defun traced-packages (tracer)
-  "The names of the packages of the symbols that were read, sorted."
-  (let ((packages '()))
-    (loop for symbol being the hash-keys of (tracer-symbols tracer)
-          when (symbol-package symbol) do (pushnew (symbol-package symbol) packages))
-    (sort (mapcar #'package-name packages) #'string<)))
-
-(defun traced-symbols (tracer)
-  "The symbols for a record, sorted, with the hashes that they had when they were first seen."
-  (let ((rows (loop for (package . name) being the hash-keys of (tracer-missing tracer)
-                    collect (list package name +presence+ 0)))
-        (*read-packages* (traced-packages tracer)))
-    (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
-          for hashes = (if (built-in-symbol-p symbol)
-                           (list* +properties+ (aspect-hash symbol +properties+) (sighting-hashes sighting))
-                           (list* +presence+ 1 (sighting-hashes sighting)))
-          for aspects = (logand (read-aspects sighting tracer) (loop for (aspect) on hashes by #'cddr sum aspect))
-          when (and (symbol-package symbol) (plusp aspects))
-            do (push (list (package-name (symbol-package symbol)) (symbol-name symbol) aspects
-                           (combine-aspects aspects (lambda (aspect) (getf hashes aspect))))
-                     rows))
-    (stable-sort (sort rows #'string< :key #'second) #'string< :key #'first)))
-
-(defun traced-queries (tracer)
-  "The queries for a record, sorted, with the answers that the compilation got."
-  (sort (loop for query being the hash-keys of (tracer-queries tracer) using (hash-value answer)
-              collect (cons query answer))
-        #'string< :key (lambda (entry) (text-of (car entry)))))
-
-(defun outside-query-p (query)
-  "Whether QUERY is about the machine, and not about the Lisp."
-  (and (member (first query) '(:variable :environment :machine :exists :content :listing)) t))
-
-(defun reads-own-path-p (tracer)
-  "Whether the file's code has looked at its own path, other than to find a file."
-  (and (flagged-p :own-path tracer) (not (flagged-p :files tracer))))
-
-(defun draws-on-chance-p (tracer)
-  "Whether the file's code can have read the clock or drawn a number, which no other Lisp must be made to repeat."
-  (flagged-p :chance tracer))
-
-(defun changed-symbols (tracer)
-  "Those that the compilation has read and changed, each as (SYMBOL ASPECTS NEW-P). NEW-P says that it meant nothing."
-  (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
-        for hashes = (sighting-hashes sighting)
-        for aspects = (loop for (aspect hash) on hashes by #'cddr
-                            when (and (logtest aspect (read-aspects sighting tracer))
-                                      (not (eql hash (ignore-errors (aspect-hash symbol aspect)))))
-                              sum aspect)
-        when (and (symbol-package symbol) (plusp aspects))
-          collect (list symbol aspects (loop for (nil hash) on hashes by #'cddr always (eql hash 0)))))

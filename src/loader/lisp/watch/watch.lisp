@@ -6,14 +6,16 @@
 (defvar *plan* nil "The innermost plan that ASDF is performing.")
 (defvar *plan-cleanups* '() "Functions to call when that plan ends.")
 (defvar *make-file* nil
-  "Set by the part \"session\". It gets a component, a function that has ASDF compile it, whether this Lisp has loaded it
-before, and the old record, if that did not fit, with the inputs that had changed.")
-(defvar *record-all-p* nil "If true, files from outside the store get a record too, as they are compiled ahead of time.")
+  "Set by the part \"session\". It gets a component, a function that has ASDF compile it, and whether this Lisp has
+loaded it before. Then come the old record, if that did not fit, and the inputs that had changed.")
+(defvar *record-all-p* nil "If true, files from outside the store get a record too, as when compiling ahead of time.")
 (defvar *library-features* '() "The features that loading a library has pushed.")
 (defvar *loaded* '() "The names of the systems that were loaded under our eyes, the latest first.")
-(defvar *made* (make-hash-table :test 'equal) "For each output that was made and not yet loaded, (RECORD . AFTER-LOAD).")
+(defvar *made* (make-hash-table :test 'equal)
+  "For each output that was made and not yet loaded, (RECORD . AFTER-LOAD).")
 (defvar *loaded-outputs* (make-hash-table :test 'equal))
-(defvar *remade* nil "For each system that was looked at, whether this plan has had to make it, or one below it, again.")
+(defvar *remade* nil
+  "A list of a table, once there is one, of whether this plan has had to make each system, or one below it, again.")
 (defvar *not-compiled* '() "This system's files whose compiling leaves state behind, as (COMPONENT . RECORD).")
 (defvar *removed-p* nil)
 
