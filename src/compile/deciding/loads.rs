@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 
 use super::graph::{Graph, Id, Node};
 
-/// A system with less source is compiled faster than a worker could load its dependencies.
-const SMALL: u64 = 4_000;
+/// A system with less source is often compiled faster than a worker can fork and load its dependencies.
+const SMALL: u64 = 32_000;
 /// A plan with fewer small systems loses little by giving each a Lisp of its own.
 const MANY_SMALL_SYSTEMS: usize = 32;
 const LONGEST_BATCH: usize = 15;
@@ -29,7 +29,12 @@ pub struct Batches {
     bounds: Vec<Option<(usize, usize)>>,
 }
 
-pub fn is_small(node: &Node) -> bool {
+/// Whether loading it takes longer than the fork that would keep it loaded.
+pub fn is_slow_to_load(node: &Node) -> bool {
+    node.source_size > 100_000
+}
+
+fn is_small(node: &Node) -> bool {
     node.source_size < SMALL
 }
 

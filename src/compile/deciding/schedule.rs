@@ -7,7 +7,7 @@ use super::graph::{Graph, Id};
 /// What a job costs besides compiling, in the bytes of source that could be compiled meanwhile.
 const JOB_COST: u64 = 3_000;
 /// How many systems are compared by what a worker would have to load for them.
-const MOST_COMPARED: usize = 24;
+const MOST_COMPARED: usize = 3;
 
 pub struct Schedule {
     /// The length of the longest chain that begins at each system, in bytes of source.
@@ -56,7 +56,7 @@ impl Schedule {
             .iter()
             .max_by_key(|id| (self.chains[id.0], Reverse(**id)))?;
         let work: u64 = remaining.map(|id| cost(graph, id)).sum();
-        if self.chains[longest.0].saturating_mul(2 * workers as u64) >= work {
+        if self.chains[longest.0].saturating_mul(workers as u64) >= work {
             return Some(longest);
         }
         ready

@@ -18,6 +18,10 @@ use crate::base::platform::{self, ProcessGroup};
 const MEMORY_OF_ONE: u64 = 500 << 20;
 /// The process at this height loads all further systems itself.
 const HIGHEST_STACK: usize = 24;
+/// How many workers may wait beside those that work, so that what they have loaded is kept.
+const SPARE_WORKERS: usize = 2;
+/// A worker that has loaded this many systems is kept for a job that needs them, if another can be started.
+const WORTH_KEEPING: usize = 40;
 
 /// Never used twice, so that a late message of a dismissed worker finds no other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -105,11 +109,29 @@ impl<Job> Workers<Job> {
         self.jobs().count() >= self.most
     }
 
-    /// The idle worker that has loaded most of `loads`, and how many.
-    pub fn best_for(&self, loads: &[Sha256]) -> Option<(WorkerId, usize)> {
+    /// How many of `loads` the idle worker that is best for them holds.
+    pub fn held(&self, loads: &[Sha256]) -> usize {
+        self.idle()
+            .map(|(_, worker)| worker.reusable(loads))
+            .max()
+            .unwrap_or(0)
+    }
+
+    /// The idle worker for which `loads` mean least to load now and to load again later. `None` asks for a new one.
+    pub fn best_for(&self, loads: &[Sha256]) -> Option<WorkerId> {
+        let with_counts = self.idle().map(|(id, worker)| {
+            let held = worker.reusable(loads);
+            (id, held, worker.loaded.len() - held)
+        });
+        let (id, _, lost) =
+            with_counts.min_by_key(|(_, held, lost)| loads.len() - held + lost / 2)?;
+        let has_room = self.live.len() < self.most + SPARE_WORKERS;
+        (lost < WORTH_KEEPING || !has_room).then_some(id)
+    }
+
+    fn idle(&self) -> impl Iterator<Item = (WorkerId, &Worker<Job>)> {
         let idle = self.live.iter().filter(|(_, worker)| worker.job.is_none());
-        idle.map(|(id, worker)| (*id, worker.reusable(loads)))
-            .max_by_key(|(_, count)| *count)
+        idle.map(|(id, worker)| (*id, worker))
     }
 
     pub fn start(&mut self, lisp: &Lisp, setup: &WorkerSetup) -> io::Result<WorkerId> {

@@ -8,7 +8,7 @@ use super::job::{Job, Target, for_worker};
 use super::state::{ClientIs, Loads, Stage, State};
 use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::Id;
-use crate::compile::deciding::loads::is_small;
+use crate::compile::deciding::loads::is_slow_to_load;
 use crate::compile::lisps::protocol::WorkerSetup;
 use crate::compile::lisps::workers::WorkerId;
 use crate::compile::stored::contents::hash_sources;
@@ -24,7 +24,7 @@ impl Session<'_> {
         let loads = self.loads_of(id);
         let hashes = self.hashes_of(&loads);
         let worker = match self.workers.best_for(&hashes) {
-            Some((worker, _)) => Ok(worker),
+            Some(worker) => Ok(worker),
             None => self.start_worker(),
         };
         match worker {
@@ -62,7 +62,7 @@ impl Session<'_> {
         let remaining = self.graph.ids().filter(|id| self.states[id.0].is_pending());
         let left_to_load = |id| {
             let hashes = self.hashes_of(&self.loads_of(id));
-            hashes.len() - self.workers.best_for(&hashes).map_or(0, |(_, held)| held)
+            hashes.len() - self.workers.held(&hashes)
         };
         self.schedule.choose(
             &self.graph,
@@ -157,14 +157,14 @@ impl Session<'_> {
                 state.staged.as_ref().filter(|_| !state.is_in_place()),
             )
         };
-        let is_slow_to_load = |place: usize| !is_small(&self.graph[loads[place]]);
+        let is_slow = |place: usize| is_slow_to_load(&self.graph[loads[place]]);
         let targets = job
             .targets
             .iter()
             .map(|target| for_worker(&self.graph[target.id], Some(&target.staged)))
             .collect();
         self.workers
-            .compile(worker, job, hashes, describe, is_slow_to_load, targets);
+            .compile(worker, job, hashes, describe, is_slow, targets);
     }
 
     /// Those that can be compiled right after `first`. One that waits for it is unlikely to be in the cache either.

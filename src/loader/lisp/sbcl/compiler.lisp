@@ -23,6 +23,7 @@
 (defparameter *compiler-hooks*
   `((:top-level-form sb-c::find-source-paths)
     (:read read-preserving-whitespace ,(internal #:sb-impl #:%read-preserving-whitespace))
+    (:define-package sb-impl::%defpackage)
     (:eval sb-int:eval-in-lexenv)
     (:feature-test sb-int:featurep)
     (:intern intern ,(internal #:sb-impl #:intern2))

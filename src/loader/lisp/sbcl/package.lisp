@@ -9,10 +9,9 @@
    #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:compiling-to-file-p #:nonstandard-syntax
    #:unwrap #:wrap
    ;; objects.lisp
-   #:code-variables
-   #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:external-symbol-count
-   #:function-name #:function-position #:internal-object-summary #:map-raw-words #:method-code #:object-slots
-   #:replace-slot #:trap-next-call #:underlying-function #:unquoted-form
+   #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:code-variables
+   #:external-symbol-count #:function-name #:function-position #:internal-object-summary #:map-raw-words #:method-code
+   #:object-slots #:replace-slot #:trap-next-call #:underlying-function #:unquoted-form
    ;; processes.lisp
    #:clean-lisp #:file-date #:fork #:kill-process-group #:lisp-home #:native #:open-standard-channel #:place-file
-   #:read-exactly #:read-octets #:set-file-date #:wait-for-child))
+   #:prefer-large-pages #:read-exactly #:read-octets #:set-file-date #:wait-for-child))

@@ -110,3 +110,11 @@
 (defun kill-process-group ()
   "Ends this process and all that it has forked, if it was started as the first of a group."
   (call-c "kill" sb-alien:int 0 sb-alien:int 9))
+
+(defun prefer-large-pages ()
+  "Has Linux back the unused heap with large pages, as the compiler allocates so fast that page faults slow it down.
+They would make a later fork slow."
+  #+linux
+  (let ((start (* (ceiling (sb-sys:sap-int (sb-kernel:dynamic-space-free-pointer)) (ash 1 21)) (ash 1 21)))
+        (end (+ (sb-alien:extern-alien "DYNAMIC_SPACE_START" sb-alien:unsigned-long) (sb-ext:dynamic-space-size))))
+    (call-c "madvise" sb-alien:unsigned-long start sb-alien:unsigned-long (- end start) sb-alien:int 14)))

@@ -39,6 +39,11 @@
   (let ((*running* (or *running* :reader)))
     (apply original arguments)))
 
+(defun trace-package-definition (original &rest arguments)
+  "It finds symbols only to import or export them, as the reader would."
+  (let ((*running* :reader))
+    (apply original arguments)))
+
 (defun trace-eval (original form &rest arguments)
   (note-form form)
   (note-evaluated form)
@@ -55,7 +60,7 @@
 (defun trace-intern (original &rest arguments)
   (let ((values (multiple-value-list (apply original arguments))))
     (when *running*
-      (reach (first values) :data)
+      (reach (first values) (if (eq *running* :reader) :constant :data))
       (search-unvisited))
     (values-list values)))
 
@@ -132,6 +137,7 @@
 (defun hooks ()
   "Each as (FUNCTION-NAME . HOOK)."
   (let ((for-events `((:top-level-form . trace-top-level-form) (:read . trace-read) (:eval . trace-eval)
+                      (:define-package . trace-package-definition)
                       (:feature-test . trace-feature-test) (:intern . trace-intern) (:find-symbol . trace-find-symbol)
                       (:find-package . trace-find-package) (:find-cached-package . trace-find-cached-package)
                       (:foreign-symbol . ,(query-hook :foreign-symbol #'copy-seq)))))

@@ -71,6 +71,7 @@
     (:exit (end-process 0))
     (:load (finish-loading) (load-described argument))
     (:compile (finish-loading)
+     (prefer-large-pages)
      (let ((*target* (getf argument :name)))
        (send *output* :compiled (compile-target argument))))
     (:check (finish-loading)
