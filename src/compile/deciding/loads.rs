@@ -5,11 +5,15 @@ use std::collections::BTreeSet;
 
 use super::graph::{Graph, Id, Node};
 
-/// A system with less source is often compiled faster than a worker can fork and load its dependencies.
-const SMALL: u64 = 32_000;
+/// A system with less source is compiled faster than a worker could load its dependencies.
+const TINY: u64 = 4_000;
+/// One with less than this is worth no fork of its own, if its neighbour is of the same library and so needs the same.
+const SMALL: u64 = 24_000;
 /// A plan with fewer small systems loses little by giving each a Lisp of its own.
 const MANY_SMALL_SYSTEMS: usize = 32;
 const LONGEST_BATCH: usize = 15;
+/// In bytes of source, so that a library of many systems still has work for several cores.
+const LARGEST_BATCH: u64 = 60_000;
 const MANY_DEPENDENCIES: usize = 48;
 /// The bytes of source that take as long to compile as a system does to load.
 const LOAD_COST: u64 = 200;
@@ -34,26 +38,34 @@ pub fn is_slow_to_load(node: &Node) -> bool {
     node.source_size > 100_000
 }
 
-fn is_small(node: &Node) -> bool {
-    node.source_size < SMALL
-}
-
 impl Batches {
     pub fn new(graph: &Graph) -> Self {
-        let can_join = |id: &Id| is_small(&graph[*id]) && graph[*id].outsider.is_none();
-        let ids: Vec<_> = graph.ids().collect();
-        let mut bounds = vec![None; ids.len()];
-        if ids
-            .iter()
-            .filter(|id| can_join(id) && graph[**id].source_size > 0)
-            .count()
-            >= MANY_SMALL_SYSTEMS
-        {
-            let runs = ids.chunk_by(|one, next| can_join(one) && can_join(next));
-            for batch in runs.flat_map(|run| run.chunks(LONGEST_BATCH)) {
-                if let [Id(first), .., Id(last)] = *batch {
-                    bounds[first..=last].fill(Some((first, last + 1)));
-                }
+        let is_below = |size: u64, node: &Node| node.source_size < size && node.outsider.is_none();
+        let belong_together = |one: &Node, next: &Node| {
+            let folders = [one, next].map(|node| node.library.map(|library| &library.folder));
+            let size = if folders[0] == folders[1] {
+                SMALL
+            } else {
+                TINY
+            };
+            one.source_size.min(next.source_size) > 0 && is_below(size, one) && is_below(size, next)
+        };
+        let nodes: Vec<_> = graph.ids().map(|id| &graph[id]).collect();
+        let mut bounds = vec![None; nodes.len()];
+        if nodes.iter().filter(|node| is_below(SMALL, node)).count() < MANY_SMALL_SYSTEMS {
+            return Self { bounds };
+        }
+        let (mut first, mut size) = (0, 0);
+        for (end, node) in (1..).zip(&nodes) {
+            size += node.source_size;
+            let has_room = end - first < LONGEST_BATCH && size < LARGEST_BATCH;
+            if !has_room
+                || !nodes
+                    .get(end)
+                    .is_some_and(|next| belong_together(node, next))
+            {
+                bounds[first..end].fill((end - first > 1).then_some((first, end)));
+                (first, size) = (end, 0);
             }
         }
         Self { bounds }

@@ -56,7 +56,7 @@ impl Schedule {
             .iter()
             .max_by_key(|id| (self.chains[id.0], Reverse(**id)))?;
         let work: u64 = remaining.map(|id| cost(graph, id)).sum();
-        if self.chains[longest.0].saturating_mul(workers as u64) >= work {
+        if self.chains[longest.0].saturating_mul(3 * workers as u64) >= work.saturating_mul(2) {
             return Some(longest);
         }
         ready

@@ -54,20 +54,25 @@ WORDS may be long, and is searched before every file is loaded."
         (start 0))
     (declare (type (simple-array character (*)) words) (fixnum start) (dynamic-extent by-length))
     (dolist (item items)
-      (push item (svref by-length (min 63 (length (the simple-string (funcall key item)))))))
+      (let ((name (funcall key item)))
+        (push (cons name item) (svref by-length (min 63 (length name))))))
     (dotimes (end (length words) selected)
       (when (char= (char words end) #\Space)
         (when (< start end)
-          (dolist (item (svref by-length (min 63 (- end start))))
-            (let ((name (funcall key item)))
+          (dolist (named (svref by-length (min 63 (- end start))))
+            (let ((name (car named)))
               (declare (simple-string name))
               (when (and (char= (char-upcase (char name 0)) (char words start))
                          (string-equal name words :start2 start :end2 end))
-                (pushnew item selected)))))
+                (pushnew (cdr named) selected)))))
         (setf start (1+ end))))))
 
+(defun feature-word (feature)
+  "What stands for the symbol FEATURE in a list of words."
+  (if (keywordp feature) (symbol-name feature) (concatenate 'string "::" (symbol-name feature))))
+
 (defun features-among (words)
-  (sort (mapcar #'feature-name (select-listed (remove-if-not #'symbolp *features*) #'symbol-name words)) #'string<))
+  (sort (mapcar #'feature-name (select-listed (remove-if-not #'symbolp *features*) #'feature-word words)) #'string<))
 
 (defun compile-functions (component)
   "What ASDF calls around the compiler for COMPONENT, besides its own code."

@@ -53,7 +53,7 @@
 
 (defun trace-feature-test (original expression &rest arguments)
   (map-atoms (lambda (atom)
-               (when (symbolp atom) (pushnew (symbol-name atom) (tracer-tested-features *tracer*) :test #'eq)))
+               (when (symbolp atom) (pushnew atom (tracer-tested-features *tracer*))))
              expression)
   (apply original expression arguments))
 

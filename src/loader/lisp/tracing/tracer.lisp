@@ -85,7 +85,8 @@ the head of a list in a form, which may as well be a variable that is being boun
         (mentioned (logior +definition+ +properties+)))
     (when (and (symbolp symbol) (symbol-package symbol))
       (when (or (keywordp symbol) (member how '(:data :constant :variable)))
-        (note-word (symbol-name symbol)))
+        (note-word (symbol-name symbol))
+        (note-word (feature-word symbol)))
       (cond ((not (built-in-symbol-p symbol))
              (note-aspects symbol (ecase how
                                     ((:mention :constant) mentioned)
@@ -193,7 +194,7 @@ its own function counts, but not all that this could reach."
           finally (mapc #'note-called called)))
   (reach-the-rest)
   (let ((*features* (tracer-features *tracer*)))
-    (note-query :features (word-list (append (tracer-tested-features *tracer*)
+    (note-query :features (word-list (append (mapcar #'feature-word (tracer-tested-features *tracer*))
                                              (and (flagged-p :features *tracer*)
                                                   (loop for word being the hash-keys of (tracer-words *tracer*)
                                                         collect word)))))))
