@@ -5,7 +5,7 @@ use std::process::Stdio;
 
 use serde::Serialize;
 
-use super::task::Lisp;
+use super::lisp::Lisp;
 use super::{Context, Summary, exec, installed};
 use crate::base::{Error, Result, files};
 use crate::cache::Cache;

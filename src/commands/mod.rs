@@ -9,6 +9,7 @@ pub mod exec;
 pub mod init;
 pub mod install;
 mod installed;
+mod lisp;
 pub mod loader;
 pub mod remove;
 pub mod reports;

@@ -44,7 +44,7 @@ fn any_damage_heals() {
 
 #[test]
 fn dots_in_a_url_place_nothing_outside_the_cache() {
-    let p = Project::new().with("QLOT_CACHE_DIRECTORY", "../home/a/b/cache");
+    let p = Project::on_new_machine().with("QLOT_CACHE_DIRECTORY", "../home/a/b/cache");
     p.server.serve(
         "https://files.test/lib.tgz",
         Library::new("lib", "", &[]).archive("top"),

@@ -2,7 +2,6 @@
 
 pub mod failure;
 pub mod guard;
-mod lisp;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
@@ -12,7 +11,8 @@ use serde::{Deserialize, Serialize};
 
 use self::failure::{Failure, Place};
 use self::guard::Guard;
-pub use self::lisp::{InitFile, Lisp};
+pub use super::lisp::InitFile;
+use super::lisp::Lisp;
 use super::{Context, Summary, exec, install};
 use crate::base::{Result, files};
 use crate::cache::Cache;

@@ -392,5 +392,6 @@ fn many_small_libraries_are_compiled_in_batches_and_one_that_cannot_be_holds_up_
     .is_silent_on("`lib7` goes to a worker");
     p.take_compiled();
     assert_eq!(p.installed_checkout("second").value_of("lib33", &[]), "33");
-    assert_eq!(p.take_compiled(), ["lib20"]);
+    // Its batch tries it, then a worker of its own, and then ASDF.
+    assert_eq!(p.take_compiled(), ["lib20"; 3]);
 }

@@ -1,4 +1,4 @@
-//! The command line of a Lisp that runs a task.
+//! The command line of a Lisp that works unattended.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};

@@ -1,0 +1,70 @@
+;;;; What a tracer has found, once its compilation is over.
+
+(in-package #:qlot-loader/tracing)
+
+(defun read-aspects (symbol sighting tracer)
+  "A symbol that had no function was not called, and only code that asks can have noticed that."
+  (logandc2 (logior (sighting-aspects sighting)
+                    (if (and (sighting-constant-p sighting) (not (eql (getf (sighting-hashes sighting) +function+) 0))
+                             (not (generic-functions-of symbol)))
+                        +function+
+                        0))
+            (if (or (sighting-uncalled-p sighting)
+                    (and (eql (getf (sighting-hashes sighting) +function+) 0)
+                         (not (sighting-named-in-call-p sighting))
+                         (not (flagged-p :fboundp tracer))))
+                +function+
+                0)))
+
+(defun traced-packages (tracer)
+  "The names of the packages of the symbols that were read, sorted."
+  (let ((packages '()))
+    (loop for symbol being the hash-keys of (tracer-symbols tracer)
+          when (symbol-package symbol) do (pushnew (symbol-package symbol) packages))
+    (sort (mapcar #'package-name packages) #'string<)))
+
+(defun traced-symbols (tracer)
+  "The symbols for a record, sorted, with the hashes that they had when they were first seen."
+  (let ((rows (loop for (package . name) being the hash-keys of (tracer-missing tracer)
+                    collect (list package name +presence+ 0)))
+        (*read-packages* (traced-packages tracer)))
+    (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
+          for hashes = (if (built-in-symbol-p symbol)
+                           (list* +properties+ (aspect-hash symbol +properties+) (sighting-hashes sighting))
+                           (list* +presence+ 1 (sighting-hashes sighting)))
+          for aspects = (logand (read-aspects symbol sighting tracer)
+                                (loop for (aspect) on hashes by #'cddr sum aspect))
+          when (and (symbol-package symbol) (plusp aspects))
+            do (push (list (package-name (symbol-package symbol)) (symbol-name symbol) aspects
+                           (combine-aspects aspects (lambda (aspect) (getf hashes aspect))))
+                     rows))
+    (stable-sort (sort rows #'string< :key #'second) #'string< :key #'first)))
+
+(defun traced-queries (tracer)
+  "The queries for a record, sorted, with the answers that the compilation got."
+  (sort (loop for query being the hash-keys of (tracer-queries tracer) using (hash-value answer)
+              collect (cons query answer))
+        #'string< :key (lambda (entry) (text-of (car entry)))))
+
+(defun outside-query-p (query)
+  "Whether QUERY is about the machine, and not about the Lisp."
+  (and (member (first query) '(:variable :environment :machine :exists :content :listing)) t))
+
+(defun reads-own-path-p (tracer)
+  "Whether the file's code has looked at its own path, other than to find a file."
+  (and (flagged-p :own-path tracer) (not (flagged-p :files tracer))))
+
+(defun draws-on-chance-p (tracer)
+  "Whether the file's code can have read the clock or drawn a number, which no other Lisp must be made to repeat."
+  (flagged-p :chance tracer))
+
+(defun changed-symbols (tracer)
+  "Those that the compilation has read and changed, each as (SYMBOL ASPECTS NEW-P). NEW-P says that it meant nothing."
+  (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
+        for hashes = (sighting-hashes sighting)
+        for aspects = (loop for (aspect hash) on hashes by #'cddr
+                            when (and (logtest aspect (read-aspects symbol sighting tracer))
+                                      (not (eql hash (ignore-errors (aspect-hash symbol aspect)))))
+                              sum aspect)
+        when (and (symbol-package symbol) (plusp aspects))
+          collect (list symbol aspects (loop for (nil hash) on hashes by #'cddr always (eql hash 0)))))
