@@ -24,6 +24,7 @@
   `((:top-level-form sb-c::find-source-paths)
     (:read read-preserving-whitespace ,(internal #:sb-impl #:%read-preserving-whitespace))
     (:define-package sb-impl::%defpackage)
+    (:describe-source sb-c::debug-source-for-info)
     (:eval sb-int:eval-in-lexenv)
     (:feature-test sb-int:featurep)
     (:intern intern ,(internal #:sb-impl #:intern2))
@@ -134,4 +135,5 @@
 
 (defun compiling-to-file-p ()
   "False in a compilation in memory, even if that happens during one of a file."
-  (and (boundp 'sb-c::*compile-object*) (typep sb-c::*compile-object* 'sb-fasl:fasl-output)))
+  (and (boundp 'sb-c::*compile-object*)
+       (typep sb-c::*compile-object* (or (internal #:sb-c #:fasl-output) (internal #:sb-fasl #:fasl-output)))))

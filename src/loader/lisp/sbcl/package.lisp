@@ -14,4 +14,4 @@
    #:object-slots #:replace-slot #:trap-next-call #:underlying-function #:unquoted-form
    ;; processes.lisp
    #:clean-lisp #:file-date #:fork #:kill-process-group #:lisp-home #:native #:open-standard-channel #:place-file
-   #:prefer-large-pages #:read-exactly #:read-octets #:set-file-date #:wait-for-child))
+   #:prefer-large-pages #:read-exactly #:read-octets #:set-file-date #:set-nursery #:wait-for-child))

@@ -118,3 +118,7 @@ They would make a later fork slow."
   (let ((start (* (ceiling (sb-sys:sap-int (sb-kernel:dynamic-space-free-pointer)) (ash 1 21)) (ash 1 21)))
         (end (+ (sb-alien:extern-alien "DYNAMIC_SPACE_START" sb-alien:unsigned-long) (sb-ext:dynamic-space-size))))
     (call-c "madvise" sb-alien:unsigned-long start sb-alien:unsigned-long (- end start) sb-alien:int 14)))
+
+(defun set-nursery (bytes)
+  "Sets how much is allocated between collections, from the next one on. SBCL's own setter can fail to lower it."
+  (setf (sb-alien:extern-alien "bytes_consed_between_gcs" sb-alien:unsigned-long) bytes))

@@ -44,6 +44,11 @@
   (let ((*running* :reader))
     (apply original arguments)))
 
+(defun trace-source-description (original &rest arguments)
+  "Newer versions of SBCL read SOURCE_DATE_EPOCH here, also for what a library evaluates."
+  (let ((*running* nil))
+    (apply original arguments)))
+
 (defun trace-eval (original form &rest arguments)
   (note-form form)
   (note-evaluated form)
@@ -137,7 +142,7 @@
 (defun hooks ()
   "Each as (FUNCTION-NAME . HOOK)."
   (let ((for-events `((:top-level-form . trace-top-level-form) (:read . trace-read) (:eval . trace-eval)
-                      (:define-package . trace-package-definition)
+                      (:define-package . trace-package-definition) (:describe-source . trace-source-description)
                       (:feature-test . trace-feature-test) (:intern . trace-intern) (:find-symbol . trace-find-symbol)
                       (:find-package . trace-find-package) (:find-cached-package . trace-find-cached-package)
                       (:foreign-symbol . ,(query-hook :foreign-symbol #'copy-seq)))))

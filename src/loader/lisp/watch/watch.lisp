@@ -32,10 +32,10 @@ once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in 
   (let ((*plan* plan) (*plan-cleanups* '()) (*remade* (or *remade* (list nil)))
         (nursery (sb-ext:bytes-consed-between-gcs)))
     ;; Most of what loading makes stays alive, so each collection copies much. Fewer of them pay for the checks.
-    (setf (sb-ext:bytes-consed-between-gcs) (max nursery (roomy-nursery)))
+    (set-nursery (max nursery (roomy-nursery)))
     (unwind-protect (apply original plan keys)
       (when (= (sb-ext:bytes-consed-between-gcs) (roomy-nursery))
-        (setf (sb-ext:bytes-consed-between-gcs) nursery))
+        (set-nursery nursery))
       (mapc #'funcall *plan-cleanups*))))
 
 (defun remade-p (system)
