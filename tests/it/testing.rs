@@ -225,11 +225,11 @@ fn a_library_is_compiled_once_for_testing_coverage_and_building_in_any_checkout(
     let logged = Library::new("logged", "", &[]).file("main.lisp", logging);
     p.publish_quicklisp(Project::NOW, &[logged]);
     p.write("tests.lisp", "");
-    p.qlot("test --cache ../shared");
+    p.qlot("test --cache ../cache-of-both");
     p.checkout("covered")
-        .qlot("test --cache ../shared --coverage covered");
+        .qlot("test --cache ../cache-of-both --coverage covered");
     p.checkout("built")
-        .qlot("build app/tests --entry app:sum --output app --cache ../shared");
+        .qlot("build app/tests --entry app:sum --output app --cache ../cache-of-both");
     assert_eq!(p.read(log), "compiled\n");
     assert!(!p.cache().exists());
 }
