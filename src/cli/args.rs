@@ -454,7 +454,7 @@ pub struct Installing {
 
 #[derive(Args)]
 pub struct Downloading {
-    /// How many downloads run at once, and how many Lisps compile
+    /// How many downloads run at once, and how many Lisps under `test`, `build` and `install --compile`
     #[arg(long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
     #[command(flatten)]
