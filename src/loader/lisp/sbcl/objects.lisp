@@ -54,6 +54,17 @@
         if (typep constant '(cons string simple-vector)) collect (car constant)
         else if (and constant (not (sb-kernel:fdefn-p constant))) collect constant))
 
+(defun cross-referenced-callees (code)
+  "The list of places leaves out some of the Lisp's own functions."
+  (let ((names '()))
+    (dotimes (index (sb-kernel:code-n-entries code) names)
+      (let ((references (sb-kernel:%simple-fun-xrefs (sb-kernel:%code-entry-point code index))))
+        (when references
+          (sb-c:map-packed-xref-data (lambda (kind name form)
+                                       (declare (ignore form))
+                                       (when (eq kind :calls) (push name names)))
+                                     references))))))
+
 (defun code-callees (function)
   "The names of the global functions that the compiled FUNCTION calls or refers to."
   (let* ((code (sb-kernel:fun-code-header function))
@@ -63,8 +74,9 @@
                                 when (sb-kernel:fdefn-p constant) collect constant)
                           ;; Newer versions call through one table, and list the places in it that code uses.
                           (and name-at (fboundp name-at)
-                               (mapcar (lambda (index) (funcall name-at index :index))
-                                       (sb-c::unpack-code-fixup-locs (sb-vm::%code-fixups code)))))))
+                               (append (mapcar (lambda (index) (funcall name-at index :index))
+                                               (sb-c::unpack-code-fixup-locs (sb-vm::%code-fixups code)))
+                                       (cross-referenced-callees code))))))
     (mapcar (lambda (callee) (if (sb-kernel:fdefn-p callee) (sb-kernel:fdefn-name callee) callee)) callees)))
 
 (defun code-variables (function)

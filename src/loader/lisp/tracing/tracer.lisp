@@ -175,7 +175,7 @@ its own function counts, but not all that this could reach."
                              for more = (logior (if (and (sighting-constant-p sighting) (not (sighting-stamp sighting)))
                                                     +all-aspects+
                                                     0)
-                                                (if (and (flagged-p :subclasses *tracer*) (logtest aspects +class+))
+                                                (if (and (flagged-p :subclasses *tracer*) (find-class symbol nil))
                                                     +subclasses+
                                                     0))
                              when (logtest more (lognot aspects)) collect (cons symbol more))))
