@@ -82,7 +82,7 @@
   :depends-on ("qlot-loader/inputs")
   :pathname "watch"
   :serial t
-  :components ((:file "package") (:file "systems") (:file "watch")))
+  :components ((:file "package") (:file "systems") (:file "copies") (:file "watch")))
 
 (defsystem "qlot-loader/session"
   :description "Gets compiled files from the binary, or has ASDF compile them"

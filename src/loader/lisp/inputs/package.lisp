@@ -12,7 +12,7 @@
    #:*read-packages* #:+all-aspects+ #:+class+ #:+definition+ #:+function+ #:+presence+ #:+properties+ #:+subclasses+
    #:+state+ #:+value+ #:aspect-hash #:combine-aspects #:look-up #:symbol-hash
    ;; queries.lisp
-   #:*component* #:answer #:compile-functions #:feature-word #:lisp-identity #:settings #:text-of
+   #:*component* #:adopt-settings #:answer #:compile-functions #:feature-word #:lisp-identity #:settings #:text-of
    ;; effects.lisp
    #:apply-effects #:holders #:parts-of
    ;; record.lisp

@@ -41,6 +41,24 @@
       (setf last (cons (copy-tree values) (mapcar #'text-of values)) *last-settings* last))
     (cdr last)))
 
+(defun adopt-setting (text)
+  (destructuring-bind (name value) (with-standard-io-syntax (read-from-string text))
+    (case name
+      (:policy (proclaim (cons 'optimize value)))
+      (:least-policy (loop for (quality least) in value do (sb-ext:restrict-compiler-policy quality least)))
+      (:most-policy (loop for (quality most) in value
+                          do (sb-ext:restrict-compiler-policy
+                              quality (or (cdr (assoc quality (sb-ext:restrict-compiler-policy))) 0) most)))
+      (:macro-policy (when value (sb-ext:set-macro-policy value)))
+      (:readtable-case (setf (readtable-case *readtable*) value))
+      (:macroexpand-hook)
+      (t (setf (symbol-value name) value)))))
+
+(defun adopt-settings (settings)
+  "Gives this Lisp what SETTINGS has returned in another, as far as it can."
+  (dolist (setting settings)
+    (ignore-errors (adopt-setting setting))))
+
 (defun feature-name (feature)
   "As the binary's scanner of sources writes it."
   (format nil "~:[::~;:~]~(~A~)" (keywordp feature) (symbol-name feature)))

@@ -103,14 +103,6 @@
                    (and built (first (outputs-of built)))
                    source))))
 
-(defun translations ()
-  "ASDF's rules for where output goes. NIL if they hold a function, which no worker could be given."
-  (and (eq (coerce uiop:*output-translation-function* 'function) #'asdf:apply-output-translations)
-       (ignore-errors (with-standard-io-syntax (prin1-to-string (asdf/output-translations:output-translations))))))
-
-(defun keyword-names (features)
-  (map 'vector #'symbol-name (remove-if-not #'keywordp features)))
-
 (defun describe-lisp (features)
   "FEATURES are those that no library has pushed."
   (list :identity (lisp-identity)

@@ -4,6 +4,6 @@
   (:documentation "Follows ASDF's plans in the user's Lisp, and checks compiled files before they are loaded.")
   (:use #:cl #:qlot-loader/parts #:qlot-loader/sbcl #:qlot-loader/inputs)
   (:export #:*library-features* #:*loaded* #:*make-file* #:*not-compiled* #:*on-system-loaded* #:*plan*
-           #:*plan-cleanups* #:*record-all-p* #:built-in-p #:current-record #:definition-file #:direct-needs
-           #:file-compilation-p #:install-hooks #:library-p #:note-made #:output-of #:remove-hooks #:roomy-nursery
-           #:source-of))
+           #:*plan-cleanups* #:*record-all-p* #:adopt-translations #:built-in-p #:current-record #:definition-file
+           #:direct-needs #:file-compilation-p #:install-hooks #:keyword-names #:keywords #:library-p #:note-made
+           #:output-of #:remove-hooks #:roomy-nursery #:source-of #:translations))

@@ -53,9 +53,6 @@
     ;; A newer ASDF may just have been loaded.
     (wrap 'asdf:perform-with-restarts 'worker #'perform-here)))
 
-(defun keywords (names)
-  (mapcar (lambda (name) (intern name :keyword)) names))
-
 (defun plan-loading (description)
   "The user's Lisp has read the definitions and made its plan before it loaded any of the libraries in it."
   (let ((name (getf description :name))

@@ -10,33 +10,19 @@
     (unless octets (kill-process-group))
     (read-message (make-string-input-stream (sb-ext:octets-to-string octets :external-format :utf-8)))))
 
-(defun adopt-setting (text)
-  (destructuring-bind (name value) (with-standard-io-syntax (read-from-string text))
-    (case name
-      (:policy (proclaim (cons 'optimize value)))
-      (:least-policy (loop for (quality least) in value do (sb-ext:restrict-compiler-policy quality least)))
-      (:most-policy (loop for (quality most) in value
-                          do (sb-ext:restrict-compiler-policy
-                              quality (or (cdr (assoc quality (sb-ext:restrict-compiler-policy))) 0) most)))
-      (:macro-policy (when value (sb-ext:set-macro-policy value)))
-      (:readtable-case (setf (readtable-case *readtable*) value))
-      (:macroexpand-hook)
-      (t (setf (symbol-value name) value)))))
-
 (defun adopt-setup (&key identity settings features package translations &allow-other-keys)
   (setf *features* (keywords features)
         *package* (or (find-package package) *package*)
         *compile-verbose* nil
         *compile-print* nil
-        (asdf/output-translations:output-translations) (with-standard-io-syntax (read-from-string translations))
         uiop:*output-translation-function* 'redirect
         asdf:*system-definition-search-functions*
         (list (uiop:find-symbol* '#:sysdef-package-inferred-system-search '#:asdf)
               'search-known-systems
               (uiop:find-symbol* '#:sysdef-source-registry-search '#:asdf)))
+  (adopt-translations translations)
   (asdf:initialize-source-registry '(:source-registry :ignore-inherited-configuration))
-  (dolist (setting settings)
-    (ignore-errors (adopt-setting setting)))
+  (adopt-settings settings)
   (unless (and (equal identity (lisp-identity)) (equal settings (settings)))
     (give-up :unfit "no clean Lisp like the user's could be started")))
 
