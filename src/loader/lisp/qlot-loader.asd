@@ -75,7 +75,7 @@
   :pathname "tracing"
   :serial t
   :components ((:file "package") (:file "tracer") (:file "results") (:file "forms") (:file "snapshots")
-               (:file "digest") (:file "hooks")))
+               (:file "digest") (:file "machine") (:file "hooks")))
 
 (defsystem "qlot-loader/watch"
   :description "Follows ASDF's plans in the user's Lisp, and checks compiled files"

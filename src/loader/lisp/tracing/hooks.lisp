@@ -2,11 +2,8 @@
 
 (in-package #:qlot-loader/tracing)
 
-(defvar *running* nil "Whose code runs: a library's :MACRO or a form under :EVAL, the :READER, or with NIL the Lisp's.")
 (defvar *evaluating-p* nil "True while the forms that are expanded are to be run at once.")
 (defvar *compiled-package* nil "*PACKAGE* as the compilation began, until the file names its own.")
-(defvar *ignores-machine-p* nil)
-(defvar *written* '() "The files that this compilation has written.")
 
 (defun trace-expansion (previous-hook function form environment)
   (let* ((name (if (consp form) (first form) form))
@@ -56,12 +53,6 @@
   (let ((*running* :eval) (*evaluating-p* t))
     (apply original form arguments)))
 
-(defun trace-feature-test (original expression &rest arguments)
-  (map-atoms (lambda (atom)
-               (when (symbolp atom) (pushnew atom (tracer-tested-features *tracer*))))
-             expression)
-  (apply original expression arguments))
-
 (defun trace-intern (original &rest arguments)
   (let ((values (multiple-value-list (apply original arguments))))
     (when *running*
@@ -103,91 +94,35 @@
   (let ((*running* nil))
     (apply original arguments)))
 
-(defun library-running-p ()
-  (and *running* (not *ignores-machine-p*)))
-
-(defun trace-getenv (original name)
-  ;; The Lisp and ASDF have reasons of their own to read these.
-  (when (or (library-running-p)
-            (not (or *ignores-machine-p*
-                     (some (lambda (start) (uiop:string-prefix-p start name))
-                           '("HOME" "PATH" "LANG" "LC_" "TMP" "XDG_" "SBCL_" "QLOT" "ASDF_"
-                             "CL_" "SOURCE_DATE_EPOCH")))))
-    (note-query :variable (coerce name '(simple-array character (*)))))
-  (funcall original name))
-
-(defun file-hook (kind)
-  (lambda (original file &rest keys)
-    (let ((name (and (library-running-p)
-                     (ignore-errors (funcall (if (eq kind :listing) #'namestring #'native) (merge-pathnames file)))))
-          (direction (getf keys :direction :input)))
-      (when name
-        (unless (member direction '(:output :io)) (flag :files))
-        (cond ((member direction '(:output :io)) (push name *written*))
-              ((or (member name *written* :test #'string=)
-                   (library-path-p (portable-path name))
-                   (uiop:string-prefix-p "/proc/" name)))
-              ((uiop:string-prefix-p "/dev/" name) (flag :chance))
-              (t (note-query (if (eq direction :probe) :exists kind) (portable-path name)))))
-      (let ((*running* nil))
-        (apply original file keys)))))
-
-(defun query-hook (kind &optional subject-of)
-  (lambda (original &rest arguments)
-    (when (library-running-p)
-      (ignore-errors (apply #'note-first-query kind (and subject-of (list (funcall subject-of (first arguments)))))))
-    (let ((*running* nil))
-      (apply original arguments))))
-
 (defun hooks ()
   "Each as (FUNCTION-NAME . HOOK)."
   (let ((for-events `((:top-level-form . trace-top-level-form) (:read . trace-read) (:eval . trace-eval)
                       (:define-package . trace-package-definition) (:describe-source . trace-source-description)
-                      (:feature-test . trace-feature-test) (:intern . trace-intern) (:find-symbol . trace-find-symbol)
+                      (:intern . trace-intern) (:find-symbol . trace-find-symbol)
                       (:find-package . trace-find-package) (:find-cached-package . trace-find-cached-package)
                       (:foreign-symbol . ,(query-hook :foreign-symbol #'copy-seq)))))
-    (remove nil `(,@(loop for (event . names) in *compiler-hooks*
-                          append (loop for name in names collect (cons name (cdr (assoc event for-events)))))
-                  (gentemp . trace-gentemp)
-                  (sb-ext:posix-getenv . trace-getenv)
-                  (,(uiop:find-symbol* '#:getenv '#:sb-posix nil) . trace-getenv)
-                  (sb-ext:posix-environ . ,(query-hook :environment))
-                  (machine-instance . ,(query-hook :machine))
-                  (open . ,(file-hook :content))
-                  (probe-file . ,(file-hook :exists))
-                  (truename . ,(file-hook :exists))
-                  (directory . ,(file-hook :listing))
-                  (asdf:find-system . ,(query-hook :system #'asdf:coerce-name))
-                  (asdf:component-loaded-p . ,(query-hook :loaded-system #'asdf:coerce-name)))
-            :key #'car)))
-
-(defun install-tracing ()
-  "Wraps the functions that a compilation is observed at. They cost a little until REMOVE-TRACING."
-  (dolist (entry (hooks))
-    (let ((hook (coerce (cdr entry) 'function)))
-      (wrap (car entry) 'tracing
-            (lambda (original &rest arguments)
-              (declare (dynamic-extent arguments))
-              (if *tracer* (apply hook original arguments) (apply original arguments)))))))
+    `(,@(loop for (event . names) in *compiler-hooks*
+              for hook = (cdr (assoc event for-events))
+              when hook append (loop for name in names when name collect (cons name hook)))
+      (gentemp . trace-gentemp)
+      (asdf:find-system . ,(query-hook :system #'asdf:coerce-name))
+      (asdf:component-loaded-p . ,(query-hook :loaded-system #'asdf:coerce-name))
+      ,@(machine-hooks))))
 
 (defun remove-tracing ()
-  "Undoes INSTALL-TRACING."
+  "Takes all hooks out of this Lisp."
   (loop for (name) in (hooks) do (unwrap name 'tracing) (unwrap name 'digest)))
 
 (defun call-tracing (component compile)
   "Calls COMPILE, which has ASDF compile the source file COMPONENT, and returns the tracer that has observed it."
-  (install-tracing)
-  ;; The first call reads files, which a hook must not see.
-  (portable-path "/")
+  (install-tracing (hooks))
   (let* ((source (or (first (asdf:input-files (asdf:make-operation 'asdf:compile-op) component))
                      (asdf:component-pathname component)))
          (syntax (syntax-used source))
          (*component* component)
          (*running* nil) (*evaluating-p* nil) (*written* '())
          (*compiled-package* *package*)
-         ;; They run all their code as it is compiled, and so read then what other libraries read when they are loaded.
-         (*ignores-machine-p* (member (asdf:primary-system-name (asdf:component-system component)) '("uiop" "asdf")
-                                      :test #'string=))
+         (*ignores-machine-p* (part-of-asdf-p (asdf:component-system component)))
          (*tracer* (make-tracer))
          (previous-hook *macroexpand-hook*))
     (when *ignores-machine-p* (flag :files))

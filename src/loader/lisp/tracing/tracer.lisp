@@ -10,6 +10,7 @@
   (queries (make-hash-table :test 'equal))    ; The answer to each.
   (words (make-hash-table :test 'equal))      ; The names and strings that could be compared with a feature.
   (tested-features '())
+  (files '())                                 ; In a load, each that was used, as (HOW . NATIVE-NAME).
   (features *features*)
   (packages (list-all-packages))
   (unvisited '())

@@ -1,0 +1,88 @@
+;;;; Where a library is seen to ask about its machine, both as it is compiled and as it is loaded.
+
+(in-package #:qlot-loader/tracing)
+
+(defvar *running* nil
+  "Whose code runs: a library's :MACRO, a form under :EVAL, the :READER, a library's :LOAD, or with NIL the Lisp's.")
+(defvar *ignores-machine-p* nil)
+(defvar *written* '() "The files that this compilation has written.")
+
+(defun part-of-asdf-p (system)
+  "Those run all their code as it is compiled, and ask the machine again whenever a saved Lisp starts."
+  (and (member (asdf:primary-system-name system) '("uiop" "asdf") :test #'string=) t))
+
+(defun trace-feature-test (original expression &rest arguments)
+  (map-atoms (lambda (atom)
+               (when (symbolp atom) (pushnew atom (tracer-tested-features *tracer*))))
+             expression)
+  (apply original expression arguments))
+
+(defun library-running-p ()
+  (and *running* (not *ignores-machine-p*)))
+
+(defun trace-getenv (original name)
+  ;; The Lisp and ASDF have reasons of their own to read these.
+  (when (or (library-running-p)
+            (not (or *ignores-machine-p*
+                     (some (lambda (start) (uiop:string-prefix-p start name))
+                           '("HOME" "PATH" "LANG" "LC_" "TMP" "XDG_" "SBCL_" "QLOT" "ASDF_"
+                             "CL_" "SOURCE_DATE_EPOCH")))))
+    (note-query :variable (coerce name '(simple-array character (*)))))
+  (funcall original name))
+
+(defun file-hook (kind)
+  (lambda (original file &rest keys)
+    (let ((name (and (library-running-p)
+                     (ignore-errors (funcall (if (eq kind :listing) #'namestring #'native) (merge-pathnames file)))))
+          (direction (getf keys :direction :input)))
+      (when name
+        (unless (member direction '(:output :io)) (flag :files))
+        (cond ((eq *running* :load)
+               (push (cons (case direction ((:output :io) :written) (:probe :exists) (t kind)) name)
+                     (tracer-files *tracer*)))
+              ((member direction '(:output :io)) (push name *written*))
+              ((or (member name *written* :test #'string=)
+                   (library-path-p (portable-path name))
+                   (uiop:string-prefix-p "/proc/" name)))
+              ((uiop:string-prefix-p "/dev/" name) (flag :chance))
+              (t (note-query (if (eq direction :probe) :exists kind) (portable-path name)))))
+      (let ((*running* nil))
+        (apply original file keys)))))
+
+(defun query-hook (kind &optional subject-of)
+  (lambda (original &rest arguments)
+    (when (library-running-p)
+      (ignore-errors (apply #'note-first-query kind (and subject-of (list (funcall subject-of (first arguments)))))))
+    (let ((*running* nil))
+      (apply original arguments))))
+
+(defun machine-hooks ()
+  "Each as (FUNCTION-NAME . HOOK)."
+  (remove nil `((,(second (assoc :feature-test *compiler-hooks*)) . trace-feature-test)
+                (sb-ext:posix-getenv . trace-getenv)
+                (,(uiop:find-symbol* '#:getenv '#:sb-posix nil) . trace-getenv)
+                (sb-ext:posix-environ . ,(query-hook :environment))
+                (machine-instance . ,(query-hook :machine))
+                (open . ,(file-hook :content))
+                (probe-file . ,(file-hook :exists))
+                (truename . ,(file-hook :exists))
+                (directory . ,(file-hook :listing)))
+          :key #'car))
+
+(defun install-tracing (hooks)
+  "Wraps the functions that HOOKS name. They cost a little until REMOVE-TRACING."
+  ;; The first call reads files, which a hook must not see.
+  (let ((*tracer* nil)) (portable-path "/"))
+  (dolist (entry hooks)
+    (let ((hook (coerce (cdr entry) 'function)))
+      (wrap (car entry) 'tracing
+            (lambda (original &rest arguments)
+              (declare (dynamic-extent arguments))
+              (if *tracer* (apply hook original arguments) (apply original arguments)))))))
+
+(defun call-tracing-load (load)
+  "Calls LOAD, and returns a tracer with the queries, the files and the features that the machine was asked for."
+  (install-tracing (machine-hooks))
+  (let ((*tracer* (make-tracer)) (*running* :load) (*ignores-machine-p* nil))
+    (funcall load)
+    *tracer*))
