@@ -6,6 +6,7 @@ use std::process::Stdio;
 use serde::Serialize;
 
 use super::lisp::Lisp;
+use super::roots::Roots;
 use super::{Context, Summary, exec, installed};
 use crate::base::{Error, Result, files};
 use crate::cache::Cache;
@@ -13,10 +14,7 @@ use crate::compile::{Audience, Report, Server, Verified, to_lisp};
 use crate::lisp::Datum;
 use crate::loader::{arguments, entry_points};
 use crate::project::Project;
-use crate::resolve::{Group, is_auxiliary};
-use crate::sources::Folder;
 use crate::store::Store;
-use crate::store::state::Installed;
 
 #[derive(Serialize)]
 pub struct InstalledAndCompiled {
@@ -35,7 +33,6 @@ struct Wanted {
     /// In the place of ASDF's own. Only ASDF compiles into it.
     output_folder: Option<PathBuf>,
     list_files: bool,
-    /// Those among `systems` that only the sums speak for, since the project has no system yet.
     #[serde(skip)]
     guesses: Vec<String>,
 }
@@ -154,56 +151,14 @@ fn compile(context: &Context, project: &Project, cache: &Cache, wanted: &Wanted)
 }
 
 fn wanted(project: &Project, store: &Store, named: &[String]) -> Result<Wanted> {
-    let state = store.required_state()?;
-    let folder = Folder::list(project, "");
-    let definitions = folder.definitions(project);
-    let mut systems: Vec<_> = named.iter().map(|name| name.to_lowercase()).collect();
-    if systems.is_empty() {
-        let own = definitions.systems.keys().filter(|name| {
-            definitions
-                .findable(name)
-                .is_some_and(|system| !system.incidental)
-        });
-        systems.extend(own.cloned());
-        // The application's libraries then come in the order that loading it gives them.
-        systems.sort_by_key(|name| is_auxiliary(name));
-    }
-    let mut guesses = Vec::new();
-    if systems.is_empty() {
-        let roots = state
-            .graph
-            .roots
-            .iter()
-            .filter(|root| root.group == Group::Entry);
-        systems.extend(roots.map(|root| root.system.clone()));
-        guesses.extend(
-            state
-                .declared()
-                .filter_map(main_system)
-                .filter(|name| !state.graph.systems.contains_key(name)),
-        );
-        systems.extend(guesses.iter().cloned());
-    }
-    let own_files = definitions
-        .asd_files
-        .values()
-        .map(|path| folder.path.join(path))
-        .collect();
+    let roots = Roots::of(project, store, named)?;
     Ok(Wanted {
-        systems,
-        own_files,
+        systems: roots.systems,
+        own_files: roots.own_files,
         output_folder: None,
         list_files: false,
-        guesses,
+        guesses: roots.guesses,
     })
-}
-
-/// The one that is named for it, or else that with the shortest name.
-fn main_system(release: &Installed) -> Option<String> {
-    let systems = release.asd_files.keys().filter(|name| !is_auxiliary(name));
-    systems
-        .min_by_key(|name| (!name.eq_ignore_ascii_case(&release.id.name), name.len()))
-        .cloned()
 }
 
 fn not_started(program: &Path, error: &std::io::Error) -> Error {

@@ -13,6 +13,7 @@ mod lisp;
 pub mod loader;
 pub mod remove;
 pub mod reports;
+mod roots;
 pub mod task;
 pub mod team;
 pub mod test;
