@@ -12,9 +12,10 @@ const PART_PREFIX: &str = "qlot-loader/";
 /// The parts that decide what a worker makes of a system, and what its records mean.
 const RECORDING_PARTS: [&str; 4] = ["sbcl", "inputs", "tracing", "worker"];
 
-/// A system `qlot-loader/NAME`, whose files are in the folder `NAME`.
+/// A system `qlot-loader/NAME`.
 struct Part {
     name: String,
+    folder: String,
     needs: Vec<String>,
     files: Vec<String>,
 }
@@ -82,6 +83,7 @@ fn parts(definitions: &str) -> Vec<Part> {
         let (name, options) = form.strip_prefix(PART_PREFIX)?.split_once('"')?;
         Some(Part {
             name: name.to_owned(),
+            folder: strings_after(options, ":pathname \"").pop()?,
             needs: strings_after(options, &format!("\"{PART_PREFIX}")),
             files: strings_after(options, "(:file \""),
         })
@@ -95,7 +97,7 @@ fn parts(definitions: &str) -> Vec<Part> {
 fn sources(part: &Part) -> impl Iterator<Item = String> {
     part.files
         .iter()
-        .map(|file| read(&format!("{}/{file}.lisp", part.name)))
+        .map(|file| read(&format!("{}/{file}.lisp", part.folder)))
 }
 
 /// It begins by loading the parts that it needs.

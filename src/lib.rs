@@ -1,7 +1,7 @@
 //! A project-local dependency installer for Common Lisp.
 //!
 //! The product is the `qlot` command. Each module may use only those listed after it:
-//! `cli`, `commands`, `install`, `compile`, `store`, `loader`, `resolve`,
+//! `cli`, `commands`, `install`, `image`, `compile`, `store`, `loader`, `resolve`,
 //! `sources`, `project`, `lisp`, `cache`, `archive`, `net`, `base`.
 
 #![deny(clippy::print_stdout, clippy::print_stderr)]
@@ -16,6 +16,7 @@ mod cache;
 mod cli;
 mod commands;
 mod compile;
+mod image;
 mod install;
 mod lisp;
 mod loader;

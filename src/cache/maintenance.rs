@@ -4,17 +4,22 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::{BLOBS, COMPILED, LOGS, NOTES, SCRATCH, STORES, TREES, VERSION};
+use super::{BLOBS, COMPILED, IMAGES, LOGS, NOTES, SCRATCH, STORES, TREES, VERSION};
 use crate::base::digest::Sha256;
 use crate::base::folder_lock::{Access, FolderLock};
 use crate::base::reporter::Reporter;
 use crate::base::{Result, files, platform};
 
-const BUCKETS: [&str; 7] = [BLOBS, COMPILED, LOGS, NOTES, TREES, STORES, SCRATCH];
+const BUCKETS: [&str; 8] = [BLOBS, COMPILED, IMAGES, LOGS, NOTES, TREES, STORES, SCRATCH];
 
 /// The part of [`size`] that is compiled Lisp.
 pub fn compiled_size(base: &Path) -> u64 {
     size_of(&base.join(VERSION).join(COMPILED))
+}
+
+/// The part of [`size`] that is images.
+pub fn image_size(base: &Path) -> u64 {
+    size_of(&super::images_folder(base))
 }
 
 /// The bytes that our part of the cache under `base` holds.
@@ -49,7 +54,7 @@ pub fn prune(
             modified.is_ok_and(|time| time.elapsed().unwrap_or_default() < max_age)
         };
         chosen.extend(
-            [BLOBS, COMPILED, LOGS, NOTES]
+            [BLOBS, COMPILED, IMAGES, LOGS, NOTES]
                 .into_iter()
                 .flat_map(entries)
                 .filter(|path| !is_recent(path)),

@@ -3,6 +3,7 @@
 //! - `blobs/SHA256` holds archives and indexes, checked against their name on every use.
 //! - `notes/KEY` holds small facts, such as which blob a URL gave, each with its own checksum.
 //! - `compiled/SHA256` holds compiled Lisp files, checked in the same way.
+//! - `images/KEY` holds one user's saved Lisps for one project.
 //! - `logs/SYSTEM.log` holds what a Lisp printed when a system last failed.
 //! - `trees/KEY` holds unpacked releases for `link-mode = "shared"`, and `stores/` says who links to them.
 //!
@@ -29,6 +30,7 @@ use crate::base::{Error, Result, files, platform};
 const VERSION: &str = "v1";
 const BLOBS: &str = "blobs";
 const COMPILED: &str = "compiled";
+const IMAGES: &str = "images";
 const LOGS: &str = "logs";
 const NOTES: &str = "notes";
 const TREES: &str = "trees";
@@ -243,6 +245,11 @@ impl Cache {
             .iter()
             .map(move |root| root.join(bucket).join(name.to_string()))
     }
+}
+
+/// The folder of all images in the cache under `base`. A start from one does not wait to open the cache.
+pub fn images_folder(base: &Path) -> PathBuf {
+    base.join(VERSION).join(IMAGES)
 }
 
 fn make_scratch(root: &Path) -> io::Result<TempDir> {

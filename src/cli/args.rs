@@ -104,6 +104,9 @@ pub enum Command {
     Test {
         #[command(flatten)]
         testing: Testing,
+        /// Start SBCL with the libraries already loaded
+        #[arg(long)]
+        image: bool,
         /// The Lisp to test in, and its options [default: sbcl]
         #[arg(long, value_name = "COMMAND")]
         lisp: Option<String>,
@@ -169,8 +172,11 @@ pub enum Command {
         options: Installing,
     },
     /// Run a command that sees exactly the project's libraries
-    #[command(after_help = examples!("qlot exec sbcl", "qlot exec sbcl --script build.lisp", "qlot exec make test"))]
+    #[command(after_help = examples!("qlot exec sbcl", "qlot exec sbcl --script build.lisp", "qlot exec --image sbcl", "qlot exec make test"))]
     Exec {
+        /// Start SBCL with the libraries already loaded
+        #[arg(long)]
+        image: bool,
         /// The program and its arguments
         #[arg(required = true, trailing_var_arg = true, value_hint = clap::ValueHint::CommandWithArguments)]
         command: Vec<OsString>,
@@ -483,6 +489,9 @@ impl Cli {
         | Command::Build { lisp, .. } = &self.command
         {
             flags.lisp.clone_from(lisp);
+        }
+        if let Command::Exec { image, .. } | Command::Test { image, .. } = &self.command {
+            flags.image = *image;
         }
         let (jobs, caching) = match &self.command {
             Command::Install { options, .. }

@@ -18,6 +18,7 @@ use self::output::Output;
 use self::terminal::Terminal;
 use crate::base::{Error, Result};
 use crate::commands::{self, Context, reports};
+use crate::loader::guard;
 use crate::resolve::ReleaseId;
 
 const WRONG_USAGE: u8 = 2;
@@ -119,7 +120,7 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
         Command::Remove {
             names, no_install, ..
         } => output.show(&commands::remove::run(context, &names, !no_install)?),
-        Command::Exec { command } => {
+        Command::Exec { command, .. } => {
             let (program, arguments) = command
                 .split_first()
                 .map_or((Path::new(""), &[][..]), |(program, rest)| {
@@ -206,7 +207,7 @@ fn serve_loader(command: LoaderCommand, context: &Context, output: &Output) -> R
                 Err(error)
             })
         }
-        LoaderCommand::Guard { lisp, scratch } => commands::task::guard::watch(lisp, &scratch),
+        LoaderCommand::Guard { lisp, scratch } => guard::watch(lisp, &scratch),
         LoaderCommand::Package { folder } => commands::loader::write_package(&folder),
         LoaderCommand::Gunzip { from, to } => commands::loader::gunzip(&from, &to),
         LoaderCommand::Unpack { archive, folder } => {

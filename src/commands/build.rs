@@ -103,6 +103,7 @@ fn run_without_init_file(task: &Task, wanted: &Wanted) -> Result<Run<Event>> {
         script: entry_points::build_script,
         init_file,
         output: LispOutput::Stderr,
+        image: None,
     };
     let run = task.run(&start(InitFile::Skipped), wanted)?;
     let mut unknown_lisps = run.failures.iter().filter(|f| f.kind == Kind::InitFile);

@@ -21,6 +21,8 @@ pub struct Size {
     pub bytes: u64,
     /// The part of those that is compiled Lisp.
     pub compiled_bytes: u64,
+    /// The part that is images.
+    pub image_bytes: u64,
 }
 
 #[derive(Serialize)]
@@ -43,6 +45,7 @@ pub fn size(context: &Context) -> Result<Size> {
     Ok(Size {
         bytes: maintenance::size(&path),
         compiled_bytes: maintenance::compiled_size(&path),
+        image_bytes: maintenance::image_size(&path),
     })
 }
 

@@ -6,6 +6,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use super::image::{self, Purpose};
 use super::{Context, installed};
 use crate::base::names::Rules;
 use crate::base::{Error, Result, platform};
@@ -25,7 +26,8 @@ const HOME: &str = "QUICKLISP_HOME";
 /// Becomes `program`, and so returns only on failure.
 pub fn run(context: &Context, program: &Path, arguments: &[OsString]) -> Result<Infallible> {
     let (project, store) = installed::open(context)?;
-    let mut command = command(context, &project, &store, program, arguments)?;
+    let command = command(context, &project, &store, program, arguments)?;
+    let mut command = image::if_chosen(context, &project, &store, Purpose::Program, command);
     Err(not_started(
         program,
         &platform::become_command(&mut command),

@@ -6,6 +6,7 @@ pub mod bundle;
 pub mod cache;
 pub mod compile;
 pub mod exec;
+mod image;
 pub mod init;
 pub mod install;
 mod installed;

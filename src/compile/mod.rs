@@ -14,7 +14,7 @@ mod team;
 mod verify;
 
 pub use self::failure::Failure;
-pub use self::lisps::protocol::to_lisp;
+pub use self::lisps::protocol::{listen, to_lisp};
 pub use self::report::Report;
 pub use self::server::{Audience, Server};
 #[cfg(fuzzing)]

@@ -27,11 +27,60 @@ const SBCL_SCRIPT_IMPLIES: [&str; 4] = [
     "--end-runtime-options",
 ];
 
+pub const SBCL_WITHOUT_INIT_FILE: [&str; 2] = ["--no-sysinit", "--no-userinit"];
+
 /// CCL's script, and its kernel for each system and processor. Most also come with `64` at the end.
 const CCL_PROGRAMS: [&str; 13] = [
     "ccl", "lx86cl", "dx86cl", "fx86cl", "sx86cl", "wx86cl", "armcl", "darmcl", "aarmcl",
     "arm64cl", "darm64cl", "ppccl", "dppccl",
 ];
+
+/// What a command line for SBCL says of how it starts.
+#[derive(Debug, Default, PartialEq)]
+pub struct SbclStart {
+    /// Such as the size of the heap.
+    pub runtime_options: Vec<OsString>,
+    /// Those that choose or skip an init file.
+    pub init_options: Vec<OsString>,
+    pub names_a_core: bool,
+    /// It prints its help or its version, and exits.
+    pub only_informs: bool,
+}
+
+impl SbclStart {
+    pub fn of(arguments: &[OsString]) -> Self {
+        let (mut start, mut words) = (Self::default(), arguments.iter());
+        while let Some(word) = words.next() {
+            let mut with_value = || [word].into_iter().chain(words.next()).cloned();
+            match word.to_str().unwrap_or_default() {
+                "--help" | "--version" => start.only_informs = true,
+                "--core" => start.names_a_core = with_value().count() > 0,
+                name if SBCL_RUNTIME_OPTIONS.contains(&name) => {
+                    start.runtime_options.extend(with_value())
+                }
+                name if SBCL_RUNTIME_FLAGS.contains(&name) => {}
+                "--sysinit" | "--userinit" => start.init_options.extend(with_value()),
+                "--no-sysinit" | "--no-userinit" => start.init_options.push(word.clone()),
+                "--eval" | "--load" => drop(words.next()),
+                "--end-runtime-options"
+                | "--noprint"
+                | "--disable-debugger"
+                | "--quit"
+                | "--non-interactive" => {}
+                "--script" => {
+                    start.init_options = SBCL_WITHOUT_INIT_FILE.map(OsString::from).into();
+                    break;
+                }
+                _ => break,
+            }
+        }
+        start
+    }
+}
+
+pub fn is_sbcl(program: &Path) -> bool {
+    name_of(program) == "sbcl"
+}
 
 pub fn with_setup(program: &Path, arguments: &[OsString], setup: &Path) -> Vec<OsString> {
     let word = |index: usize| {
@@ -112,7 +161,7 @@ pub fn without_banner(program: &Path) -> &'static [&'static str] {
 /// The options that keep a Lisp from loading init files. `None` for a program that is not known.
 pub fn without_init_file(program: &Path) -> Option<&'static [&'static str]> {
     Some(match name_of(program).as_str() {
-        "sbcl" => &["--no-sysinit", "--no-userinit"],
+        "sbcl" => &SBCL_WITHOUT_INIT_FILE,
         "ecl" | "clasp" => &["--norc"],
         "clisp" => &["-norc"],
         "abcl" => &["--noinit"],

@@ -38,3 +38,14 @@ pub fn test_script(setup_file: &Datum, arguments: &Datum) -> String {
 pub fn build_script(setup_file: &Datum, arguments: &Datum) -> String {
     script(setup_file, "build", "build-program", arguments)
 }
+
+/// The file that has SBCL, started as the user's is, say what an image is to be made of.
+pub fn survey_script(setup_file: &Datum, arguments: &Datum) -> String {
+    script(setup_file, "image", "survey", arguments)
+}
+
+/// The file that has a clean SBCL make an image. The feature keeps `local-init/` out of it.
+pub fn save_script(setup_file: &Datum, arguments: &Datum) -> String {
+    let saving = script(setup_file, "image", "save", arguments);
+    format!("(cl:push :qlot.saving cl:*features*)\n{saving}")
+}

@@ -2,6 +2,7 @@
 
 pub mod arguments;
 pub mod entry_points;
+pub mod guard;
 pub mod registry;
 mod system_files;
 mod user_registry;

@@ -17,13 +17,14 @@ use crate::base::{Error, Result, files, suggest};
 use crate::net::{self, Location, Routes};
 
 pub const DEFAULT_STORE: &str = ".qlot";
-const KEYS: [&str; 11] = [
+const KEYS: [&str; 12] = [
     "link-mode",
     "store-dir",
     "bundle-dir",
     "bundle-include",
     "ignore",
     "compile",
+    "image",
     "lisp",
     "allow-http",
     "mirrors",
@@ -76,6 +77,7 @@ pub struct Flags {
     pub offline: bool,
     pub jobs: Option<usize>,
     pub lisp: Option<String>,
+    pub image: bool,
 }
 
 pub struct Settings {
@@ -94,6 +96,8 @@ pub struct Settings {
     pub limits: Limits,
     pub compile: Compiling,
     pub team: Team,
+    /// Whether SBCL starts with the libraries loaded.
+    pub uses_image: bool,
 }
 
 /// A team's cache of compiled files. What is wrong in a value is told only when the cache is needed.
@@ -129,6 +133,7 @@ struct ConfigFile {
     bundle_include: Vec<String>,
     ignore: Vec<String>,
     compile: Option<bool>,
+    image: Option<bool>,
     lisp: Option<String>,
     allow_http: Vec<String>,
     mirrors: BTreeMap<String, String>,
@@ -170,6 +175,9 @@ impl Settings {
             (&project, root),
             (&user, user_folder.as_deref().unwrap_or(root)),
         )?;
+        let uses_image = optional_switch("QLOT_IMAGE")
+            .or(project.image)
+            .or(user.image);
         let ignored = Ignored::new(&project.ignore)?;
         let mirrors = user
             .mirrors(user_folder.as_deref().unwrap_or(root))
@@ -230,6 +238,7 @@ impl Settings {
             limits,
             compile,
             team,
+            uses_image: flags.image || uses_image.unwrap_or(false),
             ignored,
             bundle_include: project
                 .bundle_include
@@ -250,7 +259,7 @@ impl Compiling {
                 format!("remove that line, and use `--lisp`, `QLOT_LISP` or your own `{CONFIG}`"),
             ));
         }
-        let is_on = variable("QLOT_COMPILE").map(|_| switch("QLOT_COMPILE"));
+        let is_on = optional_switch("QLOT_COMPILE");
         let lisp = flags
             .lisp
             .clone()
@@ -401,7 +410,11 @@ fn variable(name: &str) -> Option<String> {
 }
 
 fn switch(name: &str) -> bool {
-    variable(name).is_some_and(|value| !means_off(&value))
+    optional_switch(name).unwrap_or(false)
+}
+
+fn optional_switch(name: &str) -> Option<bool> {
+    variable(name).map(|value| !means_off(&value))
 }
 
 fn means_off(value: &str) -> bool {

@@ -48,6 +48,10 @@ impl Store {
         }
     }
 
+    pub fn libraries_file(&self) -> PathBuf {
+        self.path.join(LIBRARIES)
+    }
+
     pub fn setup_file(&self) -> PathBuf {
         self.path.join(SETUP)
     }

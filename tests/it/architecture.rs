@@ -6,8 +6,8 @@ use std::path::Path;
 use crate::support::files_below;
 
 const FROM_TOP_TO_BOTTOM: &[&str] = &[
-    "cli", "commands", "install", "compile", "store", "loader", "resolve", "sources", "project",
-    "lisp", "cache", "archive", "net", "base",
+    "cli", "commands", "install", "image", "compile", "store", "loader", "resolve", "sources",
+    "project", "lisp", "cache", "archive", "net", "base",
 ];
 
 #[test]

@@ -1,9 +1,9 @@
 //! On Unix, whose the files are that qlot writes. In a container, root often works in a user's checkout.
 
-use std::fs::{File, Metadata};
+use std::fs::{File, Metadata, Permissions};
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
-use std::os::unix::fs::{MetadataExt, fchown};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt, fchown};
 use std::path::Path;
 
 use rustix::fs::{
@@ -13,6 +13,29 @@ use rustix::fs::{
 use rustix::path::Arg;
 
 use crate::base::limits::MAX_DEPTH;
+
+pub fn user_id() -> u32 {
+    rustix::process::geteuid().as_raw()
+}
+
+/// Makes a folder that only this user may enter. One that is there already must be such.
+pub fn create_private_folder(path: &Path) -> io::Result<()> {
+    let made = std::fs::DirBuilder::new().mode(0o700).create(path);
+    let found = path
+        .symlink_metadata()
+        .or_else(|error| made.and(Err(error)))?;
+    match found.is_dir() && found.uid() == user_id() && found.mode() & 0o077 == 0 {
+        true => Ok(()),
+        false => Err(io::Error::other(format!(
+            "`{}` is open to other users",
+            path.display()
+        ))),
+    }
+}
+
+pub fn make_file_private(path: &Path) -> io::Result<()> {
+    fs_err::set_permissions(path, Permissions::from_mode(0o600))
+}
 
 /// Gives `file` the mode of `model`, and its owner and group as far as this user may.
 pub fn copy_rights(model: &Metadata, file: &File) -> io::Result<()> {

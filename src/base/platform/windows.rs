@@ -48,6 +48,18 @@ pub fn has_executable_bit(_: &Path) -> bool {
     false
 }
 
+pub fn user_id() -> u32 {
+    0
+}
+
+pub fn create_private_folder(_: &Path) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub fn make_file_private(_: &Path) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
 pub fn copy_rights(model: &Metadata, file: &std::fs::File) -> io::Result<()> {
     file.set_permissions(model.permissions())
 }

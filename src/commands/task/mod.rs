@@ -1,7 +1,6 @@
 //! What `qlot test` and `qlot build` share: an install, and then a Lisp that works unattended.
 
 pub mod failure;
-pub mod guard;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
@@ -10,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use self::failure::{Failure, Place};
-use self::guard::Guard;
+use super::image::{self, Purpose};
 pub use super::lisp::InitFile;
 use super::lisp::Lisp;
 use super::{Context, Summary, exec, install};
@@ -18,6 +17,7 @@ use crate::base::{Result, files};
 use crate::cache::Cache;
 use crate::compile::to_lisp;
 use crate::lisp::{Datum, Definitions, is_system_file};
+use crate::loader::guard::Guard;
 use crate::project::Project;
 use crate::store::Store;
 
@@ -43,6 +43,8 @@ pub struct Start<'a> {
     pub script: fn(&Datum, &Datum) -> String,
     pub init_file: InitFile<'a>,
     pub output: LispOutput,
+    /// `None` if the Lisp must not start from an image, whatever the user has chosen.
+    pub image: Option<Purpose>,
 }
 
 /// Where the Lisp's standard output goes.
@@ -133,6 +135,9 @@ impl<'a> Task<'a> {
         let words = self.lisp.arguments(&script, start.init_file);
         let mut command = exec::command(self.context, &self.project, &self.store, program, &words)?;
         self.pass_on_flags(&mut command);
+        if let Some(purpose) = start.image {
+            command = image::if_chosen(self.context, &self.project, &self.store, purpose, command);
+        }
         command.stdin(Stdio::null());
         if matches!(start.output, LispOutput::Stderr) {
             command.stdout(std::io::stderr());

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 pub use self::tally::{Outcome, SystemTests};
 use self::tally::{Progress, Tally};
+use super::image::Purpose;
 use super::task::failure::Failure;
 use super::task::{InitFile, LispOutput, Start, Task};
 use super::{Context, Summary};
@@ -57,6 +58,7 @@ pub fn run(context: &Context, options: &Options) -> Result<Tested> {
         script: entry_points::test_script,
         init_file: InitFile::Loaded,
         output: options.output,
+        image: Some(Purpose::Tests),
     };
     let systems: Vec<_> = options.systems.iter().map(|s| s.to_lowercase()).collect();
     let mut tally = Tally::default();

@@ -5,7 +5,8 @@
   :license "MIT"
   :depends-on ("qlot-loader/quicklisp" "qlot-loader/adopt" "qlot-loader/bundle" "qlot-loader/ahead"
                "qlot-loader/test" "qlot-loader/build"
-               (:feature :sbcl "qlot-loader/session") (:feature :sbcl "qlot-loader/worker")))
+               (:feature :sbcl "qlot-loader/session") (:feature :sbcl "qlot-loader/worker")
+               (:feature :sbcl "qlot-loader/image")))
 
 (defsystem "qlot-loader/parts"
   :description "Loads the other parts from a store"
@@ -61,6 +62,12 @@
   :serial t
   :components ((:file "package") (:file "compiler") (:file "objects") (:file "processes")))
 
+(defsystem "qlot-loader/sbcl-saving"
+  :description "The internals that only an image needs, apart so that no other load has to compile them"
+  :pathname "sbcl"
+  :serial t
+  :components ((:file "saving-package") (:file "saving")))
+
 (defsystem "qlot-loader/inputs"
   :description "What a compilation has read, and whether that is still the same"
   :depends-on ("qlot-loader/core" "qlot-loader/sbcl")
@@ -97,6 +104,14 @@
   :pathname "worker"
   :serial t
   :components ((:file "package") (:file "guards") (:file "loading") (:file "compiling") (:file "worker")))
+
+(defsystem "qlot-loader/image"
+  :description "Saves a Lisp with the libraries loaded, and starts it again"
+  :depends-on ("qlot-loader/watch" "qlot-loader/protocol" "qlot-loader/tracing" "qlot-loader/sbcl-saving")
+  :pathname "image"
+  :serial t
+  :components ((:file "package") (:file "obstacles") (:file "reads") (:file "holdings") (:file "actions")
+               (:file "start") (:file "survey") (:file "save")))
 
 (defsystem "qlot-loader/ahead"
   :description "Loads all that a project needs, for `qlot compile`"

@@ -3,6 +3,7 @@
 mod command;
 mod differential;
 mod failures;
+mod images;
 mod lisps;
 mod outdated;
 mod records;

@@ -43,8 +43,9 @@
   (install-searchers)
   (when (member :qlot.worker *features*)
     (setf *in-worker-p* t))
-  (unless *in-worker-p*
+  (unless (or *in-worker-p* (member :qlot.saving *features*))
     (load-local-init))
   (pushnew :quicklisp *features*)
   (pushnew :qlot.project *features*)
+  (when *after-activation* (funcall (shiftf *after-activation* nil)))
   t)

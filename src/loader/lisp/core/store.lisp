@@ -5,6 +5,7 @@
 (defvar *home* nil "The store's folder.")
 (defvar *project* nil "The project's folder.")
 (defvar *activation-hook* nil "Set by the part that provides, or adopts, Quicklisp's packages.")
+(defvar *after-activation* nil "Set in an image, to what is left to do once the Lisp has started as it always does.")
 (defvar *in-worker-p* nil "True in a clean Lisp that compiles for qlot.")
 (defvar *tables* (make-hash-table :test 'equal) "What has been read from the disk so far.")
 

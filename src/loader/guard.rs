@@ -1,7 +1,7 @@
 //! A second process that ends the Lisp if qlot ends first, even by `kill -9`.
 //!
 //! The Lisp cannot watch for that itself. A test framework may take Ctrl-C for one more failing test, and SBCL saves
-//! no program while a second thread runs.
+//! nothing while a second thread runs.
 
 use std::path::Path;
 use std::process::{Child, Command, Stdio};

@@ -1,0 +1,127 @@
+//! The start that an image is wanted for.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::base::digest::{Hasher, Sha256};
+use crate::base::reporter::Reporter;
+use crate::base::{Result, files, platform};
+use crate::lisp::is_system_file;
+use crate::loader::REVISION;
+use crate::loader::arguments::SbclStart;
+use crate::project::Project;
+use crate::store::Store;
+
+/// Those that SBCL, ASDF or the C library read for a library, where no hook sees it.
+const VARIABLES_OF_ANY_LOAD: [&str; 13] = [
+    "HOME",
+    "LANG",
+    "LC_ALL",
+    "LC_CTYPE",
+    "TZ",
+    "LD_LIBRARY_PATH",
+    "DYLD_LIBRARY_PATH",
+    "SBCL_HOME",
+    "XDG_CACHE_HOME",
+    "XDG_CONFIG_HOME",
+    "ASDF_OUTPUT_TRANSLATIONS",
+    "QLOT_COMPILE",
+    "QUICKLISP_HOME",
+];
+
+pub struct Request<'a> {
+    pub project: &'a Project,
+    pub store: &'a Store,
+    pub reporter: &'a dyn Reporter,
+    /// SBCL as it would be started without an image.
+    pub command: &'a Command,
+    pub start: SbclStart,
+    /// Tells one choice of `roots` from another, so that they need not be found at each start.
+    pub roots_name: &'static str,
+    /// The systems whose libraries are wanted.
+    pub roots: &'a dyn Fn() -> Result<Vec<String>>,
+}
+
+impl Request<'_> {
+    /// As the Lisp will see it.
+    pub(super) fn variable(&self, name: &str) -> Option<OsString> {
+        match self.command.get_envs().find(|(set, _)| *set == name) {
+            Some((_, value)) => value.map(OsStr::to_owned),
+            None if name.is_empty() || name.contains(['=', '\0']) => None,
+            None => std::env::var_os(name),
+        }
+    }
+
+    /// The program and its environment, without arguments.
+    pub(super) fn bare_command(&self) -> Command {
+        let mut command = Command::new(self.command.get_program());
+        for (name, value) in self.command.get_envs() {
+            match value {
+                Some(value) => command.env(name, value),
+                None => command.env_remove(name),
+            };
+        }
+        command
+    }
+
+    pub(super) fn command_with_core(&self, core: &Path) -> Command {
+        let mut command = self.bare_command();
+        command.arg("--core").arg(core);
+        command.args(self.command.get_args());
+        command
+    }
+
+    /// The file that the command's name leads to.
+    pub(super) fn program_file(&self) -> PathBuf {
+        let (program, path) = (Path::new(self.command.get_program()), self.variable("PATH"));
+        let on_path = (path.iter().filter(|_| program.components().count() == 1))
+            .flat_map(std::env::split_paths)
+            .map(|folder| folder.join(program))
+            .find(|file| file.is_file());
+        files::true_path(on_path.as_deref().unwrap_or(program))
+    }
+
+    /// Of what any image for this command depends on, whatever it holds.
+    pub(super) fn lisp_key(&self) -> Sha256 {
+        let mut hasher = Hasher::default();
+        hasher.part(REVISION);
+        hasher.part(platform::path_bytes(&self.program_file()));
+        self.hash_variables(&mut hasher, &VARIABLES_OF_ANY_LOAD);
+        hasher.finish()
+    }
+
+    /// Of what decides which files a survey reads.
+    pub(super) fn survey_key(&self, lisp_key: Sha256) -> Sha256 {
+        let mut hasher = Hasher::default();
+        hasher.part(lisp_key.to_string());
+        hasher.part(self.roots_name);
+        self.hash_variables(&mut hasher, &["CL_SOURCE_REGISTRY"]);
+        for word in &self.start.init_options {
+            hasher.part(word.as_encoded_bytes());
+        }
+        let mut own_files = self.project.lisp_files();
+        own_files.retain(|path| is_system_file(path));
+        for path in own_files.iter().chain(&self.start_files()) {
+            hasher.part(platform::path_bytes(path));
+        }
+        hasher.finish()
+    }
+
+    fn hash_variables(&self, hasher: &mut Hasher, names: &[&str]) {
+        for name in names {
+            hasher.part(self.variable(name).unwrap_or_default().as_encoded_bytes());
+        }
+    }
+
+    /// Those that have a say in a Lisp before it reads any `.asd` file.
+    pub(super) fn start_files(&self) -> Vec<PathBuf> {
+        let options = self.start.init_options.iter();
+        let named = options.filter(|word| !word.as_encoded_bytes().starts_with(b"--"));
+        let mut paths: Vec<_> = named.flat_map(std::path::absolute).collect();
+        paths.extend(std::env::home_dir().map(|home| home.join(".sbclrc")));
+        paths.extend(["/etc/sbclrc".into(), self.store.libraries_file()]);
+        paths.extend(files::children(&self.store.path.join("local-init")));
+        paths
+    }
+}

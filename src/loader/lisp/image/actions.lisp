@@ -1,0 +1,62 @@
+;;;; Follows what ASDF performs, and tells qlot how that went.
+
+(in-package #:qlot-loader/image)
+
+(defvar *report-file* nil "The native name of the file that qlot reads once this Lisp has ended.")
+(defvar *acting* '() "The systems of the actions that are under way, the innermost first.")
+
+(defun report (&rest message)
+  (with-open-file (out (sb-ext:parse-native-namestring *report-file*) :direction :output :if-exists :supersede)
+    (apply #'send out message)))
+
+(defun report-and-exit (&rest message)
+  (setf *tracer* nil)
+  (apply #'report message)
+  (sb-ext:exit :code 0 :abort t))
+
+(defun report-failure (condition &optional library)
+  (let ((words (remove "" (uiop:split-string (condition-text condition) :separator '(#\Space #\Newline))
+                       :test #'string=)))
+    (report-and-exit :failed (list :library library :words (format nil "~{~A~^ ~}" words)))))
+
+(defun perform-traced (perform component)
+  "Calls PERFORM for an action on COMPONENT, and notes what that reads and does."
+  (let ((system (asdf:component-system component)))
+    (if (or (built-in-p system) (part-of-asdf-p system))
+        (call-untraced perform)
+        (let ((tracer (call-noting-obstacles (lambda () (call-tracing-load perform)))))
+          (call-untraced #'note-load tracer component)))))
+
+(defun follow-actions (function)
+  "Has FUNCTION called with each action's operation and component, and with a function that performs it."
+  ;; The check of a compiled file's record lies outside of PERFORM, and so is not taken for the library's doing.
+  (wrap 'asdf:perform 'image
+        (lambda (original operation component)
+          (let ((*acting* (cons (asdf:component-system component) *acting*)))
+            (funcall function operation component (lambda () (funcall original operation component)))
+            (values)))))
+
+(defun call-quietly (function)
+  "As QUICKLOAD does. The streams stay as they are, since a library may keep one."
+  (let ((*load-verbose* nil) (*compile-verbose* nil) (*compile-print* nil) (*load-pathname* nil) (*load-truename* nil))
+    (handler-bind (((or warning sb-ext:compiler-note)
+                     (lambda (condition)
+                       (let ((restart (find-restart 'muffle-warning condition)))
+                         (when restart (invoke-restart restart))))))
+      (funcall function))))
+
+(defun names-of (libraries)
+  (loop for library in libraries collect (getf library :name)))
+
+(defun load-libraries (libraries)
+  "Each is a plist from the survey. They are loaded in one plan, so that all of them can be compiled at once."
+  (call-quietly (lambda ()
+                  (asdf/session:with-asdf-session ()
+                    ;; ASDF finds a system that is not named for its file only once it has read that file.
+                    (dolist (library libraries)
+                      (let ((file-name (pathname-name (sb-ext:parse-native-namestring (getf library :definition)))))
+                        (unless (string= file-name (asdf:primary-system-name (getf library :name)))
+                          (asdf:find-system file-name nil))))
+                    (eval `(asdf:defsystem "qlot-image" :depends-on ,(names-of libraries)))
+                    (unwind-protect (asdf:load-system "qlot-image")
+                      (asdf:clear-system "qlot-image"))))))
