@@ -51,6 +51,12 @@ pub fn run() {
             loading,
         ),
         (
+            "from an image",
+            from_an_image(&p),
+            "loading compiled files",
+            loading,
+        ),
+        (
             "from a team's cache",
             from_a_teams_cache(&p),
             "ASDF's work over the cores",
@@ -76,6 +82,12 @@ pub fn run() {
             estimate / (work / more as f64)
         );
     }
+}
+
+fn from_an_image(p: &Project) -> f64 {
+    let p = p.with("QLOT_IMAGE", "1");
+    load(&p);
+    median((0..3).map(|_| load(&p)))
 }
 
 /// A new machine, after `p` has pushed to a folder that a web server serves.
