@@ -47,7 +47,7 @@
   (finish-output *output*)
   (multiple-value-bind (id ended) (fork)
     (cond ((null id) (refuse "a system that is loaded before it starts a thread"))
-          ((zerop id) t)
+          ((zerop id) (prefer-large-pages) t)
           ((wait-for-child id ended) nil)
           (t (kill-process-group)))))
 
@@ -57,7 +57,6 @@
     (:exit (end-process 0))
     (:load (finish-loading) (load-described argument))
     (:compile (finish-loading)
-     (prefer-large-pages)
      (let ((*target* (getf argument :name)))
        (send *output* :compiled (compile-target argument))))
     (:check (finish-loading)
