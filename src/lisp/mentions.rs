@@ -1,7 +1,7 @@
-//! The features that a source file could test or push. This is a guess that lets qlot start its workers early, and when
-//! in doubt, a feature is mentioned.
+//! The features that a source file could test or push, and the names that it defines or uses. This is a guess that lets
+//! qlot start its workers early.
 //!
-//! A name is `:feature`, or `::feature` for one that is no keyword.
+//! A feature is `:feature`, or `::feature` for one that is no keyword.
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -12,15 +12,37 @@ pub const UIOP: &str = "uiop";
 /// Keywords in these name packages, and no features.
 const PACKAGE_FORMS: [&str; 3] = ["defpackage", "define-package", "in-package"];
 const ADDING_FORMS: [&str; 4] = ["push", "pushnew", "cons", "adjoin"];
+/// After one of these, the compiler treats a name differently.
+const DEFINING_FORMS: [&str; 8] = [
+    "defclass",
+    "defconstant",
+    "define-condition",
+    "defmacro",
+    "defparameter",
+    "defstruct",
+    "deftype",
+    "defvar",
+];
+const ASSIGNING_FORMS: [&str; 4] = ["push", "pushnew", "setf", "setq"];
+/// What stands in one of these is at top level too.
+const GROUPING_FORMS: [&str; 2] = ["eval-when", "progn"];
 
 #[derive(Default)]
 pub struct Mentions {
     /// What the reader acts on, and which so counts for this source alone.
     pub read: HashSet<String>,
-    /// What its code may look up, also on behalf of a dependent's macro call.
+    /// Every keyword, and `looked_up`, since any of them may be compared with the features.
     pub evaluated: HashSet<String>,
+    /// What stands in a form that looks at the features, perhaps on behalf of a dependent's macro call.
+    pub looked_up: HashSet<String>,
     /// The features that it is seen to push.
     pub pushed: BTreeSet<String>,
+    /// The symbols that are no keywords, without their packages.
+    pub names: HashSet<String>,
+    /// Those among `names` that a top-level form makes a type, a macro or a variable.
+    pub defined: BTreeSet<String>,
+    /// The variables of other libraries that a top-level form sets, without their packages.
+    pub assigned: BTreeSet<String>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -112,7 +134,18 @@ impl<'a> Scan<'a> {
         self.item(word);
         let (name, frame) = (bare(word), self.frames.last());
         if word.starts_with(':') && !frame.is_some_and(|frame| frame.names_packages) {
-            self.note_evaluated(word);
+            note(&mut self.mentions.evaluated, word);
+        }
+        if !word.starts_with(':') {
+            note(&mut self.mentions.names, name);
+        }
+        if self.is_at_defined_name() {
+            self.mentions.defined.insert(name.to_owned());
+        }
+        if is_foreign_variable(word)
+            && matches!(self.top_level_frames(), [form] if ASSIGNING_FORMS.contains(&form.head))
+        {
+            self.mentions.assigned.insert(name.to_owned());
         }
         if ["uiop", "asdf"]
             .iter()
@@ -133,6 +166,22 @@ impl<'a> Scan<'a> {
             self.mentions
                 .pushed
                 .insert(format!("{colons}{}", bare(frame.second)));
+        }
+    }
+
+    /// The open lists, from the innermost top-level form on.
+    fn top_level_frames(&self) -> &[Frame<'a>] {
+        let is_group = |frame: &&Frame| GROUPING_FORMS.contains(&frame.head);
+        &self.frames[self.frames.iter().take_while(is_group).count()..]
+    }
+
+    /// A structure's name may be the first of a list.
+    fn is_at_defined_name(&self) -> bool {
+        let is_naming = |form: &Frame| form.length == 2 && DEFINING_FORMS.contains(&form.head);
+        match self.top_level_frames() {
+            [form] => is_naming(form),
+            [form, inner] => is_naming(form) && inner.length == 1,
+            _ => false,
         }
     }
 
@@ -166,18 +215,17 @@ impl<'a> Scan<'a> {
                 .into_iter()
                 .filter(|word| !word.contains(char::is_whitespace))
             {
-                self.note_evaluated(&format!(":{}", bare(word)));
+                self.note_looked_up(format!(":{}", bare(word)));
                 if !word.starts_with(':') {
-                    self.note_evaluated(&format!("::{}", bare(word)));
+                    self.note_looked_up(format!("::{}", bare(word)));
                 }
             }
         }
     }
 
-    fn note_evaluated(&mut self, name: &str) {
-        if !self.mentions.evaluated.contains(name) {
-            self.mentions.evaluated.insert(name.to_owned());
-        }
+    fn note_looked_up(&mut self, feature: String) {
+        note(&mut self.mentions.evaluated, &feature);
+        self.mentions.looked_up.insert(feature);
     }
 
     /// Notes its features, and returns whether it holds. `None` at the end of a list.
@@ -212,6 +260,18 @@ impl<'a> Scan<'a> {
             }
             _ => Some(true),
         }
+    }
+}
+
+fn is_foreign_variable(word: &str) -> bool {
+    let package = word.split_once(':').map(|(package, _)| package);
+    word.ends_with('*') && package.is_some_and(|name| !["", "cl", "common-lisp"].contains(&name))
+}
+
+/// Most words have been seen before, and need no copy.
+fn note(words: &mut HashSet<String>, word: &str) {
+    if !words.contains(word) {
+        words.insert(word.to_owned());
     }
 }
 
@@ -312,6 +372,21 @@ mod tests {
         let mut mentions = Mentions::default();
         mentions.add(source, &|feature| feature == ":sbcl");
         mentions
+    }
+
+    #[test]
+    fn only_what_changes_compiling_counts_as_defined() {
+        let found = of(
+            "(defclass One (base) ()) (progn (defstruct (two (:include other)) slot)) (defun three (four))",
+        );
+        assert_eq!(Vec::from_iter(found.defined), ["one", "two"]);
+        assert!(found.names.contains("four") && !found.names.contains("include"));
+    }
+
+    #[test]
+    fn only_another_librarys_variable_counts_as_assigned() {
+        let found = of("(push 1 other:*a*) (setf *b* 1 cl:*c* 2) (defun f () (setf other:*d* 1))");
+        assert_eq!(Vec::from_iter(found.assigned), ["*a*"]);
     }
 
     #[test]

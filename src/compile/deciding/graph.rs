@@ -19,7 +19,7 @@ pub struct Node<'a> {
     pub system: System,
     /// `None` for the project's own systems, `local` sources and anything else from outside the store.
     pub library: Option<&'a Library>,
-    /// What it declares, and the earlier libraries that it notices by their features.
+    /// What it declares, and the earlier systems that it notices by their features, definitions or options.
     pub needs: BTreeSet<Id>,
     /// The first system at or below it that is from outside the store.
     pub outsider: Option<Id>,
@@ -29,6 +29,8 @@ pub struct Node<'a> {
     below: FixedBitSet,
     /// The features that its code, or that below it, may look up for a dependent's macro call.
     passed_on: BTreeSet<String>,
+    /// The likeliest of those. A wrong guess at a library's feature has workers load that library in vain.
+    looked_up: BTreeSet<String>,
 }
 
 pub struct Graph<'a> {
@@ -36,6 +38,10 @@ pub struct Graph<'a> {
     ids: HashMap<String, Id>,
     /// For each feature that libraries are seen to push, those libraries.
     pushers: BTreeMap<String, Vec<Id>>,
+    /// For each library's folder, the first of its systems to define each name.
+    definers: HashMap<&'a Path, HashMap<String, Id>>,
+    /// For each variable that libraries set for another, those libraries.
+    setters: BTreeMap<String, Vec<Id>>,
 }
 
 impl<'a> Index<Id> for Graph<'a> {
@@ -66,6 +72,8 @@ impl<'a> Graph<'a> {
             nodes: Vec::new(),
             ids: HashMap::new(),
             pushers: BTreeMap::new(),
+            definers: HashMap::new(),
+            setters: BTreeMap::new(),
         };
         for (system, scanned) in systems.into_iter().zip(scans) {
             let library = system
@@ -96,7 +104,10 @@ impl<'a> Graph<'a> {
                 .iter()
                 .any(|names| names.contains(*name))
         };
+        let is_looked_up =
+            |name: &&String| sources.looked_up.contains(*name) || definition.read.contains(*name);
         let mut node = Node {
+            looked_up: telling.iter().filter(is_looked_up).cloned().collect(),
             library,
             needs: BTreeSet::new(),
             outsider: library.is_none().then_some(id),
@@ -117,6 +128,9 @@ impl<'a> Graph<'a> {
             self.id(UIOP)
                 .filter(|uiop| sources.read.contains(UIOP) && self[*uiop].library.is_some()),
         );
+        more.extend(self.siblings_named_by(library, &sources));
+        let named = |(variable, _): &(&String, _)| sources.names.contains(*variable);
+        more.extend(self.setters.iter().filter(named).flat_map(|(_, ids)| ids));
         loop {
             more.iter().for_each(|&need| self.add_need(&mut node, need));
             // What it notices may bring macros that notice more.
@@ -133,6 +147,15 @@ impl<'a> Graph<'a> {
         for feature in sources.pushed.into_iter().filter(|_| library.is_some()) {
             self.pushers.entry(feature).or_default().push(id);
         }
+        if let Some(library) = library {
+            let definers = self.definers.entry(&library.folder).or_default();
+            for name in sources.defined {
+                definers.entry(name).or_insert(id);
+            }
+            for variable in sources.assigned {
+                self.setters.entry(variable).or_default().push(id);
+            }
+        }
         self.ids.insert(node.system.name.clone(), id);
         self.nodes.push(node);
     }
@@ -143,12 +166,22 @@ impl<'a> Graph<'a> {
         node.below.union_with(&self[need].below);
         node.outsider = self[need].outsider.or(node.outsider);
         node.passed_on.extend(self[need].passed_on.iter().cloned());
+        node.looked_up.extend(self[need].looked_up.iter().cloned());
+    }
+
+    /// The systems of one library often share a package, and use each other's types without saying so.
+    fn siblings_named_by(&self, library: Option<&Library>, sources: &Mentions) -> BTreeSet<Id> {
+        let definers = library.and_then(|library| self.definers.get(&*library.folder));
+        let used = (sources.names.iter()).filter(|name| !sources.defined.contains(*name));
+        used.filter_map(|name| definers?.get(name).copied())
+            .collect()
     }
 
     /// Features are how libraries notice each other, so one that ASDF would have loaded by then must be there.
     fn noticed_by(&self, node: &Node, sources: &Mentions) -> Vec<Id> {
         let lacks = |(feature, pushers): &(&String, &Vec<Id>)| {
-            node.tests(feature, sources)
+            let own = [&sources.read, &sources.evaluated];
+            (own.iter().any(|names| names.contains(*feature)) || node.looked_up.contains(*feature))
                 && !pushers.iter().any(|pusher| node.below.contains(pusher.0))
         };
         self.pushers
