@@ -109,8 +109,8 @@ impl Session<'_> {
         let identity = self
             .identity_with(target.id, &ids)
             .ok_or("what it needs has changed meanwhile")?;
-        // The next system of a batch begins where this one ends.
-        if matches!(job.loads, Loads::Dependencies) {
+        // Another job may need the same systems, but none needs half of a batch or a part of all earlier ones.
+        if std::mem::take(&mut job.is_at_start) && !matches!(job.loads, Loads::Earlier(..)) {
             self.workers.keep_state(worker);
         }
         let node = &self.graph[target.id];

@@ -145,6 +145,7 @@ impl Session<'_> {
         let job = Job {
             targets: ids.iter().map(target).collect(),
             loads: kind,
+            is_at_start: true,
             since: Instant::now(),
             checking: None,
         };
