@@ -15,6 +15,8 @@ const LONGEST_BATCH: usize = 15;
 /// In bytes of source, so that a library of many systems still has work for several cores.
 const LARGEST_BATCH: u64 = 60_000;
 const MANY_DEPENDENCIES: usize = 48;
+/// A few such systems are better started early, with their dependencies alone.
+const MANY_SLOW_TO_PREPARE: usize = 8;
 /// The bytes of source that take as long to compile as a system does to load.
 const LOAD_COST: u64 = 200;
 
@@ -31,6 +33,13 @@ pub enum Grouping {
 pub struct Batches {
     /// For each system that is in one, its first system and the one after its last.
     bounds: Vec<Option<(usize, usize)>>,
+    has_many_slow_to_prepare: bool,
+}
+
+/// Whether loading its dependencies takes longer than compiling it.
+fn is_slow_to_prepare(node: &Node) -> bool {
+    let count = node.below().count();
+    count > MANY_DEPENDENCIES && (1..count as u64 * LOAD_COST).contains(&node.source_size)
 }
 
 /// Whether loading it takes longer than the fork that would keep it loaded.
@@ -52,11 +61,10 @@ impl Batches {
         };
         let nodes: Vec<_> = graph.ids().map(|id| &graph[id]).collect();
         let mut bounds = vec![None; nodes.len()];
-        if nodes.iter().filter(|node| is_below(SMALL, node)).count() < MANY_SMALL_SYSTEMS {
-            return Self { bounds };
-        }
+        let has_many_small =
+            nodes.iter().filter(|node| is_below(SMALL, node)).count() >= MANY_SMALL_SYSTEMS;
         let (mut first, mut size) = (0, 0);
-        for (end, node) in (1..).zip(&nodes) {
+        for (end, node) in (1..).zip(&nodes).filter(|_| has_many_small) {
             size += node.source_size;
             let has_room = end - first < LONGEST_BATCH && size < LARGEST_BATCH;
             if !has_room
@@ -68,7 +76,11 @@ impl Batches {
                 (first, size) = (end, 0);
             }
         }
-        Self { bounds }
+        let slow_to_prepare = nodes.iter().filter(|node| is_slow_to_prepare(node));
+        Self {
+            bounds,
+            has_many_slow_to_prepare: slow_to_prepare.count() >= MANY_SLOW_TO_PREPARE,
+        }
     }
 
     /// The systems that follow this one in its batch.
@@ -77,8 +89,7 @@ impl Batches {
     }
 
     pub fn grouping(&self, graph: &Graph, id: Id) -> Grouping {
-        let count = graph[id].below().count();
-        if count > MANY_DEPENDENCIES && graph[id].source_size < count as u64 * LOAD_COST {
+        if self.has_many_slow_to_prepare && is_slow_to_prepare(&graph[id]) {
             return Grouping::AllEarlier;
         }
         let Some((first, end)) = self.bounds[id.0] else {

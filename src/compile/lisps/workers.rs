@@ -42,18 +42,23 @@ struct Worker<Job> {
 
 pub struct Workers<Job> {
     live: BTreeMap<WorkerId, Worker<Job>>,
+    /// How many may work at once, and how many may be there, which memory may limit to the same.
     most: usize,
+    most_live: usize,
     setup_file: PathBuf,
     listener: Listener,
 }
 
 /// As many as there are cores and memory for, unless the user has said.
 pub fn how_many(wanted: Option<usize>) -> usize {
-    let by_memory =
-        platform::available_memory().and_then(|bytes| usize::try_from(bytes / MEMORY_OF_ONE).ok());
+    let by_memory = workers_in_memory();
     wanted
         .unwrap_or_else(|| processors().min(by_memory.unwrap_or(usize::MAX)))
         .max(1)
+}
+
+fn workers_in_memory() -> Option<usize> {
+    usize::try_from(platform::available_memory()? / MEMORY_OF_ONE).ok()
 }
 
 impl<Job> Worker<Job> {
@@ -92,6 +97,9 @@ impl<Job> Workers<Job> {
         Self {
             live: BTreeMap::new(),
             most,
+            most_live: (most + SPARE_WORKERS)
+                .min(workers_in_memory().unwrap_or(usize::MAX))
+                .max(most),
             setup_file,
             listener,
         }
@@ -125,7 +133,7 @@ impl<Job> Workers<Job> {
         });
         let (id, _, lost) =
             with_counts.min_by_key(|(_, held, lost)| loads.len() - held + lost / 2)?;
-        let has_room = self.live.len() < self.most + SPARE_WORKERS;
+        let has_room = self.live.len() < self.most_live;
         (lost < WORTH_KEEPING || !has_room).then_some(id)
     }
 

@@ -55,7 +55,7 @@ pub struct Shared<'a> {
 
 /// The entries that workers have made for this client, which a later session finds in the cache.
 #[derive(Default)]
-pub struct MadeEntries(RefCell<HashMap<Option<Sha256>, Made>>);
+pub struct MadeEntries(RefCell<HashMap<Sha256, Made>>);
 
 pub struct Session<'a> {
     shared: &'a Shared<'a>,

@@ -70,9 +70,9 @@ pub struct Made {
     pub unshared: Option<String>,
 }
 
-/// The hash of a record, which tells an entry from all others.
-pub fn entry_name(entry: &Entry) -> Option<Sha256> {
-    Some(entry.files.values().last()?.record)
+/// A hash of its records, which tells an entry from all others.
+pub fn entry_name(entry: &Entry) -> Sha256 {
+    Sha256::of_parts(entry.files.values().map(|file| file.record.to_string()))
 }
 
 impl State {
