@@ -2,5 +2,6 @@
   :description "Tests of the parts of qlot's Lisp that need no store and no binary"
   :depends-on ("qlot-loader" "qlot")
   :serial t
-  :components ((:file "harness") (:file "conventions") (:file "scan") (:file "protocol") (:file "inputs"))
+  :components ((:file "harness") (:file "conventions") (:file "scan") (:file "protocol") (:file "inputs")
+               (:file "digest"))
   :perform (test-op (operation system) (symbol-call '#:qlot-loader-tests '#:run-tests)))

@@ -25,6 +25,7 @@
     (:read read-preserving-whitespace ,(internal #:sb-impl #:%read-preserving-whitespace))
     (:define-package sb-impl::%defpackage)
     (:describe-source sb-c::debug-source-for-info)
+    (:compile-in-memory sb-c:compile-in-lexenv)
     (:eval sb-int:eval-in-lexenv)
     (:feature-test sb-int:featurep)
     (:intern intern ,(internal #:sb-impl #:intern2))
@@ -132,8 +133,3 @@
             info)))
   (let ((*source-date* date) (sb-c::*source-namestring* namestring))
     (funcall function)))
-
-(defun compiling-to-file-p ()
-  "False in a compilation in memory, even if that happens during one of a file."
-  (and (boundp 'sb-c::*compile-object*)
-       (typep sb-c::*compile-object* (or (internal #:sb-c #:fasl-output) (internal #:sb-fasl #:fasl-output)))))

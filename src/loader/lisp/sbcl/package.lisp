@@ -6,7 +6,7 @@
   (:export
    ;; compiler.lisp
    #:*chance-functions* #:*compiler-hooks* #:*gentemp-counter-name* #:*setting-variables* #:build-identity
-   #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:compiling-to-file-p #:nonstandard-syntax
+   #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:nonstandard-syntax
    #:unwrap #:wrap
    ;; objects.lisp
    #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:code-variables

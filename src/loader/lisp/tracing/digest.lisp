@@ -6,7 +6,7 @@
 (defvar *digest* nil "A table of the hashes of the file's forms and expansions, and of the symbols in them.")
 
 (defun digest-form (form)
-  (when (and *digest* (compiling-to-file-p))
+  (when *digest*
     (let* ((table *digest*) (*tracer* nil) (*ignore-file-ids* t)
            (*on-reach* (lambda (name how) (when (eq how :mention) (setf (gethash name table) t)))))
       (setf (gethash (or (ignore-errors (hash-of form :mention)) 0) table) t))))
@@ -14,6 +14,11 @@
 (defun digest-top-level-form (original form &rest arguments)
   (digest-form form)
   (apply original form arguments))
+
+(defun leave-out-of-digest (original &rest arguments)
+  "What is compiled in memory is no part of the file. CLOS does that whenever one of its caches lacks something."
+  (let ((*digest* nil))
+    (apply original arguments)))
 
 (defun meaning-hash (symbol)
   "What the compiler takes from SYMBOL other than by expanding a macro."
@@ -29,6 +34,7 @@
 (defun call-digesting (compile)
   "Calls COMPILE, which compiles one file, and returns the hash of that file's program in hexadecimal."
   (wrap (second (assoc :top-level-form *compiler-hooks*)) 'digest #'digest-top-level-form)
+  (wrap (second (assoc :compile-in-memory *compiler-hooks*)) 'digest #'leave-out-of-digest)
   (let ((table (make-hash-table)) (previous-hook *macroexpand-hook*))
     (let ((*digest* table)
           (*macroexpand-hook* (lambda (function form environment)

@@ -111,7 +111,8 @@
 
 (defun remove-tracing ()
   "Takes all hooks out of this Lisp."
-  (loop for (name) in (hooks) do (unwrap name 'tracing) (unwrap name 'digest)))
+  (loop for (name) in (hooks) do (unwrap name 'tracing))
+  (loop for (nil name) in *compiler-hooks* do (unwrap name 'digest)))
 
 (defun call-tracing (component compile)
   "Calls COMPILE, which has ASDF compile the source file COMPONENT, and returns the tracer that has observed it."
