@@ -103,8 +103,7 @@ fn sources(part: &Part) -> impl Iterator<Item = String> {
 /// It begins by loading the parts that it needs.
 fn joined(part: &Part) -> String {
     let loading = part.needs.iter().map(|need| {
-        let condition = if need == "sbcl" { "#+sbcl " } else { "" };
-        format!("{condition}(cl:eval-when (:compile-toplevel :load-toplevel :execute) (qlot-loader/parts:load-part {need:?}))\n")
+        format!("(cl:eval-when (:compile-toplevel :load-toplevel :execute) (qlot-loader/parts:load-part {need:?}))\n")
     });
     loading.chain(sources(part)).collect::<Vec<_>>().join("\n")
 }

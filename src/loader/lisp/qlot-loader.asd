@@ -115,7 +115,7 @@
 
 (defsystem "qlot-loader/ahead"
   :description "Loads all that a project needs, for `qlot compile`"
-  :depends-on ("qlot-loader/parts" "qlot-loader/protocol" (:feature :sbcl "qlot-loader/sbcl"))
+  :depends-on ("qlot-loader/parts" "qlot-loader/protocol")
   :pathname "ahead"
   :serial t
   :components ((:file "package") (:file "channel") (:file "verify") (:file "ahead")))

@@ -4,7 +4,11 @@
 
 #+sbcl
 (defun open-channel ()
-  (multiple-value-bind (input output) (qlot-loader/sbcl:open-standard-channel)
+  (multiple-value-bind (input output)
+      ;; ASDF must be able to compile on a version whose internals the loader does not know.
+      (if (try-parts "sbcl")
+          (uiop:symbol-call '#:qlot-loader/sbcl '#:open-standard-channel)
+          (values (shiftf *standard-input* (make-concatenated-stream)) *standard-output*))
     #-sb-thread (cons output (lambda () (read-message input)))
     #+sb-thread
     (let ((inbox (list nil)) (arrived (sb-thread:make-semaphore)))

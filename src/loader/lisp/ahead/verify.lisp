@@ -4,6 +4,12 @@
 
 (defvar *digests* (make-hash-table :test 'eq) "For each file that ASDF alone has compiled here, that of its program.")
 
+(defun perform-digesting (original operation component)
+  (flet ((perform () (funcall original operation component)))
+    (if (and (typep operation 'asdf:compile-op) (typep component 'asdf:cl-source-file))
+        (setf (gethash component *digests*) (uiop:symbol-call '#:qlot-loader/tracing '#:call-digesting #'perform))
+        (perform))))
+
 (defun compile-alone-into (folder)
   "Has ASDF put all compiled files below FOLDER, and notes the digest of each."
   (asdf:initialize-output-translations
@@ -11,13 +17,7 @@
                           :ignore-inherited-configuration))
   #+sbcl
   (when (try-parts "tracing")
-    (qlot-loader/sbcl:wrap 'asdf:perform-with-restarts 'digest
-                           (lambda (original operation component)
-                             (flet ((perform () (funcall original operation component)))
-                               (if (and (typep operation 'asdf:compile-op) (typep component 'asdf:cl-source-file))
-                                   (setf (gethash component *digests*)
-                                         (uiop:symbol-call '#:qlot-loader/tracing '#:call-digesting #'perform))
-                                   (perform)))))))
+    (uiop:symbol-call '#:qlot-loader/sbcl '#:wrap 'asdf:perform-with-restarts 'digest #'perform-digesting)))
 
 (defun describe-compiled (component output)
   (let ((record (and (part-revision "watch") (uiop:symbol-call '#:qlot-loader/watch '#:current-record output))))
