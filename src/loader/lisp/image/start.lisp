@@ -10,7 +10,8 @@
 (defvar *skips-held-p* nil "True while ASDF need not look whether the held libraries are up to date.")
 
 (defun restore ()
-  "Runs before anything else in a new process."
+  "Runs before anything else in a new process, and not in a program that is saved from that."
+  (setf sb-ext:*init-hooks* (remove 'restore sb-ext:*init-hooks*))
   (restore-lisp-home *lisp-home*)
   (loop for (state) in *seeded-states* do (reseed state))
   (loop for (symbol octets) in (shiftf *c-blocks* '()) do (setf (symbol-value symbol) (make-c-block octets)))
