@@ -8,7 +8,8 @@
     (require "asdf")))
 
 ;;; The Lisp Qlot's installer has just written its settings here, and takes this file for Quicklisp's own.
-(when (and (find-package '#:qlot/install) (not (find-package '#:ql)) (probe-file (merge-pathnames "qlot.conf" *load-truename*)))
+(when (and (find-package '#:qlot/install) (not (find-package '#:ql))
+           (probe-file (merge-pathnames "qlot.conf" *load-truename*)))
   (format *error-output* "~&The Lisp Qlot cannot install into ~A, which the qlot binary made.~%~
                           Delete that folder and run `qlot install` again. The qlfile and its lock need no change.~%"
           (directory-namestring *load-truename*))

@@ -36,7 +36,8 @@
 
 (deftest all-that-a-part-exports-is-documented
   (is (loop for package in (list-all-packages)
-            when (and (uiop:string-prefix-p "QLOT-LOADER" (package-name package)) (not (eq package (symbol-package 'is))))
+            when (and (uiop:string-prefix-p "QLOT-LOADER" (package-name package))
+                      (not (eq package (symbol-package 'is))))
               append (loop for symbol being the external-symbols of package
                            unless (or (documentation symbol 'function) (documentation symbol 'variable)
                                       (find-class symbol nil) (sb-int:info :function :source-transform symbol)

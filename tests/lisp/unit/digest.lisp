@@ -12,7 +12,8 @@
     (write-line "(cl:print (qlot-loader-tests::compiling-in-passing))" out)
     :close-stream
     (uiop:with-temporary-file (:pathname fasl :type "fasl")
-      (unwind-protect (qlot-loader/tracing:call-digesting (lambda () (compile-file source :output-file fasl :verbose nil)))
+      (unwind-protect (qlot-loader/tracing:call-digesting
+                       (lambda () (compile-file source :output-file fasl :verbose nil)))
         (qlot-loader/tracing:remove-tracing)))))
 
 (deftest a-digest-covers-the-file-and-not-what-is-compiled-in-memory-meanwhile

@@ -28,7 +28,8 @@
           ;; The store may be a link to another disk or another checkout's, and setup.lisp itself may be a link.
           *project* (let ((folders (list (existing-folder (folder-above (merge-pathnames setup-pathname)))
                                          (folder-above setup-truename))))
-                      (or (find-if (lambda (folder) (and folder (probe-file (merge-pathnames "qlfile" folder)))) folders)
+                      (or (find-if (lambda (folder) (and folder (probe-file (merge-pathnames "qlfile" folder))))
+                                   folders)
                           (find-if #'identity folders)))))
   (forget-store)
   (uiop:register-image-dump-hook 'forget-store)

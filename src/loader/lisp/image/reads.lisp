@@ -33,7 +33,8 @@
         ;; ASDF asks for each definition. A library that keeps the answer is found by what it holds.
         ((and (eq how :exists) (string= name (native *default-pathname-defaults*))))
         ((eq how :written) (note-obstacle "writes `~A`" name))
-        ((and (not (eq how :exists)) (some (lambda (start) (uiop:string-prefix-p start name)) '("/dev/" "/proc/" "/sys/")))
+        ((and (not (eq how :exists))
+              (some (lambda (start) (uiop:string-prefix-p start name)) '("/dev/" "/proc/" "/sys/")))
          (note-obstacle "reads `~A`" name))
         (t (when (in-current-folder-p name) (setf *reads-folder-p* t))
            (if (eq how :listing) (mapc #'note-file (listed-folders name)) (note-file name how)))))

@@ -11,7 +11,7 @@
         when (and need (not (built-in-p need))) collect need))
 
 (defun needed-libraries (roots)
-  "Those below the systems ROOTS that need only other libraries, in the order of loading, each as a plist."
+  "Those below the systems named ROOTS that need only other libraries, in the order of loading, each as a plist."
   (let ((fit (make-hash-table :test 'eq)) (libraries '()))
     (labels ((visit (system)
                (unless (nth-value 1 (gethash system fit))
@@ -23,7 +23,9 @@
                      (push (list :name (asdf:component-name system) :definition (native (definition-file system))
                                  :needs (map 'vector #'asdf:component-name needs))
                            libraries))))))
-      (mapc #'visit roots))
+      (dolist (name roots)
+        (let ((system (asdf:find-system name nil)))
+          (when system (visit system)))))
     (nreverse libraries)))
 
 (defun survey (&key report systems)
@@ -42,7 +44,7 @@
                         (lambda ()
                           (asdf:upgrade-asdf)
                           (asdf/session:with-asdf-session ()
-                            (needed-libraries (loop for name in systems when (asdf:find-system name nil) collect it)))))))
+                            (needed-libraries systems))))))
         (asdf:map-systems (lambda (system)
                             (when (definition-file system) (note-file (native (definition-file system))))))
         (when (lisp-home) (note-file (native (merge-pathnames "sbclrc" (lisp-home)))))

@@ -8,7 +8,8 @@
 
 (cl:in-package #:qlot)
 
-(defvar *project-root* nil "The project to work on. If NIL, the one whose loader is loaded, or else the current folder's.")
+(defvar *project-root* nil
+  "The project to work on. If NIL, the one whose loader is loaded, or else the current folder's.")
 
 (define-condition qlot-error (error)
   ((message :initarg :message :reader message))
@@ -123,7 +124,8 @@
 
 (defun bundle (&key exclude include output)
   (flet ((each (option names) (loop for name in (names names) append (list option name))))
-    (run "bundle" (each "--exclude" exclude) (each "--include" include) (and output (list "--output" (folder output))))))
+    (run "bundle" (each "--exclude" exclude) (each "--include" include)
+         (and output (list "--output" (folder output))))))
 
 (defun install-shell-command (destination &key quicklisp-home)
   (declare (ignore destination quicklisp-home))
@@ -164,5 +166,6 @@
         (uiop:symbol-call '#:qlot-loader '#:forget-files)))))
 
 (defmacro with-local-quicklisp ((object &key central-registry) &body body)
-  "Runs BODY with ASDF and Quicklisp seeing the project of OBJECT: a system, a folder or a file in it. What BODY loads stays."
+  "Runs BODY with ASDF and Quicklisp seeing the project of OBJECT: a system, a folder or a file in it.
+What BODY loads stays."
   `(call-with-local-quicklisp ,object ,central-registry (lambda () ,@body)))

@@ -34,7 +34,8 @@
 
 (define-generic available-versions (object)
   (let ((url (on-the-web (available-versions-url (dist object)))))
-    (handler-case (reverse (loop for (version place) in (and url (fetch-rows url)) when place collect (cons version place)))
+    (handler-case (reverse (loop for (version place) in (and url (fetch-rows url))
+                                 when place collect (cons version place)))
       (ql-http:unexpected-http-status () nil))))
 
 (define-generic available-update (dist)
@@ -64,7 +65,8 @@
   ((release :initarg :release :reader invalid-local-archive-release)
    (file :initarg :file :reader invalid-local-archive-file))
   (:report (lambda (condition stream)
-             (format stream "The archive ~A is missing, or not of its listed size." (invalid-local-archive-file condition)))))
+             (format stream "The archive ~A is missing, or not of its listed size."
+                     (invalid-local-archive-file condition)))))
 
 (define-condition missing-local-archive (invalid-local-archive) ())
 (define-condition badly-sized-local-archive (invalid-local-archive) ())

@@ -111,7 +111,9 @@
                                       (slot-value object name)))))
         ((typep object 'standard-object)
          ;; SLOT-VALUE could run a library's methods.
-         (loop with values = (if (functionp object) (sb-pcl::fsc-instance-slots object) (sb-pcl::std-instance-slots object))
+         (loop with values = (if (functionp object)
+                                 (sb-pcl::fsc-instance-slots object)
+                                 (sb-pcl::std-instance-slots object))
                for slot in (sb-mop:class-slots (class-of object))
                for name = (sb-mop:slot-definition-name slot)
                for place = (sb-mop:slot-definition-location slot)

@@ -78,7 +78,7 @@
     (values input sb-sys:*stdout*)))
 
 (defun fork ()
-  "Returns 0 in a copy of this process, and here its id and a descriptor for WAIT-FOR-CHILD. NIL if a thread is running."
+  "Returns 0 in a copy of this process, and here its id and a descriptor for WAIT-FOR-CHILD. NIL if a thread runs."
   #+sb-thread
   (progn (when sb-impl::*finalizer-thread* (sb-impl::finalizer-thread-stop))
          (when (rest (sb-thread:list-all-threads)) (return-from fork nil))

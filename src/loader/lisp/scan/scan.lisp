@@ -77,7 +77,7 @@
       (setf (gethash (pathname-name file) table) file))))
 
 (defun put-searchers-first (&rest searchers)
-  "ASDF's searcher for package-inferred systems stays ahead: a file named for the primary system is no answer for those."
+  "ASDF's searcher for package-inferred systems stays ahead: the primary system's file is no answer for those."
   (let ((first (cons (uiop:find-symbol* '#:sysdef-package-inferred-system-search '#:asdf) searchers)))
     (setf asdf:*system-definition-search-functions*
           (append first (remove-if (lambda (searcher) (member searcher first))

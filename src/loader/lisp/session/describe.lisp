@@ -24,9 +24,10 @@
 
 (defun likely-stale-p (files)
   "A guess from the first file, so that qlot can start early."
-  (let ((output (some #'output-of files)))
-    (and output (not (equal (settings) (rest (assoc '(:settings) (record-queries (or (current-record output) (make-record)))
-                                                    :test #'equal)))))))
+  (let* ((output (some #'output-of files))
+         (record (and output (current-record output)))
+         (recorded (and record (rest (assoc '(:settings) (record-queries record) :test #'equal)))))
+    (and output (not (equal (settings) recorded)))))
 
 (defun work-for (files actions unloaded-library-p)
   "What the plan makes for a system with these FILES. ACTIONS are those of its actions that have outputs."

@@ -68,6 +68,7 @@
                      (when (own-system-p other) (visit other)))))))
       (visit system))
     (loop for framework in *frameworks*
-          when (intersection (framework-systems framework) (mapcar #'asdf:component-name (remove-if #'own-system-p seen))
+          when (intersection (framework-systems framework)
+                             (mapcar #'asdf:component-name (remove-if #'own-system-p seen))
                              :test #'string=)
             collect (framework-name framework))))

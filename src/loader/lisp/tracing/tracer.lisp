@@ -140,7 +140,8 @@ the head of a list in a form, which may as well be a variable that is being boun
   (let ((*on-reach* #'reach))
     (loop while (tracer-unvisited *tracer*)
           do (destructuring-bind (symbol . aspect) (pop (tracer-unvisited *tracer*))
-               (let ((generic (and (= aspect +function+) (not (flagged-p :methods *tracer*)) (generic-functions-of symbol))))
+               (let ((generic (and (= aspect +function+) (not (flagged-p :methods *tracer*))
+                                   (generic-functions-of symbol))))
                  (cond ((not generic) (ignore-errors (aspect-hash symbol aspect)))
                        ;; Only code that is unlikely to have run at all leads here.
                        ((flagged-p :over *tracer*) (setf (sighting-uncalled-p (sighting symbol)) t))

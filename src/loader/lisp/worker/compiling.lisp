@@ -63,7 +63,8 @@
                                 (list* :features (mapcar #'snapshot (remove-if-not #'symbolp *features*))
                                        :changes (loop for (symbol aspects new-p compiled) in changes
                                                       when (symbol-package symbol)
-                                                        collect (describe-change symbol aspects new-p compiled packages))
+                                                        collect (describe-change symbol aspects new-p compiled
+                                                                                 packages))
                                        notes)))))
              (note-warning (condition)
                (when (and compiling-p (not (typep condition 'style-warning)))
