@@ -2,12 +2,14 @@
 
 (in-package #:qlot-loader/ahead)
 
-(defvar *digests* (make-hash-table :test 'eq) "For each file that ASDF alone has compiled here, that of its program.")
+(defvar *digests* (make-hash-table :test 'equal)
+  "That of each source that ASDF alone has compiled here, by its path, since ASDF may read a definition again.")
 
 (defun perform-digesting (original operation component)
   (flet ((perform () (funcall original operation component)))
     (if (and (typep operation 'asdf:compile-op) (typep component 'asdf:cl-source-file))
-        (setf (gethash component *digests*) (uiop:symbol-call '#:qlot-loader/tracing '#:call-digesting #'perform))
+        (setf (gethash (asdf:component-pathname component) *digests*)
+              (uiop:symbol-call '#:qlot-loader/tracing '#:call-digesting #'perform))
         (perform))))
 
 (defun compile-alone-into (folder)
@@ -27,7 +29,7 @@
             :namestring (namestring (asdf:component-pathname component))
             :output output
             :id (field '#:record-id)
-            :digest (or (field '#:record-digest) (gethash component *digests*))))))
+            :digest (or (field '#:record-digest) (gethash (asdf:component-pathname component) *digests*))))))
 
 (defun compiled-files (component)
   "Each of COMPONENT's Lisp files that has been compiled, as a plist."
