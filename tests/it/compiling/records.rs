@@ -342,6 +342,31 @@ fn verifying_names_a_file_that_has_read_what_no_record_shows() {
 }
 
 #[test]
+fn verifying_knows_a_file_again_after_asdf_has_read_its_definition_anew() {
+    let p = using(&[
+        logged("named", &[], "", "'#.(gensym)"),
+        logged("forgetter", &[], "(asdf:clear-system :named)", "1"),
+    ]);
+    p.qlot("compile --verify")
+        .says(&["1 the same program in other bytes"]);
+}
+
+#[test]
+fn an_option_or_a_siblings_type_that_the_sources_show_costs_no_second_compiling() {
+    let setter = logged("modern", &["base"], "(setf base:*mode* :html5)", "1");
+    let definitions = r#"(defsystem "shapes/square" :components ((:file "square")))
+                         (defsystem "shapes/user" :components ((:file "main")))
+                         (defsystem "shapes" :depends-on ("shapes/square" "shapes/user"))"#;
+    let shapes = logged("shapes", &[], "", "(typep 1 'cl-user::square)")
+        .file("shapes.asd", definitions)
+        .file("square.lisp", "(defclass cl-user::square () ())");
+    let reader = logged("reader", &["base"], "", "#.base:*mode*");
+    let p = using(&[base(":xml"), setter, reader, shapes]);
+    assert_eq!(p.value_of("reader", &[]), "HTML5");
+    assert_eq!(p.take_compiled(), ["base", "modern", "reader", "shapes"]);
+}
+
+#[test]
 fn each_compilation_has_its_reason() {
     let p = using(&[base("1"), top(), server()]);
     p.qlot("compile")
