@@ -139,7 +139,7 @@ No other thread may run. Nothing here may allocate either, since that could take
 
 (defun renew-free-heap-once ()
   (setf sb-ext:*after-gc-hooks* (remove 'renew-free-heap-once sb-ext:*after-gc-hooks*))
-  (unless #+sb-thread (rest (sb-thread:list-all-threads)) #-sb-thread nil
+  (unless #+sb-thread (or sb-impl::*finalizer-thread* (rest (sb-thread:list-all-threads))) #-sb-thread nil
     (renew-free-heap)))
 
 (defun prefer-large-pages ()
