@@ -207,7 +207,7 @@ fn a_c_library_is_opened_again_and_one_that_was_set_up_is_set_up_again() {
 #[test]
 fn a_library_that_reads_the_option_of_an_unsaved_one_is_not_saved_either() {
     let base = "(defvar *mode* :plain) (defmacro here () *mode*)";
-    let plugin = "(setf base:*mode* :fancy) (defvar *at* (get-universal-time))";
+    let plugin = "(setf base:*mode* :fancy) (defvar *at* (get-universal-time)) (defvar *log* *standard-output*)";
     let p = with_image(&[
         logged("base", &[], base, "1"),
         logged("plugin", &["base"], plugin, "1"),
@@ -216,6 +216,7 @@ fn a_library_that_reads_the_option_of_an_unsaved_one_is_not_saved_either() {
     start(&p).says(&["`plugin` at each start", "`page` at each start"]);
     assert_eq!(p.eval(&["(page:value)"]), "FANCY");
     start(&p).is_silent_on("Making");
+    assert_eq!(p.eval(&["(eq plugin::*log* *standard-output*)"]), "T");
 }
 
 #[test]

@@ -56,5 +56,4 @@
   (wrap 'asdf/forcing:action-forced-not-p 'image #'skip-held)
   (warn-of-late-features)
   (when *loaded-at-each-start*
-    (let ((*standard-output* (make-broadcast-stream)))
-      (load-libraries *loaded-at-each-start*))))
+    (load-libraries *loaded-at-each-start*)))
