@@ -131,6 +131,8 @@ impl<'a> Lisp<'a> {
 
     fn wait_for(&self, mut command: Command) -> Result<ExitStatus> {
         command.stdin(Stdio::null()).stdout(Stdio::null());
+        // A qlot that it starts would wait for ever for this one to finish.
+        command.env("QLOT_IMAGE", "0");
         let mut lisp = command.spawn().map_err(|error| {
             let program = Path::new(command.get_program()).display();
             Error::new(format!("could not run `{program}`: {error}"), HINT)
