@@ -20,7 +20,7 @@ pub const WORK: &str = "work";
 const MOST_IMAGES: usize = 3;
 const MOST_SURVEYS: usize = 16;
 /// A start may be about to open an image that it has just chosen.
-const SPARED_AFTER_USE: Duration = Duration::from_secs(10);
+const SPARED_AFTER_USE: Duration = Duration::from_secs(2);
 const PROJECT_KEPT_UNUSED: Duration = Duration::from_secs(14 * 86_400);
 
 pub struct Folder {
@@ -111,16 +111,20 @@ impl Folder {
 
     /// Makes room for one more image, and removes those of the projects that have not been started for long.
     pub fn remove_old(&self) {
-        let is_whole = |path: &PathBuf| {
-            read::<Image>(path).is_some_and(|mut image| image.core.compare().is_some())
+        let may_fit_again = |path: &PathBuf| {
+            read::<Image>(path).is_some_and(|mut image| {
+                image.core.compare().is_some() && image.inputs.compare_contents().is_ok()
+            })
         };
-        let (whole, damaged): (Vec<_>, Vec<_>) =
-            self.latest_first("image").into_iter().partition(is_whole);
-        let images = whole.into_iter().skip(MOST_IMAGES - 1);
+        let (usable, outdated): (Vec<_>, Vec<_>) = self
+            .latest_first("image")
+            .into_iter()
+            .partition(may_fit_again);
+        let images = usable.into_iter().skip(MOST_IMAGES - 1);
         let surveys = self.latest_first("survey").into_iter().skip(MOST_SURVEYS);
         let projects = self.path.parent().into_iter().flat_map(files::children);
         let old = (images.filter(|path| unused_for(path) > SPARED_AFTER_USE))
-            .chain(damaged)
+            .chain(outdated)
             .chain(surveys)
             .chain(projects.filter(|path| unused_for(path) > PROJECT_KEPT_UNUSED));
         let cores = self.latest_first("core").into_iter();

@@ -158,9 +158,14 @@ impl Inputs {
         if let Some((path, _)) = presences.find(|(path, was)| **was != path.exists()) {
             return Err(shown(path));
         }
+        self.compare_contents().map_err(shown)
+    }
+
+    /// Fails with the first file that has changed.
+    pub fn compare_contents(&mut self) -> Result<Likeness, &Path> {
         let mut contents = self.contents.iter_mut();
         contents.try_fold(Likeness::Same, |so_far, file| {
-            Ok(so_far.max(file.compare().ok_or_else(|| shown(&file.path))?))
+            Ok(so_far.max(file.compare().ok_or(&*file.path)?))
         })
     }
 }

@@ -106,6 +106,7 @@ fn it_follows_an_edit_a_variable_a_file_and_the_current_folder() {
     std::thread::sleep(Duration::from_millis(1100));
     p.write(&source, p.read(&source).replace("published", "patched"));
     assert_eq!(values(&p), "(PATCHED (NIL here))");
+    assert_eq!(cores(&p).len(), 1);
 }
 
 #[test]
