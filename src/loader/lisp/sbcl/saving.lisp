@@ -3,9 +3,10 @@
 (in-package #:qlot-loader/sbcl-saving)
 
 (defparameter *clock-readers*
-  (loop for name in '("COMPILE-IN-LEXENV" "MAKE-FILE-SOURCE-INFO" "MAKE-FILE-STREAM-SOURCE-INFO" "MAKE-LISP-SOURCE-INFO"
-                      "MAKE-SOURCE-INFO")
-        when (find-symbol name '#:sb-c) collect it)
+  (list* 'sb-c:compile-in-lexenv 'sb-unix:unix-simple-poll
+         (loop for name in '("MAKE-SOURCE-INFO" "MAKE-FILE-SOURCE-INFO" "MAKE-FILE-STREAM-SOURCE-INFO"
+                             "MAKE-LISP-SOURCE-INFO")
+               when (find-symbol name '#:sb-c) collect it))
   "SBCL's own functions that look at the clock for no purpose of their caller's.")
 
 (defun collecting-garbage-p ()
