@@ -9,7 +9,7 @@ use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum};
 
 use super::task_args::{Building, Testing};
 use crate::base::digest::Md5;
-use crate::project::settings::{Flags, LinkMode, LockMode};
+use crate::project::settings::LinkMode;
 
 macro_rules! examples {
     ($($line:literal),+ $(,)?) => { concat!("Examples:", $("\n  ", $line),+) };
@@ -444,96 +444,37 @@ impl Line {
 pub struct Installing {
     /// Fail if `qlfile.lock` would change
     #[arg(long, conflicts_with = "frozen")]
-    locked: bool,
+    pub locked: bool,
     /// Install from `qlfile.lock` as it stands, and write neither it nor `qlfile.sum`
     #[arg(long)]
-    frozen: bool,
+    pub frozen: bool,
     /// Refuse a release that `qlfile.sum` has no sum for
     #[arg(long)]
-    require_sums: bool,
+    pub require_sums: bool,
     /// Copy libraries into the store, or link to trees that all projects share
     #[arg(long, value_name = "MODE", value_parser = PossibleValuesParser::new(["copy", "shared"]).try_map(|mode| mode.parse::<LinkMode>()))]
-    link_mode: Option<LinkMode>,
+    pub link_mode: Option<LinkMode>,
     #[command(flatten)]
-    downloading: Downloading,
+    pub downloading: Downloading,
 }
 
 #[derive(Args)]
 pub struct Downloading {
     /// How many downloads run at once, and how many Lisps under `test`, `build` and `install --compile`
     #[arg(long, value_name = "N")]
-    jobs: Option<NonZeroUsize>,
+    pub jobs: Option<NonZeroUsize>,
     #[command(flatten)]
-    caching: Caching,
+    pub caching: Caching,
 }
 
 #[derive(Args)]
 pub struct Caching {
     /// The cache's folder
     #[arg(long, value_name = "DIR")]
-    cache: Option<PathBuf>,
+    pub cache: Option<PathBuf>,
     /// Neither read nor fill the cache
     #[arg(long)]
-    no_cache: bool,
-}
-
-impl Cli {
-    pub fn flags(&self) -> Flags {
-        let mut flags = Flags {
-            offline: self.global.offline,
-            ..Flags::default()
-        };
-        if let Command::Install { lisp, .. }
-        | Command::Compile { lisp, .. }
-        | Command::Test { lisp, .. }
-        | Command::Build { lisp, .. } = &self.command
-        {
-            flags.lisp.clone_from(lisp);
-        }
-        if let Command::Exec { image, .. } | Command::Test { image, .. } = &self.command {
-            flags.image = *image;
-        }
-        let (jobs, caching) = match &self.command {
-            Command::Install { options, .. }
-            | Command::Update { options, .. }
-            | Command::Add { options, .. }
-            | Command::Remove { options, .. }
-            | Command::Test { options, .. }
-            | Command::Build { options, .. }
-            | Command::Bundle { options, .. } => {
-                flags.link_mode = options.link_mode;
-                flags.requires_sums = options.require_sums;
-                flags.lock_mode = options
-                    .frozen
-                    .then_some(LockMode::Frozen)
-                    .or(options.locked.then_some(LockMode::Locked));
-                (options.downloading.jobs, &options.downloading.caching)
-            }
-            Command::Outdated { options, .. } | Command::Diff { options, .. } => {
-                (options.jobs, &options.caching)
-            }
-            Command::Compile { jobs, caching, .. } => (*jobs, caching),
-            Command::Cache { cache, .. } => {
-                return Flags {
-                    cache: cache.clone(),
-                    ..flags
-                };
-            }
-            Command::Check { require_sums } => {
-                return Flags {
-                    requires_sums: *require_sums,
-                    ..flags
-                };
-            }
-            _ => return flags,
-        };
-        Flags {
-            jobs: jobs.map(usize::from),
-            cache: caching.cache.clone(),
-            no_cache: caching.no_cache,
-            ..flags
-        }
-    }
+    pub no_cache: bool,
 }
 
 /// Help and usage errors come before the options are known, so those about colour are looked for by hand.

@@ -1,6 +1,7 @@
 //! The command line: arguments in, reports and errors out.
 
 mod args;
+mod flags;
 mod manual;
 mod output;
 mod render;
