@@ -24,6 +24,10 @@
     (error "Another qlot has installed in ~A since this Lisp loaded it. Load its setup.lisp again."
            (uiop:pathname-directory-pathname *setup-file*))))
 
+(defun policy (name)
+  "A first load waits for the compiler. Only the parts that check each file at every load are worth its time."
+  `(optimize (safety 1) (compilation-speed ,(if (member name '("sbcl" "inputs") :test #'string=) 1 2))))
+
 (defun compile-part (name)
   "Returns true if the part's compiled file was written. The other Lisps interpret source, or need a C compiler."
   (when (intersection '(:sbcl :ccl :cmu) *features*)
@@ -34,7 +38,7 @@
             (*standard-output* (make-broadcast-stream))
             (*error-output* (make-broadcast-stream)))
        ;; All projects share the result, so this Lisp's policy must not reach it.
-       (with-compilation-unit (:override t #+sbcl :policy #+sbcl '(optimize (safety 1)))
+       (with-compilation-unit (:override t #+sbcl :policy #+sbcl (policy name))
          (compile-file (source-file name) :output-file (ensure-directories-exist temporary)))
        (uiop:rename-file-overwriting-target temporary fasl)
        t))))
