@@ -117,6 +117,11 @@ impl<Job> Workers<Job> {
         self.jobs().count() >= self.most
     }
 
+    /// Whether one more could work, and none is waiting for a job.
+    pub fn has_unused_core(&self) -> bool {
+        !self.are_all_busy() && self.idle().next().is_none()
+    }
+
     /// How many of `loads` the idle worker that is best for them holds.
     pub fn held(&self, loads: &[Sha256]) -> usize {
         self.idle()

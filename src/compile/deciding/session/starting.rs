@@ -31,7 +31,17 @@ impl Session<'_> {
             Ok(worker) => self.assign(worker, id, &loads, &hashes),
             Err(reason) => self.leave(id, reason),
         }
+        self.start_worker_ahead();
         true
+    }
+
+    /// A worker takes longer to start than a small job does, so the next one starts before its job is ready.
+    fn start_worker_ahead(&mut self) {
+        let is_to_come = |state: &State| matches!(state.stage, Stage::Waiting | Stage::Ready(_));
+        if self.workers.has_unused_core() && self.states.iter().any(is_to_come) {
+            // The job that needs it would meet the same failure, and report it.
+            let _ = self.start_worker();
+        }
     }
 
     fn choose_next(&self) -> Option<Id> {
