@@ -12,6 +12,9 @@ const SMALL: u64 = 24_000;
 /// A plan with fewer small systems loses little by giving each a Lisp of its own.
 const MANY_SMALL_SYSTEMS: usize = 32;
 const LONGEST_BATCH: usize = 15;
+/// The rest of a plan waits for its first systems. So the first batches take in no further library at this length,
+/// and later ones at a sixth of the systems before them.
+const LONGEST_FIRST_BATCH: usize = 5;
 /// In bytes of source, so that a library of many systems still has work for several cores.
 const LARGEST_BATCH: u64 = 60_000;
 const MANY_DEPENDENCIES: usize = 48;
@@ -50,12 +53,12 @@ pub fn is_slow_to_load(node: &Node) -> bool {
 impl Batches {
     pub fn new(graph: &Graph) -> Self {
         let is_below = |size: u64, node: &Node| node.source_size < size && node.outsider.is_none();
-        let belong_together = |one: &Node, next: &Node| {
+        let belong_together = |one: &Node, next: &Node, may_span_libraries: bool| {
             let folders = [one, next].map(|node| node.library.map(|library| &library.folder));
-            let size = if folders[0] == folders[1] {
-                SMALL
-            } else {
-                TINY
+            let size = match (folders[0] == folders[1], may_span_libraries) {
+                (true, _) => SMALL,
+                (false, true) => TINY,
+                (false, false) => return false,
             };
             one.source_size.min(next.source_size) > 0 && is_below(size, one) && is_below(size, next)
         };
@@ -67,11 +70,9 @@ impl Batches {
         for (end, node) in (1..).zip(&nodes).filter(|_| has_many_small) {
             size += node.source_size;
             let has_room = end - first < LONGEST_BATCH && size < LARGEST_BATCH;
-            if !has_room
-                || !nodes
-                    .get(end)
-                    .is_some_and(|next| belong_together(node, next))
-            {
+            let may_span_libraries = end - first < LONGEST_FIRST_BATCH.max(first / 6);
+            let can_follow = |next: &&Node| belong_together(node, next, may_span_libraries);
+            if !has_room || !nodes.get(end).is_some_and(can_follow) {
                 bounds[first..end].fill((end - first > 1).then_some((first, end)));
                 (first, size) = (end, 0);
             }

@@ -413,6 +413,7 @@ fn many_small_libraries_are_compiled_in_batches_and_one_that_cannot_be_holds_up_
     said.says(&[
         "Not shared lib20: it runs a program\n",
         "34 systems compiled",
+        "`lib5` goes to a worker",
     ])
     .is_silent_on("`lib7` goes to a worker");
     p.take_compiled();
