@@ -33,7 +33,7 @@
                            (list* +properties+ (aspect-hash symbol +properties+) (sighting-hashes sighting))
                            (list* +presence+ 1 (sighting-hashes sighting)))
           for aspects = (logand (read-aspects symbol sighting tracer)
-                                (loop for (aspect) on hashes by #'cddr sum aspect))
+                                (reduce #'logior (loop for (aspect) on hashes by #'cddr collect aspect)))
           when (and (symbol-package symbol) (plusp aspects))
             do (push (list (package-name (symbol-package symbol)) (symbol-name symbol) aspects
                            (combine-aspects aspects (lambda (aspect) (getf hashes aspect))))
