@@ -22,7 +22,7 @@
                     (values (append (closed-over-values object) (remove-if #'symbolp (cddr (code-facts code))))
                             :function)
                     (values nil nil))))
-    (t (if (and (typep object '(or structure-object standard-object)) (built-in-instance-p object))
+    (t (if (and (typep object '(or structure-object standard-object condition)) (built-in-instance-p object))
            (values nil nil)
            (values (mapcar (lambda (slot) (and (consp slot) (cdr slot))) (object-slots object)) :slots)))))
 

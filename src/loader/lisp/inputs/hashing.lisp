@@ -192,11 +192,15 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
 (defun hash-container (object depth how)
   (typecase object
     (function (hash-function object depth))
+    (symbol (hash-list (list (and (boundp object) (list (symbol-value object))) (symbol-plist object)
+                             (and (fboundp object) (symbol-function object)))
+                       depth :data))
+    (sb-ext:weak-pointer (hash-part (sb-ext:weak-pointer-value object) depth :data))
     (hash-table (hash-table-content object depth how))
     ((and stream (satisfies built-in-instance-p)) 13)
     (readtable (if (eq object *readtable*) 14 (hash-part (internal-object-summary object) depth :mention)))
     (array (hash-array object depth how))
-    ((or structure-object standard-object)
+    ((or structure-object standard-object condition)
      (if (built-in-instance-p object)
          (mix (hash-name (class-name (class-of object)))
               (hash-part (if (typep object 'asdf:component)
@@ -206,9 +210,13 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
          (hash-slots object depth)))
     (t (hash-list (object-slots object) depth :data))))
 
+(defun uninterned-holder-p (symbol)
+  "No record can name such a symbol, so what it holds counts as part of whatever holds it."
+  (and (symbolp symbol) (null (symbol-package symbol)) (or (boundp symbol) (symbol-plist symbol) (fboundp symbol))))
+
 (defun hash-part (object depth how)
   (typecase object
-    (symbol (hash-symbol object how))
+    ((and symbol (not (satisfies uninterned-holder-p))) (hash-symbol object how))
     ((or number character) (mix 6 (sxhash object)))
     (string (mix 7 (sxhash (portable-path object))))
     (pathname (mix 8 (sxhash (portable-path (or (ignore-errors (namestring object)) "")))))

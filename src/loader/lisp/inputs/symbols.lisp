@@ -22,6 +22,7 @@
 (defun class-behaviour (class)
   (list (sb-mop:class-direct-superclasses class)
         (mapcar #'cdr (remove-if #'atom (own-slots class)))
+        (shared-slot-values class)
         (and (typep class 'standard-class)
              (list (mapcar #'third (sb-mop:class-direct-default-initargs class))
                    (mapcar #'sb-mop:slot-definition-initfunction (sb-mop:class-direct-slots class))))
@@ -30,7 +31,8 @@
               for generic = (sb-mop:method-generic-function method)
               for name = (and generic (sb-mop:generic-function-name generic))
               when (member name '(initialize-instance shared-initialize reinitialize-instance make-instance
-                                  make-load-form print-object slot-unbound))
+                                  make-load-form print-object slot-unbound slot-missing allocate-instance
+                                  sb-mop:slot-value-using-class))
                 collect (hash-of (method-summary method) :constant) into hashes
               finally (return (sort hashes #'<)))))
 

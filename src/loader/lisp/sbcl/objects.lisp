@@ -101,7 +101,7 @@
   (= (sb-kernel:widetag-of object) sb-vm:value-cell-widetag))
 
 (defun object-slots (object)
-  "The slots of a structure, a standard object or a closed-over variable, each as (NAME . VALUE) or, if unbound, NAME."
+  "The slots of any instance or of a closed-over variable, each as (NAME . VALUE) or, if unbound, NAME."
   (cond ((value-cell-p object) (list (cons nil (sb-kernel:value-cell-ref object))))
         ((typep object 'structure-object)
          (loop for slot in (sb-kernel:dd-slots (sb-kernel:find-defstruct-description (type-of object)))
@@ -109,6 +109,10 @@
                collect (cons name (if (eq (sb-kernel:dsd-raw-type slot) t)
                                       (sb-kernel:%instance-ref object (sb-kernel:dsd-index slot))
                                       (slot-value object name)))))
+        ((typep object 'condition)
+         (loop for slot in (sb-mop:class-slots (class-of object))
+               for name = (sb-mop:slot-definition-name slot)
+               collect (if (slot-boundp object name) (cons name (slot-value object name)) name)))
         ((typep object 'standard-object)
          ;; SLOT-VALUE could run a library's methods.
          (loop with values = (if (functionp object)
@@ -120,6 +124,16 @@
                for value = (cond ((consp place) (cdr place))
                                  ((and place (< place (length values))) (svref values place)))
                collect (if (sb-int:unbound-marker-p value) name (cons name value))))))
+
+(defun shared-slot-values (class)
+  "The values of the slots that CLASS itself defines with :ALLOCATION :CLASS, for those that have one."
+  (remove-if #'sb-int:unbound-marker-p
+             (typecase class
+               (sb-pcl::std-class (mapcar #'cdr (sb-pcl::class-slot-cells class)))
+               (sb-pcl::condition-class
+                (let ((classoid (sb-kernel:find-classoid (class-name class) nil)))
+                  (mapcar (lambda (slot) (car (sb-kernel::condition-slot-cell slot)))
+                          (and classoid (sb-kernel::condition-classoid-class-slots classoid))))))))
 
 (defun replace-slot (object index value)
   "Sets the slot that OBJECT-SLOTS lists at INDEX."

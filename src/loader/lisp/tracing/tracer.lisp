@@ -39,13 +39,14 @@
   (when (and (< 0 (length text) 60) (not (find #\Space text)))
     (setf (gethash text (tracer-words *tracer*)) t)))
 
-(defparameter *printer-variables*
-  '(*print-array* *print-circle* *print-gensym* *print-length* *print-level* *print-lines* *print-right-margin*)
+(defparameter *named-variables*
+  '(*print-array* *print-circle* *print-gensym* *print-length* *print-level* *print-lines* *print-right-margin*
+    *modules*)
   "The Lisp's own variables that count for code that names them. Those that count for every file are in SETTINGS.")
 
 (defun first-hashes (symbol)
   (let ((*on-reach* nil) (*tracer* nil))
-    (loop for aspect in (cond ((or (eq symbol *gentemp-counter-name*) (member symbol *printer-variables*))
+    (loop for aspect in (cond ((or (eq symbol *gentemp-counter-name*) (member symbol *named-variables*))
                                (list +value+))
                               ((built-in-symbol-p symbol) (list +properties+))
                               (t (list +definition+ +properties+ +value+ +function+ +class+ +subclasses+)))
@@ -70,11 +71,13 @@
 (defun note-built-in (symbol)
   "The few that let code read more than it names."
   (when (member symbol *chance-functions*) (flag :chance))
-  (when (member symbol *printer-variables*) (note-aspects symbol +value+))
+  (when (member symbol *named-variables*) (note-aspects symbol +value+))
   (case symbol
     ((*features* uiop:featurep) (flag :features))
     ((*compile-file-truename* *compile-file-pathname* uiop:current-lisp-file-pathname) (flag :own-path))
     (sb-mop:class-direct-subclasses (flag :subclasses))
+    ((make-instance make-condition allocate-instance) (flag :instances))
+    (sb-mop:class-prototype (flag :prototypes))
     ((fboundp undefined-function ignore-errors handler-case) (flag :fboundp))
     ((find-method compute-applicable-methods sb-mop:generic-function-methods) (flag :methods))
     (gentemp (sighting *gentemp-counter-name*))))
@@ -168,18 +171,21 @@ the head of a list in a form, which may as well be a variable that is being boun
           ((member package (tracer-packages *tracer*)) (note-first-query kind (package-name package)))
           (t (setf (gethash (list kind (package-name package)) (tracer-queries *tracer*)) nil)))))
 
-(defun reach-the-rest ()
+(defun further-aspects (symbol sighting)
   "Code can call a symbol that it only holds. One that has shown up in an expansion is taken for part of a template:
 its own function counts, but not all that this could reach."
+  (let ((held-p (sighting-constant-p sighting)))
+    (flet ((of-class (aspect read-p)
+             (if (and read-p (find-class symbol nil)) aspect 0)))
+      (logior (if (and held-p (not (sighting-stamp sighting))) +all-aspects+ 0)
+              (of-class +subclasses+ (flagged-p :subclasses *tracer*))
+              (of-class +class+ (or (flagged-p :prototypes *tracer*) (and held-p (flagged-p :instances *tracer*))))))))
+
+(defun reach-the-rest ()
   (loop (search-unvisited)
         (let ((widened (loop for symbol being the hash-keys of (tracer-symbols *tracer*) using (hash-value sighting)
                              for aspects = (sighting-aspects sighting)
-                             for more = (logior (if (and (sighting-constant-p sighting) (not (sighting-stamp sighting)))
-                                                    +all-aspects+
-                                                    0)
-                                                (if (and (flagged-p :subclasses *tracer*) (find-class symbol nil))
-                                                    +subclasses+
-                                                    0))
+                             for more = (further-aspects symbol sighting)
                              when (logtest more (lognot aspects)) collect (cons symbol more))))
           (unless widened (return))
           (loop for (symbol . more) in widened do (note-aspects symbol more)))))
