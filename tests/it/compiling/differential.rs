@@ -2,8 +2,6 @@
 //!
 //! `QLOT_TEST_SEEDS=0..2000` tries more of them.
 
-use std::ops::Range;
-
 use fastrand::Rng;
 
 use super::using;
@@ -11,6 +9,7 @@ use crate::support::{Library, Project};
 
 /// Graphs share a project, since starting Lisps costs more than compiling them.
 const GRAPHS_IN_A_PROJECT: u64 = 8;
+const WAYS_TO_READ: u8 = 6;
 
 /// A way to hold an option. `@` stands for the holder's package, and `VALUE` for a number.
 struct Holder {
@@ -54,6 +53,23 @@ const HOLDERS: &[Holder] = &[
     data("(defclass box () ((mode :initform 0 :accessor mode))) (defvar *box* (make-instance 'box))", "(@::mode @::*box*)", "(setf (@::mode @::*box*) VALUE)"),
     data("", "(if (member :@-is-on *features*) 1 0)", "(pushnew :@-is-on *features*)"),
     code("(defclass box () ((mode :initform 0 :allocation :class)))", "(slot-value (make-instance '@::box) '@::mode)", "(setf (slot-value (make-instance '@::box) '@::mode) VALUE)"),
+    code("(defclass base () ((mode :initform 0 :allocation :class :accessor mode))) (defclass box (base) ())", "(@::mode (make-instance '@::box))", "(setf (@::mode (make-instance '@::base)) VALUE)"),
+    code("(define-condition box () ((mode :initform 0 :allocation :class :accessor mode)))", "(@::mode (make-condition '@::box))", "(setf (@::mode (make-condition '@::box)) VALUE)"),
+    code("(define-condition box () ((mode :initform 0 :accessor mode))) (defvar *box* (make-condition 'box))", "(@::mode @::*box*)", "(setf (@::mode @::*box*) VALUE)"),
+    code("(defclass box () ((mode :initform 0 :allocation :class))) (make-instance 'box)", "(slot-value (sb-mop:class-prototype (find-class '@::box)) '@::mode)", "(setf (slot-value (make-instance '@::box) '@::mode) VALUE)"),
+    code("(defclass box () ((mode :initform 0 :allocation :class)))", "(slot-value (apply #'make-instance '@::box (copy-list '(:allow-other-keys t))) '@::mode)", "(setf (slot-value (make-instance '@::box) '@::mode) VALUE)"),
+    code("(defclass box () ())", "(or (ignore-errors (slot-value (make-instance '@::box) '@::mode)) 0)", "(defmethod slot-missing (class (box @::box) name operation &optional value) value VALUE)"),
+    code("(defvar *holder* (gensym)) (set *holder* 0)", "(symbol-value @::*holder*)", "(set @::*holder* VALUE)"),
+    code("(defvar *holder* (gensym))", "(get @::*holder* :mode 0)", "(setf (get @::*holder* :mode) VALUE)"),
+    code("(defvar *cell* (list 0)) (defvar *weak* (sb-ext:make-weak-pointer *cell*))", "(first (sb-ext:weak-pointer-value @::*weak*))", "(setf (first @::*cell*) VALUE)"),
+    data("(sb-ext:defglobal **mode** 0)", "@::**mode**", "(setf @::**mode** VALUE)"),
+    code("(defvar *bytes* (make-array 1 :element-type '(unsigned-byte 8) :initial-element 0))", "(aref @::*bytes* 0)", "(setf (aref @::*bytes* 0) VALUE)"),
+    code("(defvar *cells* (make-array 100 :fill-pointer 0))", "(length @::*cells*)", "(setf (fill-pointer @::*cells*) VALUE)"),
+    code("(deftype mode () '(eql 0))", "(if (typep 0 (first '(@::mode))) 0 1)", "(deftype @::mode () '(eql VALUE))"),
+    code("(define-symbol-macro mode 0)", "(macroexpand-1 '@::mode)", "(define-symbol-macro @::mode VALUE)"),
+    code("(defvar *syntax* (copy-readtable nil))", "(if (get-macro-character #\\! @::*syntax*) 1 0)", "(set-macro-character #\\! (constantly VALUE) nil @::*syntax*)"),
+    code("", r#"(if (member "@" *modules* :test #'equal) 1 0)"#, r#"(provide "@")"#),
+    code("", r#"(length (sb-ext:posix-getenv "@"))"#, r#"(progn (require :sb-posix) (uiop:symbol-call :sb-posix :setenv "@" "VALUE" 1))"#),
     code("(defclass box () ((mode :initform 0)))", "(slot-value (make-instance '@::box) '@::mode)", "(defmethod initialize-instance :after ((box @::box) &key) (setf (slot-value box '@::mode) VALUE))"),
     code("(defclass box () ())", "(length (sb-mop:class-direct-subclasses (find-class '@::box)))", "(defclass @::box-VALUE (@::box) ())"),
     code("(defgeneric choose (key) (:method (key) 0))", "(@::choose :mode)", "(defmethod @::choose ((key symbol)) VALUE)"),
@@ -84,9 +100,9 @@ impl Setting {
     }
 
     /// Returns what must be defined first, and a form whose compiled code holds the option.
-    fn baked_in(&self, name: usize, rng: &mut Rng) -> (String, String) {
+    fn baked_in(&self, name: usize, way: u8) -> (String, String) {
         let (package, reading) = (&self.package, self.reading());
-        match rng.u8(0..6) {
+        match way {
             0 => (String::new(), format!("#.{reading}")),
             1 => (
                 String::new(),
@@ -145,18 +161,8 @@ fn graph(seed: u64) -> Graph {
             package: name.clone(),
             holder: &HOLDERS[rng.usize(..HOLDERS.len())],
         };
-        let quoted: String = needs
-            .iter()
-            .map(|need| format!("{:?} ", need.package))
-            .collect();
-        let definition = format!(
-            r#"(defsystem "{name}" :depends-on ({quoted}) :serial t :components ((:file "{name}-a") (:file "{name}-b")))"#
-        );
-        let [first, second] = sources(&own, &needs, &mut rng);
-        release = release
-            .file(&format!("{name}.asd"), definition)
-            .file(&format!("{name}-a.lisp"), first)
-            .file(&format!("{name}-b.lisp"), second);
+        let (before, forms) = random_uses(&needs, &mut rng);
+        release = with_system(release, &own, &needs, &before, &forms);
         options.push(own);
     }
     let mut by_user = || {
@@ -171,19 +177,33 @@ fn graph(seed: u64) -> Graph {
     }
 }
 
-fn sources(own: &Setting, needs: &[Setting], rng: &mut Rng) -> [String; 2] {
-    let (name, reading) = (&own.package, own.reading());
-    let mut first = format!(
-        "(defpackage :{name} (:use :cl)) (in-package :{name})
-         {}
-         (defvar *names* 0)
-         (defmacro option () {reading})
-         (defun option-by-compiler-macro () :never)
-         (define-compiler-macro option-by-compiler-macro () {reading})
-         (defmacro name-a-function () `(list {} ,{reading}))\n",
-        own.holder.definition, "',(intern (format nil \"F~D\" (incf *names*)))",
-    );
-    let mut forms = String::new();
+/// One library with the option, which the project sets, and a library above it for each way to read that.
+fn graph_of_readers(number: usize, holder: &'static Holder) -> Graph {
+    let option = |place: u8, holder| Setting {
+        package: format!("h{number}-{place}"),
+        holder,
+    };
+    let base = [option(0, holder)];
+    let release = Library::default().in_project(&base[0].package);
+    let mut release = with_system(release, &base[0], &[], "", "");
+    let mut systems = vec![base[0].package.clone()];
+    for way in 0..WAYS_TO_READ {
+        let (reader, (before, form)) = (option(way + 1, &HOLDERS[0]), base[0].baked_in(0, way));
+        release = with_system(release, &reader, &base, &before, &form);
+        systems.push(reader.package);
+    }
+    let setting = base[0].setting(&mut Rng::with_seed(0));
+    Graph {
+        release,
+        by_project: Some((systems[0].clone(), setting)),
+        by_script: None,
+        systems,
+    }
+}
+
+/// Returns the forms that set options or must be defined first, and those whose compiled code holds one.
+fn random_uses(needs: &[Setting], rng: &mut Rng) -> (String, String) {
+    let (mut first, mut forms) = (String::new(), String::new());
     for (number, need) in needs.iter().enumerate() {
         let situations = match rng.u8(0..8) {
             0 | 1 => ":load-toplevel",
@@ -195,15 +215,45 @@ fn sources(own: &Setting, needs: &[Setting], rng: &mut Rng) -> [String; 2] {
             first += &format!("(eval-when ({situations}) {})\n", need.setting(rng));
         }
         if rng.u8(0..4) > 0 {
-            let (before, form) = need.baked_in(number, rng);
+            let (before, form) = need.baked_in(number, rng.u8(0..WAYS_TO_READ));
             first += &before;
             forms += &format!(" {form}");
         }
     }
-    [
-        first,
-        format!("(in-package :{name}) (defun value () (list{forms}))"),
-    ]
+    (first, forms)
+}
+
+/// Adds the system that holds the option `own`, and whose function `value` gives a list of `forms`.
+fn with_system(
+    release: Library,
+    own: &Setting,
+    needs: &[Setting],
+    before: &str,
+    forms: &str,
+) -> Library {
+    let (name, reading) = (&own.package, own.reading());
+    let quoted: String = needs
+        .iter()
+        .map(|need| format!("{:?} ", need.package))
+        .collect();
+    let definition = format!(
+        r#"(defsystem "{name}" :depends-on ({quoted}) :serial t :components ((:file "{name}-a") (:file "{name}-b")))"#
+    );
+    let first = format!(
+        "(defpackage :{name} (:use :cl)) (in-package :{name})
+         {}
+         (defvar *names* 0)
+         (defmacro option () {reading})
+         (defun option-by-compiler-macro () :never)
+         (define-compiler-macro option-by-compiler-macro () {reading})
+         (defmacro name-a-function () `(list {} ,{reading}))\n{before}",
+        own.holder.definition, "',(intern (format nil \"F~D\" (incf *names*)))",
+    );
+    let second = format!("(in-package :{name}) (defun value () (list {forms}))");
+    release
+        .file(&format!("{name}.asd"), definition)
+        .file(&format!("{name}-a.lisp"), first)
+        .file(&format!("{name}-b.lisp"), second)
 }
 
 fn application(graphs: &[Graph], has_options: bool) -> String {
@@ -244,49 +294,51 @@ fn values(p: &Project, lisp: &[&str], graphs: &[Graph]) -> Vec<String> {
     printed.lines().map(str::to_owned).collect()
 }
 
-fn compare(seeds: Range<u64>) {
-    let graphs: Vec<_> = seeds.clone().map(graph).collect();
+/// `history` picks what has filled the cache before.
+fn compare(graphs: &[Graph], history: u64) {
     let p = using(&Vec::from_iter(
         graphs.iter().map(|graph| graph.release.clone()),
     ));
-    p.write("app.asd", application(&graphs, true));
+    p.write("app.asd", application(graphs, true));
     p.qlot("install");
     let alone = p.with(
         "ASDF_OUTPUT_TRANSLATIONS",
         format!("/:{}/", p.dir.with_file_name("alone").display()),
     );
-    let expected = values(&alone, Project::PLAIN_ASDF, &graphs);
-    match seeds.start / GRAPHS_IN_A_PROJECT % 5 {
+    let expected = values(&alone, Project::PLAIN_ASDF, graphs);
+    match history % 5 {
         0 => {}
         1 => drop(values(
             &p.installed_checkout("first"),
             Project::LOADER,
-            &graphs,
+            graphs,
         )),
         2 => {
             let other = p.installed_checkout("other");
-            other.write("app.asd", application(&graphs, false));
+            other.write("app.asd", application(graphs, false));
             other.eval(&["(asdf:load-system :app)"]);
         }
         3 => drop(p.qlot("compile")),
         _ => {
-            p.write("app.asd", application(&graphs, false));
+            p.write("app.asd", application(graphs, false));
             p.qlot("compile");
-            p.write("app.asd", application(&graphs, true));
+            p.write("app.asd", application(graphs, true));
             p.remove(p.cache());
         }
     }
     for load in ["first", "second"] {
-        let found = values(&p, Project::LOADER, &graphs);
+        let found = values(&p, Project::LOADER, graphs);
         assert_eq!(found.len(), expected.len());
         let owners = graphs
             .iter()
             .flat_map(|graph| graph.systems.iter().map(move |_| graph));
-        for ((found, expected), graph) in found.iter().zip(&expected).zip(owners) {
-            assert_eq!(
-                found, expected,
-                "seeds {seeds:?}, {load} load of:
-{graph}"
+        let wrong: Vec<_> = (found.iter().zip(&expected).zip(owners))
+            .filter(|((found, expected), _)| found != expected)
+            .collect();
+        if let Some((_, graph)) = wrong.first() {
+            let pairs = Vec::from_iter(wrong.iter().map(|(pair, _)| pair));
+            panic!(
+                "history {history}, {load} load, ours and ASDF's: {pairs:?}\nThe first is from:\n{graph}"
             );
         }
     }
@@ -298,8 +350,19 @@ fn random_libraries_behave_as_if_asdf_alone_had_compiled_them() {
     let (first, end) = wanted
         .split_once("..")
         .expect("QLOT_TEST_SEEDS is like 0..2000");
-    let end = end.parse().unwrap();
+    let end: u64 = end.parse().unwrap();
     for start in (first.parse().unwrap()..end).step_by(GRAPHS_IN_A_PROJECT as usize) {
-        compare(start..end.min(start + GRAPHS_IN_A_PROJECT));
+        let seeds = start..end.min(start + GRAPHS_IN_A_PROJECT);
+        compare(
+            &Vec::from_iter(seeds.map(graph)),
+            start / GRAPHS_IN_A_PROJECT,
+        );
     }
+}
+
+#[test]
+fn every_way_to_hold_an_option_counts_for_every_way_to_read_it() {
+    let numbered = HOLDERS.iter().enumerate();
+    let graphs = numbered.map(|(number, holder)| graph_of_readers(number, holder));
+    compare(&Vec::from_iter(graphs), 0);
 }
