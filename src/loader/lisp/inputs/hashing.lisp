@@ -189,12 +189,19 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
           (setf hash (mix hash (hash-part (row-major-aref array index) depth how))))
         (mix hash (hash-octets (if (typep array '(and vector (not simple-array))) (copy-seq array) array))))))
 
+(defun uninterned-content (object)
+  "What an uninterned symbol holds, if anything. No record can name it, so that is part of whatever holds the symbol.
+A property that is another such symbol only tells two expansions apart, as in Anaphora."
+  (and (symbolp object) (null (symbol-package object))
+       (append (and (boundp object) (list (symbol-value object)))
+               (and (fboundp object) (list (symbol-function object)))
+               (loop for (indicator value) on (symbol-plist object) by #'cddr
+                     unless (and (symbolp value) (null (symbol-package value))) collect indicator and collect value))))
+
 (defun hash-container (object depth how)
   (typecase object
     (function (hash-function object depth))
-    (symbol (hash-list (list (and (boundp object) (list (symbol-value object))) (symbol-plist object)
-                             (and (fboundp object) (symbol-function object)))
-                       depth :data))
+    (symbol (hash-list (uninterned-content object) depth :data))
     (sb-ext:weak-pointer (hash-part (sb-ext:weak-pointer-value object) depth :data))
     (hash-table (hash-table-content object depth how))
     ((and stream (satisfies built-in-instance-p)) 13)
@@ -210,13 +217,9 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
          (hash-slots object depth)))
     (t (hash-list (object-slots object) depth :data))))
 
-(defun uninterned-holder-p (symbol)
-  "No record can name such a symbol, so what it holds counts as part of whatever holds it."
-  (and (symbolp symbol) (null (symbol-package symbol)) (or (boundp symbol) (symbol-plist symbol) (fboundp symbol))))
-
 (defun hash-part (object depth how)
   (typecase object
-    ((and symbol (not (satisfies uninterned-holder-p))) (hash-symbol object how))
+    ((and symbol (not (satisfies uninterned-content))) (hash-symbol object how))
     ((or number character) (mix 6 (sxhash object)))
     (string (mix 7 (sxhash (portable-path object))))
     (pathname (mix 8 (sxhash (portable-path (or (ignore-errors (namestring object)) "")))))

@@ -108,6 +108,7 @@ WORDS may be long, and is searched before every file is loaded."
     (ecase kind
       (:settings (settings))
       (:features (features-among subject))
+      (:modules (sort (select-listed (mapcar #'string-upcase *modules*) #'copy-seq subject) #'string<))
       (:methods (hash-unless-nil (compile-functions *component*)))
       (:syntax (loop for (characters . function) in (select-listed (nonstandard-syntax *readtable*) #'car subject)
                      collect (format nil "~A ~X" characters (hash-of function))))
@@ -133,6 +134,7 @@ WORDS may be long, and is searched before every file is loaded."
         (:settings (format nil "the setting `~(~A~)`"
                            (difference (lambda (text) (subseq text 1 (position #\Space text))))))
         (:features (format nil "the feature `~A`" (difference)))
+        (:modules (format nil "the module `~(~A~)`" (difference)))
         (:methods "ASDF's methods for compiling it")
         (:syntax (format nil "the syntax `~A`" (difference (lambda (text) (subseq text 0 (position #\Space text))))))
         (:current-package "`*package*`")

@@ -12,6 +12,7 @@
   (tested-features '())
   (files '())                                 ; In a load, each that was used, as (HOW . NATIVE-NAME).
   (features *features*)
+  (modules *modules*)
   (packages (list-all-packages))
   (unvisited '())
   (traps (make-hash-table :test 'eq))         ; For each generic function that is watched, its symbol and its trap.
@@ -39,14 +40,13 @@
   (when (and (< 0 (length text) 60) (not (find #\Space text)))
     (setf (gethash text (tracer-words *tracer*)) t)))
 
-(defparameter *named-variables*
-  '(*print-array* *print-circle* *print-gensym* *print-length* *print-level* *print-lines* *print-right-margin*
-    *modules*)
+(defparameter *printer-variables*
+  '(*print-array* *print-circle* *print-gensym* *print-length* *print-level* *print-lines* *print-right-margin*)
   "The Lisp's own variables that count for code that names them. Those that count for every file are in SETTINGS.")
 
 (defun first-hashes (symbol)
   (let ((*on-reach* nil) (*tracer* nil))
-    (loop for aspect in (cond ((or (eq symbol *gentemp-counter-name*) (member symbol *named-variables*))
+    (loop for aspect in (cond ((or (eq symbol *gentemp-counter-name*) (member symbol *printer-variables*))
                                (list +value+))
                               ((built-in-symbol-p symbol) (list +properties+))
                               (t (list +definition+ +properties+ +value+ +function+ +class+ +subclasses+)))
@@ -71,9 +71,10 @@
 (defun note-built-in (symbol)
   "The few that let code read more than it names."
   (when (member symbol *chance-functions*) (flag :chance))
-  (when (member symbol *named-variables*) (note-aspects symbol +value+))
+  (when (member symbol *printer-variables*) (note-aspects symbol +value+))
   (case symbol
     ((*features* uiop:featurep) (flag :features))
+    (*modules* (flag :modules))
     ((*compile-file-truename* *compile-file-pathname* uiop:current-lisp-file-pathname) (flag :own-path))
     (sb-mop:class-direct-subclasses (flag :subclasses))
     ((make-instance make-condition allocate-instance) (flag :instances))
@@ -201,8 +202,10 @@ its own function counts, but not all that this could reach."
             collect symbol into called
           finally (mapc #'note-called called)))
   (reach-the-rest)
-  (let ((*features* (tracer-features *tracer*)))
+  (let ((*features* (tracer-features *tracer*))
+        (*modules* (tracer-modules *tracer*))
+        (words (loop for word being the hash-keys of (tracer-words *tracer*) collect word)))
     (note-query :features (word-list (append (mapcar #'feature-word (tracer-tested-features *tracer*))
-                                             (and (flagged-p :features *tracer*)
-                                                  (loop for word being the hash-keys of (tracer-words *tracer*)
-                                                        collect word)))))))
+                                             (and (flagged-p :features *tracer*) words))))
+    (when (flagged-p :modules *tracer*)
+      (note-query :modules (word-list words)))))
