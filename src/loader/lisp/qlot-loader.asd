@@ -74,15 +74,15 @@
   :pathname "inputs"
   :serial t
   :components ((:file "package") (:file "paths") (:file "hashing") (:file "symbols") (:file "queries")
-               (:file "effects") (:file "record")))
+               (:file "snapshots") (:file "effects") (:file "record")))
 
 (defsystem "qlot-loader/tracing"
   :description "Finds out what a compilation reads and changes"
   :depends-on ("qlot-loader/inputs")
   :pathname "tracing"
   :serial t
-  :components ((:file "package") (:file "tracer") (:file "results") (:file "forms") (:file "snapshots")
-               (:file "digest") (:file "machine") (:file "hooks")))
+  :components ((:file "package") (:file "tracer") (:file "results") (:file "forms") (:file "digest")
+               (:file "machine") (:file "hooks") (:file "recording")))
 
 (defsystem "qlot-loader/watch"
   :description "Follows ASDF's plans in the user's Lisp, and checks compiled files"

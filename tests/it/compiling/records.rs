@@ -132,6 +132,23 @@ fn generated_names_stay_apart_also_from_the_projects_own() {
 }
 
 #[test]
+fn a_name_that_was_generated_in_the_users_lisp_is_not_given_out_again_at_a_later_load() {
+    let base =
+        "(defvar *mode* 0) (defvar *count* 0) (defmacro here () `'(,(incf *count*) ,*mode*))";
+    let p = using(&[
+        logged("base", &[], base, "1"),
+        logged("left", &["base"], "", "(base:here)"),
+        logged("right", &["base"], "", "(list (base:here) #+later :later)"),
+    ]);
+    let first = ["(asdf:load-system :base)", "(setf base:*mode* 7)"];
+    assert_eq!(p.value_of("right", &first), "((2 7))");
+    p.take_compiled();
+    let later = [&["(push :later *features*)"], &first[..]].concat();
+    assert_eq!(p.value_of("right", &later), "((2 7) LATER)");
+    assert!(!p.take_compiled().contains(&"left".to_owned()));
+}
+
+#[test]
 fn what_a_dependency_reads_as_it_loads_and_any_way_to_the_environment_count() {
     let from_file = r#"(uiop:read-file-form (merge-pathnames ".baserc" (user-homedir-pathname)))"#;
     let posix = logged(

@@ -37,10 +37,10 @@
 (defvar *holder*)
 
 (deftest effects-take-one-state-to-another
-  (flet ((state () (qlot-loader/tracing:snapshot (qlot-loader/inputs:holders '*holder*))))
+  (flet ((state () (qlot-loader/inputs:snapshot (qlot-loader/inputs:holders '*holder*))))
     (with-store
       (let* ((*holder* (list (table :count 1 :new "name") (make-box :content '(b a))))
              (wanted (state)))
         (setf *holder* (list (table :count 0) (make-box :content '(a))))
-        (qlot-loader/inputs:apply-effects (qlot-loader/tracing:effects-to-reach '*holder* wanted wanted))
+        (qlot-loader/inputs:apply-effects (qlot-loader/inputs:effects-to-reach '*holder* wanted wanted))
         (is (state) wanted)))))

@@ -3,29 +3,6 @@
 
 (in-package #:qlot-loader/inputs)
 
-(defun holders (symbol)
-  "All that SYMBOL can keep data in."
-  (vector (and (boundp symbol) (list (symbol-value symbol)))
-          (symbol-plist symbol)
-          (or (macro-function symbol) (function-named symbol))))
-
-(defun parts-of (object)
-  "Returns a list of what OBJECT holds, and a keyword for its kind. Both are NIL if it holds nothing that can change."
-  (typecase object
-    ((or symbol number character string pathname package class generic-function) (values nil nil))
-    (cons (values (list (car object) (cdr object)) :cons))
-    (hash-table (values (loop for key being the hash-keys of object using (hash-value value) collect key collect value)
-                        :table))
-    (vector (if (> (length object) 1000) (values nil nil) (values (coerce object 'list) :vector)))
-    (function (let ((code (underlying-function object)))
-                (if (eq code (underlying-function code))
-                    (values (append (closed-over-values object) (remove-if #'symbolp (cddr (code-facts code))))
-                            :function)
-                    (values nil nil))))
-    (t (if (and (typep object '(or structure-object standard-object condition)) (built-in-instance-p object))
-           (values nil nil)
-           (values (mapcar (lambda (slot) (and (consp slot) (cdr slot))) (object-slots object)) :slots)))))
-
 (defun decode (datum)
   "Makes the object that the tracer has written as DATUM."
   (if (atom datum)
@@ -70,12 +47,16 @@ of its state after that load, then a plist of the hashes that its aspects had wh
          (combine-aspects aspects (lambda (aspect) (or (getf hashes aspect) (aspect-hash symbol aspect)))))))
 
 (defun apply-effects (effects)
-  "Each is (:FEATURE DATUM PRESENT-P), (:HOLDER DATUM PATH CHANGE) or (:COMPILED DATUM . HASHES), of a symbol."
+  "Each is of a symbol: (:FEATURE DATUM PRESENT-P), (:HOLDER DATUM PATH CHANGE), (:COMPILED DATUM . HASHES) or
+(:REACH DATUM PLACES WANTED COMPILED). The last is from a Lisp that never saw what loading alone does."
   (loop for (kind datum . arguments) in effects
         for symbol = (and (find-package (second datum)) (decode datum))
         when symbol
           do (ecase kind
                (:feature (setf *features* (if (first arguments) (adjoin symbol *features*) (remove symbol *features*))))
                (:holder (apply #'change-holder symbol arguments))
+               (:reach (destructuring-bind (places wanted compiled) arguments
+                         (loop for (nil nil path change) in (effects-to-reach symbol wanted compiled)
+                               when (member (first path) places) do (change-holder symbol path change))))
                (:compiled (setf (gethash symbol *as-compiled*)
                                 (cons (ignore-errors (symbol-hash symbol +state+)) arguments))))))

@@ -13,8 +13,10 @@
    #:+state+ #:+value+ #:aspect-hash #:combine-aspects #:look-up #:symbol-hash
    ;; queries.lisp
    #:*component* #:adopt-settings #:answer #:compile-functions #:feature-word #:lisp-identity #:settings #:text-of
+   ;; snapshots.lisp
+   #:effects-to-reach #:holders #:parts-of #:snapshot
    ;; effects.lisp
-   #:apply-effects #:holders #:parts-of
+   #:apply-effects
    ;; record.lisp
    #:changed-inputs #:describe-inputs #:make-record #:read-record #:record-digest #:record-effects #:record-file
    #:record-id #:record-leaves-state-p #:record-queries #:record-suspect #:record-symbols #:record-unsteady

@@ -144,25 +144,5 @@
         (finish-tracing)))
     *tracer*))
 
-(defun record-compilation (component compile)
-  "Like CALL-TRACING, for the user's Lisp. Returns a record that lacks its id, and a function that completes it once the
-file is loaded. That returns true if it has added anything."
-  (let* ((tracer (call-tracing component compile))
-         (record (make-record :digest (tracer-digest tracer) :queries (traced-queries tracer)
-                              :symbols (traced-symbols tracer) :packages (traced-packages tracer)))
-         (changed (loop for (symbol aspects) in (changed-symbols tracer)
-                        collect (list symbol aspects (ignore-errors (symbol-hash symbol aspects))))))
-    (values record
-            (lambda ()
-              (loop for (symbol aspects hash) in changed
-                    do (when (eql hash (ignore-errors (symbol-hash symbol aspects)))
-                         (setf (record-leaves-state-p record) t))
-                       (when (symbol-package symbol)
-                         (push (list* :compiled (snapshot symbol)
-                                      (loop for aspect in (list +definition+ +properties+ +value+ +function+)
-                                            collect aspect collect (ignore-errors (aspect-hash symbol aspect))))
-                               (record-effects record))))
-              changed))))
-
 ;;; A program may be saved in the middle of a plan.
 (pushnew 'remove-tracing sb-ext:*save-hooks*)

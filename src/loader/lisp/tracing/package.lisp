@@ -4,6 +4,6 @@
   (:documentation "Finds out what a file's compilation reads and changes, and what its load asks of the machine.")
   (:use #:cl #:qlot-loader/sbcl #:qlot-loader/inputs)
   (:export #:*tracer* #:call-digesting #:call-tracing #:call-tracing-load #:changed-symbols #:draws-on-chance-p
-           #:effects-to-reach #:outside-query-p #:part-of-asdf-p #:reads-own-path-p #:record-compilation
-           #:remove-tracing #:snapshot #:traced-packages #:traced-queries #:traced-symbols #:tracer-digest
-           #:tracer-files #:tracer-tested-features))
+           #:outside-query-p #:part-of-asdf-p #:reads-own-path-p #:record-compilation #:remove-tracing
+           #:traced-packages #:traced-queries #:traced-symbols #:tracer-digest #:tracer-files
+           #:tracer-tested-features))

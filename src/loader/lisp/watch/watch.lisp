@@ -90,6 +90,7 @@ once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in 
       (note-file-id (source-of component) (and record (record-id record)))
       (funcall perform operation component)
       (cond (after-load (funcall after-load))
+            ((gethash output *loaded-outputs*)) ; What compiling it does is done already, and may have been built on.
             (record (apply-effects (record-effects record))
                     (when (record-leaves-state-p record)
                       (push (cons component record) *not-compiled*))))

@@ -1,6 +1,29 @@
 ;;;; Finds the effects that take a Lisp that has only loaded a file to the state of one that has also compiled it.
 
-(in-package #:qlot-loader/tracing)
+(in-package #:qlot-loader/inputs)
+
+(defun holders (symbol)
+  "All that SYMBOL can keep data in."
+  (vector (and (boundp symbol) (list (symbol-value symbol)))
+          (symbol-plist symbol)
+          (or (macro-function symbol) (function-named symbol))))
+
+(defun parts-of (object)
+  "Returns a list of what OBJECT holds, and a keyword for its kind. Both are NIL if it holds nothing that can change."
+  (typecase object
+    ((or symbol number character string pathname package class generic-function) (values nil nil))
+    (cons (values (list (car object) (cdr object)) :cons))
+    (hash-table (values (loop for key being the hash-keys of object using (hash-value value) collect key collect value)
+                        :table))
+    (vector (if (> (length object) 1000) (values nil nil) (values (coerce object 'list) :vector)))
+    (function (let ((code (underlying-function object)))
+                (if (eq code (underlying-function code))
+                    (values (append (closed-over-values object) (remove-if #'symbolp (cddr (code-facts code))))
+                            :function)
+                    (values nil nil))))
+    (t (if (and (typep object '(or structure-object standard-object condition)) (built-in-instance-p object))
+           (values nil nil)
+           (values (mapcar (lambda (slot) (and (consp slot) (cdr slot))) (object-slots object)) :slots)))))
 
 (defun snapshot (object)
   "OBJECT as a tree that can be printed and compared. What cannot be taken apart is (:OPAQUE HASH)."

@@ -1,0 +1,39 @@
+;;;; The record of a file that the user's Lisp compiles, where no second Lisp can look at the result.
+
+(in-package #:qlot-loader/tracing)
+
+(defun places-of-aspects (aspects new-p)
+  "The places in the result of HOLDERS. Loading makes a new function itself."
+  (append (and (logtest aspects +value+) '(0))
+          (and (logtest aspects +properties+) '(1))
+          (and (logtest aspects (logior +definition+ +function+)) (not new-p) '(2))))
+
+(defun effects-of-change (symbol places compiled)
+  "For the next Lisp that loads the file, from one that has compiled and loaded it. COMPILED is a snapshot, or NIL."
+  `(,@(and compiled `((:reach ,(snapshot symbol) ,places ,(snapshot (holders symbol)) ,compiled)))
+    (:compiled ,(snapshot symbol)
+               ,@(loop for aspect in (list +definition+ +properties+ +value+ +function+)
+                       collect aspect collect (ignore-errors (aspect-hash symbol aspect))))))
+
+(defun record-compilation (component compile)
+  "Like CALL-TRACING, for the user's Lisp. Returns a record that lacks its id, and a function that completes it once the
+file is loaded. That returns true if it has added anything."
+  (let* ((tracer (call-tracing component compile))
+         (record (make-record :digest (tracer-digest tracer) :queries (traced-queries tracer)
+                              :symbols (traced-symbols tracer) :packages (traced-packages tracer)))
+         (changed (loop for (symbol aspects new-p) in (changed-symbols tracer)
+                        for places = (and (not (and new-p (draws-on-chance-p tracer)))
+                                           (places-of-aspects aspects new-p))
+                        collect (list symbol aspects (ignore-errors (symbol-hash symbol aspects))
+                                      places (and places (snapshot (holders symbol)))))))
+    (values record
+            (lambda ()
+              (loop for (symbol aspects hash places compiled) in changed
+                    do (when (eql hash (ignore-errors (symbol-hash symbol aspects)))
+                         (setf (record-leaves-state-p record) t))
+                       ;; An input that differs at every load must not be put back as it is now.
+                       (when (symbol-package symbol)
+                         (setf (record-effects record)
+                               (append (effects-of-change symbol places (and (not (record-unsteady record)) compiled))
+                                       (record-effects record)))))
+              changed))))
