@@ -52,6 +52,7 @@ const HOLDERS: &[Holder] = &[
     data("(defstruct box (mode 0)) (defvar *box* (make-box))", "(@::box-mode @::*box*)", "(setf (@::box-mode @::*box*) VALUE)"),
     data("(defclass box () ((mode :initform 0 :accessor mode))) (defvar *box* (make-instance 'box))", "(@::mode @::*box*)", "(setf (@::mode @::*box*) VALUE)"),
     data("", "(if (member :@-is-on *features*) 1 0)", "(pushnew :@-is-on *features*)"),
+    data("", r#"(if (find "@-is-set" *features* :test #'string-equal) 1 0)"#, "(pushnew :@-is-set *features*)"),
     code("(defclass box () ((mode :initform 0 :allocation :class)))", "(slot-value (make-instance '@::box) '@::mode)", "(setf (slot-value (make-instance '@::box) '@::mode) VALUE)"),
     code("(defclass base () ((mode :initform 0 :allocation :class :accessor mode))) (defclass box (base) ())", "(@::mode (make-instance '@::box))", "(setf (@::mode (make-instance '@::base)) VALUE)"),
     code("(define-condition box () ((mode :initform 0 :allocation :class :accessor mode)))", "(@::mode (make-condition '@::box))", "(setf (@::mode (make-condition '@::box)) VALUE)"),

@@ -20,7 +20,7 @@
 
 (defvar *on-reach* nil
   "If set, it is called with each name that an object leads to, and with how: in :DATA, as a :CONSTANT of code, as one
-that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.")
+that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION. It also gets the strings of code.")
 (defvar *ignore-file-ids* nil "If true, functions of the same name and content are equal whatever file they are from.")
 (defvar *visited* nil "For each object that was entered, how many were before it.")
 (defvar *deferred* '() "Objects that lie too deep for the stack.")
@@ -221,7 +221,8 @@ A property that is another such symbol only tells two expansions apart, as in An
   (typecase object
     ((and symbol (not (satisfies uninterned-content))) (hash-symbol object how))
     ((or number character) (mix 6 (sxhash object)))
-    (string (mix 7 (sxhash (portable-path object))))
+    (string (when (and *on-reach* (member how '(:constant :variable))) (funcall *on-reach* object how))
+            (mix 7 (sxhash (portable-path object))))
     (pathname (mix 8 (sxhash (portable-path (or (ignore-errors (namestring object)) "")))))
     (package (mix 9 (sxhash (package-name object))))
     (t (cond ((> depth 500) (push object *deferred*) 10)

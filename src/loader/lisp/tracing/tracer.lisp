@@ -74,7 +74,6 @@
   (when (member symbol *printer-variables*) (note-aspects symbol +value+))
   (case symbol
     ((*features* uiop:featurep) (flag :features))
-    (*modules* (flag :modules))
     ((*compile-file-truename* *compile-file-pathname* uiop:current-lisp-file-pathname) (flag :own-path))
     (sb-mop:class-direct-subclasses (flag :subclasses))
     ((make-instance make-condition allocate-instance) (flag :instances))
@@ -84,10 +83,11 @@
     (gentemp (sighting *gentemp-counter-name*))))
 
 (defun reach (name how)
-  "Notes a symbol or a function's name that the compilation has come to. HOW is as for *ON-REACH*, or :OPERATOR for
-the head of a list in a form, which may as well be a variable that is being bound."
+  "Notes a symbol, a function's name or a string that the compilation has come to. HOW is as for *ON-REACH*, or
+:OPERATOR for the head of a list in a form, which may as well be a variable that is being bound."
   (let ((symbol (if (typep name '(cons (eql setf) (cons symbol))) (second name) name))
         (mentioned (logior +definition+ +properties+)))
+    (when (stringp name) (note-word name))
     (when (and (symbolp symbol) (symbol-package symbol))
       (when (or (keywordp symbol) (member how '(:data :constant :variable)))
         (note-word (symbol-name symbol))
@@ -107,6 +107,7 @@ the head of a list in a form, which may as well be a variable that is being boun
                (note-aspects symbol +function+)))
             ((not (eq how :mention))
              (note-built-in symbol)
+             (when (and (eq symbol '*modules*) (eq how :variable)) (flag :modules))
              (when (and (member how '(:data :constant :variable)) (not (member symbol '(nil t))))
                (note-aspects symbol +properties+)))))))
 
