@@ -36,6 +36,11 @@
   (let ((*running* (or *running* :reader)))
     (apply original arguments)))
 
+(defun trace-library-call (original &rest arguments)
+  "The compiler runs a library's code for a type, a place or a literal object without *MACROEXPAND-HOOK*."
+  (let ((*running* (or *running* :macro)))
+    (apply original arguments)))
+
 (defun trace-package-definition (original &rest arguments)
   "It finds symbols only to import or export them, as the reader would."
   (let ((*running* :reader))
@@ -98,6 +103,7 @@
   "Each as (FUNCTION-NAME . HOOK)."
   (let ((for-events `((:top-level-form . trace-top-level-form) (:read . trace-read) (:eval . trace-eval)
                       (:define-package . trace-package-definition) (:describe-source . trace-source-description)
+                      (:call-library . trace-library-call)
                       (:intern . trace-intern) (:find-symbol . trace-find-symbol)
                       (:find-package . trace-find-package) (:find-cached-package . trace-find-cached-package)
                       (:foreign-symbol . ,(query-hook :foreign-symbol #'copy-seq)))))

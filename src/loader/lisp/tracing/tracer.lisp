@@ -141,16 +141,20 @@
         when (and (cdr trap) (not (funcall (shiftf (cdr trap) nil))))
           collect (car trap)))
 
+(defun named-by-code-p (sighting)
+  (or (sighting-named-in-call-p sighting) (sighting-constant-p sighting)))
+
 (defun search-unvisited ()
   (let ((*on-reach* #'reach))
     (loop while (tracer-unvisited *tracer*)
           do (destructuring-bind (symbol . aspect) (pop (tracer-unvisited *tracer*))
                (let ((generic (and (= aspect +function+) (not (flagged-p :methods *tracer*))
                                    (generic-functions-of symbol))))
-                 (cond ((not generic) (ignore-errors (aspect-hash symbol aspect)))
-                       ;; Only code that is unlikely to have run at all leads here.
-                       ((flagged-p :over *tracer*) (setf (sighting-uncalled-p (sighting symbol)) t))
-                       (t (watch-for-calls symbol generic))))))))
+                 (cond ((and generic (not (flagged-p :over *tracer*))) (watch-for-calls symbol generic))
+                       ;; It is too late to watch. But only data leads here, from code that is unlikely to have run.
+                       ((and generic (not (named-by-code-p (sighting symbol))))
+                        (setf (sighting-uncalled-p (sighting symbol)) t))
+                       (t (ignore-errors (aspect-hash symbol aspect)))))))))
 
 (defun reach-object (object)
   "For a function that is about to run, or an object that the compiler is given."
