@@ -1,6 +1,6 @@
 //! Random graphs of libraries that set and read each other's options, after a random history, against ASDF alone.
 //!
-//! `QLOT_TEST_SEEDS=0..2000` tries more of them.
+//! `QLOT_TEST_SEEDS=0..2000` tries more of them, and each holder with every reader.
 
 use fastrand::Rng;
 
@@ -9,7 +9,8 @@ use crate::support::{Library, Project};
 
 /// Graphs share a project, since starting Lisps costs more than compiling them.
 const GRAPHS_IN_A_PROJECT: u64 = 8;
-const WAYS_TO_READ: u8 = 6;
+/// Of the readers, for each holder in a quick run.
+const READERS_OF_EACH: usize = 2;
 
 /// A way to hold an option. `@` stands for the holder's package, and `VALUE` for a number.
 struct Holder {
@@ -83,6 +84,24 @@ const HOLDERS: &[Holder] = &[
     code("", "(if (find-package :@-extra) 1 0)", "(or (find-package :@-extra) (make-package :@-extra))"),
 ];
 
+/// Ways to read an option while compiling: what an earlier file defines, and the form.
+#[rustfmt::skip]
+const READERS: &[(&str, &str)] = &[
+    ("", "#.READING"),
+    ("", "(macrolet ((here () READING)) (here))"),
+    ("", "(@::option)"),
+    ("", "(@::option-by-compiler-macro)"),
+    ("", "(@::name-a-function)"),
+    ("", "#.(eval (read-from-string TEXT))"),
+    ("(defvar *NAME* READING)", "#.*NAME*"),
+    ("(deftype NAME () (list 'eql READING))", "(loop for n below 200 when (typep n 'NAME) return n)"),
+    ("(defsetf NAME () (new) (declare (ignore new)) READING)", "(setf (NAME) nil)"),
+    ("(defclass NAME () ()) (defmethod make-load-form ((it NAME) &optional env) env READING)", "'#.(list (make-instance 'NAME))"),
+    ("(defun NAME-helper () READING) (defmacro NAME () (funcall (first (list 'NAME-helper))))", "(NAME)"),
+    ("(defgeneric NAME-helper (key) (:method (key) READING)) (defmacro NAME () (NAME-helper 1))", "(NAME)"),
+    ("(declaim (inline NAME)) (defun NAME () (@::option))", "(NAME)"),
+];
+
 /// One library's option.
 #[derive(Clone)]
 struct Setting {
@@ -101,25 +120,15 @@ impl Setting {
     }
 
     /// Returns what must be defined first, and a form whose compiled code holds the option.
-    fn baked_in(&self, name: usize, way: u8) -> (String, String) {
-        let (package, reading) = (&self.package, self.reading());
-        match way {
-            0 => (String::new(), format!("#.{reading}")),
-            1 => (
-                String::new(),
-                format!("(macrolet ((here () {reading})) (here))"),
-            ),
-            2 => (
-                String::new(),
-                format!("({package}::option-by-compiler-macro)"),
-            ),
-            3 => (String::new(), format!("({package}::name-a-function)")),
-            4 => (
-                format!("(defvar *copy-{name}* {reading})"),
-                format!("#.*copy-{name}*"),
-            ),
-            _ => (String::new(), format!("({package}::option)")),
-        }
+    fn baked_in(&self, number: usize, (before, form): (&str, &str)) -> (String, String) {
+        let reading = self.reading();
+        let filled = |text: &str| {
+            text.replace("@::", &format!("{}::", self.package))
+                .replace("NAME", &format!("baked-{number}"))
+                .replace("READING", &reading)
+                .replace("TEXT", &format!("{reading:?}"))
+        };
+        (filled(before), filled(form))
     }
 }
 
@@ -178,9 +187,9 @@ fn graph(seed: u64) -> Graph {
     }
 }
 
-/// One library with the option, which the project sets, and a library above it for each way to read that.
-fn graph_of_readers(number: usize, holder: &'static Holder) -> Graph {
-    let option = |place: u8, holder| Setting {
+/// One library with the option, which the project sets, and a library above it for each of so many ways to read that.
+fn graph_of_readers(number: usize, holder: &'static Holder, readers: usize) -> Graph {
+    let option = |place: usize, holder| Setting {
         package: format!("h{number}-{place}"),
         holder,
     };
@@ -188,8 +197,9 @@ fn graph_of_readers(number: usize, holder: &'static Holder) -> Graph {
     let release = Library::default().in_project(&base[0].package);
     let mut release = with_system(release, &base[0], &[], "", "");
     let mut systems = vec![base[0].package.clone()];
-    for way in 0..WAYS_TO_READ {
-        let (reader, (before, form)) = (option(way + 1, &HOLDERS[0]), base[0].baked_in(0, way));
+    for place in 0..readers {
+        let way = READERS[(number * readers + place) % READERS.len()];
+        let (reader, (before, form)) = (option(place + 1, &HOLDERS[0]), base[0].baked_in(0, way));
         release = with_system(release, &reader, &base, &before, &form);
         systems.push(reader.package);
     }
@@ -216,7 +226,7 @@ fn random_uses(needs: &[Setting], rng: &mut Rng) -> (String, String) {
             first += &format!("(eval-when ({situations}) {})\n", need.setting(rng));
         }
         if rng.u8(0..4) > 0 {
-            let (before, form) = need.baked_in(number, rng.u8(0..WAYS_TO_READ));
+            let (before, form) = need.baked_in(number, READERS[rng.usize(..READERS.len())]);
             first += &before;
             forms += &format!(" {form}");
         }
@@ -362,8 +372,17 @@ fn random_libraries_behave_as_if_asdf_alone_had_compiled_them() {
 }
 
 #[test]
-fn every_way_to_hold_an_option_counts_for_every_way_to_read_it() {
-    let numbered = HOLDERS.iter().enumerate();
-    let graphs = numbered.map(|(number, holder)| graph_of_readers(number, holder));
-    compare(&Vec::from_iter(graphs), 0);
+fn each_way_to_hold_an_option_counts_however_it_is_read() {
+    let is_long_run = std::env::var_os("QLOT_TEST_SEEDS").is_some();
+    let graph = |(number, holder): (usize, &'static Holder)| {
+        // These reads are seen only as they happen, so it matters most who runs the code.
+        let marks = ["find-symbol", "find-package", "choose"];
+        let is_seen_late = marks.iter().any(|mark| holder.reading.contains(mark));
+        let readers = match is_long_run || is_seen_late {
+            true => READERS.len(),
+            false => READERS_OF_EACH,
+        };
+        graph_of_readers(number, holder, readers)
+    };
+    compare(&Vec::from_iter(HOLDERS.iter().enumerate().map(graph)), 0);
 }
