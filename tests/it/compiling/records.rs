@@ -132,13 +132,19 @@ fn generated_names_stay_apart_also_from_the_projects_own() {
 }
 
 #[test]
-fn a_name_that_was_generated_in_the_users_lisp_is_not_given_out_again_at_a_later_load() {
+fn what_compiling_has_changed_in_the_users_lisp_is_there_at_a_later_load() {
     let base =
         "(defvar *mode* 0) (defvar *count* 0) (defmacro here () `'(,(incf *count*) ,*mode*))";
+    let pushing = "(eval-when (:compile-toplevel) (push :left *features*))";
     let p = using(&[
         logged("base", &[], base, "1"),
-        logged("left", &["base"], "", "(base:here)"),
-        logged("right", &["base"], "", "(list (base:here) #+later :later)"),
+        logged("left", &["base"], pushing, "(base:here)"),
+        logged(
+            "right",
+            &["base"],
+            "",
+            "(list (base:here) #+(and later left) :later)",
+        ),
     ]);
     let first = ["(asdf:load-system :base)", "(setf base:*mode* 7)"];
     assert_eq!(p.value_of("right", &first), "((2 7))");

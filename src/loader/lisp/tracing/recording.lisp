@@ -15,12 +15,20 @@
                ,@(loop for aspect in (list +definition+ +properties+ +value+ +function+)
                        collect aspect collect (ignore-errors (aspect-hash symbol aspect))))))
 
+(defun effects-on-features (before compiled)
+  "What the compilation has done to the features BEFORE, as far as loading the file has left it so."
+  (loop for feature in (set-exclusive-or before compiled)
+        for present-p = (and (member feature compiled) t)
+        when (and (symbolp feature) (symbol-package feature) (eq present-p (and (member feature *features*) t)))
+          collect (list :feature (snapshot feature) present-p)))
+
 (defun record-compilation (component compile)
   "Like CALL-TRACING, for the user's Lisp. Returns a record that lacks its id, and a function that completes it once the
 file is loaded. That returns true if it has added anything."
   (let* ((tracer (call-tracing component compile))
          (record (make-record :digest (tracer-digest tracer) :queries (traced-queries tracer)
                               :symbols (traced-symbols tracer) :packages (traced-packages tracer)))
+         (features (copy-list *features*))
          (changed (loop for (symbol aspects new-p) in (changed-symbols tracer)
                         for places = (and (not (and new-p (draws-on-chance-p tracer)))
                                            (places-of-aspects aspects new-p))
@@ -28,6 +36,7 @@ file is loaded. That returns true if it has added anything."
                                       places (and places (snapshot (holders symbol)))))))
     (values record
             (lambda ()
+              (setf (record-effects record) (effects-on-features (tracer-features tracer) features))
               (loop for (symbol aspects hash places compiled) in changed
                     do (when (eql hash (ignore-errors (symbol-hash symbol aspects)))
                          (setf (record-leaves-state-p record) t))
@@ -36,4 +45,4 @@ file is loaded. That returns true if it has added anything."
                          (setf (record-effects record)
                                (append (effects-of-change symbol places (and (not (record-unsteady record)) compiled))
                                        (record-effects record)))))
-              changed))))
+              (or changed (record-effects record))))))
