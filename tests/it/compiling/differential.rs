@@ -99,7 +99,7 @@ const READERS: &[(&str, &str)] = &[
     ("(defclass NAME () ()) (defmethod make-load-form ((it NAME) &optional env) env READING)", "'#.(list (make-instance 'NAME))"),
     ("(defun NAME-helper () READING) (defmacro NAME () (funcall (first (list 'NAME-helper))))", "(NAME)"),
     ("(defgeneric NAME-helper (key) (:method (key) READING)) (defmacro NAME () (NAME-helper 1))", "(NAME)"),
-    ("(declaim (inline NAME)) (defun NAME () (@::option))", "(NAME)"),
+    ("(declaim (inline NAME)) (defun NAME () (eval (@::option)))", "(NAME)"),
 ];
 
 /// One library's option.
