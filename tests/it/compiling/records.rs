@@ -260,6 +260,27 @@ fn the_loaders_parts_are_not_compiled_under_the_users_policy() {
 }
 
 #[test]
+fn a_file_that_was_made_again_is_not_loaded_a_second_time_by_the_next_plan() {
+    let counting = "(defvar *loads* 0) (incf *loads*)";
+    for form in ["(progn *mode* 1)", "*mode*"] {
+        let macros = format!("(defvar *mode* 0) (defmacro here () (eval '{form}))");
+        let p = using(&[
+            logged("base", &[], &macros, "1"),
+            logged("top", &["base"], counting, "(list (base:here) *loads*)"),
+        ]);
+        p.qlot("compile");
+        // ASDF's time stamps count whole seconds.
+        let first = [
+            "(asdf:load-system :base)",
+            "(setf base:*mode* 1)",
+            "(sleep 1.1)",
+            "(asdf:load-system :top)",
+        ];
+        assert_eq!(p.value_of("top", &first), "(1 1)", "{form}");
+    }
+}
+
+#[test]
 fn a_value_that_differs_at_every_load_does_not_cost_a_compile_for_ever() {
     let clock = "(defvar *mode* (sb-unix:unix-getpid)) (defmacro here () (and *mode* 1))";
     let p = using(&[logged("base", &[], clock, "1"), top()]);

@@ -68,7 +68,8 @@ once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in 
                 (let ((new (car (gethash output *made*))))
                   (and new (equal (record-id record) (record-id new)))))
            (set-file-date output date)
-           (asdf/session:register-file-stamp (sb-ext:parse-native-namestring output)))
+           ;; ASDF has noted the new date, and its next plan would load the file again if that differed.
+           (asdf/action:mark-operation-done (asdf:make-operation 'asdf:compile-op) component))
           (t (note-remade system)))))
 
 (defun ensure-fitting (component output perform)
