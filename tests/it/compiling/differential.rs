@@ -222,11 +222,17 @@ fn random_uses(needs: &[Setting], rng: &mut Rng) -> (String, String) {
             3 if need.holder.is_data => ":compile-toplevel",
             _ => "",
         };
-        if !situations.is_empty() {
-            first += &format!("(eval-when ({situations}) {})\n", need.setting(rng));
+        let setting = (!situations.is_empty()).then(|| need.setting(rng));
+        let reader = (rng.u8(0..4) > 0).then(|| READERS[rng.usize(..READERS.len())]);
+        // Under ASDF alone, a load sees what only compiling has set just once, so no result would be the right one.
+        let is_read_by_loading = reader.is_some_and(|(before, _)| before.starts_with("(defvar"));
+        if let Some(setting) =
+            setting.filter(|_| !(is_read_by_loading && situations == ":compile-toplevel"))
+        {
+            first += &format!("(eval-when ({situations}) {setting})\n");
         }
-        if rng.u8(0..4) > 0 {
-            let (before, form) = need.baked_in(number, READERS[rng.usize(..READERS.len())]);
+        if let Some(reader) = reader {
+            let (before, form) = need.baked_in(number, reader);
             first += &before;
             forms += &format!(" {form}");
         }
