@@ -44,11 +44,12 @@ fn a_worktree_is_left_out_also_where_its_repository_is_not_there() {
     assert!(counts_inner(&feature));
     assert!(!feature.read("qlfile.sum").contains("echo"));
 
-    p.remove(".git");
+    std::fs::rename(p.path(".git"), p.dir.with_file_name("moved.git")).unwrap();
     assert!(!counts_inner(&p));
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "`git submodule` needs a shell")]
 fn a_submodule_stays_in_though_it_has_a_qlfile() {
     let p = Project::new();
     let inner = Repository::new(&p.server, "acme/inner");
