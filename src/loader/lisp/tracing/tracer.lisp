@@ -78,7 +78,8 @@
     (sb-mop:class-direct-subclasses (flag :subclasses))
     ((make-instance make-condition allocate-instance) (flag :instances))
     (sb-mop:class-prototype (flag :prototypes))
-    ((fboundp undefined-function ignore-errors handler-case) (flag :fboundp))
+    (fboundp (flag :fboundp) (flag :survives-undefined))
+    ((undefined-function ignore-errors handler-case) (flag :survives-undefined))
     ((find-method compute-applicable-methods sb-mop:generic-function-methods) (flag :methods))
     (gentemp (sighting *gentemp-counter-name*))))
 
