@@ -193,7 +193,7 @@ fn loading_it_again_is_silent_and_switches_to_that_store() {
 #[test]
 #[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn it_is_compiled_once_and_needs_no_writable_home() {
-    let p = Project::on_new_machine();
+    let p = Project::on_new_machine().with("QLOT_COMPILE", "off");
     p.install("", &[]);
     let compiled = || crate::support::files_below(&p.home.join(".cache/common-lisp"));
     assert_eq!(p.eval(&["(ql:dist-version \"quicklisp\")"]), Project::THEN);
@@ -218,6 +218,34 @@ fn it_is_compiled_once_and_needs_no_writable_home() {
             .eval(&["(ql:dist-version \"quicklisp\")"]),
         Project::THEN
     );
+}
+
+#[test]
+#[cfg(unix)]
+fn on_a_new_machine_a_second_lisp_compiles_the_parts_for_a_load_and_ends_with_the_first() {
+    let p = Project::on_new_machine();
+    p.install("", &[]);
+    let wait = r#"(loop repeat 6000
+                        thereis (and (directory (merge-pathnames "*-worker.fasl" uiop:*user-cache*)) t)
+                        do (sleep 0.01))"#;
+    let seen = format!(r#"(list {wait} (qlot-loader/parts:part-revision "worker"))"#);
+    assert_eq!(p.eval(&[&seen]), "(T NIL)");
+
+    // This one would never be done with its part.
+    p.remove(p.home.join(".cache/common-lisp"));
+    let never = "(eval-when (:compile-toplevel) (close (open \"begun\" :direction :output)) (loop (sleep 1)))";
+    p.write(".qlot/loader/sbcl.lisp", never);
+    let id = p.eval(&[
+        r#"(loop repeat 6000 until (probe-file "begun") do (sleep 0.01))"#,
+        "(sb-ext:process-pid qlot-loader/parts::*helper*)",
+    ]);
+    assert!(p.path("begun").exists());
+    let has_ended = |_| {
+        std::thread::sleep(std::time::Duration::from_millis(50));
+        let state = p.run("ps", &["-o", "stat=", "-p", &id]).stdout;
+        state.trim().is_empty() || state.trim().starts_with('Z')
+    };
+    assert!((0..600).any(has_ended));
 }
 
 #[test]

@@ -12,7 +12,7 @@
   :description "Loads the other parts from a store"
   :pathname "parts"
   :serial t
-  :components ((:file "package") (:file "parts")))
+  :components ((:file "package") (:file "helper") (:file "parts")))
 
 (defsystem "qlot-loader/scan"
   :description "Finds the .asd files of a tree"

@@ -47,7 +47,7 @@
   ;; Moving a compiled file to another folder knows nothing of drives.
   #+(and sbcl asdf3.3 (not win32))
   (cond (*in-worker-p*)
-        ((member (uiop:getenv "QLOT_COMPILE") '("off" "false" "no" "0") :test #'equalp) (drop-recorded-files))
+        ((compile-off-p) (drop-recorded-files))
         ((try-parts "watch") (uiop:symbol-call '#:qlot-loader/watch '#:install-hooks))))
 
 (defun search-project (name)

@@ -26,7 +26,7 @@
 
 (defun policy (name)
   "A first load waits for the compiler. Only the parts that check each file at every load are worth its time."
-  `(optimize (safety 1) (compilation-speed ,(if (member name '("sbcl" "inputs") :test #'string=) 1 2))))
+  `(optimize (safety 1) (debug 0) (compilation-speed ,(if (member name '("sbcl" "inputs") :test #'string=) 1 2))))
 
 (defun compile-part (name)
   "Returns true if the part's compiled file was written. The other Lisps interpret source, or need a C compiler."
@@ -44,6 +44,7 @@
        t))))
 
 (defun load-compiled (name)
+  (await-helper name (compiled-file name))
   (ignore-errors (load (compiled-file name) :if-does-not-exist nil)))
 
 (defun call-quietly (function)
@@ -82,12 +83,25 @@
   "Whether Quicklisp's packages in this Lisp are the loader's. Earlier loaders noted that in a property."
   (or (part-revision "quicklisp") (get :qlot-loader :client)))
 
+(defun compile-off-p ()
+  "Whether the user wants ASDF to work alone."
+  (member (uiop:getenv "QLOT_COMPILE") '("off" "false" "no" "0") :test #'equalp))
+
+(defun adopt-store (setup-file revision compiled-template)
+  (setf *setup-file* setup-file *revision* revision *compiled-template* compiled-template)
+  (push (cons "parts" revision) *loaded*))
+
+(defun help (&rest store)
+  "All that the helper does. STORE is as for START."
+  (end-with-input)
+  (apply #'adopt-store store)
+  (mapc #'load-part *helpers-parts*))
+
 (defun start (setup-file revision compiled-template compiled-p)
   "Loads the parts that SETUP-FILE's store needs from the start. COMPILED-P says how this part itself was loaded."
-  (setf *setup-file* setup-file *revision* revision *compiled-template* compiled-template)
-  (push (cons "parts" revision) *loaded*)
-  (unless compiled-p
-    (call-quietly (lambda () (compile-part "parts"))))
+  (adopt-store setup-file revision compiled-template)
+  (when (and (not compiled-p) (call-quietly (lambda () (compile-part "parts"))) (not (compile-off-p)))
+    (start-helper (compiled-file "parts") (list 'help setup-file revision compiled-template)))
   (cond ((or (own-quicklisp-p) (not (find-package '#:quicklisp-client))) (load-part "quicklisp"))
         (t (load-part "adopt")
            (call-quietly (lambda () (uiop:symbol-call '#:qlot-loader/adopt '#:adopt-quicklisp))))))
