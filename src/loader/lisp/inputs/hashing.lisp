@@ -30,7 +30,7 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
 (defvar *file-ids* (make-hash-table :test 'equal)
   "For each source file's namestring, the id of what was loaded for it.")
 (defvar *function-hashes* (make-hash-table :test 'eq :weakness :key) "What never changes about a compiled function.")
-(defvar *package-facts* (make-hash-table :test 'eq :weakness :key) "For each package, (NAME HASH . BUILT-IN-P).")
+(defvar *package-facts* (make-hash-table :test 'eq) "For each package, (NAME HASH . BUILT-IN-P).")
 
 (defun note-file-id (source id)
   "Says that the code that comes from the file SOURCE is that of the compiled file with this ID."
@@ -49,23 +49,16 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
         (and (uiop:string-prefix-p "ASDF/" name) (string/= name "ASDF/USER"))
         (and (uiop:string-prefix-p "SB-" name) (sb-ext:package-locked-p package)))))
 
-(defvar *last-package* (list nil nil) "The last package that was asked about, with its facts.")
-
 (defun package-facts (package)
-  (let ((last *last-package*))
-    (if (eq (car last) package)
-        (cdr last)
-        (let ((facts (gethash package *package-facts*)) (name (package-name package)))
-          (unless (eq (car facts) name)
-            (setf facts (list* name (sxhash name) (built-in-package-p package))
-                  (gethash package *package-facts*) facts))
-          (setf *last-package* (cons package facts))
-          facts))))
+  (let ((facts (gethash package *package-facts*)) (name (package-name package)))
+    (if (and facts (eq (car facts) name))
+        facts
+        (setf (gethash package *package-facts*) (list* name (sxhash name) (built-in-package-p package))))))
 
 (defun built-in-symbol-p (symbol)
   "Whether SYMBOL belongs to the Lisp, to ASDF or to the loader. The cache's keys cover what those mean."
   (let ((package (symbol-package symbol)))
-    (and package (cddr (package-facts package)))))
+    (and package (or (eq package (load-time-value (symbol-package 'list))) (cddr (package-facts package))))))
 
 (defun hash-symbol (symbol how)
   (let ((package (symbol-package symbol)))
@@ -189,14 +182,13 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
           (setf hash (mix hash (hash-part (row-major-aref array index) depth how))))
         (mix hash (hash-octets (if (typep array '(and vector (not simple-array))) (copy-seq array) array))))))
 
-(defun uninterned-content (object)
+(defun uninterned-content (symbol)
   "What an uninterned symbol holds, if anything. No record can name it, so that is part of whatever holds the symbol.
 A property that is another such symbol only tells two expansions apart, as in Anaphora."
-  (and (symbolp object) (null (symbol-package object))
-       (append (and (boundp object) (list (symbol-value object)))
-               (and (fboundp object) (list (symbol-function object)))
-               (loop for (indicator value) on (symbol-plist object) by #'cddr
-                     unless (and (symbolp value) (null (symbol-package value))) collect indicator and collect value))))
+  (append (and (boundp symbol) (list (symbol-value symbol)))
+          (and (fboundp symbol) (list (symbol-function symbol)))
+          (loop for (indicator value) on (symbol-plist symbol) by #'cddr
+                unless (and (symbolp value) (null (symbol-package value))) collect indicator and collect value)))
 
 (defun hash-container (object depth how)
   (typecase object
@@ -219,7 +211,7 @@ A property that is another such symbol only tells two expansions apart, as in An
 
 (defun hash-part (object depth how)
   (typecase object
-    ((and symbol (not (satisfies uninterned-content))) (hash-symbol object how))
+    ((and symbol (or (satisfies symbol-package) (not (satisfies uninterned-content)))) (hash-symbol object how))
     ((or number character) (mix 6 (sxhash object)))
     (string (when (and *on-reach* (member how '(:constant :variable))) (funcall *on-reach* object how))
             (mix 7 (sxhash (portable-path object))))
