@@ -20,4 +20,4 @@
    ;; record.lisp
    #:changed-inputs #:describe-inputs #:make-record #:read-record #:record-digest #:record-effects #:record-file
    #:record-id #:record-leaves-state-p #:record-queries #:record-suspect #:record-symbols #:record-unsteady
-   #:recorded-symbols #:write-record))
+   #:recorded-symbols #:text-between #:write-record))

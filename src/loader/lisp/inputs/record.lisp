@@ -6,7 +6,8 @@
 (in-package #:qlot-loader/inputs)
 
 (defstruct record
-  "SYMBOLS is a list of (PACKAGE-NAME NAME ASPECTS HASH) in a new record, and the octets of those lines in a read one."
+  "In a new record, SYMBOLS has each package's name, followed by (NAME ASPECTS HASH) for its symbols.
+In a read one, it has the octets of those lines."
   id
   digest                                ; Of the program that the compiler was given.
   queries                               ; Each as (QUERY . ANSWER).
@@ -26,26 +27,27 @@
   (uiop:with-staging-pathname (staged (sb-ext:parse-native-namestring file))
     (with-open-file (out staged :direction :output :if-exists :supersede :external-format '(:utf-8 :replacement #\?))
       (with-standard-io-syntax
-        (let ((*print-readably* nil) (package nil))
+        (let ((*print-readably* nil))
           (format out "~A~%~S~C" (record-id record)
                   (list :digest (record-digest record) :queries (record-queries record) :effects (record-effects record)
                         :packages (record-packages record) :leaves-state-p (record-leaves-state-p record)
                         :suspect (record-suspect record) :unsteady (record-unsteady record))
                   (code-char 0))
-          (loop for (home name aspects hash) in (record-symbols record)
-                unless (find #\Newline name)
-                  do (unless (equal home (shiftf package home))
-                       (format out "=~A~%" home))
-                     (format out "~X ~X ~A~%" aspects hash name)))))))
+          (loop for (home . rows) in (record-symbols record)
+                do (format out "=~A~%" home)
+                   (loop for (name aspects hash) in rows
+                         unless (find #\Newline name) do (format out "~X ~X ~A~%" aspects hash name))))))))
 
 (defun text-between (octets start end)
+  "Decodes UTF-8. It is quick for ASCII."
   (declare (type (simple-array (unsigned-byte 8) (*)) octets) (fixnum start end))
   (let ((text (make-string (- end start))))
     (loop for index from start below end
           for octet = (aref octets index)
           do (if (< octet 128)
                  (setf (char text (- index start)) (code-char octet))
-                 (return (sb-ext:octets-to-string octets :start start :end end :external-format :utf-8)))
+                 (return (sb-ext:octets-to-string octets :start start :end end
+                                                         :external-format '(:utf-8 :replacement #\?))))
           finally (return text))))
 
 (defun find-octet (octet octets start)

@@ -25,22 +25,29 @@
           when (symbol-package symbol) do (pushnew (symbol-package symbol) packages))
     (sort (mapcar #'package-name packages) #'string<)))
 
+(defun recordable-hashes (symbol sighting)
+  "A plist from each aspect that a record can have to its hash. Which properties of a built-in symbol count is known only
+at the end."
+  (let ((hashes (copy-list (sighting-hashes sighting))))
+    (if (built-in-symbol-p symbol)
+        (setf (getf hashes +properties+) (aspect-hash symbol +properties+))
+        (setf (getf hashes +presence+) 1))
+    hashes))
+
 (defun traced-symbols (tracer)
   "The symbols for a record, sorted, with the hashes that they had when they were first seen."
-  (let ((rows (loop for (package . name) being the hash-keys of (tracer-missing tracer)
-                    collect (list package name +presence+ 0)))
-        (*read-packages* (traced-packages tracer)))
+  (let ((by-package (make-hash-table :test 'equal)) (*read-packages* (traced-packages tracer)))
+    (loop for (package . name) being the hash-keys of (tracer-missing tracer)
+          do (push (list name +presence+ 0) (gethash package by-package)))
     (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
-          for hashes = (if (built-in-symbol-p symbol)
-                           (list* +properties+ (aspect-hash symbol +properties+) (sighting-hashes sighting))
-                           (list* +presence+ 1 (sighting-hashes sighting)))
-          for aspects = (logand (read-aspects symbol sighting tracer)
-                                (reduce #'logior (loop for (aspect) on hashes by #'cddr collect aspect)))
+          for hashes = (recordable-hashes symbol sighting)
+          for aspects = (logand (read-aspects symbol sighting tracer) (loop for (aspect) on hashes by #'cddr sum aspect))
           when (and (symbol-package symbol) (plusp aspects))
-            do (push (list (package-name (symbol-package symbol)) (symbol-name symbol) aspects
-                           (combine-aspects aspects (lambda (aspect) (getf hashes aspect))))
-                     rows))
-    (stable-sort (sort rows #'string< :key #'second) #'string< :key #'first)))
+            do (push (list (symbol-name symbol) aspects (combine-aspects aspects (lambda (one) (getf hashes one))))
+                     (gethash (package-name (symbol-package symbol)) by-package)))
+    (sort (loop for package being the hash-keys of by-package using (hash-value rows)
+                collect (cons package (stable-sort rows #'string< :key #'first)))
+          #'string< :key #'first)))
 
 (defun traced-queries (tracer)
   "The queries for a record, sorted, with the answers that the compilation got."

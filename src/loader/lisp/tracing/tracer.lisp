@@ -198,7 +198,8 @@ its own function counts, but not all that this could reach."
           (loop for (symbol . more) in widened do (note-aspects symbol more)))))
 
 (defun word-list (words)
-  (format nil " ~{~A ~}" (sort (remove-duplicates (mapcar #'string-upcase words) :test #'string=) #'string<)))
+  (format nil " ~{~A ~}" (loop for (word next) on (sort (mapcar #'string-upcase words) #'string<)
+                               unless (equal word next) collect word)))
 
 (defun finish-tracing ()
   (flag :over)

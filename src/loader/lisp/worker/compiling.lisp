@@ -34,6 +34,10 @@
         (and (not new-p) (member (symbol-package symbol) packages) t)
         (loaded-hash symbol aspects) (snapshot (holders symbol)) compiled))
 
+(defun without-hashes (symbols)
+  "The second Lisp makes its own, and would take longer to read them."
+  (loop for (package . rows) in symbols collect (cons package (mapcan #'butlast rows))))
+
 (defun compile-target (description)
   "Returns the message for qlot."
   (let ((packages (list-all-packages)) (pending (make-hash-table :test 'eq)) (files '()) (variables '())
@@ -49,8 +53,8 @@
                  (push (list :source (native (source-of component)) :reads-own-path (flag (reads-own-path-p tracer)))
                        files)
                  (setf (gethash component pending)
-                       (list (list :queries queries :symbols (traced-symbols tracer) :packages (traced-packages tracer)
-                                   :digest (tracer-digest tracer))
+                       (list (list :queries queries :symbols (without-hashes (traced-symbols tracer))
+                                   :packages (traced-packages tracer) :digest (tracer-digest tracer))
                              (loop for (symbol aspects new-p) in (changed-symbols tracer)
                                    collect (list symbol aspects new-p
                                                  (and (not (and new-p (draws-on-chance-p tracer)))
@@ -83,6 +87,11 @@
     (list :files (array-of (reverse files)) :warning first-warning :variables (array-of variables)
           :private (flag private-p))))
 
+(defun rows-as-seen-here (package names-and-aspects)
+  (loop for (name aspects) on names-and-aspects by #'cddr
+        collect (multiple-value-bind (symbol found-p) (look-up package name)
+                  (list name aspects (if found-p (symbol-hash symbol aspects) 0)))))
+
 (defun record-as-seen-here (notes component id)
   (let ((*component* component) (*read-packages* (getf notes :packages)))
     (make-record :id id
@@ -90,9 +99,8 @@
                  :packages (getf notes :packages)
                  :queries (loop for (query . answer) in (getf notes :queries)
                                 collect (cons query (if (outside-query-p query) answer (apply #'answer query))))
-                 :symbols (loop for (package name aspects) in (getf notes :symbols)
-                                collect (multiple-value-bind (symbol found-p) (look-up package name)
-                                          (list package name aspects (if found-p (symbol-hash symbol aspects) 0)))))))
+                 :symbols (loop for (package . rows) in (getf notes :symbols)
+                                collect (cons package (rows-as-seen-here package rows))))))
 
 (defun add-effects (record effects)
   (apply-effects effects)

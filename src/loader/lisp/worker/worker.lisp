@@ -73,7 +73,6 @@
           (refuse "it does not compile in a Lisp that has only its dependencies: ~A" (condition-text condition))))
   ;; The compiler spends a fifth of its time collecting garbage at the default size.
   (setf (sb-ext:bytes-consed-between-gcs) (roomy-nursery))
-  (sb-ext:gc)
   (setf *setup* (next-command))
   (apply #'adopt-setup *setup*)
   (wrap 'asdf:perform-with-restarts 'worker #'perform-here)
@@ -82,6 +81,7 @@
     (asdf/forcing:make-forcing :performable-p t)
     (warm-up (getf *setup* :own-folder))
     (install-guards)
+    (sb-ext:gc)
     (handler-bind ((warning (lambda (condition)
                               (let ((restart (find-restart 'muffle-warning condition)))
                                 (when (and restart (not *target*)) (invoke-restart restart))))))
