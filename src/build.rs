@@ -44,6 +44,9 @@ fn main() {
         .collect();
     let record_revision = short_hash(&format!("{recording:?}"));
     let setup = setup.replace("@REVISION@", &revision);
+    for (_, text) in &mut files {
+        *text = text.replace("@RECORD_REVISION@", &record_revision);
+    }
 
     let mut code = format!("const LOADER_FILES: &[(&str, &str)] = &{files:?};\n");
     for (name, text) in [

@@ -364,6 +364,26 @@ fn files_that_have_no_record_are_not_trusted_and_asdf_alone_takes_none_that_have
 }
 
 #[test]
+fn a_record_from_another_version_is_not_trusted() {
+    let p = using(&[server()]);
+    assert_eq!(p.value_of("server", &[NO_SSL]), "PLAIN");
+    let output = p.home.join(".cache/common-lisp");
+    let mut records = files_below(&output);
+    records.retain(|path, _| path.ends_with("main.qlot"));
+    assert_eq!(records.len(), 1);
+    for (path, record) in records {
+        // As from a version that did not notice this feature.
+        let older = String::from_utf8(record)
+            .unwrap()
+            .replace(":REVISION \"", ":REVISION \"older ")
+            .replace(" NO-SSL ", " ")
+            .replace(" \":no-ssl\"", "");
+        p.write(output.join(path), older);
+    }
+    assert_eq!(p.value_of("server", &[]), "SECURE");
+}
+
+#[test]
 fn verifying_names_a_file_that_has_read_what_no_record_shows() {
     let exists = r#"(sb-alien:alien-funcall (sb-alien:extern-alien "access" (function sb-alien:int sb-alien:c-string sb-alien:int)) "../flag" 0)"#;
     let p = using(&[

@@ -5,10 +5,13 @@
 
 (in-package #:qlot-loader/inputs)
 
+(defparameter *record-revision* "@RECORD_REVISION@" "The build puts in a hash of the parts that write records.")
+
 (defstruct record
   "In a new record, SYMBOLS has each package's name, followed by (NAME ASPECTS HASH) for its symbols.
 In a read one, it has the octets of those lines."
   id
+  (revision *record-revision*)
   digest                                ; Of the program that the compiler was given.
   queries                               ; Each as (QUERY . ANSWER).
   symbols
@@ -29,7 +32,8 @@ In a read one, it has the octets of those lines."
       (with-standard-io-syntax
         (let ((*print-readably* nil))
           (format out "~A~%~S~C" (record-id record)
-                  (list :digest (record-digest record) :queries (record-queries record) :effects (record-effects record)
+                  (list :revision (record-revision record) :digest (record-digest record)
+                        :queries (record-queries record) :effects (record-effects record)
                         :packages (record-packages record) :leaves-state-p (record-leaves-state-p record)
                         :suspect (record-suspect record) :unsteady (record-unsteady record))
                   (code-char 0))
@@ -61,11 +65,16 @@ In a read one, it has the octets of those lines."
     (and octets
          (ignore-errors
           (let* ((line-end (find-octet 10 octets 0))
-                 (end (find-octet 0 octets line-end)))
+                 (end (find-octet 0 octets line-end))
+                 (fields (with-standard-io-syntax
+                           (let ((*read-eval* nil))
+                             (read-from-string (text-between octets line-end end))))))
             (apply #'make-record :id (text-between octets 0 line-end) :symbols (subseq octets (1+ end))
-                   (with-standard-io-syntax
-                     (let ((*read-eval* nil))
-                       (read-from-string (text-between octets line-end end))))))))))
+                                 :revision (getf fields :revision) fields))))))
+
+(defun own-record-p (record)
+  "Another version of qlot may have missed an input, or have hashed it in another way."
+  (equal (record-revision record) *record-revision*))
 
 (defun map-symbols (function record)
   "Calls FUNCTION with the package's name, the package or NIL, the name, the aspects and the hash of each symbol."
@@ -99,6 +108,8 @@ In a read one, it has the octets of those lines."
 
 (defun changed-inputs (record component)
   "A phrase for each input of a read RECORD that is not as it was. With none, COMPONENT would compile to the same file."
+  (unless (own-record-p record)
+    (return-from changed-inputs (list "the version of qlot")))
   (let ((changed '()) (*component* component) (*on-reach* nil) (*read-packages* (record-packages record)))
     (handler-case
         (progn

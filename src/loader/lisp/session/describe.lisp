@@ -26,7 +26,8 @@
   "A guess from the first file, so that qlot can start early."
   (let* ((output (some #'output-of files))
          (record (and output (current-record output)))
-         (recorded (and record (rest (assoc '(:settings) (record-queries record) :test #'equal)))))
+         (recorded (and record (own-record-p record)
+                        (rest (assoc '(:settings) (record-queries record) :test #'equal)))))
     (and output (not (equal (settings) recorded)))))
 
 (defun work-for (files actions unloaded-library-p)

@@ -89,7 +89,7 @@
                                      (format nil "~X" (hash-octets octets)))))))
 
 (defun compile-and-record (component output compile old-record changed)
-  (let ((old-octets (and changed (read-octets output))))
+  (let ((old-octets (and changed (own-record-p old-record) (read-octets output))))
     (multiple-value-bind (record complete)
         (uiop:symbol-call '#:qlot-loader/tracing '#:record-compilation component compile)
       (when (file-date output)
