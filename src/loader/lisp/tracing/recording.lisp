@@ -29,9 +29,8 @@ file is loaded. That returns true if it has added anything."
          (record (make-record :digest (tracer-digest tracer) :queries (traced-queries tracer)
                               :symbols (traced-symbols tracer) :packages (traced-packages tracer)))
          (features (copy-list *features*))
-         (changed (loop for (symbol aspects new-p) in (changed-symbols tracer)
-                        for places = (and (not (and new-p (draws-on-chance-p tracer)))
-                                           (places-of-aspects aspects new-p))
+         (changed (loop for (symbol aspects new-p repeatable-p) in (changed-symbols tracer)
+                        for places = (and repeatable-p (places-of-aspects aspects new-p))
                         collect (list symbol aspects (ignore-errors (symbol-hash symbol aspects))
                                       places (and places (snapshot (holders symbol)))))))
     (values record

@@ -63,17 +63,15 @@ at the end."
   "Whether the file's code has looked at its own path, other than to find a file."
   (and (flagged-p :own-path tracer) (not (flagged-p :files tracer))))
 
-(defun draws-on-chance-p (tracer)
-  "Whether the file's code can have read the clock or drawn a number, which no other Lisp must be made to repeat."
-  (flagged-p :chance tracer))
-
 (defun changed-symbols (tracer)
-  "Those that the compilation has read and changed, each as (SYMBOL ASPECTS NEW-P). NEW-P says that it meant nothing."
+  "Those that the compilation has read and changed, each as (SYMBOL ASPECTS NEW-P REPEATABLE-P). NEW-P says that it meant
+nothing before. A first value is not to be repeated in another Lisp if it can be from the clock or from chance."
   (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
         for hashes = (sighting-hashes sighting)
         for aspects = (loop for (aspect hash) on hashes by #'cddr
                             when (and (logtest aspect (read-aspects symbol sighting tracer))
                                       (not (eql hash (ignore-errors (aspect-hash symbol aspect)))))
                               sum aspect)
+        for new-p = (loop for (nil hash) on hashes by #'cddr always (eql hash 0))
         when (and (symbol-package symbol) (plusp aspects))
-          collect (list symbol aspects (loop for (nil hash) on hashes by #'cddr always (eql hash 0)))))
+          collect (list symbol aspects new-p (not (and new-p (flagged-p :chance tracer))))))

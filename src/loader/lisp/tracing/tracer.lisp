@@ -68,12 +68,13 @@
               when (logtest aspect new) do (push (cons symbol aspect) (tracer-unvisited *tracer*)))
         (setf (sighting-aspects sighting) (logior new (sighting-aspects sighting)))))))
 
-(defun note-built-in (symbol)
+(defun note-built-in (symbol how)
   "The few that let code read more than it names."
   (when (member symbol *chance-functions*) (flag :chance))
   (when (member symbol *printer-variables*) (note-aspects symbol +value+))
   (case symbol
     ((*features* uiop:featurep) (flag :features))
+    (*modules* (when (eq how :variable) (flag :modules)))
     ((*compile-file-truename* *compile-file-pathname* uiop:current-lisp-file-pathname) (flag :own-path))
     (sb-mop:class-direct-subclasses (flag :subclasses))
     ((make-instance make-condition allocate-instance) (flag :instances))
@@ -107,8 +108,7 @@
                         (not (flagged-p :over *tracer*)) (generic-functions-of symbol))
                (note-aspects symbol +function+)))
             ((not (eq how :mention))
-             (note-built-in symbol)
-             (when (and (eq symbol '*modules*) (eq how :variable)) (flag :modules))
+             (note-built-in symbol how)
              (when (and (member how '(:data :constant :variable)) (not (member symbol '(nil t))))
                (note-aspects symbol +properties+)))))))
 

@@ -55,10 +55,9 @@
                  (setf (gethash component pending)
                        (list (list :queries queries :symbols (without-hashes (traced-symbols tracer))
                                    :packages (traced-packages tracer) :digest (tracer-digest tracer))
-                             (loop for (symbol aspects new-p) in (changed-symbols tracer)
-                                   collect (list symbol aspects new-p
-                                                 (and (not (and new-p (draws-on-chance-p tracer)))
-                                                      (snapshot (holders symbol)))))))))
+                             (loop for (symbol aspects new-p repeatable-p) in (changed-symbols tracer)
+                                   for compiled = (and repeatable-p (snapshot (holders symbol)))
+                                   collect (list symbol aspects new-p compiled))))))
              (load-one (component perform)
                (funcall perform)
                (destructuring-bind (&optional notes changes) (gethash component pending)
