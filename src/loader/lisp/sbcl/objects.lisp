@@ -54,16 +54,21 @@
         if (typep constant '(cons string simple-vector)) collect (car constant)
         else if (and constant (not (sb-kernel:fdefn-p constant))) collect constant))
 
+(defun map-cross-references (function code)
+  "Calls FUNCTION with the kind and the name of each. Returns NIL if some function in CODE has none."
+  (let ((complete-p t))
+    (dotimes (index (sb-kernel:code-n-entries code) complete-p)
+      (let ((references (sb-kernel:%simple-fun-xrefs (sb-kernel:%code-entry-point code index))))
+        (if references
+            (sb-c:map-packed-xref-data (lambda (kind name form) (declare (ignore form)) (funcall function kind name))
+                                       references)
+            (setf complete-p nil))))))
+
 (defun cross-referenced-callees (code)
   "The list of places leaves out some of the Lisp's own functions."
   (let ((names '()))
-    (dotimes (index (sb-kernel:code-n-entries code) names)
-      (let ((references (sb-kernel:%simple-fun-xrefs (sb-kernel:%code-entry-point code index))))
-        (when references
-          (sb-c:map-packed-xref-data (lambda (kind name form)
-                                       (declare (ignore form))
-                                       (when (eq kind :calls) (push name names)))
-                                     references))))))
+    (map-cross-references (lambda (kind name) (when (eq kind :calls) (push name names))) code)
+    names))
 
 (defun code-callees (function)
   "The names of the global functions that the compiled FUNCTION calls or refers to."
@@ -81,16 +86,12 @@
 
 (defun code-variables (function)
   "Returns the global variables that the compiled FUNCTION uses, and whether it can use no other that it names."
-  (let ((code (sb-kernel:fun-code-header function)) (variables '()) (exact-p t))
-    (dotimes (index (sb-kernel:code-n-entries code) (values variables exact-p))
-      (let ((references (sb-kernel:%simple-fun-xrefs (sb-kernel:%code-entry-point code index))))
-        (if references
-            (sb-c:map-packed-xref-data (lambda (kind name form)
-                                         (declare (ignore form))
-                                         (cond ((member kind '(:references :binds :sets)) (pushnew name variables))
-                                               ((member name '(boundp symbol-value set progv)) (setf exact-p nil))))
-                                       references)
-            (setf exact-p nil))))))
+  (let ((variables '()) (by-name-p nil))
+    (flet ((note (kind name)
+             (cond ((member kind '(:references :binds :sets)) (pushnew name variables))
+                   ((member name '(boundp symbol-value set progv)) (setf by-name-p t)))))
+      (let ((complete-p (map-cross-references #'note (sb-kernel:fun-code-header function))))
+        (values variables (and complete-p (not by-name-p)))))))
 
 (defun method-code (method)
   "The function that holds METHOD's body. NIL for an accessor."
