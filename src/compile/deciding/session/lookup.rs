@@ -1,7 +1,7 @@
 //! Looks systems up in the cache, and decides what a worker is to load for those that it lacks.
 
 use super::Session;
-use super::state::{Built, ClientIs, Loads, Stage, entry_name};
+use super::state::{Built, ClientIs, Loads, Stage};
 use crate::base::digest::{Hasher, Sha256};
 use crate::compile::deciding::graph::Id;
 use crate::compile::deciding::loads::Grouping;
@@ -135,7 +135,7 @@ impl Session<'_> {
         for entry in candidates {
             let (system, folder) = (&self.graph[id].system, self.new_staging_folder());
             if let Some(staged) = entry.restore(self.shared.cache, system, &self.lisp, &folder) {
-                let made = self.shared.made.0.borrow().get(&entry_name(entry)).cloned();
+                let made = self.shared.made.0.borrow().get(&entry.hash()).cloned();
                 let built = Built {
                     entry: entry.clone(),
                     fingerprint: fingerprint.clone(),

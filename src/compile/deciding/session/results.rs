@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::Session;
 use super::job::{Job, Target, for_worker};
-use super::state::{Built, ClientIs, Loads, Made, Stage, entry_name};
+use super::state::{Built, ClientIs, Loads, Made, Stage};
 use crate::base::files;
 use crate::compile::deciding::graph::Id;
 use crate::compile::lisps::protocol::{Compiled, FromWorker};
@@ -162,7 +162,7 @@ impl Session<'_> {
             .made
             .0
             .borrow_mut()
-            .insert(entry_name(&entry), made.clone());
+            .insert(entry.hash(), made.clone());
         self.set_built(
             id,
             Built {

@@ -1,6 +1,5 @@
 //! What is known of one system of a session.
 
-use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::{Id, Node};
 use crate::compile::lisps::protocol::Work;
 use crate::compile::stored::entry::{Context, Entry};
@@ -68,11 +67,6 @@ pub struct Made {
     pub seconds: f64,
     pub dirty_reason: Option<String>,
     pub unshared: Option<String>,
-}
-
-/// A hash of its records, which tells an entry from all others.
-pub fn entry_name(entry: &Entry) -> Sha256 {
-    Sha256::of_parts(entry.files.values().map(|file| file.record.to_string()))
 }
 
 impl State {
