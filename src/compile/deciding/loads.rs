@@ -13,8 +13,9 @@ const SMALL: u64 = 24_000;
 const MANY_SMALL_SYSTEMS: usize = 32;
 const LONGEST_BATCH: usize = 15;
 /// The rest of a plan waits for its first systems. So the first batches take in no further library at this length,
-/// and later ones at a sixth of the systems before them.
+/// and later ones once they have a system for each [`EARLIER_SYSTEMS_A_MEMBER`] before them.
 const LONGEST_FIRST_BATCH: usize = 5;
+const EARLIER_SYSTEMS_A_MEMBER: usize = 6;
 /// In bytes of source, so that a library of many systems still has work for several cores.
 const LARGEST_BATCH: u64 = 60_000;
 const MANY_DEPENDENCIES: usize = 48;
@@ -50,36 +51,49 @@ pub fn is_slow_to_load(node: &Node) -> bool {
     node.source_size > 100_000
 }
 
+fn is_smaller_than(size: u64, node: &Node) -> bool {
+    node.source_size < size && node.outsider.is_none()
+}
+
+fn belong_together(one: &Node, next: &Node, may_span_libraries: bool) -> bool {
+    let folders = [one, next].map(|node| node.library.map(|library| &library.folder));
+    let size = match (folders[0] == folders[1], may_span_libraries) {
+        (true, _) => SMALL,
+        (false, true) => TINY,
+        (false, false) => return false,
+    };
+    [one, next]
+        .iter()
+        .all(|node| node.source_size > 0 && is_smaller_than(size, node))
+}
+
+fn batch_bounds(nodes: &[&Node]) -> Vec<Option<(usize, usize)>> {
+    let mut bounds = vec![None; nodes.len()];
+    let small = nodes.iter().filter(|node| is_smaller_than(SMALL, node));
+    if small.count() < MANY_SMALL_SYSTEMS {
+        return bounds;
+    }
+    let (mut first, mut size) = (0, 0);
+    for (end, node) in (1..).zip(nodes) {
+        size += node.source_size;
+        let has_room = end - first < LONGEST_BATCH && size < LARGEST_BATCH;
+        let may_span_libraries =
+            end - first < LONGEST_FIRST_BATCH.max(first / EARLIER_SYSTEMS_A_MEMBER);
+        let can_follow = |next: &&Node| belong_together(node, next, may_span_libraries);
+        if !has_room || !nodes.get(end).is_some_and(can_follow) {
+            bounds[first..end].fill((end - first > 1).then_some((first, end)));
+            (first, size) = (end, 0);
+        }
+    }
+    bounds
+}
+
 impl Batches {
     pub fn new(graph: &Graph) -> Self {
-        let is_below = |size: u64, node: &Node| node.source_size < size && node.outsider.is_none();
-        let belong_together = |one: &Node, next: &Node, may_span_libraries: bool| {
-            let folders = [one, next].map(|node| node.library.map(|library| &library.folder));
-            let size = match (folders[0] == folders[1], may_span_libraries) {
-                (true, _) => SMALL,
-                (false, true) => TINY,
-                (false, false) => return false,
-            };
-            one.source_size.min(next.source_size) > 0 && is_below(size, one) && is_below(size, next)
-        };
         let nodes: Vec<_> = graph.ids().map(|id| &graph[id]).collect();
-        let mut bounds = vec![None; nodes.len()];
-        let has_many_small =
-            nodes.iter().filter(|node| is_below(SMALL, node)).count() >= MANY_SMALL_SYSTEMS;
-        let (mut first, mut size) = (0, 0);
-        for (end, node) in (1..).zip(&nodes).filter(|_| has_many_small) {
-            size += node.source_size;
-            let has_room = end - first < LONGEST_BATCH && size < LARGEST_BATCH;
-            let may_span_libraries = end - first < LONGEST_FIRST_BATCH.max(first / 6);
-            let can_follow = |next: &&Node| belong_together(node, next, may_span_libraries);
-            if !has_room || !nodes.get(end).is_some_and(can_follow) {
-                bounds[first..end].fill((end - first > 1).then_some((first, end)));
-                (first, size) = (end, 0);
-            }
-        }
         let slow_to_prepare = nodes.iter().filter(|node| is_slow_to_prepare(node));
         Self {
-            bounds,
+            bounds: batch_bounds(&nodes),
             has_many_slow_to_prepare: slow_to_prepare.count() >= MANY_SLOW_TO_PREPARE,
         }
     }
