@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 
 use super::graph::{Graph, Id, Node};
+use crate::compile::stored::entry::Context;
 
 /// A system with less source is compiled faster than a worker could load its dependencies.
 const TINY: u64 = 4_000;
@@ -24,14 +25,22 @@ const MANY_SLOW_TO_PREPARE: usize = 8;
 /// The bytes of source that take as long to compile as a system does to load.
 const LOAD_COST: u64 = 200;
 
-pub enum Grouping {
-    /// Only its dependencies.
-    Alone,
+pub enum Loads {
+    Dependencies,
     /// Small neighbours in the plan share a Lisp: all that any of them needs, and then those before this one.
     Batch(Vec<Id>),
-    /// Loading many dependencies for each of many systems would take the square of the plan's size. A worker holds
-    /// all earlier systems from the job before.
-    AllEarlier,
+    /// All earlier libraries, as the client has them.
+    Earlier(Vec<Id>, Context),
+}
+
+impl Loads {
+    /// `None` for just the system's dependencies.
+    pub fn systems(&self) -> Option<&[Id]> {
+        match self {
+            Self::Dependencies => None,
+            Self::Batch(systems) | Self::Earlier(systems, _) => Some(systems),
+        }
+    }
 }
 
 pub struct Batches {
@@ -103,15 +112,18 @@ impl Batches {
         (id.0 + 1..self.bounds[id.0].map_or(0, |(_, end)| end)).map(Id)
     }
 
-    pub fn grouping(&self, graph: &Graph, id: Id) -> Grouping {
+    /// `context` describes all earlier libraries.
+    pub fn loads(&self, graph: &Graph, id: Id, context: impl FnOnce() -> Context) -> Loads {
+        // Loading many dependencies for each of many systems would take the square of the plan's size, while a worker
+        // holds all earlier systems from the job before.
         if self.has_many_slow_to_prepare && is_slow_to_prepare(&graph[id]) {
-            return Grouping::AllEarlier;
+            return Loads::Earlier((0..id.0).map(Id).collect(), context());
         }
         let Some((first, end)) = self.bounds[id.0] else {
-            return Grouping::Alone;
+            return Loads::Dependencies;
         };
         let needed = (first..end).flat_map(|member| graph[Id(member)].below());
         let outside: BTreeSet<_> = needed.filter(|other| other.0 < first).collect();
-        Grouping::Batch(outside.into_iter().chain((first..id.0).map(Id)).collect())
+        Loads::Batch(outside.into_iter().chain((first..id.0).map(Id)).collect())
     }
 }

@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use super::state::Loads;
 use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::{Id, Node};
+use crate::compile::deciding::loads::Loads;
 use crate::compile::lisps::protocol::{Compiled, WorkerSystem};
 use crate::compile::stored::keys::Fingerprint;
 use crate::compile::stored::output::Output;

@@ -1,11 +1,12 @@
 //! Looks systems up in the cache, and decides what a worker is to load for those that it lacks.
 
 use super::Session;
-use super::state::{Built, ClientIs, Loads, Stage};
+use super::state::{Built, ClientIs, Stage};
 use crate::base::digest::{Hasher, Sha256};
-use crate::compile::deciding::graph::Id;
-use crate::compile::deciding::loads::Grouping;
-use crate::compile::stored::contents::hash_sources;
+use crate::compile::deciding::graph::{Graph, Id};
+use crate::compile::deciding::loads::Loads;
+use crate::compile::lisps::protocol::Lisp;
+use crate::compile::stored::contents::{Contents, hash_sources};
 use crate::compile::stored::entry::{Context, Entry};
 use crate::compile::stored::keys::Fingerprint;
 use crate::compile::stored::staging::Staged;
@@ -73,14 +74,9 @@ impl Session<'_> {
             None => fingerprint.dirty_reason(self.shared.cache),
         };
         self.states[id.0].dirty_reason.get_or_insert(reason);
-        let loads = match self.batches.grouping(&self.graph, id) {
-            Grouping::Alone => Loads::Dependencies,
-            Grouping::Batch(systems) => Loads::Batch(self.need_all(systems)),
-            Grouping::AllEarlier => {
-                Loads::Earlier(self.need_all((0..id.0).map(Id).collect()), self.context(id))
-            }
-        };
-        self.states[id.0].stage = Stage::Ready(loads);
+        let context = || context(&self.graph, &mut self.contents, &self.lisp, id);
+        let loads = self.batches.loads(&self.graph, id, context);
+        self.make_ready(id, loads);
     }
 
     /// After the client has turned down the system's entry: another entry, or a job that sees what the client has loaded.
@@ -101,13 +97,12 @@ impl Session<'_> {
             self.turned_down.insert(id, (built, reason));
             return;
         }
-        let context = self.context(id);
+        let context = context(&self.graph, &mut self.contents, &self.lisp, id);
         let was_tried = |entry: &Entry| entry.context == Some(context);
         if adds_nothing || self.states[id.0].rejected.iter().any(was_tried) {
             return self.leave(id, reason);
         }
-        let loads = Loads::Earlier(self.need_all(earlier), context);
-        self.states[id.0].stage = Stage::Ready(loads);
+        self.make_ready(id, Loads::Earlier(earlier, context));
     }
 
     /// A system from outside the store may read anything around it, so nothing that is built on it is shared.
@@ -125,7 +120,7 @@ impl Session<'_> {
             |entry: &&Entry| entry.changed_variable().is_none() && !rejected.contains(entry);
         let mut candidates: Vec<_> = entries.iter().filter(may_fit).collect();
         if candidates.len() > 1 {
-            let libraries = self.context(id).libraries;
+            let libraries = context(&self.graph, &mut self.contents, &self.lisp, id).libraries;
             candidates.sort_by_key(|entry| {
                 entry
                     .context
@@ -162,22 +157,23 @@ impl Session<'_> {
         self.states[id.0].stage = Stage::Built(Box::new(built));
     }
 
-    fn need_all(&mut self, systems: Vec<Id>) -> Vec<Id> {
-        systems
-            .iter()
-            .for_each(|id| self.states[id.0].is_needed = true);
-        systems
+    fn make_ready(&mut self, id: Id, loads: Loads) {
+        for other in loads.systems().unwrap_or_default() {
+            self.states[other.0].is_needed = true;
+        }
+        self.states[id.0].stage = Stage::Ready(loads);
     }
+}
 
-    fn context(&mut self, id: Id) -> Context {
-        let mut libraries = Hasher::default();
-        for node in (0..id.0).map(|other| &self.graph[Id(other)]) {
-            libraries.part(&node.system.name);
-            libraries.part(self.contents.of(node.library).short());
-        }
-        Context {
-            libraries: libraries.finish(),
-            lisp: Sha256::of_parts(self.lisp.features.iter().chain([&self.lisp.package])),
-        }
+/// That of a worker which holds all libraries before the system.
+fn context(graph: &Graph, contents: &mut Contents, lisp: &Lisp, id: Id) -> Context {
+    let mut libraries = Hasher::default();
+    for node in (0..id.0).map(|other| &graph[Id(other)]) {
+        libraries.part(&node.system.name);
+        libraries.part(contents.of(node.library).short());
+    }
+    Context {
+        libraries: libraries.finish(),
+        lisp: Sha256::of_parts(lisp.features.iter().chain([&lisp.package])),
     }
 }

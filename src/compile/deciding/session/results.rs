@@ -5,9 +5,10 @@ use std::time::Instant;
 
 use super::Session;
 use super::job::{Job, Target, for_worker};
-use super::state::{Built, ClientIs, Loads, Made, Stage};
+use super::state::{Built, ClientIs, Made, Stage};
 use crate::base::files;
 use crate::compile::deciding::graph::Id;
+use crate::compile::deciding::loads::Loads;
 use crate::compile::lisps::protocol::{Compiled, FromWorker};
 use crate::compile::lisps::workers::WorkerId;
 use crate::compile::stored::embedded_paths::EmbeddedPath;

@@ -5,10 +5,10 @@ use std::time::Instant;
 
 use super::Session;
 use super::job::{Job, Target, for_worker};
-use super::state::{ClientIs, Loads, Stage, State};
+use super::state::{ClientIs, Stage, State};
 use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::Id;
-use crate::compile::deciding::loads::is_slow_to_load;
+use crate::compile::deciding::loads::{Loads, is_slow_to_load};
 use crate::compile::lisps::protocol::WorkerSetup;
 use crate::compile::lisps::workers::WorkerId;
 use crate::compile::stored::contents::hash_sources;
@@ -53,12 +53,10 @@ impl Session<'_> {
         for (id, state) in self.graph.ids().zip(&self.states) {
             let has_needs = self.graph[id].needs.iter().all(|need| loadable[need.0]);
             let can_start = match &state.stage {
-                Stage::Ready(loads) => match loads {
-                    Loads::Dependencies => has_needs,
-                    Loads::Batch(earlier) | Loads::Earlier(earlier, _) => {
-                        has_needs && earlier.iter().rev().all(|other| loadable[other.0])
-                    }
-                },
+                Stage::Ready(loads) => {
+                    let others = loads.systems().unwrap_or_default();
+                    has_needs && others.iter().rev().all(|other| loadable[other.0])
+                }
                 _ => false,
             };
             ready.extend(can_start.then_some(id));

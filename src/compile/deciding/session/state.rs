@@ -1,8 +1,9 @@
 //! What is known of one system of a session.
 
-use crate::compile::deciding::graph::{Id, Node};
+use crate::compile::deciding::graph::Node;
+use crate::compile::deciding::loads::Loads;
 use crate::compile::lisps::protocol::Work;
-use crate::compile::stored::entry::{Context, Entry};
+use crate::compile::stored::entry::Entry;
 use crate::compile::stored::keys::{Fingerprint, Identity};
 use crate::compile::stored::staging::Staged;
 
@@ -44,15 +45,6 @@ pub enum ClientIs {
     /// Loading it has effects, so no worker may before the client has.
     WaitedFor,
     Past,
-}
-
-/// What a worker loads before it compiles a system.
-pub enum Loads {
-    Dependencies,
-    /// Those of its small neighbours too, and those neighbours.
-    Batch(Vec<Id>),
-    /// All earlier libraries, as the client has them.
-    Earlier(Vec<Id>, Context),
 }
 
 pub struct Built {
