@@ -1,4 +1,4 @@
-;;;; On a new machine, a second SBCL compiles the parts that a load will need, while this one compiles those for a start.
+;;;; On a new machine, a second SBCL compiles the parts that a load needs, while this one compiles those for a start.
 ;;;; It only saves time: whatever it has not written, this Lisp compiles itself.
 
 (in-package #:qlot-loader/parts)

@@ -26,8 +26,8 @@
     (sort (mapcar #'package-name packages) #'string<)))
 
 (defun recordable-hashes (symbol sighting)
-  "A plist from each aspect that a record can have to its hash. Which properties of a built-in symbol count is known only
-at the end."
+  "A plist from each aspect that a record can have to its hash.
+Which properties of a built-in symbol count is known only at the end."
   (let ((hashes (copy-list (sighting-hashes sighting))))
     (if (built-in-symbol-p symbol)
         (setf (getf hashes +properties+) (aspect-hash symbol +properties+))
@@ -41,7 +41,8 @@ at the end."
           do (push (list name +presence+ 0) (gethash package by-package)))
     (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
           for hashes = (recordable-hashes symbol sighting)
-          for aspects = (logand (read-aspects symbol sighting tracer) (loop for (aspect) on hashes by #'cddr sum aspect))
+          for recordable = (loop for (aspect) on hashes by #'cddr sum aspect)
+          for aspects = (logand recordable (read-aspects symbol sighting tracer))
           when (and (symbol-package symbol) (plusp aspects))
             do (push (list (symbol-name symbol) aspects (combine-aspects aspects (lambda (one) (getf hashes one))))
                      (gethash (package-name (symbol-package symbol)) by-package)))
@@ -64,8 +65,8 @@ at the end."
   (and (flagged-p :own-path tracer) (not (flagged-p :files tracer))))
 
 (defun changed-symbols (tracer)
-  "Those that the compilation has read and changed, each as (SYMBOL ASPECTS NEW-P REPEATABLE-P). NEW-P says that it meant
-nothing before. A first value is not to be repeated in another Lisp if it can be from the clock or from chance."
+  "Those that the compilation has read and changed, each as (SYMBOL ASPECTS NEW-P REPEATABLE-P).
+NEW-P says that it meant nothing. No other Lisp must repeat a first value that can be from the clock or from chance."
   (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
         for hashes = (sighting-hashes sighting)
         for aspects = (loop for (aspect hash) on hashes by #'cddr
