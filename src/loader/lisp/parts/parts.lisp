@@ -94,6 +94,8 @@
 (defun help (&rest store)
   "All that the helper does. STORE is as for START."
   (end-with-input)
+  ;; It is gone before a collection would pay.
+  #+sbcl (progn (setf (sb-ext:bytes-consed-between-gcs) (floor (sb-ext:dynamic-space-size) 4)) (sb-ext:gc))
   (apply #'adopt-store store)
   (mapc #'load-part *helpers-parts*))
 
