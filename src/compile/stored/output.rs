@@ -61,6 +61,8 @@ impl Output {
             let is_movable =
                 is_movable(&template, file, place.lisp, paths)? && !source.reads_own_path;
             let filled = template.fill(&Origin::of(file, place.lisp));
+            // Writing over a file would have ext4 send it to the disk at once.
+            let _ = std::fs::remove_file(&path);
             let written = filled.and_then(|filled| std::fs::write(&path, filled).ok());
             written.ok_or("its path could not be written into its compiled files")?;
             files.insert(
