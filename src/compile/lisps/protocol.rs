@@ -200,7 +200,9 @@ pub enum ToWorker<'a> {
     Fork(()),
     Exit(()),
     Load(WorkerSystem<'a>),
-    Compile(WorkerSystem<'a>),
+    /// Reads the `.asd` file of a system that is about to be compiled.
+    Define(&'a WorkerSystem<'a>),
+    Compile(&'a WorkerSystem<'a>),
     /// Loads what was just compiled, and writes its records.
     Check {
         system: WorkerSystem<'a>,

@@ -30,6 +30,13 @@ pub struct WorkerId(u64);
 /// Gets each message of a worker, and `None` when that has ended.
 pub type Listener = Arc<dyn Fn(WorkerId, Option<FromWorker>) + Send + Sync>;
 
+/// Whether a later job can begin with the same systems loaded as this one, at the cost of a fork.
+#[derive(Clone, Copy)]
+pub enum Start {
+    Kept,
+    GivenUp,
+}
+
 struct Worker<Job> {
     _processes: ProcessGroup,
     input: Sender<String>,
@@ -175,15 +182,13 @@ impl<Job> Workers<Job> {
         Ok(id)
     }
 
-    /// Has a worker load `loads`, each of which `describe` knows by its place, and compile `targets` in a fork that ends with them.
-    pub fn compile<'a>(
+    /// Has a worker hold just `loads`, each of which `describe` knows by its place.
+    pub fn load<'a>(
         &mut self,
         id: WorkerId,
-        job: Job,
         loads: &[Sha256],
         describe: impl Fn(usize) -> WorkerSystem<'a>,
         is_slow_to_load: impl Fn(usize) -> bool,
-        targets: Vec<WorkerSystem>,
     ) {
         let Some(worker) = self.live.get_mut(&id) else {
             return;
@@ -200,19 +205,26 @@ impl<Job> Workers<Job> {
             worker.loaded.push(*hash);
             worker.say(&ToWorker::Load(describe(place)));
         }
+    }
+
+    /// Has a worker compile `targets` in a fork that ends with them.
+    pub fn compile(&mut self, id: WorkerId, job: Job, targets: &[WorkerSystem], start: Start) {
+        let Some(worker) = self.live.get_mut(&id) else {
+            return;
+        };
+        // The first process of a stack never loads anything.
+        if matches!(start, Start::Kept) || worker.forks.is_empty() {
+            worker.fork();
+        }
+        for target in targets {
+            worker.say(&ToWorker::Define(target));
+        }
         worker.say(&ToWorker::Fork(()));
         for target in targets {
             worker.say(&ToWorker::Compile(target));
         }
         worker.say(&ToWorker::Exit(()));
         worker.job = Some(job);
-    }
-
-    /// Lets a later job start from what the worker holds now, whatever it loads next.
-    pub fn keep_state(&mut self, id: WorkerId) {
-        if let Some(worker) = self.live.get_mut(&id) {
-            worker.fork();
-        }
     }
 
     /// Has a worker write the records of what it has just compiled. It then holds that system, as `hash`.
@@ -226,9 +238,6 @@ impl<Job> Workers<Job> {
         let Some(worker) = self.live.get_mut(&id) else {
             return;
         };
-        if worker.forks.is_empty() {
-            worker.fork();
-        }
         worker.say(&ToWorker::Check { system, ids });
         worker.loaded.push(hash);
     }

@@ -16,8 +16,6 @@ pub struct Job {
     /// Those that are not done. There are several only for a batch of small systems.
     pub targets: VecDeque<Target>,
     pub loads: Loads,
-    /// Whether the worker holds just `loads`, and no target yet.
-    pub is_at_start: bool,
     /// When the last target was done, or the job began.
     pub since: Instant,
     /// Of the first target, while its records are written.

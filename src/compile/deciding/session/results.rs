@@ -110,10 +110,6 @@ impl Session<'_> {
         let identity = self
             .identity_with(target.id, &ids)
             .ok_or("what it needs has changed meanwhile")?;
-        // Another job may need the same systems, but none needs half of a batch or a part of all earlier ones.
-        if std::mem::take(&mut job.is_at_start) && !matches!(job.loads, Loads::Earlier(..)) {
-            self.workers.keep_state(worker);
-        }
         let node = &self.graph[target.id];
         let sources = node
             .system

@@ -10,7 +10,7 @@ use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::Id;
 use crate::compile::deciding::loads::{Loads, is_slow_to_load};
 use crate::compile::lisps::protocol::WorkerSetup;
-use crate::compile::lisps::workers::WorkerId;
+use crate::compile::lisps::workers::{Start, WorkerId};
 use crate::compile::stored::contents::hash_sources;
 use crate::compile::stored::fasl::Origin;
 use crate::compile::stored::staging::Staged;
@@ -150,10 +150,14 @@ impl Session<'_> {
             sources: hash_sources(&self.graph[id].system),
             compiled: None,
         };
+        // Another job may need the same systems, but none needs a part of all earlier ones.
+        let start = match kind {
+            Loads::Dependencies | Loads::Batch(_) => Start::Kept,
+            Loads::Earlier(..) => Start::GivenUp,
+        };
         let job = Job {
             targets: ids.iter().map(target).collect(),
             loads: kind,
-            is_at_start: true,
             since: Instant::now(),
             checking: None,
         };
@@ -167,13 +171,13 @@ impl Session<'_> {
             )
         };
         let is_slow = |place: usize| is_slow_to_load(&self.graph[loads[place]]);
-        let targets = job
+        let targets: Vec<_> = job
             .targets
             .iter()
             .map(|target| for_worker(&self.graph[target.id], Some(&target.staged)))
             .collect();
-        self.workers
-            .compile(worker, job, hashes, describe, is_slow, targets);
+        self.workers.load(worker, hashes, describe, is_slow);
+        self.workers.compile(worker, job, &targets, start);
     }
 
     /// Those that can be compiled right after `first`. One that waits for it is unlikely to be in the cache either.

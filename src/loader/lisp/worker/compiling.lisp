@@ -40,7 +40,8 @@
 
 (defun compile-target (description)
   "Returns the message for qlot."
-  (let ((packages (list-all-packages)) (pending (make-hash-table :test 'eq)) (files '()) (variables '())
+  (let ((packages (set-difference (list-all-packages) (gethash (getf description :name) *defined-packages*)))
+        (pending (make-hash-table :test 'eq)) (files '()) (variables '())
         (private-p nil) (first-warning nil) (compiling-p nil))
     (labels ((compile-one (component perform)
                (let* ((tracer (unwind-protect (progn (setf compiling-p t) (compile-traced component perform))

@@ -4,6 +4,7 @@
 
 (defvar *redirections* (make-hash-table :test 'equal) "For each file where ASDF would have it, where it is.")
 (defvar *definitions* (make-hash-table :test 'equalp) "The .asd files of *SYSTEMS*, by their names.")
+(defvar *defined-packages* (make-hash-table :test 'equal) "By a target's name, those that its .asd file has made.")
 (defvar *perform-on-target* nil "Gets each action on a file of the target, and a function that performs it.")
 (defvar *unfinished* nil "A system whose files are loaded, and whose own LOAD-OP is still to be performed.")
 
@@ -53,18 +54,28 @@
     ;; A newer ASDF may just have been loaded.
     (wrap 'asdf:perform-with-restarts 'worker #'perform-here)))
 
-(defun plan-loading (description)
+(defun call-as-before-loading (function)
   "The user's Lisp has read the definitions and made its plan before it loaded any of the libraries in it."
+  (flet ((own-symbols () (remove-if #'keywordp *features*)))
+    (multiple-value-bind (result pushed)
+        (let ((*features* (append (own-symbols) (keywords (getf *setup* :all-features)))))
+          (values (funcall function) (own-symbols)))
+      (setf *features* (append (set-difference pushed *features*) *features*))
+      result)))
+
+(defun find-described (description)
   (let ((name (getf description :name))
         (file-name (pathname-name (definition-of description))))
-    (flet ((own-symbols () (remove-if #'keywordp *features*)))
-      (multiple-value-bind (plan pushed)
-          (let ((*features* (append (own-symbols) (keywords (getf *setup* :all-features)))))
-            (unless (or (asdf:registered-system name) (equalp (asdf:primary-system-name name) file-name))
-              (asdf:find-system file-name nil))
-            (values (asdf:make-plan nil (asdf:make-operation 'asdf:load-op) (asdf:find-system name)) (own-symbols)))
-        (setf *features* (append (set-difference pushed *features*) *features*))
-        plan))))
+    (learn description)
+    (unless (or (asdf:registered-system name) (equalp (asdf:primary-system-name name) file-name))
+      (asdf:find-system file-name nil))
+    (asdf:find-system name)))
+
+(defun define-target (description)
+  "Reads its definition once for both the Lisp that compiles it and the one that checks it."
+  (let ((packages (list-all-packages)))
+    (call-as-before-loading (lambda () (find-described description)))
+    (setf (gethash (getf description :name) *defined-packages*) (set-difference (list-all-packages) packages))))
 
 (defun finish-loading ()
   (let ((system (shiftf *unfinished* nil)))
@@ -73,5 +84,5 @@
 
 (defun load-described (description)
   "OPERATE would also load what libraries have hooked onto it."
-  (learn description)
-  (asdf:perform-plan (plan-loading description)))
+  (asdf:perform-plan (call-as-before-loading
+                      (lambda () (asdf:make-plan nil (asdf:make-operation 'asdf:load-op) (find-described description))))))

@@ -56,6 +56,7 @@
     (:fork (finish-loading) (in-child-p))
     (:exit (end-process 0))
     (:load (finish-loading) (load-described argument))
+    (:define (finish-loading) (define-target argument))
     (:compile (finish-loading)
      (let ((*target* (getf argument :name)))
        (send *output* :compiled (compile-target argument))))
