@@ -264,7 +264,8 @@ fn with_system(
          (defun option-by-compiler-macro () :never)
          (define-compiler-macro option-by-compiler-macro () {reading})
          (defmacro name-a-function () `(list {} ,{reading}))\n{before}",
-        own.holder.definition, "',(intern (format nil \"F~D\" (incf *names*)))",
+        own.holder.definition.replace('@', name),
+        "',(intern (format nil \"F~D\" (incf *names*)))",
     );
     let second = format!("(in-package :{name}) (defun value () (list {forms}))");
     release
