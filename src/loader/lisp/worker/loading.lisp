@@ -84,5 +84,5 @@
 
 (defun load-described (description)
   "OPERATE would also load what libraries have hooked onto it."
-  (asdf:perform-plan (call-as-before-loading
-                      (lambda () (asdf:make-plan nil (asdf:make-operation 'asdf:load-op) (find-described description))))))
+  (flet ((plan () (asdf:make-plan nil (asdf:make-operation 'asdf:load-op) (find-described description))))
+    (asdf:perform-plan (call-as-before-loading #'plan))))
