@@ -60,9 +60,20 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
   (let ((package (symbol-package symbol)))
     (and package (or (eq package (load-time-value (symbol-package 'list))) (cddr (package-facts package))))))
 
+(defun without-counters (name)
+  "GENSYM's numbers say only how many names were made before, and have three digits by the time that ASDF is loaded."
+  (loop with start = 0
+        for digit = (position-if #'digit-char-p name :start start)
+        while digit
+        do (setf start (or (position-if-not #'digit-char-p name :start digit) (length name)))
+           (when (> (- start digit) 2)
+             (setf name (concatenate 'string (subseq name 0 digit) (subseq name start)) start digit))
+        finally (return name)))
+
 (defun hash-symbol (symbol how)
   (let ((package (symbol-package symbol)))
-    (cond ((null package) 1)             ; Its name says only how many were made before it.
+    (cond ((null package)
+           (if (and (eq how :data) (not *ignore-file-ids*)) (mix 1 (sxhash (without-counters (symbol-name symbol)))) 1))
           (t (when *on-reach* (funcall *on-reach* symbol how))
              (mix (mix 2 (sxhash symbol)) (cadr (package-facts package)))))))
 
@@ -142,6 +153,7 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
              (object-slots object)))
 
 (defun built-in-instance-p (object)
+  "Whether OBJECT's class belongs to the Lisp, to ASDF or to the loader."
   (let ((name (class-name (class-of object))))
     (and name (symbolp name) (built-in-symbol-p name))))
 
@@ -150,15 +162,23 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
     (dolist (slot (own-slots object) hash)
       (setf hash (mix hash (if (consp slot) (hash-part (cdr slot) depth :data) 0))))))
 
+(defun built-in-name-p (name)
+  "NAME is a function's."
+  (let ((symbol (if (typep name '(cons (eql setf) cons)) (second name) name)))
+    (and (symbolp symbol) (built-in-symbol-p symbol))))
+
+(defun hash-generic-function (function depth)
+  (let ((name (sb-mop:generic-function-name function)))
+    (if (and name (built-in-name-p name))
+        (hash-name name)
+        (mix (mix (hash-name name) (if (built-in-instance-p function) 0 (hash-slots function depth)))
+             (hash-list (cons (internal-object-summary (sb-mop:generic-function-method-combination function))
+                              (mapcar #'method-summary (sb-mop:generic-function-methods function)))
+                        depth :constant)))))
+
 (defun hash-function (function depth)
   (let ((inner (underlying-function function)))
-    (cond ((typep function 'generic-function)
-           (let ((name (sb-mop:generic-function-name function)))
-             (mix (hash-name name)
-                  (if (and (symbolp name) (built-in-symbol-p name))
-                      0
-                      (hash-list (mapcar #'method-summary (sb-mop:generic-function-methods function))
-                                 depth :constant)))))
+    (cond ((typep function 'generic-function) (hash-generic-function function depth))
           ((eq inner function) (hash-code function depth))
           ((typep function 'standard-object) (mix (hash-slots function depth) (hash-part inner depth :data)))
           ((closed-over-values function)
@@ -166,7 +186,7 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
           (t (hash-part (or (internal-object-summary function) (function-lambda-expression function)) depth :class)))))
 
 (defun hash-table-content (table depth how)
-  (let ((hash 5) (weak-p (sb-ext:hash-table-weakness table)))
+  (let ((hash (mix 5 (sxhash (hash-table-test table)))) (weak-p (sb-ext:hash-table-weakness table)))
     (maphash (lambda (key value)
                ;; What else a weak table holds is up to the garbage collector.
                (when (or (not weak-p) (typep key '(or number character string package class))
@@ -175,12 +195,19 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
              table)
     hash))
 
+(defun own-elements (array)
+  "Without those that lie before or after them in its storage."
+  (cond ((typep array 'simple-array) array)
+        ((vectorp array) (copy-seq array))
+        (t (copy-seq (make-array (array-total-size array) :element-type (array-element-type array)
+                                                          :displaced-to array)))))
+
 (defun hash-array (array depth how)
   (let ((hash (hash-list (array-dimensions array) depth how)))
     (if (eq (array-element-type array) t)
         (dotimes (index (if (vectorp array) (length array) (array-total-size array)) hash)
           (setf hash (mix hash (hash-part (row-major-aref array index) depth how))))
-        (mix hash (hash-octets (if (typep array '(and vector (not simple-array))) (copy-seq array) array))))))
+        (mix (mix hash (sxhash (array-element-type array))) (hash-octets (own-elements array))))))
 
 (defun uninterned-content (symbol)
   "What an uninterned symbol holds, if anything. No record can name it, so that is part of whatever holds the symbol.
@@ -193,7 +220,7 @@ A property that is another such symbol only tells two expansions apart, as in An
 (defun hash-container (object depth how)
   (typecase object
     (function (hash-function object depth))
-    (symbol (hash-list (uninterned-content object) depth :data))
+    (symbol (mix (hash-symbol object how) (hash-list (uninterned-content object) depth :data)))
     (sb-ext:weak-pointer (hash-part (sb-ext:weak-pointer-value object) depth :data))
     (hash-table (hash-table-content object depth how))
     ((and stream (satisfies built-in-instance-p)) 13)
@@ -202,9 +229,10 @@ A property that is another such symbol only tells two expansions apart, as in An
     ((or structure-object standard-object condition)
      (if (built-in-instance-p object)
          (mix (hash-name (class-name (class-of object)))
-              (hash-part (if (typep object 'asdf:component)
-                             (asdf:component-find-path object)
-                             (internal-object-summary object))
+              (hash-part (typecase object
+                           (asdf:component (asdf:component-find-path object))
+                           (condition (object-slots object))
+                           (t (internal-object-summary object)))
                          depth :mention))
          (hash-slots object depth)))
     (t (hash-list (object-slots object) depth :data))))

@@ -19,20 +19,25 @@
         (mapcar (lambda (slot) (list (sb-mop:slot-definition-name slot) (sb-mop:slot-definition-type slot)))
                 (sb-mop:class-direct-slots class))))
 
+(defun own-slot-values (object)
+  (mapcar #'cdr (remove-if #'atom (own-slots object))))
+
+(defun slot-summary (slot)
+  (list (sb-mop:slot-definition-initfunction slot) (sb-mop:slot-definition-initargs slot)
+        (and (not (built-in-instance-p slot)) (own-slot-values slot))))
+
 (defun class-behaviour (class)
   (list (sb-mop:class-direct-superclasses class)
-        (mapcar #'cdr (remove-if #'atom (own-slots class)))
+        (own-slot-values class)
         (shared-slot-values class)
-        (and (typep class 'standard-class)
+        (condition-reporter class)
+        (and (or (typep class '(or standard-class sb-mop:funcallable-standard-class)) (subtypep class 'condition))
              (list (mapcar #'third (sb-mop:class-direct-default-initargs class))
-                   (mapcar #'sb-mop:slot-definition-initfunction (sb-mop:class-direct-slots class))))
-        ;; The methods of other generic functions are reached through those.
+                   (mapcar #'slot-summary (sb-mop:class-direct-slots class))))
+        ;; The Lisp calls its own generic functions unseen. The methods of others are reached through those.
         (loop for method in (sb-mop:specializer-direct-methods class)
               for generic = (sb-mop:method-generic-function method)
-              for name = (and generic (sb-mop:generic-function-name generic))
-              when (member name '(initialize-instance shared-initialize reinitialize-instance make-instance
-                                  make-load-form print-object slot-unbound slot-missing allocate-instance
-                                  sb-mop:slot-value-using-class))
+              when (and generic (built-in-name-p (sb-mop:generic-function-name generic)))
                 collect (hash-of (method-summary method) :constant) into hashes
               finally (return (sort hashes #'<)))))
 
@@ -50,6 +55,10 @@
 (defun function-named (name)
   (and (fboundp name) (not (and (symbolp name) (macro-function name))) (fdefinition name)))
 
+(defun wrapper-of (symbol function)
+  "What TRACE or some advice has put around SYMBOL's FUNCTION, if anything."
+  (and function (not (eq function (symbol-function symbol))) (symbol-function symbol)))
+
 (defun aspect-hash (symbol aspect)
   "It is 0 for a symbol that has nothing of the kind, and so the same as for one that does not exist."
   (flet ((unless-empty (content &optional (how :data))
@@ -61,7 +70,7 @@
           ((= aspect +value+) (if (boundp symbol) (hash-of (symbol-value symbol)) 0))
           ((= aspect +function+)
            (let ((reader (function-named symbol)) (writer (function-named (list 'setf symbol))))
-             (unless-empty (and (or reader writer) (list reader writer)))))
+             (unless-empty (and (or reader writer) (list reader writer (wrapper-of symbol reader))))))
           ((= aspect +presence+) 1)
           ((not (find-class symbol nil)) 0)
           ((= aspect +class+) (hash-of (class-behaviour (find-class symbol))))

@@ -136,6 +136,15 @@
                   (mapcar (lambda (slot) (car (sb-kernel::condition-slot-cell slot)))
                           (and classoid (sb-kernel::condition-classoid-class-slots classoid))))))))
 
+(defun condition-reporter (class)
+  "The function of a :REPORT option, if CLASS is a condition's and has one."
+  (let ((classoid (and (typep class 'sb-pcl::condition-class) (sb-kernel:find-classoid (class-name class) nil))))
+    (and classoid (sb-kernel::condition-classoid-report classoid))))
+
+(defun default-constructor (structure)
+  "The name of the function that #S calls to make one like STRUCTURE, or NIL."
+  (sb-kernel:dd-default-constructor (sb-kernel:find-defstruct-description (type-of structure))))
+
 (defun replace-slot (object index value)
   "Sets the slot that OBJECT-SLOTS lists at INDEX."
   (if (value-cell-p object)
@@ -155,6 +164,10 @@
     (sb-alien-internals:alien-type (sb-alien-internals:unparse-alien-type object))
     (sb-pcl::ctor (let ((class (sb-pcl::ctor-class-or-name object)))
                     (if (symbolp class) (find-class class nil) class)))
+    (sb-pcl::standard-method-combination
+     (let ((name (sb-pcl::method-combination-type-name object)))
+       (list name (sb-pcl::method-combination-options object)
+             (values (gethash name sb-pcl::*long-method-combination-functions*)))))
     (sb-impl::comma (list (sb-int:comma-expr object)))
     (readtable (cons (readtable-case object) (nonstandard-syntax object)))
     (t (let ((name (type-of object)))

@@ -10,8 +10,9 @@
    #:unwrap #:wrap
    ;; objects.lisp
    #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:code-variables
-   #:external-symbol-count #:function-name #:function-position #:internal-object-summary #:map-raw-words #:method-code
-   #:object-slots #:replace-slot #:shared-slot-values #:trap-next-call #:underlying-function #:unquoted-form
+   #:condition-reporter #:default-constructor #:external-symbol-count #:function-name #:function-position
+   #:internal-object-summary #:map-raw-words #:method-code #:object-slots #:replace-slot #:shared-slot-values
+   #:trap-next-call #:underlying-function #:unquoted-form
    ;; processes.lisp
    #:clean-lisp #:file-date #:fork #:kill-process-group #:lisp-home #:native #:open-standard-channel #:place-file
    #:prefer-large-pages #:read-exactly #:read-octets #:set-file-date #:set-nursery #:wait-for-child))
