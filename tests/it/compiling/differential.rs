@@ -82,6 +82,27 @@ const HOLDERS: &[Holder] = &[
     code("(defmacro chosen () 0)", "(macroexpand-1 '(@::chosen))", "(setf (macro-function '@::chosen) (lambda (form env) form env VALUE))"),
     code("", "(if (fboundp '@::extra) 1 0)", "(setf (fdefinition '@::extra) #'list)"),
     code("", "(if (find-package :@-extra) 1 0)", "(or (find-package :@-extra) (make-package :@-extra))"),
+    code("(defvar *mode* '#:utf-8)", "(length (symbol-name @::*mode*))", "(setf @::*mode* '#:utf-16)"),
+    code("", "(length (documentation '@::mode 'variable))", r#"(setf (documentation '@::mode 'variable) "VALUE")"#),
+    code("(defun mode () 0)", "(length (documentation '@::mode 'function))", r#"(setf (documentation '@::mode 'function) "VALUE")"#),
+    code("", "(length (documentation (find-package :@) t))", r#"(setf (documentation (find-package :@) t) "VALUE")"#),
+    code("", "(length (package-nicknames :@))", "(rename-package :@ :@ '(:@-nick))"),
+    code(r#"(setf (logical-pathname-translations "@") '(("**;*.*" "/a/**/*.*")))"#, r#"(length (namestring (translate-logical-pathname "@:b.c")))"#, r#"(setf (logical-pathname-translations "@") '(("**;*.*" "/aVALUE/**/*.*")))"#),
+    code("(defstruct box) (defvar *box* (make-box))", "(if (char= (char (prin1-to-string @::*box*) 0) #\\#) 0 1)", "(defmethod print-object ((box @::box) stream) (princ VALUE stream))"),
+    code("(defclass box () ((mode :initform 0)))", "(slot-value (make-instance '@::box) '@::mode)", "(defclass @::box () ((@::mode :initform VALUE)))"),
+    code("(defclass box () ((mode :initarg :a)))", "(length (sb-mop:slot-definition-initargs (first (sb-mop:class-direct-slots (find-class '@::box)))))", "(defclass @::box () ((@::mode :initarg :a :initarg :b)))"),
+    code("", r#"(length (asdf:component-version (asdf:find-system "@")))"#, r#"(setf (asdf:component-version (asdf:find-system "@")) "VALUE")"#),
+    code("(declaim (notinline chosen)) (defun chosen () 0)", "(@::chosen)", "(sb-int:encapsulate '@::chosen 'advice (constantly VALUE))"),
+    code("", "(if (fboundp :@-mode) (funcall :@-mode) 0)", "(setf (fdefinition :@-mode) (constantly VALUE))"),
+    code("", "(if (member :@ sb-ext:*posix-argv*) 1 0)", "(push :@ sb-ext:*posix-argv*)"),
+    code("(defvar *table* (make-hash-table))", "(length (string (hash-table-test @::*table*)))", "(setf @::*table* (make-hash-table :test 'equal))"),
+    code("(defgeneric choose (key) (:method (key) 0)) (defun relay () (funcall (first (list 'choose)) :mode)) (defvar *relay* 'relay)", "(funcall @::*relay*)", "(defmethod @::choose ((key symbol)) VALUE)"),
+    code("(defclass kind (standard-generic-function) ((mode :initform 0)) (:metaclass sb-mop:funcallable-standard-class)) (defgeneric choose () (:generic-function-class kind))", "(slot-value #'@::choose '@::mode)", "(setf (slot-value #'@::choose '@::mode) VALUE)"),
+    code("(defvar *all* (make-array 2 :element-type 'fixnum :initial-contents '(0 1))) (defvar *part* (make-array '(1 1) :element-type 'fixnum :displaced-to *all*))", "(aref @::*part* 0 0)", "(setf @::*part* (make-array '(1 1) :element-type 'fixnum :displaced-to @::*all* :displaced-index-offset 1))"),
+    code("", r#"(if (asdf:registered-system "@-extra") 1 0)"#, r#"(asdf:register-preloaded-system "@-extra")"#),
+    code("", r#"(count "@-extra" (list-all-packages) :key 'package-name :test 'string-equal)"#, "(or (find-package :@-extra) (make-package :@-extra))"),
+    code("(defvar *mode* (make-array 1 :element-type 'bit))", "(if (bit-vector-p @::*mode*) 0 1)", "(setf @::*mode* (make-array 1 :element-type '(unsigned-byte 8)))"),
+    code("(defvar *problem* (make-condition 'simple-error :format-control \"0\"))", "(length (princ-to-string @::*problem*))", "(setf @::*problem* (make-condition 'simple-error :format-control \"VALUE\"))"),
 ];
 
 /// Ways to read an option while compiling: what an earlier file defines, and the form.
@@ -100,6 +121,12 @@ const READERS: &[(&str, &str)] = &[
     ("(defun NAME-helper () READING) (defmacro NAME () (funcall (first (list 'NAME-helper))))", "(NAME)"),
     ("(defgeneric NAME-helper (key) (:method (key) READING)) (defmacro NAME () (NAME-helper 1))", "(NAME)"),
     ("(declaim (inline NAME)) (defun NAME () (eval (@::option)))", "(NAME)"),
+    ("", "#.(funcall (compile nil (list 'lambda () (read-from-string TEXT))))"),
+    ("(define-condition NAME () () (:report (lambda (c s) c (princ READING s))))", "#.(parse-integer (princ-to-string (make-condition 'NAME)))"),
+    ("(defstruct NAME (mode READING))", "#.(NAME-mode #S(NAME))"),
+    ("(defun NAME-a () READING) (defmacro NAME () `(progn ,(funcall (first (list 'NAME-a))) (and nil (NAME-a)) ,(funcall (first (list 'NAME-a)))))", "(NAME)"),
+    ("(define-method-combination NAME () ((all *)) all (list 'quote READING)) (defgeneric NAME () (:method-combination NAME) (:method ()))", "#.(NAME)"),
+    ("(defclass NAME (sb-gray:fundamental-character-input-stream) ()) (defmethod sb-gray:stream-read-char ((it NAME)) (code-char READING))", "#.(char-code (read-char (make-instance 'NAME)))"),
 ];
 
 /// One library's option.

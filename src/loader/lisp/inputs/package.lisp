@@ -7,10 +7,13 @@
    ;; paths.lisp
    #:expand-path #:library-path-p #:portable-path
    ;; hashing.lisp
-   #:*ignore-file-ids* #:*on-reach* #:built-in-symbol-p #:forget-hashes #:hash-of #:hash-octets #:mix #:note-file-id
+   #:*ignore-file-ids* #:*on-reach* #:built-in-instance-p #:built-in-symbol-p #:forget-hashes #:hash-of #:hash-octets
+   #:mix #:note-file-id
    ;; symbols.lisp
    #:*read-packages* #:+all-aspects+ #:+class+ #:+definition+ #:+function+ #:+presence+ #:+properties+ #:+subclasses+
    #:+state+ #:+value+ #:aspect-hash #:combine-aspects #:look-up #:symbol-hash
+   ;; calls.lisp
+   #:*looking-up-functions* #:name-of-call
    ;; queries.lisp
    #:*component* #:adopt-settings #:answer #:compile-functions #:feature-word #:lisp-identity #:settings #:text-of
    ;; snapshots.lisp

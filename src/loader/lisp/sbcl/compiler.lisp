@@ -23,7 +23,7 @@
 (defparameter *compiler-hooks*
   `((:top-level-form sb-c::find-source-paths)
     (:read read-preserving-whitespace ,(internal #:sb-impl #:%read-preserving-whitespace))
-    (:define-package sb-impl::%defpackage)
+    (:name-symbols sb-impl::%defpackage sb-impl::read-token)
     (:describe-source sb-c::debug-source-for-info)
     (:compile-in-memory sb-c:compile-in-lexenv)
     (:eval sb-int:eval-in-lexenv)

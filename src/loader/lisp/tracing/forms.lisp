@@ -19,6 +19,12 @@
                       (if comma-p (walk inner (1+ depth)) (funcall function form)))))))
       (walk form 0))))
 
+(defun note-literal (object)
+  "It may be from #S, which runs the initial forms of the slots."
+  (reach (class-name (class-of object)) :class)
+  (when (and (typep object 'structure-object) (not (built-in-symbol-p (type-of object))))
+    (reach-after-call (default-constructor object))))
+
 (defun note-form (form)
   "For a form that the compiler is given. Returns the stamp that its symbols now have."
   (let ((stamp (incf (tracer-stamp *tracer*))))
@@ -28,7 +34,7 @@
                    (symbol (when (and (symbol-package atom) (not (built-in-symbol-p atom)))
                              (reach atom :mention)
                              (setf (sighting-stamp (sighting atom)) stamp)))
-                   ((or structure-object standard-object) (reach (class-name (class-of atom)) :class))))
+                   ((or structure-object standard-object) (note-literal atom))))
                form)
     stamp))
 
@@ -38,7 +44,8 @@
                  (symbol (reach atom how))
                  (string (note-word atom))
                  ((or number character))
-                 (t (reach-object atom))))
+                 (t (when (typep atom 'structure-object) (note-literal atom))
+                    (reach-object atom))))
              form))
 
 (defun compiler-call-p (operator)

@@ -33,17 +33,23 @@
   (apply original form arguments))
 
 (defun trace-read (original &rest arguments)
-  (let ((*running* (or *running* :reader)))
-    (apply original arguments)))
+  (if (member *running* '(:macro :eval))
+      (let ((values (multiple-value-list (apply original arguments))))
+        ;; A library may do anything with what it has read.
+        (note-all (first values) :data)
+        (search-unvisited)
+        (values-list values))
+      (let ((*running* :reader))
+        (apply original arguments))))
 
 (defun trace-library-call (original &rest arguments)
   "The compiler runs a library's code for a type, a place or a literal object without *MACROEXPAND-HOOK*."
   (let ((*running* (or *running* :macro)))
     (apply original arguments)))
 
-(defun trace-package-definition (original &rest arguments)
-  "It finds symbols only to import or export them, as the reader would."
-  (let ((*running* :reader))
+(defun trace-naming (original &rest arguments)
+  "The reader and DEFPACKAGE find a symbol only to pass it on."
+  (let ((*running* :naming))
     (apply original arguments)))
 
 (defun trace-source-description (original &rest arguments)
@@ -58,18 +64,28 @@
   (let ((*running* :eval) (*evaluating-p* t))
     (apply original form arguments)))
 
+(defun trace-compile (original name &rest definition)
+  (when *running*
+    (note-evaluated (first definition))
+    (search-unvisited))
+  (let ((*evaluating-p* (or *evaluating-p* (and *running* t))))
+    (apply original name definition)))
+
+(defun reading-p ()
+  (member *running* '(:reader :naming)))
+
 (defun trace-intern (original &rest arguments)
   (let ((values (multiple-value-list (apply original arguments))))
     (when *running*
-      (reach (first values) (if (eq *running* :reader) :constant :data))
+      (reach (first values) (if (reading-p) :constant :data))
       (search-unvisited))
     (values-list values)))
 
 (defun trace-find-symbol (original name &optional (package *package*))
   (multiple-value-bind (symbol status) (funcall original name package)
-    (when (and *running* (not (eq *running* :reader)))
+    (when (and *running* (not (eq *running* :naming)))
       (let ((package (let ((*tracer* nil)) (find-package (if (consp package) (car package) package)))))
-        (cond (status (reach symbol :data)
+        (cond (status (reach symbol (if (reading-p) :constant :data))
                       ;; A macro that makes up a name asks whether it is free.
                       (when (and (eq *running* :macro) (not (built-in-symbol-p symbol))
                                  (not (sighting-stamp (sighting symbol))))
@@ -84,7 +100,7 @@
     (let ((name (if package (package-name package) (copy-seq (string designator)))))
       (when (and name (not (equal name "KEYWORD")))
         (note-package :package name)
-        (when (and (not (eq *running* :reader)) (not (eq package *package*)) (not *compiled-package*))
+        (when (and (not (reading-p)) (not (eq package *package*)) (not *compiled-package*))
           (note-package :exports name)))))
   package)
 
@@ -99,10 +115,16 @@
   (let ((*running* nil))
     (apply original arguments)))
 
+(defun call-hook (name)
+  (lambda (original &rest arguments)
+    (let ((call (and (library-running-p) (name-of-call name arguments))))
+      (when call (note-first-query :call call)))
+    (apply original arguments)))
+
 (defun hooks ()
   "Each as (FUNCTION-NAME . HOOK)."
   (let ((for-events `((:top-level-form . trace-top-level-form) (:read . trace-read) (:eval . trace-eval)
-                      (:define-package . trace-package-definition) (:describe-source . trace-source-description)
+                      (:name-symbols . trace-naming) (:describe-source . trace-source-description)
                       (:call-library . trace-library-call)
                       (:intern . trace-intern) (:find-symbol . trace-find-symbol)
                       (:find-package . trace-find-package) (:find-cached-package . trace-find-cached-package)
@@ -111,6 +133,8 @@
               for hook = (cdr (assoc event for-events))
               when hook append (loop for name in names when name collect (cons name hook)))
       (gentemp . trace-gentemp)
+      (compile . trace-compile)
+      ,@(loop for name in *looking-up-functions* collect (cons name (call-hook name)))
       (asdf:find-system . ,(query-hook :system #'asdf:coerce-name))
       (asdf:component-loaded-p . ,(query-hook :loaded-system #'asdf:coerce-name))
       ,@(machine-hooks))))
@@ -132,7 +156,7 @@
          (*ignores-machine-p* (part-of-asdf-p (asdf:component-system component)))
          (*tracer* (make-tracer))
          (previous-hook *macroexpand-hook*))
-    (when *ignores-machine-p* (flag :files))
+    (when *ignores-machine-p* (flag :files) (flag :part-of-asdf))
     (note-query :settings)
     (note-query :methods)
     (note-query :syntax syntax)

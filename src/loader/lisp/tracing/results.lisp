@@ -4,13 +4,7 @@
 
 (defun read-aspects (symbol sighting tracer)
   "A symbol that had no function was not called, and only code that asks can have noticed that."
-  (logandc2 (logior (sighting-aspects sighting)
-                    (if (and (sighting-constant-p sighting)
-                             (if (eql (getf (sighting-hashes sighting) +function+) 0)
-                                 (flagged-p :fboundp tracer)
-                                 (not (generic-functions-of symbol))))
-                        +function+
-                        0))
+  (logandc2 (sighting-aspects sighting)
             (if (or (sighting-uncalled-p sighting)
                     (and (eql (getf (sighting-hashes sighting) +function+) 0)
                          (not (sighting-named-in-call-p sighting))

@@ -44,10 +44,19 @@
   '(*print-array* *print-circle* *print-gensym* *print-length* *print-level* *print-lines* *print-right-margin*)
   "The Lisp's own variables that count for code that names them. Those that count for every file are in SETTINGS.")
 
+(defparameter *process-variables* '(sb-ext:*posix-argv* uiop:*command-line-arguments* asdf:*central-registry*)
+  "Likewise, but not for ASDF's own code.")
+
+(defun counts-as-variable-p (symbol)
+  (or (member symbol *printer-variables*)
+      (and (member symbol *process-variables*) (not (flagged-p :part-of-asdf *tracer*)))))
+
 (defun first-hashes (symbol)
   (let ((*on-reach* nil) (*tracer* nil))
-    (loop for aspect in (cond ((or (eq symbol *gentemp-counter-name*) (member symbol *printer-variables*))
+    (loop for aspect in (cond ((or (eq symbol *gentemp-counter-name*)
+                                   (member symbol *printer-variables*) (member symbol *process-variables*))
                                (list +value+))
+                              ((keywordp symbol) (list +properties+ +function+))
                               ((built-in-symbol-p symbol) (list +properties+))
                               (t (list +definition+ +properties+ +value+ +function+ +class+ +subclasses+)))
           collect aspect
@@ -71,7 +80,8 @@
 (defun note-built-in (symbol how)
   "The few that let code read more than it names."
   (when (member symbol *chance-functions*) (flag :chance))
-  (when (member symbol *printer-variables*) (note-aspects symbol +value+))
+  (when (counts-as-variable-p symbol) (note-aspects symbol +value+))
+  (when (keywordp symbol) (note-aspects symbol +function+))
   (case symbol
     ((*features* uiop:featurep) (flag :features))
     (*modules* (when (eq how :variable) (flag :modules)))
@@ -79,8 +89,7 @@
     (sb-mop:class-direct-subclasses (flag :subclasses))
     ((make-instance make-condition allocate-instance) (flag :instances))
     (sb-mop:class-prototype (flag :prototypes))
-    (fboundp (flag :fboundp) (flag :survives-undefined))
-    ((undefined-function ignore-errors handler-case) (flag :survives-undefined))
+    ((fboundp undefined-function ignore-errors handler-case) (flag :survives-undefined))
     ((find-method compute-applicable-methods sb-mop:generic-function-methods) (flag :methods))
     (gentemp (sighting *gentemp-counter-name*))))
 
@@ -101,21 +110,23 @@
                                     ((:call :operator) (logior mentioned +function+))
                                     (:class (logior mentioned +class+))
                                     (:data +all-aspects+)))
-             (when (eq how :call)
-               (setf (sighting-named-in-call-p (sighting symbol)) t))
+             ;; Code can call a symbol that it only holds.
              (when (and (member how '(:constant :variable))
                         (not (shiftf (sighting-constant-p (sighting symbol)) t))
-                        (not (flagged-p :over *tracer*)) (generic-functions-of symbol))
+                        (not (and (flagged-p :over *tracer*) (generic-functions-of symbol))))
                (note-aspects symbol +function+)))
             ((not (eq how :mention))
              (note-built-in symbol how)
              (when (and (member how '(:data :constant :variable)) (not (member symbol '(nil t))))
-               (note-aspects symbol +properties+)))))))
+               (note-aspects symbol +properties+))))
+      (when (and (eq how :call) (or (keywordp symbol) (not (built-in-symbol-p symbol))))
+        (setf (sighting-named-in-call-p (sighting symbol)) t)))))
 
 (defun generic-functions-of (symbol)
-  "Its function and its SETF function. NIL unless all that it has are generic."
+  "Its function and its SETF function. NIL unless all that it has are generic, and hold nothing but their methods."
   (let ((functions (loop for name in (list symbol (list 'setf symbol)) when (fboundp name) collect (fdefinition name))))
-    (and (every (lambda (function) (typep function 'generic-function)) functions) functions)))
+    (and (every (lambda (function) (and (typep function 'generic-function) (built-in-instance-p function))) functions)
+         functions)))
 
 (defun note-called (symbol)
   (setf (sighting-uncalled-p (sighting symbol)) nil)
@@ -124,17 +135,16 @@
 
 (defun watch-for-calls (symbol functions)
   "Unrelated libraries add methods to the same generic function, so one counts only if it is really called."
-  (let ((tracer *tracer*))
+  (let ((tracer *tracer*) (thread sb-thread:*current-thread*))
     (setf (sighting-uncalled-p (sighting symbol)) t)
     (dolist (function functions)
       (if (gethash function (tracer-traps tracer))
           (note-called symbol)
-          (setf (gethash function (tracer-traps tracer))
-                (cons symbol (trap-next-call function (lambda ()
-                                                        (when (eq *tracer* tracer)
-                                                          (note-called symbol)
-                                                          (search-unvisited)
-                                                          t)))))))))
+          (flet ((spring ()
+                   ;; Another thread only removes the trap, and the call is noted at the end.
+                   (cond ((not (eq thread sb-thread:*current-thread*)))
+                         ((eq *tracer* tracer) (note-called symbol) (search-unvisited) t))))
+            (setf (gethash function (tracer-traps tracer)) (cons symbol (trap-next-call function #'spring))))))))
 
 (defun remove-traps ()
   "A trap that has gone may have missed a call."
@@ -156,6 +166,14 @@
                        ((and generic (not (named-by-code-p (sighting symbol))))
                         (setf (sighting-uncalled-p (sighting symbol)) t))
                        (t (ignore-errors (aspect-hash symbol aspect)))))))))
+
+(defun reach-after-call (name)
+  "For a function that has run already, so that it is too late to watch the generic functions behind it."
+  (search-unvisited)
+  (flag :over)
+  (reach name :call)
+  (search-unvisited)
+  (setf (tracer-flags *tracer*) (remove :over (tracer-flags *tracer*))))
 
 (defun reach-object (object)
   "For a function that is about to run, or an object that the compiler is given."
@@ -179,8 +197,8 @@
           (t (setf (gethash (list kind (package-name package)) (tracer-queries *tracer*)) nil)))))
 
 (defun further-aspects (symbol sighting)
-  "Code can call a symbol that it only holds. One that has shown up in an expansion is taken for part of a template:
-its own function counts, but not all that this could reach."
+  "A symbol that code holds and that has shown up in an expansion is taken for part of a template, whose value and class
+do not count."
   (let ((held-p (sighting-constant-p sighting)))
     (flet ((of-class (aspect read-p)
              (if (and read-p (find-class symbol nil)) aspect 0)))
