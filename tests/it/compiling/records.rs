@@ -155,6 +155,19 @@ fn what_compiling_has_changed_in_the_users_lisp_is_there_at_a_later_load() {
 }
 
 #[test]
+fn a_keywords_property_counts_as_it_was_before_the_file_changed_it() {
+    let base = "(defvar *mode* 0) (defmacro here () `'(,(incf (get :count '*mode* 0)) ,*mode*))";
+    let p = using(&[logged("base", &[], base, "1"), top()]);
+    let first = ["(asdf:load-system :base)", "(setf base:*mode* 7)"];
+    assert_eq!(p.value_of("top", &first), "(1 7)");
+    let counted = [&first[..], &["(setf (get :count 'base:*mode*) 1)"]].concat();
+    assert_eq!(p.value_of("top", &counted), "(2 7)");
+    p.take_compiled();
+    assert_eq!(p.value_of("top", &counted), "(2 7)");
+    assert_eq!(p.take_compiled(), NOTHING);
+}
+
+#[test]
 fn what_a_dependency_reads_as_it_loads_and_any_way_to_the_environment_count() {
     let from_file = r#"(uiop:read-file-form (merge-pathnames ".baserc" (user-homedir-pathname)))"#;
     let posix = logged(

@@ -11,7 +11,8 @@
    #:mix #:note-file-id
    ;; symbols.lisp
    #:*read-packages* #:+all-aspects+ #:+class+ #:+definition+ #:+function+ #:+presence+ #:+properties+ #:+subclasses+
-   #:+state+ #:+value+ #:aspect-hash #:combine-aspects #:look-up #:symbol-hash
+   #:+state+ #:+value+ #:aspect-hash #:combine-aspects #:combine-properties #:look-up #:property-hashes
+   #:symbol-hash
    ;; calls.lisp
    #:*looking-up-functions* #:name-of-call
    ;; queries.lisp

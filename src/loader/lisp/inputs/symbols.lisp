@@ -43,14 +43,23 @@
 
 (defvar *read-packages* t "The names of the packages whose symbols a compilation has met, or T for all.")
 
-(defun properties (symbol)
+(defun read-indicator-p (indicator)
   "Any library may put a property on a keyword or on one of the Lisp's symbols, under an indicator of its own."
-  (if (and (symbol-plist symbol) (listp *read-packages*) (built-in-symbol-p symbol))
-      (loop for (indicator value) on (symbol-plist symbol) by #'cddr
-            when (or (not (symbolp indicator)) (not (symbol-package indicator)) (built-in-symbol-p indicator)
-                     (member (package-name (symbol-package indicator)) *read-packages* :test #'string=))
-              collect indicator and collect value)
-      (symbol-plist symbol)))
+  (or (eq *read-packages* t)
+      (not (symbolp indicator)) (not (symbol-package indicator)) (built-in-symbol-p indicator)
+      (member (package-name (symbol-package indicator)) *read-packages* :test #'string=)))
+
+(defun property-hashes (symbol)
+  "Each property of a built-in SYMBOL that can have been read, as (INDICATOR . HASH)."
+  (loop for (indicator value) on (symbol-plist symbol) by #'cddr
+        when (read-indicator-p indicator) collect (cons indicator (hash-of (list indicator value)))))
+
+(defun combine-properties (hashes)
+  "One hash for those of the PROPERTY-HASHES that can have been read."
+  (let ((combined 0))
+    (loop for (indicator . hash) in hashes
+          when (read-indicator-p indicator) do (setf combined (mix combined hash)))
+    combined))
 
 (defun function-named (name)
   (and (fboundp name) (not (and (symbolp name) (macro-function name))) (fdefinition name)))
@@ -66,7 +75,10 @@
     (cond ((= aspect +definition+)
            (let* ((facts (compiler-knowledge symbol)) (class (getf facts :class)))
              (unless-empty (if class (cons (class-outline class) facts) facts) :mention)))
-          ((= aspect +properties+) (unless-empty (properties symbol)))
+          ((= aspect +properties+)
+           (if (and (symbol-plist symbol) (built-in-symbol-p symbol))
+               (combine-properties (property-hashes symbol))
+               (unless-empty (symbol-plist symbol))))
           ((= aspect +value+) (if (boundp symbol) (hash-of (symbol-value symbol)) 0))
           ((= aspect +function+)
            (let ((reader (function-named symbol)) (writer (function-named (list 'setf symbol))))

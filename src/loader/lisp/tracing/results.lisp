@@ -24,7 +24,7 @@
 Which properties of a built-in symbol count is known only at the end."
   (let ((hashes (copy-list (sighting-hashes sighting))))
     (if (built-in-symbol-p symbol)
-        (setf (getf hashes +properties+) (aspect-hash symbol +properties+))
+        (setf (getf hashes +properties+) (combine-properties (sighting-properties sighting)))
         (setf (getf hashes +presence+) 1))
     hashes))
 

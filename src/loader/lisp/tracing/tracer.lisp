@@ -20,8 +20,9 @@
   (stamp 0)
   (flags '()))
 
-(defstruct (sighting (:constructor make-sighting (hashes)))
+(defstruct (sighting (:constructor make-sighting (hashes properties)))
   hashes                                ; A plist from each aspect to its first hash.
+  properties                            ; The first hash of each, for a built-in symbol.
   (aspects 0)                           ; Those that were read.
   (stamp nil)                           ; Of the last form that held the symbol. NIL if none did.
   (uncalled-p nil)                      ; Whether it is a generic function that could have been called, and was not.
@@ -62,10 +63,14 @@
           collect aspect
           collect (or (ignore-errors (aspect-hash symbol aspect)) 1))))
 
+(defun first-properties (symbol)
+  (let ((*on-reach* nil) (*tracer* nil))
+    (and (symbol-plist symbol) (built-in-symbol-p symbol) (ignore-errors (property-hashes symbol)))))
+
 (defun sighting (symbol)
   (let ((table (tracer-symbols *tracer*)))
     (or (gethash symbol table)
-        (setf (gethash symbol table) (make-sighting (first-hashes symbol))))))
+        (setf (gethash symbol table) (make-sighting (first-hashes symbol) (first-properties symbol))))))
 
 (defun note-aspects (symbol aspects)
   "Counts ASPECTS of SYMBOL as read, and so all that they lead to."
