@@ -30,11 +30,13 @@ pub struct WorkerId(u64);
 /// Gets each message of a worker, and `None` when that has ended.
 pub type Listener = Arc<dyn Fn(WorkerId, Option<FromWorker>) + Send + Sync>;
 
-/// Whether a later job can begin with the same systems loaded as this one, at the cost of a fork.
-#[derive(Clone, Copy)]
-pub enum Start {
-    Kept,
-    GivenUp,
+/// Which states on the way to a job a later one can begin with. Each costs a fork, and a place in the stack.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Keep {
+    /// What the worker held before, what it holds after each slow system, and the whole list.
+    Stages,
+    WholeList,
+    Nothing,
 }
 
 struct Worker<Job> {
@@ -75,9 +77,11 @@ impl<Job> Worker<Job> {
         let _ = self.input.send(format!("{:010}{text}", text.len()));
     }
 
-    /// Goes on in a copy of the top process, so that a later job can start from what that holds now.
-    fn fork(&mut self) {
-        if self.forks.len() < HIGHEST_STACK && self.forks.last() != Some(&self.loaded.len()) {
+    /// Goes on in a copy of the top process, so that a later job can start from what that holds now. The first
+    /// process always forks, since it must stay clean.
+    fn fork_if(&mut self, is_wanted: bool) {
+        let is_new = self.forks.last() != Some(&self.loaded.len());
+        if self.forks.is_empty() || is_wanted && is_new && self.forks.len() < HIGHEST_STACK {
             self.forks.push(self.loaded.len());
             self.say(&ToWorker::Fork(()));
         }
@@ -189,6 +193,7 @@ impl<Job> Workers<Job> {
         loads: &[Sha256],
         describe: impl Fn(usize) -> WorkerSystem<'a>,
         is_slow_to_load: impl Fn(usize) -> bool,
+        keep: Keep,
     ) {
         let Some(worker) = self.live.get_mut(&id) else {
             return;
@@ -199,23 +204,19 @@ impl<Job> Workers<Job> {
         }
         worker.loaded.truncate(kept);
         for (place, hash) in loads.iter().enumerate().skip(kept) {
-            if place == kept || is_slow_to_load(place - 1) {
-                worker.fork();
-            }
+            let is_stage = place == kept || is_slow_to_load(place - 1);
+            worker.fork_if(keep == Keep::Stages && is_stage);
             worker.loaded.push(*hash);
             worker.say(&ToWorker::Load(describe(place)));
         }
     }
 
     /// Has a worker compile `targets` in a fork that ends with them.
-    pub fn compile(&mut self, id: WorkerId, job: Job, targets: &[WorkerSystem], start: Start) {
+    pub fn compile(&mut self, id: WorkerId, job: Job, targets: &[WorkerSystem], keep: Keep) {
         let Some(worker) = self.live.get_mut(&id) else {
             return;
         };
-        // The first process of a stack never loads anything.
-        if matches!(start, Start::Kept) || worker.forks.is_empty() {
-            worker.fork();
-        }
+        worker.fork_if(keep != Keep::Nothing);
         for target in targets {
             worker.say(&ToWorker::Define(target));
         }

@@ -10,7 +10,7 @@ use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::Id;
 use crate::compile::deciding::loads::{Loads, is_slow_to_load};
 use crate::compile::lisps::protocol::WorkerSetup;
-use crate::compile::lisps::workers::{Start, WorkerId};
+use crate::compile::lisps::workers::{Keep, WorkerId};
 use crate::compile::stored::contents::hash_sources;
 use crate::compile::stored::fasl::Origin;
 use crate::compile::stored::staging::Staged;
@@ -150,10 +150,12 @@ impl Session<'_> {
             sources: hash_sources(&self.graph[id].system),
             compiled: None,
         };
-        // Another job may need the same systems, but none needs a part of all earlier ones.
-        let start = match kind {
-            Loads::Dependencies | Loads::Batch(_) => Start::Kept,
-            Loads::Earlier(..) => Start::GivenUp,
+        // No job needs a part of all earlier libraries. But the next may need them without this one's result, if the
+        // client turns that down too.
+        let keep = match kind {
+            Loads::Dependencies | Loads::Batch(_) => Keep::Stages,
+            Loads::Earlier(..) if self.states[id.0].rejected.is_empty() => Keep::Nothing,
+            Loads::Earlier(..) => Keep::WholeList,
         };
         let job = Job {
             targets: ids.iter().map(target).collect(),
@@ -176,8 +178,8 @@ impl Session<'_> {
             .iter()
             .map(|target| for_worker(&self.graph[target.id], Some(&target.staged)))
             .collect();
-        self.workers.load(worker, hashes, describe, is_slow);
-        self.workers.compile(worker, job, &targets, start);
+        self.workers.load(worker, hashes, describe, is_slow, keep);
+        self.workers.compile(worker, job, &targets, keep);
     }
 
     /// Those that can be compiled right after `first`. One that waits for it is unlikely to be in the cache either.
