@@ -409,8 +409,8 @@ fn random_libraries_behave_as_if_asdf_alone_had_compiled_them() {
 fn each_way_to_hold_an_option_counts_however_it_is_read() {
     let is_long_run = std::env::var_os("QLOT_TEST_SEEDS").is_some();
     let graph = |(number, holder): (usize, &'static Holder)| {
-        // These reads are seen only as they happen, so it matters most who runs the code.
-        let marks = ["find-symbol", "find-package", "choose"];
+        // These reads are seen only as they happen, or only by what the code calls, so it matters most who runs it.
+        let marks = ["find-symbol", "(find-package :@-", "choose", "direct-slots"];
         let is_seen_late = marks.iter().any(|mark| holder.reading.contains(mark));
         let readers = match is_long_run || is_seen_late {
             true => READERS.len(),

@@ -92,7 +92,9 @@
     (*modules* (when (eq how :variable) (flag :modules)))
     ((*compile-file-truename* *compile-file-pathname* uiop:current-lisp-file-pathname) (flag :own-path))
     (sb-mop:class-direct-subclasses (flag :subclasses))
-    ((make-instance make-condition allocate-instance) (flag :instances))
+    ((make-instance make-condition allocate-instance sb-mop:class-direct-slots sb-mop:class-slots
+      sb-mop:class-direct-default-initargs sb-mop:class-default-initargs)
+     (flag :classes))
     (sb-mop:class-prototype (flag :prototypes))
     ((fboundp undefined-function ignore-errors handler-case) (flag :survives-undefined))
     ((find-method compute-applicable-methods sb-mop:generic-function-methods) (flag :methods))
@@ -209,7 +211,7 @@ do not count."
              (if (and read-p (find-class symbol nil)) aspect 0)))
       (logior (if (and held-p (not (sighting-stamp sighting))) +all-aspects+ 0)
               (of-class +subclasses+ (flagged-p :subclasses *tracer*))
-              (of-class +class+ (or (flagged-p :prototypes *tracer*) (and held-p (flagged-p :instances *tracer*))))))))
+              (of-class +class+ (or (flagged-p :prototypes *tracer*) (and held-p (flagged-p :classes *tracer*))))))))
 
 (defun reach-the-rest ()
   (loop (search-unvisited)
