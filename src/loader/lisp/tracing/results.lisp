@@ -2,7 +2,7 @@
 
 (in-package #:qlot-loader/tracing)
 
-(defun read-aspects (symbol sighting tracer)
+(defun read-aspects (sighting tracer)
   "A symbol that had no function was not called, and only code that asks can have noticed that."
   (logandc2 (sighting-aspects sighting)
             (if (or (sighting-uncalled-p sighting)
@@ -36,7 +36,7 @@ Which properties of a built-in symbol count is known only at the end."
     (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
           for hashes = (recordable-hashes symbol sighting)
           for recordable = (loop for (aspect) on hashes by #'cddr sum aspect)
-          for aspects = (logand recordable (read-aspects symbol sighting tracer))
+          for aspects = (logand recordable (read-aspects sighting tracer))
           when (and (symbol-package symbol) (plusp aspects))
             do (push (list (symbol-name symbol) aspects (combine-aspects aspects (lambda (one) (getf hashes one))))
                      (gethash (package-name (symbol-package symbol)) by-package)))
@@ -64,7 +64,7 @@ NEW-P says that it meant nothing. No other Lisp must repeat a first value that c
   (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
         for hashes = (sighting-hashes sighting)
         for aspects = (loop for (aspect hash) on hashes by #'cddr
-                            when (and (logtest aspect (read-aspects symbol sighting tracer))
+                            when (and (logtest aspect (read-aspects sighting tracer))
                                       (not (eql hash (ignore-errors (aspect-hash symbol aspect)))))
                               sum aspect)
         for new-p = (loop for (nil hash) on hashes by #'cddr always (eql hash 0))
