@@ -232,10 +232,14 @@ fn two_libraries_compile_at_once_and_the_user_is_told_unless_silent() {
 #[test]
 fn many_small_libraries_each_get_a_clean_worker() {
     let names: Vec<_> = ('a'..='p').map(|letter| format!("lib-{letter}")).collect();
-    let others = "#.(count-if (lambda (package) (search \"LIB-\" (package-name package))) (list-all-packages))";
-    let p = using(&Vec::from_iter(
-        names.iter().map(|name| logged(name, &[], "", others)),
-    ));
+    let library = |name: &String| {
+        let alone = format!(
+            r#"(eval-when (:compile-toplevel) (assert (not (search "LIB-" (princ-to-string *features*)))))
+               (push :{name} *features*)"#
+        );
+        logged(name, &[], &alone, "1")
+    };
+    let p = using(&Vec::from_iter(names.iter().map(library)));
     p.qlot("compile")
         .says(&["16 systems compiled"])
         .is_silent_on("Not shared");
