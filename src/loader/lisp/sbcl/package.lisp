@@ -7,7 +7,7 @@
    ;; compiler.lisp
    #:*chance-functions* #:*compiler-hooks* #:*gentemp-counter-name* #:*setting-variables* #:build-identity
    #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:nonstandard-syntax
-   #:unwrap #:wrap
+   #:unwrap #:use-plain-constructors #:wrap
    ;; objects.lisp
    #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:code-variables
    #:condition-reporter #:default-constructor #:external-symbol-count #:function-name #:function-position

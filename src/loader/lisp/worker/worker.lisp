@@ -81,6 +81,7 @@
   (asdf/session:with-asdf-session ()
     (asdf/forcing:make-forcing :performable-p t)
     (warm-up (getf *setup* :own-folder))
+    (use-plain-constructors)
     (install-guards)
     (sb-ext:gc)
     (handler-bind ((warning (lambda (condition)
