@@ -55,11 +55,8 @@
         when (read-indicator-p indicator) collect (cons indicator (hash-of (list indicator value)))))
 
 (defun combine-properties (hashes)
-  "One hash for those of the PROPERTY-HASHES that can have been read."
-  (let ((combined 0))
-    (loop for (indicator . hash) in hashes
-          when (read-indicator-p indicator) do (setf combined (mix combined hash)))
-    combined))
+  "One hash for the result of PROPERTY-HASHES."
+  (reduce #'mix hashes :key #'cdr :initial-value 0))
 
 (defun function-named (name)
   (and (fboundp name) (not (and (symbolp name) (macro-function name))) (fdefinition name)))

@@ -156,7 +156,7 @@
          (*ignores-machine-p* (part-of-asdf-p (asdf:component-system component)))
          (*tracer* (make-tracer))
          (previous-hook *macroexpand-hook*))
-    (when *ignores-machine-p* (flag :files) (flag :part-of-asdf))
+    (when *ignores-machine-p* (flag :files))
     (note-query :settings)
     (note-query :methods)
     (note-query :syntax syntax)

@@ -5,7 +5,6 @@
 (defvar *running* nil
   "Whose code runs: a library's :MACRO, a form under :EVAL, the :READER with its macros, a library's :LOAD, or with NIL
 the Lisp's. While the Lisp is :NAMING, it only turns names into symbols.")
-(defvar *ignores-machine-p* nil)
 (defvar *written* '() "The files that this compilation has written.")
 
 (defun part-of-asdf-p (system)

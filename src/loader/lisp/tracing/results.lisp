@@ -24,7 +24,8 @@
 Which properties of a built-in symbol count is known only at the end."
   (let ((hashes (copy-list (sighting-hashes sighting))))
     (if (built-in-symbol-p symbol)
-        (setf (getf hashes +properties+) (combine-properties (sighting-properties sighting)))
+        (setf (getf hashes +properties+)
+              (combine-properties (remove-if-not #'read-indicator-p (sighting-properties sighting) :key #'car)))
         (setf (getf hashes +presence+) 1))
     hashes))
 

@@ -30,6 +30,7 @@
   (constant-p nil))                     ; Whether code that can have run holds it.
 
 (defvar *tracer* nil "That of the compilation that this thread is in.")
+(defvar *ignores-machine-p* nil "True while a part of ASDF is compiled.")
 
 (defun flag (name)
   (pushnew name (tracer-flags *tracer*)))
@@ -49,28 +50,28 @@
   "Likewise, but not for ASDF's own code.")
 
 (defun counts-as-variable-p (symbol)
-  (or (member symbol *printer-variables*)
-      (and (member symbol *process-variables*) (not (flagged-p :part-of-asdf *tracer*)))))
+  (or (member symbol *printer-variables*) (and (not *ignores-machine-p*) (member symbol *process-variables*))))
 
-(defun first-hashes (symbol)
-  (let ((*on-reach* nil) (*tracer* nil))
-    (loop for aspect in (cond ((or (eq symbol *gentemp-counter-name*)
-                                   (member symbol *printer-variables*) (member symbol *process-variables*))
-                               (list +value+))
-                              ((keywordp symbol) (list +properties+ +function+))
-                              ((built-in-symbol-p symbol) (list +properties+))
-                              (t (list +definition+ +properties+ +value+ +function+ +class+ +subclasses+)))
-          collect aspect
-          collect (or (ignore-errors (aspect-hash symbol aspect)) 1))))
+(defun aspects-that-can-count (symbol)
+  "The cache's keys cover the others."
+  (cond ((or (eq symbol *gentemp-counter-name*) (counts-as-variable-p symbol)) (list +value+))
+        ((keywordp symbol) (list +properties+ +function+))
+        ((built-in-symbol-p symbol) (list +properties+))
+        (t (list +definition+ +properties+ +value+ +function+ +class+ +subclasses+))))
 
-(defun first-properties (symbol)
-  (let ((*on-reach* nil) (*tracer* nil))
-    (and (symbol-plist symbol) (built-in-symbol-p symbol) (ignore-errors (property-hashes symbol)))))
+(defun first-sighting (symbol)
+  (let* ((*on-reach* nil) (*tracer* nil)
+         (properties (and (symbol-plist symbol) (built-in-symbol-p symbol) (ignore-errors (property-hashes symbol)))))
+    (make-sighting (loop for aspect in (aspects-that-can-count symbol)
+                         collect aspect
+                         collect (if (and properties (= aspect +properties+))
+                                     (combine-properties properties)
+                                     (or (ignore-errors (aspect-hash symbol aspect)) 1)))
+                   properties)))
 
 (defun sighting (symbol)
   (let ((table (tracer-symbols *tracer*)))
-    (or (gethash symbol table)
-        (setf (gethash symbol table) (make-sighting (first-hashes symbol) (first-properties symbol))))))
+    (or (gethash symbol table) (setf (gethash symbol table) (first-sighting symbol)))))
 
 (defun note-aspects (symbol aspects)
   "Counts ASPECTS of SYMBOL as read, and so all that they lead to."
