@@ -31,6 +31,7 @@
 
 (defvar *tracer* nil "That of the compilation that this thread is in.")
 (defvar *ignores-machine-p* nil "True while a part of ASDF is compiled.")
+(defvar *too-late-to-watch-p* nil "True while code is searched that may have run already.")
 
 (defun flag (name)
   (pushnew name (tracer-flags *tracer*)))
@@ -121,7 +122,7 @@
              ;; Code can call a symbol that it only holds.
              (when (and (member how '(:constant :variable))
                         (not (shiftf (sighting-constant-p (sighting symbol)) t))
-                        (not (and (flagged-p :over *tracer*) (generic-functions-of symbol))))
+                        (not (and *too-late-to-watch-p* (generic-functions-of symbol))))
                (note-aspects symbol +function+)))
             ((not (eq how :mention))
              (note-built-in symbol how)
@@ -169,8 +170,8 @@
           do (destructuring-bind (symbol . aspect) (pop (tracer-unvisited *tracer*))
                (let ((generic (and (= aspect +function+) (not (flagged-p :methods *tracer*))
                                    (generic-functions-of symbol))))
-                 (cond ((and generic (not (flagged-p :over *tracer*))) (watch-for-calls symbol generic))
-                       ;; It is too late to watch. But only data leads here, from code that is unlikely to have run.
+                 (cond ((and generic (not *too-late-to-watch-p*)) (watch-for-calls symbol generic))
+                       ;; Only data leads here, from code that is unlikely to have run.
                        ((and generic (not (named-by-code-p (sighting symbol))))
                         (setf (sighting-uncalled-p (sighting symbol)) t))
                        (t (ignore-errors (aspect-hash symbol aspect)))))))))
@@ -178,10 +179,9 @@
 (defun reach-after-call (name)
   "For a function that has run already, so that it is too late to watch the generic functions behind it."
   (search-unvisited)
-  (flag :over)
-  (reach name :call)
-  (search-unvisited)
-  (setf (tracer-flags *tracer*) (remove :over (tracer-flags *tracer*))))
+  (let ((*too-late-to-watch-p* t))
+    (reach name :call)
+    (search-unvisited)))
 
 (defun reach-object (object)
   "For a function that is about to run, or an object that the compiler is given."
@@ -227,14 +227,17 @@ do not count."
   (format nil " ~{~A ~}" (loop for (word next) on (sort (mapcar #'string-upcase words) #'string<)
                                unless (equal word next) collect word)))
 
-(defun finish-tracing ()
-  (flag :over)
+(defun note-unseen-calls ()
   (let ((missed (remove-traps)))
     (loop for symbol being the hash-keys of (tracer-symbols *tracer*) using (hash-value sighting)
           when (and (sighting-uncalled-p sighting) (or (flagged-p :methods *tracer*) (member symbol missed)))
             collect symbol into called
-          finally (mapc #'note-called called)))
-  (reach-the-rest)
+          finally (mapc #'note-called called))))
+
+(defun finish-tracing ()
+  (let ((*too-late-to-watch-p* t))
+    (note-unseen-calls)
+    (reach-the-rest))
   (let ((*features* (tracer-features *tracer*))
         (*modules* (tracer-modules *tracer*))
         (words (loop for word being the hash-keys of (tracer-words *tracer*) collect word)))
