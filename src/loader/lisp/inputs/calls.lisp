@@ -12,8 +12,7 @@
 (defun name-of-argument (object)
   "Plain data by which another Lisp can find OBJECT. NIL if there is none, or if it may be a path of this machine."
   (flet ((by-symbol (kind symbol)
-           (and (symbolp symbol) (symbol-package symbol)
-                (list kind (package-name (symbol-package symbol)) (symbol-name symbol)))))
+           (and (symbolp symbol) (symbol-package symbol) (cons kind (symbol-names symbol)))))
     (typecase object
       (symbol (by-symbol :symbol object))
       (string (and (not (find #\/ object)) (list :string (copy-seq object))))

@@ -162,9 +162,13 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
     (dolist (slot (own-slots object) hash)
       (setf hash (mix hash (if (consp slot) (hash-part (cdr slot) depth :data) 0))))))
 
+(defun without-setf (name)
+  "The symbol if NAME is (SETF SYMBOL), and otherwise NAME."
+  (if (typep name '(cons (eql setf) (cons symbol))) (second name) name))
+
 (defun built-in-name-p (name)
   "NAME is a function's."
-  (let ((symbol (if (typep name '(cons (eql setf) cons)) (second name) name)))
+  (let ((symbol (without-setf name)))
     (and (symbolp symbol) (built-in-symbol-p symbol))))
 
 (defun hash-generic-function (function depth)

@@ -31,8 +31,7 @@
     (labels ((take (object path)
                (typecase object
                  ((or null (eql t) rational character string) object)
-                 (symbol (list :symbol (and (symbol-package object) (package-name (symbol-package object)))
-                               (symbol-name object)))
+                 (symbol (cons :symbol (symbol-names object)))
                  (t (multiple-value-bind (parts kind) (parts-of object)
                       (cond ((member object path) (list :opaque 0))
                             ((or (null kind) (minusp (decf budget)) (nthcdr 1000 path)) (list :opaque (hash-of object)))

@@ -99,6 +99,10 @@
     (declare (dynamic-extent #'hash))
     (combine-aspects aspects #'hash)))
 
+(defun symbol-names (symbol)
+  "A list of the arguments with which LOOK-UP finds SYMBOL. The package's name is NIL if it has none."
+  (list (and (symbol-package symbol) (package-name (symbol-package symbol))) (symbol-name symbol)))
+
 (defun look-up (package name)
   "Returns the symbol, and whether it exists. PACKAGE is a package or its name, which no local nickname can hide."
   (let ((package (if (stringp package) (let ((*package* (symbol-package 'list))) (find-package package)) package)))

@@ -105,7 +105,7 @@
 (defun reach (name how)
   "Notes a symbol, a function's name or a string that the compilation has come to. HOW is as for *ON-REACH*, or
 :OPERATOR for the head of a list in a form, which may as well be a variable that is being bound."
-  (let ((symbol (if (typep name '(cons (eql setf) (cons symbol))) (second name) name))
+  (let ((symbol (without-setf name))
         (mentioned (logior +definition+ +properties+)))
     (when (stringp name) (note-word name))
     (when (and (symbolp symbol) (symbol-package symbol))
