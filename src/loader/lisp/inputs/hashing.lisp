@@ -21,7 +21,8 @@
 (defvar *on-reach* nil
   "If set, it is called with each name that an object leads to, and with how: in :DATA, as a :CONSTANT of code, as one
 that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION. It also gets the strings of code.")
-(defvar *ignore-file-ids* nil "If true, functions of the same name and content are equal whatever file they are from.")
+(defvar *ignore-origins* nil
+  "If true, neither the compiled file that a function is from counts, nor the name given to an uninterned symbol.")
 (defvar *visited* nil "For each object that was entered, how many were before it.")
 (defvar *deferred* '() "Objects that lie too deep for the stack.")
 (defvar *conses-entered* 0 "Few lists are circular, so conses are noted only once there have been many.")
@@ -73,7 +74,7 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
 (defun hash-symbol (symbol how)
   (let ((package (symbol-package symbol)))
     (cond ((null package)
-           (if (and (eq how :data) (not *ignore-file-ids*)) (mix 1 (sxhash (without-counters (symbol-name symbol)))) 1))
+           (if (and (eq how :data) (not *ignore-origins*)) (mix 1 (sxhash (without-counters (symbol-name symbol)))) 1))
           (t (when *on-reach* (funcall *on-reach* symbol how))
              (mix (mix 2 (sxhash symbol)) (cadr (package-facts package)))))))
 
@@ -133,7 +134,7 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
 
 (defun hash-code (function depth)
   (destructuring-bind (hash file-hash . constants) (code-facts function)
-    (mix (mix hash (if (or *ignore-file-ids* (null file-hash)) 0 file-hash))
+    (mix (mix hash (if (or *ignore-origins* (null file-hash)) 0 file-hash))
          (hash-list constants depth (if (and file-hash *on-reach*) (reach-from-code function) :constant)))))
 
 (defun method-summary (method)

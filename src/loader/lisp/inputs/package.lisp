@@ -7,7 +7,7 @@
    ;; paths.lisp
    #:expand-path #:library-path-p #:portable-path
    ;; hashing.lisp
-   #:*ignore-file-ids* #:*on-reach* #:built-in-instance-p #:built-in-symbol-p #:forget-hashes #:hash-of #:hash-octets
+   #:*ignore-origins* #:*on-reach* #:built-in-instance-p #:built-in-symbol-p #:forget-hashes #:hash-of #:hash-octets
    #:mix #:note-file-id #:without-setf
    ;; symbols.lisp
    #:*read-packages* #:+all-aspects+ #:+class+ #:+definition+ #:+function+ #:+presence+ #:+properties+ #:+subclasses+

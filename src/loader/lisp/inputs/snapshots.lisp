@@ -27,7 +27,7 @@
 
 (defun snapshot (object)
   "OBJECT as a tree that can be printed and compared. What cannot be taken apart is (:OPAQUE HASH)."
-  (let ((budget 20000) (*ignore-file-ids* t))
+  (let ((budget 20000) (*ignore-origins* t))
     (labels ((take (object path)
                (typecase object
                  ((or null (eql t) rational character string) object)

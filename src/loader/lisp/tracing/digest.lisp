@@ -7,7 +7,7 @@
 
 (defun digest-form (form)
   (when *digest*
-    (let* ((table *digest*) (*tracer* nil) (*ignore-file-ids* t)
+    (let* ((table *digest*) (*tracer* nil) (*ignore-origins* t)
            (*on-reach* (lambda (name how) (when (eq how :mention) (setf (gethash name table) t)))))
       (setf (gethash (or (ignore-errors (hash-of form :mention)) 0) table) t))))
 
@@ -24,7 +24,7 @@
   "What the compiler takes from SYMBOL other than by expanding a macro."
   (if (or (built-in-symbol-p symbol) (not (symbol-package symbol)))
       0
-      (let* ((*ignore-file-ids* t)
+      (let* ((*ignore-origins* t)
              (facts (loop for (kind fact) on (compiler-knowledge symbol) by #'cddr
                           unless (functionp fact) collect (cons kind fact)))
              (type (ignore-errors (multiple-value-bind (type expanded-p) (sb-ext:typexpand-1 symbol)

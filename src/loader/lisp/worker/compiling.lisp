@@ -16,7 +16,7 @@
     (with-standard-io-syntax (read in))))
 
 (defun loaded-hash (symbol aspects)
-  (let ((*ignore-file-ids* t))
+  (let ((*ignore-origins* t))
     (symbol-hash symbol aspects)))
 
 (defun compile-traced (component perform)
