@@ -82,10 +82,11 @@ impl Session<'_> {
     }
 
     fn loads_of(&self, id: Id) -> Vec<Id> {
-        match &self.states[id.0].stage {
-            Stage::Ready(Loads::Batch(earlier) | Loads::Earlier(earlier, _)) => earlier.clone(),
-            _ => self.graph[id].below().collect(),
-        }
+        let listed = match &self.states[id.0].stage {
+            Stage::Ready(loads) => loads.systems(),
+            _ => None,
+        };
+        listed.map_or_else(|| self.graph[id].below().collect(), <[Id]>::to_vec)
     }
 
     fn hashes_of(&self, systems: &[Id]) -> Vec<Sha256> {
