@@ -60,6 +60,12 @@ pub fn is_slow_to_load(node: &Node) -> bool {
     node.source_size > 100_000
 }
 
+/// Whether the forks that would keep them loaded cost more than they are likely to save.
+pub fn are_quick_to_load(graph: &Graph, systems: &[Id]) -> bool {
+    let size: u64 = systems.iter().map(|&id| graph[id].source_size).sum();
+    systems.len() <= MANY_DEPENDENCIES && size < LARGEST_BATCH
+}
+
 fn is_smaller_than(size: u64, node: &Node) -> bool {
     node.source_size < size && node.outsider.is_none()
 }

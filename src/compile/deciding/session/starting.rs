@@ -8,7 +8,7 @@ use super::job::{Job, Target, for_worker};
 use super::state::{ClientIs, Stage, State};
 use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::Id;
-use crate::compile::deciding::loads::{Loads, is_slow_to_load};
+use crate::compile::deciding::loads::{Loads, are_quick_to_load, is_slow_to_load};
 use crate::compile::lisps::protocol::WorkerSetup;
 use crate::compile::lisps::workers::{Keep, WorkerId};
 use crate::compile::stored::contents::hash_sources;
@@ -154,6 +154,7 @@ impl Session<'_> {
         // No job needs a part of all earlier libraries. But the next may need them without this one's result, if the
         // client turns that down too.
         let keep = match kind {
+            Loads::Batch(_) if are_quick_to_load(&self.graph, loads) => Keep::Nothing,
             Loads::Dependencies | Loads::Batch(_) => Keep::Stages,
             Loads::Earlier(..) if self.states[id.0].rejected.is_empty() => Keep::Nothing,
             Loads::Earlier(..) => Keep::WholeList,
