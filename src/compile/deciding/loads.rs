@@ -13,10 +13,12 @@ const SMALL: u64 = 24_000;
 /// A plan with fewer small systems loses little by giving each a Lisp of its own.
 const MANY_SMALL_SYSTEMS: usize = 32;
 const LONGEST_BATCH: usize = 15;
-/// The rest of a plan waits for its first systems. So the first batches take in no further library at this length,
-/// and later ones once they have a system for each [`EARLIER_SYSTEMS_A_MEMBER`] before them.
-const LONGEST_FIRST_BATCH: usize = 5;
+/// A batch of this length takes in a further library only where the next two numbers allow it.
+const SHORT_BATCH: usize = 5;
+/// The rest of a plan waits for its first systems, so batches grow with the number before them.
 const EARLIER_SYSTEMS_A_MEMBER: usize = 6;
+/// The last batch leaves the other cores idle, so they shrink again with the number still to come.
+const LATER_SYSTEMS_A_MEMBER: usize = 3;
 /// In bytes of source, so that a library of many systems still has work for several cores.
 const LARGEST_BATCH: u64 = 60_000;
 const MANY_DEPENDENCIES: usize = 48;
@@ -92,8 +94,9 @@ fn batch_bounds(nodes: &[&Node]) -> Vec<Option<(usize, usize)>> {
     for (end, node) in (1..).zip(nodes) {
         size += node.source_size;
         let has_room = end - first < LONGEST_BATCH && size < LARGEST_BATCH;
-        let may_span_libraries =
-            end - first < LONGEST_FIRST_BATCH.max(first / EARLIER_SYSTEMS_A_MEMBER);
+        let fitting_length =
+            (first / EARLIER_SYSTEMS_A_MEMBER).min((nodes.len() - first) / LATER_SYSTEMS_A_MEMBER);
+        let may_span_libraries = end - first < SHORT_BATCH.max(fitting_length);
         let can_follow = |next: &&Node| belong_together(node, next, may_span_libraries);
         if !has_room || !nodes.get(end).is_some_and(can_follow) {
             bounds[first..end].fill((end - first > 1).then_some((first, end)));
