@@ -62,7 +62,7 @@ pub fn is_slow_to_load(node: &Node) -> bool {
     node.source_size > 100_000
 }
 
-/// Whether the forks that would keep them loaded cost more than they are likely to save.
+/// Whether a worker that holds them already has little advantage.
 pub fn are_quick_to_load(graph: &Graph, systems: &[Id]) -> bool {
     let size: u64 = systems.iter().map(|&id| graph[id].source_size).sum();
     systems.len() <= MANY_DEPENDENCIES && size < LARGEST_BATCH

@@ -69,7 +69,12 @@ impl Session<'_> {
         }
         let remaining = self.graph.ids().filter(|id| self.states[id.0].is_pending());
         let left_to_load = |id| {
-            let hashes = self.hashes_of(&self.loads_of(id));
+            let loads = self.loads_of(id);
+            // Passing such a job over would save little, and hold up the client.
+            if are_quick_to_load(&self.graph, &loads) {
+                return 0;
+            }
+            let hashes = self.hashes_of(&loads);
             hashes.len() - self.workers.held(&hashes)
         };
         self.schedule.choose(
