@@ -36,6 +36,9 @@ pub enum Keep {
     /// What the worker held before, what it holds after each slow system, and the whole list.
     Stages,
     WholeList,
+    /// Only what the worker holds once the job is done.
+    Result,
+    /// Not even that is worth starting another worker for.
     Nothing,
 }
 
@@ -46,6 +49,7 @@ struct Worker<Job> {
     loaded: Vec<Sha256>,
     /// For each process above the first, how many of those its parent holds.
     forks: Vec<usize>,
+    is_worth_keeping: bool,
     job: Option<Job>,
 }
 
@@ -145,7 +149,12 @@ impl<Job> Workers<Job> {
     pub fn best_for(&self, loads: &[Sha256]) -> Option<WorkerId> {
         let with_counts = self.idle().map(|(id, worker)| {
             let held = worker.reusable(loads);
-            (id, held, worker.loaded.len() - held)
+            let lost = if worker.is_worth_keeping {
+                worker.loaded.len() - held
+            } else {
+                0
+            };
+            (id, held, lost)
         });
         let (id, _, lost) =
             with_counts.min_by_key(|(_, held, lost)| loads.len() - held + lost / 2)?;
@@ -179,6 +188,7 @@ impl<Job> Workers<Job> {
             input,
             loaded: Vec::new(),
             forks: Vec::new(),
+            is_worth_keeping: false,
             job: None,
         };
         worker.say(setup);
@@ -216,7 +226,8 @@ impl<Job> Workers<Job> {
         let Some(worker) = self.live.get_mut(&id) else {
             return;
         };
-        worker.fork_if(keep != Keep::Nothing);
+        worker.is_worth_keeping = keep != Keep::Nothing;
+        worker.fork_if(matches!(keep, Keep::Stages | Keep::WholeList));
         for target in targets {
             worker.say(&ToWorker::Define(target));
         }

@@ -161,7 +161,7 @@ impl Session<'_> {
         let keep = match kind {
             Loads::Batch(_) if are_quick_to_load(&self.graph, loads) => Keep::Nothing,
             Loads::Dependencies | Loads::Batch(_) => Keep::Stages,
-            Loads::Earlier(..) if self.states[id.0].rejected.is_empty() => Keep::Nothing,
+            Loads::Earlier(..) if self.states[id.0].rejected.is_empty() => Keep::Result,
             Loads::Earlier(..) => Keep::WholeList,
         };
         let job = Job {
