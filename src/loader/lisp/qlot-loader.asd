@@ -73,8 +73,8 @@
   :depends-on ("qlot-loader/core" "qlot-loader/sbcl")
   :pathname "inputs"
   :serial t
-  :components ((:file "package") (:file "paths") (:file "hashing") (:file "symbols") (:file "calls")
-               (:file "queries") (:file "snapshots") (:file "effects") (:file "record")))
+  :components ((:file "package") (:file "paths") (:file "hashing") (:file "symbols") (:file "namespaces")
+               (:file "calls") (:file "queries") (:file "snapshots") (:file "effects") (:file "record")))
 
 (defsystem "qlot-loader/tracing"
   :description "Finds out what a compilation reads and changes"

@@ -189,9 +189,12 @@
           (funcall function (ldb (byte 32 0) word))
           (funcall function (ash word -32)))))))
 
-(defun external-symbol-count (package)
-  "Without looking at them."
-  (sb-impl::package-external-symbol-count package))
+(defun symbol-cells (package status)
+  "A simple vector with PACKAGE's :INTERNAL or :EXTERNAL symbols among its elements. It is far quicker than a loop."
+  (funcall (or (internal #:sb-impl #:symtbl-cells) (internal #:sb-impl #:package-hashtable-cells))
+           (if (eq status :internal)
+               (sb-kernel:package-internal-symbols package)
+               (sb-kernel:package-external-symbols package))))
 
 (defun trap-next-call (generic-function action)
   "Has ACTION called before each call of GENERIC-FUNCTION, until it returns true. Returns a function that removes the

@@ -97,11 +97,10 @@
 
 (defun note-package-lookup (designator package)
   (when (and *running* (typep designator '(or string symbol)))
-    (let ((name (if package (package-name package) (copy-seq (string designator)))))
-      (when (and name (not (equal name "KEYWORD")))
-        (note-package :package name)
-        (when (and (not (reading-p)) (not (eq package *package*)) (not *compiled-package*))
-          (note-package :exports name)))))
+    (let* ((name (copy-seq (string designator)))
+           (local-p (assoc name (sb-ext:package-local-nicknames *package*) :test #'string=)))
+      (unless (equal name "KEYWORD")
+        (note-package :package (if (and package local-p) (package-name package) name)))))
   package)
 
 (defun trace-find-package (original designator)

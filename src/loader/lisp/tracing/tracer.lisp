@@ -199,10 +199,11 @@
     (apply #'note-query query)))
 
 (defun note-package (kind name)
-  (let ((package (let ((*tracer* nil)) (find-package name))))
-    (cond ((null package) (note-first-query kind name))
-          ((member package (tracer-packages *tracer*)) (note-first-query kind (package-name package)))
-          (t (setf (gethash (list kind (package-name package)) (tracer-queries *tracer*)) nil)))))
+  "NAME may be a nickname. A package that this compilation has made counts as missing."
+  (let ((package (let ((*tracer* nil) (*package* (symbol-package 'list))) (find-package name))))
+    (if (or (null package) (member package (tracer-packages *tracer*)))
+        (note-first-query kind name)
+        (setf (gethash (list kind name) (tracer-queries *tracer*)) nil))))
 
 (defun further-aspects (symbol sighting)
   "A symbol that code holds and that has shown up in an expansion is taken for part of a template, whose value and class
