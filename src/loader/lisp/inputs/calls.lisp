@@ -4,7 +4,7 @@
 (in-package #:qlot-loader/inputs)
 
 (defparameter *looking-up-functions*
-  '(documentation package-nicknames package-used-by-list list-all-packages find-all-symbols
+  '(documentation package-nicknames package-used-by-list list-all-packages find-all-symbols apropos-list
     logical-pathname-translations translate-logical-pathname uiop:raw-command-line-arguments
     asdf:component-version asdf:registered-system asdf:registered-systems asdf:already-loaded-systems)
   "None of them changes anything.")

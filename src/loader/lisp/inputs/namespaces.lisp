@@ -17,6 +17,9 @@
 (defun hash-exports (package)
   (if (cddr (package-facts package)) 0 (hash-present-symbols package :external)))
 
+(defun hash-internal-symbols (package)
+  (if (cddr (package-facts package)) 0 (hash-present-symbols package :internal)))
+
 (defun package-outline (package)
   "Its name and a hash. Its own internal symbols do not count, as the reader makes one that is missing."
   (let ((used (package-use-list package)))

@@ -33,6 +33,8 @@
     (:find-symbol find-symbol ,(internal #:sb-impl #:find-symbol2))
     (:find-package find-package)
     (:find-cached-package ,(internal #:sb-impl #:cached-find-package))
+    (:begin-walk sb-impl::package-listify ,(internal #:sb-impl #:package-iter-init))
+    (:walk-to-symbol sb-int:package-iter-step)
     (:foreign-symbol sb-sys:find-foreign-symbol-address))
   "For each event, the functions to WRAP in order to see it. A name is NIL where this version has no such function.")
 

@@ -109,6 +109,31 @@
 (defun trace-find-cached-package (original cell)
   (note-package-lookup (car cell) (funcall original cell)))
 
+(defun library-walks-p ()
+  "ASDF walks packages too, but only to define one."
+  (and (library-running-p) (flagged-p :walks *tracer*)))
+
+(defun trace-begin-walk (original &rest arguments)
+  (when (library-walks-p)
+    (dolist (designator (uiop:ensure-list (first (last arguments))))
+      (let ((package (find-package designator)))
+        (when (and package (package-name package))
+          (note-package :package (package-name package))
+          (note-package :symbols (package-name package))))))
+  (apply original arguments))
+
+(defun note-found (objects)
+  "A library may do anything with the symbols among what a search has found."
+  (dolist (object objects)
+    (when (and (symbolp object) (not (built-in-symbol-p object)))
+      (reach object :data)))
+  (search-unvisited))
+
+(defun trace-walk-to-symbol (original &rest arguments)
+  (let ((values (multiple-value-list (apply original arguments))))
+    (when (library-walks-p) (note-found values))
+    (values-list values)))
+
 (defun trace-gentemp (original &rest arguments)
   (note-aspects *gentemp-counter-name* +value+)
   (let ((*running* nil))
@@ -118,7 +143,10 @@
   (lambda (original &rest arguments)
     (let ((call (and (library-running-p) (name-of-call name arguments))))
       (when call (note-first-query :call call)))
-    (apply original arguments)))
+    (let ((values (multiple-value-list (apply original arguments))))
+      (when (and (library-running-p) (member name '(find-all-symbols apropos-list)))
+        (note-found (first values)))
+      (values-list values))))
 
 (defun hooks ()
   "Each as (FUNCTION-NAME . HOOK)."
@@ -127,6 +155,7 @@
                       (:call-library . trace-library-call)
                       (:intern . trace-intern) (:find-symbol . trace-find-symbol)
                       (:find-package . trace-find-package) (:find-cached-package . trace-find-cached-package)
+                      (:begin-walk . trace-begin-walk) (:walk-to-symbol . trace-walk-to-symbol)
                       (:foreign-symbol . ,(query-hook :foreign-symbol #'copy-seq)))))
     `(,@(loop for (event . names) in *compiler-hooks*
               for hook = (cdr (assoc event for-events))

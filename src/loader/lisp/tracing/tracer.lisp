@@ -87,6 +87,7 @@
 (defun note-built-in (symbol how)
   "The few that let code read more than it names."
   (when (member symbol *chance-functions*) (flag :chance))
+  (when (member symbol (rest (assoc :walk-to-symbol *compiler-hooks*))) (flag :walks))
   (when (counts-as-variable-p symbol) (note-aspects symbol +value+))
   (when (keywordp symbol) (note-aspects symbol +function+))
   (case symbol
