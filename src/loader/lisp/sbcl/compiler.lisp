@@ -93,7 +93,7 @@
         (note-all (second *knowledge*) symbol)
         (note :class (find-class symbol nil)))
       (let ((kind (sb-int:info :variable :kind symbol)))
-        (unless (eq kind :unknown)
+        (unless (or (eq kind :unknown) (keywordp symbol))
           (note kind (if (eq kind :constant) (list (symbol-value symbol)) (sb-int:info :variable :type symbol))))))
     facts))
 

@@ -30,7 +30,7 @@
   (let ((stamp (incf (tracer-stamp *tracer*))))
     (map-atoms (lambda (atom)
                  (typecase atom
-                   (keyword (note-word (symbol-name atom)))
+                   (keyword (note-word (symbol-name atom)) (note-aspects atom +definition+))
                    (symbol (when (and (symbol-package atom) (not (built-in-symbol-p atom)))
                              (reach atom :mention)
                              (setf (sighting-stamp (sighting atom)) stamp)))

@@ -7,7 +7,7 @@
 
 (defun trace-expansion (previous-hook function form environment)
   (let* ((name (if (consp form) (first form) form))
-         (built-in-p (and (symbolp name) (built-in-symbol-p name) (not (eq name 'funcall)))))
+         (built-in-p (and (symbolp name) (built-in-symbol-p name) (not (keywordp name)) (not (eq name 'funcall)))))
     (unless built-in-p
       (reach-object function)
       (search-unvisited))

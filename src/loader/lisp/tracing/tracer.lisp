@@ -56,7 +56,7 @@
 (defun aspects-that-can-count (symbol)
   "The cache's keys cover the others."
   (cond ((or (eq symbol *gentemp-counter-name*) (counts-as-variable-p symbol)) (list +value+))
-        ((keywordp symbol) (list +properties+ +function+))
+        ((keywordp symbol) (list +definition+ +properties+ +function+ +class+))
         ((built-in-symbol-p symbol) (list +properties+))
         (t (list +definition+ +properties+ +value+ +function+ +class+ +subclasses+))))
 
@@ -89,7 +89,7 @@
   (when (member symbol *chance-functions*) (flag :chance))
   (when (member symbol (rest (assoc :walk-to-symbol *compiler-hooks*))) (flag :walks))
   (when (counts-as-variable-p symbol) (note-aspects symbol +value+))
-  (when (keywordp symbol) (note-aspects symbol +function+))
+  (when (keywordp symbol) (note-aspects symbol (logior +definition+ +function+ +class+)))
   (case symbol
     ((*features* uiop:featurep) (flag :features))
     (*modules* (when (eq how :variable) (flag :modules)))
