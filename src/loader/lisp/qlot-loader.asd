@@ -74,7 +74,8 @@
   :pathname "inputs"
   :serial t
   :components ((:file "package") (:file "paths") (:file "hashing") (:file "symbols") (:file "namespaces")
-               (:file "calls") (:file "queries") (:file "snapshots") (:file "effects") (:file "record")))
+               (:file "calls") (:file "extensions") (:file "queries") (:file "snapshots")
+               (:file "effects") (:file "record")))
 
 (defsystem "qlot-loader/tracing"
   :description "Finds out what a compilation reads and changes"

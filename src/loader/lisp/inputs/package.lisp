@@ -15,8 +15,10 @@
    #:read-indicator-p #:symbol-hash
    ;; calls.lisp
    #:*looking-up-functions* #:name-of-call
+   ;; extensions.lisp
+   #:compile-functions
    ;; queries.lisp
-   #:*component* #:adopt-settings #:answer #:compile-functions #:feature-word #:lisp-identity #:settings #:text-of
+   #:*component* #:adopt-settings #:answer #:feature-word #:lisp-identity #:settings #:text-of
    ;; snapshots.lisp
    #:effects-to-reach #:holders #:parts-of #:snapshot
    ;; effects.lisp

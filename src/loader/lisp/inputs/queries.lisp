@@ -15,14 +15,6 @@
   (format nil "SBCL ~A on ~A ~A with ASDF ~A, build ~(~15,'0X~)"
           (lisp-implementation-version) (machine-type) (software-type) (asdf:asdf-version) (hash-of (build-identity))))
 
-(defun hook-name ()
-  (let* ((hook *macroexpand-hook*)
-         (name (if (functionp hook) (function-name hook) hook))
-         ;; A closure's name may end in a path.
-         (symbol (if (consp name) (find-if #'symbolp name :from-end t) name)))
-    ;; Quicklisp's own hook only prints dots.
-    (and (not (and (symbolp symbol) (built-in-symbol-p symbol))) (text-of symbol))))
-
 (defvar *last-settings* (cons nil nil) "The values that SETTINGS saw last, with its result.")
 
 (defun settings ()
@@ -35,7 +27,9 @@
                           collect (list variable (symbol-value variable)))
                   ,@(compiler-policies)
                   (:readtable-case ,(readtable-case *readtable*))
-                  (:macroexpand-hook ,(hook-name))))
+                  (:base-strings ,(sb-ext:readtable-base-char-preference *readtable*))
+                  ;; No worker can be given one, so none is started in vain.
+                  (:macroexpand-hook ,(and (added-macroexpand-hook) t))))
         (last *last-settings*))
     (unless (equal values (car last))
       (setf last (cons (copy-tree values) (mapcar #'text-of values)) *last-settings* last))
@@ -51,6 +45,7 @@
                               quality (or (cdr (assoc quality (sb-ext:restrict-compiler-policy))) 0) most)))
       (:macro-policy (when value (sb-ext:set-macro-policy value)))
       (:readtable-case (setf (readtable-case *readtable*) value))
+      (:base-strings (setf (sb-ext:readtable-base-char-preference *readtable*) value))
       (:macroexpand-hook)
       (t (setf (symbol-value name) value)))))
 
@@ -92,15 +87,6 @@ WORDS may be long, and is searched before every file is loaded."
 (defun features-among (words)
   (sort (mapcar #'feature-name (select-listed (remove-if-not #'symbolp *features*) #'feature-word words)) #'string<))
 
-(defun compile-functions (component)
-  "What ASDF calls around the compiler for COMPONENT, besides its own code."
-  (let ((operation (asdf:make-operation 'asdf:compile-op)))
-    (append (loop for method in (compute-applicable-methods #'asdf:perform (list operation component))
-                  for code = (method-code method)
-                  unless (built-in-code-p (underlying-function code)) collect code)
-            (let ((hook (asdf/component:around-compile-hook component)))
-              (and (functionp hook) (list hook))))))
-
 (defun answer (kind &optional subject)
   "What this Lisp says to a query now, as plain data. What may be secret is hashed."
   (flet ((package () (let ((*package* (symbol-package 'list))) (find-package subject)))
@@ -136,7 +122,7 @@ WORDS may be long, and is searched before every file is loaded."
                            (difference (lambda (text) (subseq text 1 (position #\Space text))))))
         (:features (format nil "the feature `~A`" (difference)))
         (:modules (format nil "the module `~(~A~)`" (difference)))
-        (:methods "ASDF's methods for compiling it")
+        (:methods "the code around the compiler")
         (:syntax (format nil "the syntax `~A`" (difference (lambda (text) (subseq text 0 (position #\Space text))))))
         (:current-package "`*package*`")
         ((:package :symbols) (format nil "the package `~(~A~)`" subject))

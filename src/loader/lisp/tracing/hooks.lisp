@@ -189,17 +189,16 @@
     (note-query :methods)
     (note-query :syntax syntax)
     (mapc #'reach-object (compile-functions component))
-    (let ((hook (asdf/component:around-compile-hook component)))
-      (when (symbolp hook) (reach hook :call)))
     (loop for (characters . function) in (nonstandard-syntax *readtable*)
           when (and function (search characters syntax :test #'char-equal)) do (reach-object function))
     (search-unvisited)
-    (let ((*macroexpand-hook* (lambda (function form environment)
-                                (if *tracer*
-                                    (trace-expansion previous-hook function form environment)
-                                    (funcall previous-hook function form environment)))))
-      (unwind-protect (setf (tracer-digest *tracer*) (call-digesting compile))
-        (finish-tracing)))
+    (flet ((expand-traced (function form environment)
+             (if *tracer*
+                 (trace-expansion previous-hook function form environment)
+                 (funcall previous-hook function form environment))))
+      (let ((*macroexpand-hook* #'expand-traced))
+        (unwind-protect (setf (tracer-digest *tracer*) (call-digesting compile))
+          (finish-tracing))))
     *tracer*))
 
 ;;; A program may be saved in the middle of a plan.
