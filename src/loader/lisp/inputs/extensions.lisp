@@ -7,6 +7,14 @@
         for code = (method-code method)
         unless (built-in-code-p (underlying-function code)) collect code))
 
+(defun added-print-methods ()
+  "Those for one object or for a class of the Lisp's own. The others count as an aspect of their class."
+  (loop for method in (sb-mop:generic-function-methods #'print-object)
+        for specializer = (first (sb-mop:method-specializers method))
+        when (and (or (not (typep specializer 'class)) (built-in-name-p (class-name specializer)))
+                  (not (built-in-code-p (underlying-function (method-code method)))))
+          collect (method-summary method)))
+
 (defun added-macroexpand-hook ()
   "Quicklisp's only prints dots, and the loader's only observe. Each is named after a symbol of theirs."
   (let* ((hook *macroexpand-hook*)

@@ -28,6 +28,7 @@
     (:compile-in-memory sb-c:compile-in-lexenv)
     (:eval sb-int:eval-in-lexenv)
     (:call-library sb-ext:typexpand-1 ,(internal #:sb-kernel #:%parse-type) get-setf-expansion make-load-form)
+    (:print sb-kernel:output-object)
     (:feature-test sb-int:featurep)
     (:intern intern ,(internal #:sb-impl #:intern2))
     (:find-symbol find-symbol ,(internal #:sb-impl #:find-symbol2))

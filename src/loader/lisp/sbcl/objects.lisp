@@ -170,11 +170,22 @@
      (let ((name (sb-pcl::method-combination-type-name object)))
        (list name (sb-pcl::method-combination-options object)
              (values (gethash name sb-pcl::*long-method-combination-functions*)))))
+    (sb-pretty::pprint-dispatch-table
+     (append (coerce (sb-pretty::pp-dispatch-entries object) 'list)
+             (loop for entry being the hash-values of (sb-pretty::pp-dispatch-cons-entries object) collect entry)))
+    (sb-pretty::pprint-dispatch-entry
+     (list (sb-pretty::pprint-dispatch-entry-type object) (sb-pretty::pprint-dispatch-entry-priority object)
+           (sb-pretty::pprint-dispatch-entry-fun object)))
     (sb-impl::comma (list (sb-int:comma-expr object)))
     (readtable (cons (readtable-case object) (nonstandard-syntax object)))
     (t (let ((name (type-of object)))
          (and (member name '(#:wrapper #:layout) :test (lambda (name other) (and (symbolp name) (string= name other))))
               (find-class (sb-kernel:classoid-name (slot-value object 'sb-kernel:classoid)) nil))))))
+
+(defun string-of-stream (object)
+  "The whole string if OBJECT is a stream that reads one, and otherwise NIL."
+  (and (typep object 'sb-impl::string-input-stream)
+       (sb-impl::string-input-stream-string object)))
 
 (defun unquoted-form (object)
   "Returns the form after the comma if OBJECT is one inside a backquote, and whether it is."

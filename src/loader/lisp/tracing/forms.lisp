@@ -88,25 +88,3 @@
         do (let ((argument (if (typep (car rest) '(cons (eql quote) cons)) (cadar rest) (car rest))))
              (when (and (symbolp argument) (not (built-in-symbol-p argument)))
                (note-aspects argument +value+)))))
-
-(defun syntax-used (file)
-  "The characters of FILE as a list of words, with each pair that the readtable has a function for. Others are errors."
-  (let* ((octets (or (read-octets (native file)) (make-array 0 :element-type '(unsigned-byte 8))))
-         (text (text-between octets 0 (length octets)))
-         (followers (make-hash-table))  ; For each character, those that come after it if it dispatches, or else T.
-         (dispatcher nil))
-    (loop for character across (coerce text '(simple-array character (*)))
-          do (when (and dispatcher (char> character #\Space) (not (digit-char-p character)))
-               (pushnew character (gethash dispatcher followers)))
-             (let ((known (or (char<= character #\Space) (gethash character followers :new))))
-               (when (eq known :new)
-                 (setf known (not (ignore-errors (get-dispatch-macro-character character #\A) t))
-                       (gethash character followers) known))
-               (unless (and dispatcher (digit-char-p character))
-                 (setf dispatcher (and (listp known) character)))))
-    (word-list (loop for first being the hash-keys of followers using (hash-value seconds)
-                     collect (string first)
-                     when (listp seconds)
-                       append (loop for second in seconds
-                                    when (get-dispatch-macro-character first second)
-                                      collect (coerce (list first second) 'string))))))

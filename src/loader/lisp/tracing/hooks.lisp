@@ -32,16 +32,6 @@
   (search-unvisited)
   (apply original form arguments))
 
-(defun trace-read (original &rest arguments)
-  (if (member *running* '(:macro :eval))
-      (let ((values (multiple-value-list (apply original arguments))))
-        ;; A library may do anything with what it has read.
-        (note-all (first values) :data)
-        (search-unvisited)
-        (values-list values))
-      (let ((*running* :reader))
-        (apply original arguments))))
-
 (defun trace-library-call (original &rest arguments)
   "The compiler runs a library's code for a type, a place or a literal object without *MACROEXPAND-HOOK*."
   (let ((*running* (or *running* :macro)))
@@ -152,7 +142,7 @@
   "Each as (FUNCTION-NAME . HOOK)."
   (let ((for-events `((:top-level-form . trace-top-level-form) (:read . trace-read) (:eval . trace-eval)
                       (:name-symbols . trace-naming) (:describe-source . trace-source-description)
-                      (:call-library . trace-library-call)
+                      (:call-library . trace-library-call) (:print . trace-print)
                       (:intern . trace-intern) (:find-symbol . trace-find-symbol)
                       (:find-package . trace-find-package) (:find-cached-package . trace-find-cached-package)
                       (:begin-walk . trace-begin-walk) (:walk-to-symbol . trace-walk-to-symbol)
@@ -177,7 +167,6 @@
   (install-tracing (hooks))
   (let* ((source (or (first (asdf:input-files (asdf:make-operation 'asdf:compile-op) component))
                      (asdf:component-pathname component)))
-         (syntax (syntax-used source))
          (*component* component)
          (*running* nil) (*evaluating-p* nil) (*written* '())
          (*compiled-package* *package*)
@@ -185,12 +174,12 @@
          (*tracer* (make-tracer))
          (previous-hook *macroexpand-hook*))
     (when *ignores-machine-p* (flag :files))
+    ;; A macro may have bound one by the time that it prints.
+    (mapc #'sighting *printer-variables*)
     (note-query :settings)
     (note-query :methods)
-    (note-query :syntax syntax)
+    (note-syntax (file-text source))
     (mapc #'reach-object (compile-functions component))
-    (loop for (characters . function) in (nonstandard-syntax *readtable*)
-          when (and function (search characters syntax :test #'char-equal)) do (reach-object function))
     (search-unvisited)
     (flet ((expand-traced (function form environment)
              (if *tracer*

@@ -13,6 +13,8 @@
   (files '())                                 ; In a load, each that was used, as (HOW . NATIVE-NAME).
   (features *features*)
   (modules *modules*)
+  (readtable *readtable*)
+  (syntax (make-hash-table :test 'equal))     ; The characters, pairs and streams that were read.
   (packages (list-all-packages))
   (unvisited '())
   (traps (make-hash-table :test 'eq))         ; For each generic function that is watched, its symbol and its trap.
@@ -43,9 +45,13 @@
   (when (and (< 0 (length text) 60) (not (find #\Space text)))
     (setf (gethash text (tracer-words *tracer*)) t)))
 
+(defparameter *name-printer-variables* '(*print-escape* *print-gensym* *print-readably*)
+  "Those that decide how even a symbol or a string is printed.")
+
 (defparameter *printer-variables*
-  '(*print-array* *print-circle* *print-gensym* *print-length* *print-level* *print-lines* *print-right-margin*)
-  "The Lisp's own variables that count for code that names them. Those that count for every file are in SETTINGS.")
+  (list* '*print-array* '*print-circle* '*print-length* '*print-level* '*print-lines* '*print-miser-width*
+         '*print-pprint-dispatch* '*print-pretty* '*print-right-margin* *name-printer-variables*)
+  "They count for code that names them or prints. The variables that count for every file are in SETTINGS.")
 
 (defparameter *process-variables* '(sb-ext:*posix-argv* uiop:*command-line-arguments* asdf:*central-registry*)
   "Likewise, but not for ASDF's own code.")
