@@ -84,9 +84,9 @@
                (loop for (category kind) in kinds do (note kind (sb-int:info category kind name))))
              (note-function (name)
                (note-all (first *knowledge*) name)
-               (let ((info (sb-int:info :function :info name)))
-                 (when (and info (sb-c::ir1-attributep (sb-c::fun-info-attributes info) sb-c:foldable) (fboundp name))
-                   (note :foldable (fdefinition name))))
+               ;; The compiler may call a function that was made known to it, to fold a call with constants.
+               (when (and (sb-int:info :function :info name) (fboundp name))
+                 (note :known (fdefinition name)))
                (note :compiler-macro (compiler-macro-function name))
                (when (eq (sb-int:info :function :where-from name) :declared)
                  (note :type (sb-int:info :function :type name)))))
