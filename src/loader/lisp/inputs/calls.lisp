@@ -6,7 +6,8 @@
 (defparameter *looking-up-functions*
   '(documentation package-nicknames package-used-by-list list-all-packages find-all-symbols apropos-list
     logical-pathname-translations translate-logical-pathname uiop:raw-command-line-arguments
-    asdf:component-version asdf:registered-system asdf:registered-systems asdf:already-loaded-systems)
+    asdf:component-version asdf:component-property asdf:system-description
+    asdf:registered-system asdf:registered-systems asdf:already-loaded-systems)
   "None of them changes anything.")
 
 (defun name-of-argument (object)

@@ -31,3 +31,46 @@
                   ,(asdf/component:around-compile-hook component)
                   ,(wrapper-of 'compile-file (fdefinition 'compile-file))
                   ,(added-macroexpand-hook)))))
+
+(defstruct (built-in (:constructor make-built-in (symbol)))
+  symbol
+  (function :unseen)                    ; Those that the symbol had when it was last looked at.
+  stamp
+  redefinitions)
+
+(defvar *built-ins* '() "One for each symbol that is REDEFINABLE-P.")
+
+(defun redefinable-p (symbol)
+  "Whether SYMBOL is a function or a macro of the standard or of UIOP."
+  (and (fboundp symbol)
+       (loop for package in '(#:cl #:uiop) thereis (eq symbol (find-symbol (symbol-name symbol) package)))))
+
+(defun from-lisp-or-uiop-p (function)
+  (let ((file (code-source (underlying-function function))))
+    (and file (or (uiop:string-prefix-p "SYS:" file) (search "/asdf.lisp" file) (search "/uiop" file)))))
+
+(defun redefinitions (symbol)
+  "A function of the Lisp's own can also be given to another symbol, as with CONSTANTLY."
+  (let ((main (or (macro-function symbol) (function-named symbol))))
+    (loop for definition in (adjoin main (compiler-knowledge symbol))
+          when (and (typep definition '(and function (not generic-function)))
+                    (not (and (from-lisp-or-uiop-p definition)
+                              (or (not (eq definition main)) (special-operator-p symbol)
+                                  (member symbol (uiop:ensure-list (function-name main)))))))
+            collect definition)))
+
+(defun redefined-built-ins ()
+  "Each symbol of the standard or of UIOP whose function or macro is not theirs, followed by what it has instead.
+This runs before every file is loaded, so only what has changed is looked at again."
+  (unless *built-ins*
+    (dolist (package '(#:cl #:uiop))
+      (do-external-symbols (symbol package)
+        (when (fboundp symbol) (push (make-built-in symbol) *built-ins*)))))
+  (loop for entry in *built-ins*
+        for symbol = (built-in-symbol entry)
+        for function = (and (fboundp symbol) (symbol-function symbol))
+        unless (and (eq function (built-in-function entry)) (eq (knowledge-stamp symbol) (built-in-stamp entry)))
+          do (setf (built-in-function entry) function
+                   (built-in-stamp entry) (knowledge-stamp symbol)
+                   (built-in-redefinitions entry) (redefinitions symbol))
+        when (built-in-redefinitions entry) collect (cons symbol (built-in-redefinitions entry))))

@@ -16,7 +16,7 @@
    ;; calls.lisp
    #:*looking-up-functions* #:name-of-call
    ;; extensions.lisp
-   #:added-print-methods #:compile-functions
+   #:added-print-methods #:compile-functions #:redefinable-p
    ;; queries.lisp
    #:*component* #:adopt-settings #:answer #:feature-word #:lisp-identity #:settings #:text-of
    ;; snapshots.lisp

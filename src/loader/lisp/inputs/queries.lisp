@@ -87,6 +87,13 @@ WORDS may be long, and is searched before every file is loaded."
 (defun features-among (words)
   (sort (mapcar #'feature-name (select-listed (remove-if-not #'symbolp *features*) #'feature-word words)) #'string<))
 
+(defun redefinitions-among (words)
+  (let ((redefined (redefined-built-ins)))
+    (sort (loop for (symbol . definitions)
+                  in (and redefined (select-listed redefined (lambda (entry) (symbol-name (first entry))) words))
+                collect (format nil "~A ~X" (symbol-name symbol) (hash-of definitions)))
+          #'string<)))
+
 (defun answer (kind &optional subject)
   "What this Lisp says to a query now, as plain data. What may be secret is hashed."
   (flet ((package () (let ((*package* (symbol-package 'list))) (find-package subject)))
@@ -96,6 +103,7 @@ WORDS may be long, and is searched before every file is loaded."
       (:features (features-among subject))
       (:modules (sort (select-listed (mapcar #'string-upcase *modules*) #'copy-seq subject) #'string<))
       (:methods (hash-unless-nil (compile-functions *component*)))
+      (:redefined (redefinitions-among subject))
       (:print-methods (hash-unless-nil (added-print-methods)))
       (:syntax (loop with syntax = (nonstandard-syntax *readtable*)
                      for (characters . function) in (if subject (select-listed syntax #'car subject) syntax)
@@ -118,14 +126,16 @@ WORDS may be long, and is searched before every file is loaded."
   (destructuring-bind (kind &optional subject) query
     (flet ((difference (&optional (key #'identity))
              (funcall key (first (or (set-difference actual recorded :test #'equal)
-                                     (set-difference recorded actual :test #'equal))))))
+                                     (set-difference recorded actual :test #'equal)))))
+           (first-word (text) (subseq text 0 (position #\Space text))))
       (case kind
         (:settings (format nil "the setting `~(~A~)`"
                            (difference (lambda (text) (subseq text 1 (position #\Space text))))))
         (:features (format nil "the feature `~A`" (difference)))
         (:modules (format nil "the module `~(~A~)`" (difference)))
         (:methods "the code around the compiler")
-        (:syntax (format nil "the syntax `~A`" (difference (lambda (text) (subseq text 0 (position #\Space text))))))
+        (:syntax (format nil "the syntax `~A`" (difference #'first-word)))
+        (:redefined (format nil "the definition of `~(~A~)`" (difference #'first-word)))
         (:print-methods "a method of `print-object`")
         (:current-package "`*package*`")
         ((:package :symbols) (format nil "the package `~(~A~)`" subject))

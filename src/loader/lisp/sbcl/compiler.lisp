@@ -101,6 +101,10 @@
           (note kind (if (eq kind :constant) (list (symbol-value symbol)) (sb-int:info :variable :type symbol))))))
     facts))
 
+(defun knowledge-stamp (symbol)
+  "An object that is replaced whenever SYMBOL gets another macro, compiler macro or SETF expander."
+  (sb-kernel:symbol-dbinfo symbol))
+
 (defun nonstandard-syntax (readtable)
   "Each character or pair that READTABLE reads in its own way, as (STRING . FUNCTION). FUNCTION may be NIL."
   (let ((standard sb-impl::*standard-readtable*) (found '()))

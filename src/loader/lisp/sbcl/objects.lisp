@@ -28,7 +28,8 @@
 
 (defun code-source (function)
   "Returns the namestring of the file that the compiled FUNCTION came from, if any, and the date that it had."
-  (let* ((info (sb-kernel:%code-debug-info (sb-kernel:fun-code-header function)))
+  (let* ((info (and (sb-kernel:simple-fun-p function)
+                    (sb-kernel:%code-debug-info (sb-kernel:fun-code-header function))))
          (source (and (typep info 'sb-c::debug-info) (sb-c::debug-info-source info))))
     (and source (values (sb-c::debug-source-namestring source) (sb-c::debug-source-created source)))))
 

@@ -6,8 +6,8 @@
   (:export
    ;; compiler.lisp
    #:*chance-functions* #:*compiler-hooks* #:*gentemp-counter-name* #:*setting-variables* #:build-identity
-   #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:nonstandard-syntax
-   #:unwrap #:use-plain-constructors #:wrap
+   #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:knowledge-stamp
+   #:nonstandard-syntax #:unwrap #:use-plain-constructors #:wrap
    ;; objects.lisp
    #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:code-variables
    #:condition-reporter #:default-constructor #:function-name #:function-position

@@ -31,9 +31,9 @@
     (map-atoms (lambda (atom)
                  (typecase atom
                    (keyword (note-word (symbol-name atom)) (note-aspects atom +definition+))
-                   (symbol (when (and (symbol-package atom) (not (built-in-symbol-p atom)))
-                             (reach atom :mention)
-                             (setf (sighting-stamp (sighting atom)) stamp)))
+                   (symbol (cond ((built-in-symbol-p atom) (note-built-in-name atom))
+                                 ((symbol-package atom) (reach atom :mention)
+                                                        (setf (sighting-stamp (sighting atom)) stamp))))
                    ((or structure-object standard-object) (note-literal atom))))
                form)
     stamp))

@@ -9,6 +9,7 @@
   (functions (make-hash-table :test 'eq))     ; Those that were searched for what they reach.
   (queries (make-hash-table :test 'equal))    ; The answer to each.
   (words (make-hash-table :test 'equal))      ; The names and strings that could be compared with a feature.
+  (built-ins (make-hash-table :test 'eq))     ; The symbols of the Lisp and of ASDF that were met.
   (tested-features '())
   (files '())                                 ; In a load, each that was used, as (HOW . NATIVE-NAME).
   (features *features*)
@@ -90,8 +91,12 @@
               when (logtest aspect new) do (push (cons symbol aspect) (tracer-unvisited *tracer*)))
         (setf (sighting-aspects sighting) (logior new (sighting-aspects sighting)))))))
 
+(defun note-built-in-name (symbol)
+  (setf (gethash symbol (tracer-built-ins *tracer*)) t))
+
 (defun note-built-in (symbol how)
-  "The few that let code read more than it names."
+  "A few let code read more than it names."
+  (note-built-in-name symbol)
   (when (member symbol *chance-functions*) (flag :chance))
   (when (member symbol (rest (assoc :walk-to-symbol *compiler-hooks*))) (flag :walks))
   (when (counts-as-variable-p symbol) (note-aspects symbol +value+))
@@ -251,5 +256,8 @@ do not count."
         (words (loop for word being the hash-keys of (tracer-words *tracer*) collect word)))
     (note-query :features (word-list (append (mapcar #'feature-word (tracer-tested-features *tracer*))
                                              (and (flagged-p :features *tracer*) words))))
+    (unless *ignores-machine-p*
+      (note-query :redefined (word-list (loop for symbol being the hash-keys of (tracer-built-ins *tracer*)
+                                              when (redefinable-p symbol) collect (symbol-name symbol)))))
     (when (flagged-p :modules *tracer*)
       (note-query :modules (word-list words)))))
