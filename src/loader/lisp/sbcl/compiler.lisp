@@ -75,6 +75,14 @@
                  '(:alien-type :enum))))
   "The kinds of fact that the compiler keeps for a function's name, and those for a symbol.")
 
+(defun slot-defaults (symbol)
+  "The initial forms of the structure that SYMBOL names or makes. Other code can get a copy of them."
+  (let* ((transform (sb-int:info :function :source-transform symbol))
+         (description (or (and (typep transform '(cons t (eql :constructor))) (car transform))
+                          (sb-int:info :typed-structure :info symbol)
+                          (sb-kernel:find-defstruct-description symbol nil))))
+    (and description (mapcar #'sb-kernel:dsd-default (sb-kernel:dd-slots description)))))
+
 (defun compiler-knowledge (symbol)
   "A list of all that makes the compiler treat SYMBOL differently from a new one. It is NIL for a plain function."
   (let ((facts '()))
@@ -95,6 +103,7 @@
         (note-function symbol)
         (note-function (list 'setf symbol))
         (note-all (second *knowledge*) symbol)
+        (note :defaults (slot-defaults symbol))
         (note :class (find-class symbol nil)))
       (let ((kind (sb-int:info :variable :kind symbol)))
         (unless (or (eq kind :unknown) (keywordp symbol))
