@@ -191,7 +191,7 @@ that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
           (t (hash-part (or (internal-object-summary function) (function-lambda-expression function)) depth :class)))))
 
 (defun hash-table-content (table depth how)
-  (let ((hash (mix 5 (sxhash (hash-table-test table)))) (weak-p (sb-ext:hash-table-weakness table)))
+  (let ((hash (mix 5 (hash-part (hash-table-test table) depth :call))) (weak-p (sb-ext:hash-table-weakness table)))
     (maphash (lambda (key value)
                ;; What else a weak table holds is up to the garbage collector.
                (when (or (not weak-p) (typep key '(or number character string package class))

@@ -27,7 +27,8 @@
         (and (not (built-in-instance-p slot)) (own-slot-values slot))))
 
 (defun class-behaviour (class)
-  (list (sb-mop:class-direct-superclasses class)
+  (list (class-of class)
+        (sb-mop:class-direct-superclasses class)
         (own-slot-values class)
         (shared-slot-values class)
         (condition-reporter class)

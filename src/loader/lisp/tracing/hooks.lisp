@@ -75,6 +75,8 @@
   (multiple-value-bind (symbol status) (funcall original name package)
     (when (and *running* (not (eq *running* :naming)))
       (let ((package (let ((*tracer* nil)) (find-package (if (consp package) (car package) package)))))
+        (unless (eq package (symbol-package :key))
+          (note-package :package (package-name package)))
         (cond (status (reach symbol (if (reading-p) :constant :data))
                       ;; A macro that makes up a name asks whether it is free.
                       (when (and (eq *running* :macro) (not (built-in-symbol-p symbol))
