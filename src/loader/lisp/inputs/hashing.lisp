@@ -20,7 +20,8 @@
 
 (defvar *on-reach* nil
   "If set, it is called with each name that an object leads to, and with how: in :DATA, as a :CONSTANT of code, as one
-that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION. It also gets the strings of code.")
+that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
+It also gets the strings of code, and random states.")
 (defvar *ignore-origins* nil
   "If true, neither the compiled file that a function is from counts, nor the name given to an uninterned symbol.")
 (defvar *visited* nil "For each object that was entered, how many were before it.")
@@ -227,6 +228,8 @@ A property that is another such symbol only tells two expansions apart, as in An
     (function (hash-function object depth))
     (symbol (mix (hash-symbol object how) (hash-list (uninterned-content object) depth :data)))
     (sb-ext:weak-pointer (hash-part (sb-ext:weak-pointer-value object) depth :data))
+    ;; Most are seeded anew at each load.
+    (random-state (when *on-reach* (funcall *on-reach* object :data)) 16)
     (hash-table (hash-table-content object depth how))
     ((and stream (satisfies built-in-instance-p)) 13)
     (readtable (if (eq object *readtable*) 14 (hash-part (internal-object-summary object) depth :mention)))

@@ -131,6 +131,10 @@
   (let ((*running* nil))
     (apply original arguments)))
 
+(defun trace-make-thread (original &rest arguments)
+  (when *running* (flag :thread))
+  (apply original arguments))
+
 (defun call-hook (name)
   (lambda (original &rest arguments)
     (let ((call (and (library-running-p) (name-of-call name arguments))))
@@ -154,6 +158,7 @@
               when hook append (loop for name in names when name collect (cons name hook)))
       (gentemp . trace-gentemp)
       (compile . trace-compile)
+      (sb-thread:make-thread . trace-make-thread)
       ,@(loop for name in *looking-up-functions* collect (cons name (call-hook name)))
       (asdf:find-system . ,(query-hook :system #'asdf:coerce-name))
       (asdf:component-loaded-p . ,(query-hook :loaded-system #'asdf:coerce-name))

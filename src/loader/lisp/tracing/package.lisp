@@ -5,4 +5,4 @@
   (:use #:cl #:qlot-loader/sbcl #:qlot-loader/inputs)
   (:export #:*tracer* #:call-digesting #:call-tracing #:call-tracing-load #:changed-symbols #:outside-query-p
            #:part-of-asdf-p #:reads-own-path-p #:record-compilation #:remove-tracing #:traced-packages #:traced-queries
-           #:traced-symbols #:tracer-digest #:tracer-files #:tracer-tested-features))
+           #:traced-symbols #:tracer-digest #:tracer-files #:tracer-tested-features #:unrecordable-act))

@@ -59,6 +59,12 @@ Which properties of a built-in symbol count is known only at the end."
   "Whether the file's code has looked at its own path, other than to find a file."
   (and (flagged-p :own-path tracer) (not (flagged-p :files tracer))))
 
+(defun unrecordable-act (tracer)
+  "A phrase for something that the compilation has done and that no record can show or repeat, or NIL."
+  (cond ((flagged-p :thread tracer) "starts a thread")
+        ((loop for (state . copy) in (tracer-generators tracer) thereis (not (equalp state copy)))
+         "draws from a library's random state")))
+
 (defun changed-symbols (tracer)
   "Those that the compilation has read and changed, each as (SYMBOL ASPECTS NEW-P REPEATABLE-P).
 NEW-P says that it meant nothing. No other Lisp must repeat a first value that can be from the clock or from chance."

@@ -10,6 +10,7 @@
   (queries (make-hash-table :test 'equal))    ; The answer to each.
   (words (make-hash-table :test 'equal))      ; The names and strings that could be compared with a feature.
   (built-ins (make-hash-table :test 'eq))     ; The symbols of the Lisp and of ASDF that were met.
+  (generators '())                            ; Each random state that was reached, with a copy from that time.
   (tested-features '())
   (files '())                                 ; In a load, each that was used, as (HOW . NATIVE-NAME).
   (features *features*)
@@ -115,11 +116,14 @@
     (gentemp (sighting *gentemp-counter-name*))))
 
 (defun reach (name how)
-  "Notes a symbol, a function's name or a string that the compilation has come to. HOW is as for *ON-REACH*, or
+  "Notes what the compilation has come to. NAME and HOW are as for *ON-REACH*. HOW may also be
 :OPERATOR for the head of a list in a form, which may as well be a variable that is being bound."
   (let ((symbol (without-setf name))
         (mentioned (logior +definition+ +properties+)))
-    (when (stringp name) (note-word name))
+    (typecase name
+      (string (note-word name))
+      (random-state (unless (assoc name (tracer-generators *tracer*))
+                      (push (cons name (make-random-state name)) (tracer-generators *tracer*)))))
     (when (and (symbolp symbol) (symbol-package symbol))
       (when (or (keywordp symbol) (member how '(:data :constant :variable)))
         (note-word (symbol-name symbol))

@@ -47,6 +47,8 @@
                (let* ((tracer (unwind-protect (progn (setf compiling-p t) (compile-traced component perform))
                                 (setf compiling-p nil)))
                       (queries (traced-queries tracer)))
+                 (when (unrecordable-act tracer)
+                   (refuse "compiling it ~A" (unrecordable-act tracer)))
                  (loop for (query . answer) in queries
                        do (when (eq (first query) :variable) (pushnew (second query) variables :test #'string=))
                           (when (and answer (outside-query-p query) (not (eq (first query) :exists)))
