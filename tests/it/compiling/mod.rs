@@ -9,6 +9,7 @@ mod outdated;
 mod records;
 mod sharing;
 mod strays;
+mod surroundings;
 
 use crate::support::{Library, Project};
 

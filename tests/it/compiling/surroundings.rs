@@ -1,0 +1,144 @@
+//! A library changes the packages, the compiler or the Lisp around a later one that does not depend on it.
+
+use super::{NOTHING, logged, using};
+use crate::support::{Library, Project};
+
+/// `@` stands for the package of `base`. The later library uses that package, and is compiled after `change`.
+struct Case {
+    base: &'static str,
+    change: &'static str,
+    /// Its value is 0 if it was compiled without the change, and 1 with it. `(now FORM)` evaluates while compiling.
+    form: &'static str,
+}
+
+const fn case(base: &'static str, change: &'static str, form: &'static str) -> Case {
+    Case { base, change, form }
+}
+
+/// None of these reaches the libraries of another.
+#[rustfmt::skip]
+const APART: &[Case] = &[
+    case("", "(defmacro extra () 1) (export 'extra)", "(or (ignore-errors (extra)) 0)"),
+    case("(export 'old)", "(unexport 'old) (defmacro extra () 1) (export 'extra)", "(or (ignore-errors (extra)) 0)"),
+    case("(defpackage :@-other (:use)) (defmacro @-other::extra () 1)", "(import '@-other::extra)", "(or (ignore-errors (@::extra)) 0)"),
+    case("", r#"(shadow "1-") (setf (macro-function (intern "1-")) (constantly 1))"#, "(@::1- 1)"),
+    case("(defpackage :@-a (:nicknames :@-used)) (defpackage :@-b) (defmacro @-a::mode () 0) (defmacro @-b::mode () 1)", "(rename-package :@-a :@-a) (rename-package :@-b :@-b '(:@-used))", "(@-used::mode)"),
+    case("(defvar *home* (make-package :@-names :use nil)) (intern \"A\" *home*)", r#"(export (intern "A" *home*) *home*)"#, r#"(now (if (eq (nth-value 1 (find-symbol "A" @::*home*)) :external) 1 0))"#),
+    case("(defvar *home* (make-package :@-names :use nil))", r#"(intern "A" *home*)"#, "(now (loop for symbol being the symbols of @::*home* count symbol))"),
+    case("(export (defvar *mode* 0))", "(setf *mode* 1)", "(now (do-external-symbols (symbol :@) (return (symbol-value symbol))))"),
+    case("", "(defun plugin ())", r#"(now (length (apropos-list "PLUG" :@ nil)))"#),
+    case("", "(defmacro :@-extra () 1)", "(or (ignore-errors (:@-extra)) 0)"),
+    case("", "(defclass :@-extra () ())", "(now (if (find-class :@-extra nil) 1 0))"),
+    case("(defstruct box (mode 0))", "(defstruct box (mode 1))", "(progn (defstruct (inner (:include @::box))) (@::box-mode (funcall 'make-inner)))"),
+    case("(declaim (inline make-box)) (defstruct box (mode 0))", "(defstruct box (mode 1))", "(@::box-mode (@::make-box))"),
+    case("(defvar *mode* 0) (eval-when (:compile-toplevel :load-toplevel) (sb-c:defknown mode () t () :overwrite-fndb-silently t)) (sb-c:deftransform mode (() * *) *mode*)", "(setf *mode* 1)", "(@::mode)"),
+    case("(defvar *mode* 0) (eval-when (:compile-toplevel :load-toplevel) (sb-c:defknown mode (t) t (sb-c:foldable) :overwrite-fndb-silently t)) (defun mode (it) it *mode*)", "(setf *mode* 1)", "(let ((@::*mode* 9)) (@::mode 2))"),
+    case("(defvar *mode* 0) (defun same-p (a b) a b (= *mode* 1)) (sb-ext:define-hash-table-test same-p (lambda (it) it 0)) (defvar *table* (make-hash-table :test 'same-p)) (setf (gethash 1 *table*) 1)", "(setf *mode* 1)", "(now (gethash 2 @::*table* 0))"),
+    case("(defclass kind (standard-class) ()) (defmethod sb-mop:validate-superclass ((a kind) (b standard-class)) t) (defclass box () () (:metaclass kind)) (defvar *box* (make-instance 'box))", "(defmethod make-instance ((class kind) &key) 1)", "(now (if (eql (make-instance (class-of @::*box*)) 1) 1 0))"),
+    case("(defvar *printer* (copy-pprint-dispatch nil))", "(set-pprint-dispatch '(eql 0) (lambda (out it) it (write-string \"1\" out)) 0 *printer*)", "(now (parse-integer (write-to-string 0 :pretty t :pprint-dispatch @::*printer*)))"),
+    case("", r#"(setf (asdf:system-description (asdf:find-system "@")) "a")"#, r#"(now (length (asdf:system-description (asdf:find-system "@"))))"#),
+    case("(defvar *mode* 0)", r#"(defmethod asdf:perform-with-restarts :around ((op asdf:compile-op) (file (eql (asdf:find-component "@-user" "main")))) (let ((*mode* 1)) (call-next-method)))"#, "(now @::*mode*)"),
+    case("(defvar *mode* 0) (defun with-mode (next) (let ((*mode* 1)) (funcall next)))", r#"(defmethod asdf/component:around-compile-hook ((file (eql (asdf:find-component "@-user" "main")))) 'with-mode)"#, "(now @::*mode*)"),
+];
+
+/// Each of these could hide a miss of another.
+#[rustfmt::skip]
+const FOR_ALL: &[Case] = &[
+    case("", "(setf *print-length* 1)", r#"(now (count #\. (princ-to-string (list 1 2)) :end 4))"#),
+    case("", "(defmethod print-object ((table hash-table) out) (princ 1 out))", "(now (if (equal (princ-to-string (make-hash-table)) \"1\") 1 0))"),
+    case(r##"(set-dispatch-macro-character #\# #\! (constantly 0)) (defvar *text* "#!")"##, r"(set-dispatch-macro-character #\# #\! (constantly 1))", "(now (read-from-string @::*text*))"),
+    case("", "(setf (sb-ext:readtable-base-char-preference *readtable*) :both)", r#"(if (typep "a" 'base-string) 1 0)"#),
+    case("(defvar *mode* 0) (setf *macroexpand-hook* (lambda (expand form env) (if (equal form '(when 1 2)) *mode* (funcall expand form env))))", "(setf *mode* 1)", "(when 1 2)"),
+    case("(defvar *mode* 0)", "(sb-int:encapsulate 'compile-file 'advice (lambda (next &rest arguments) (let ((*mode* 1)) (apply next arguments))))", "(now @::*mode*)"),
+    case("", "(sb-ext:without-package-locks (eval '(define-compiler-macro isqrt (number) number 1)))", "(isqrt 0)"),
+    case("", "(setf (fdefinition 'uiop:first-char) (constantly 1))", r#"(now (or (uiop:first-char "") 0))"#),
+];
+
+/// The base, the library that changes something, and the later one.
+fn libraries(number: usize, case: &Case) -> [Library; 3] {
+    let base = format!("s{number}");
+    let library = |suffix: &str, needs: &[&str], source: &str| {
+        let name = format!("{base}{suffix}");
+        Library::new(&name, "", needs).file("main.lisp", source.replace('@', &base))
+    };
+    let definitions = format!("(defpackage :@ (:use :cl)) (in-package :@) {}", case.base);
+    let change = format!("(in-package :@) {}", case.change);
+    let user = format!(
+        "(defpackage :@-user (:use :cl :@)) (in-package :@-user)
+         (defmacro now (form) (eval form))
+         (defun value () {})",
+        case.form
+    );
+    [
+        library("", &[], &definitions),
+        library("-changer", &[&base], &change),
+        library("-user", &[&base], &user),
+    ]
+}
+
+/// Loads the libraries with the changes, without them, and with them again.
+fn check(cases: &[Case]) {
+    let numbered = cases.iter().enumerate();
+    let p = using(&Vec::from_iter(
+        numbered.flat_map(|(number, case)| libraries(number, case)),
+    ));
+    let each = |pattern: &str| -> String {
+        let filled = (0..cases.len()).map(|number| pattern.replace('@', &format!("s{number}")));
+        filled.collect()
+    };
+    let load_users = format!(r#"(asdf:load-systems {})"#, each(":@-user "));
+    let values = format!(r#"(format nil "~@{{~A~}}" {})"#, each("(@-user::value)"));
+    let alone = p.with(
+        "ASDF_OUTPUT_TRANSLATIONS",
+        format!("/:{}/", p.dir.with_file_name("alone").display()),
+    );
+    let load_all = "(asdf:load-system :app)";
+    let steps = [
+        ("ASDF alone", &alone, Project::PLAIN_ASDF, load_all, "1"),
+        ("with", &p, Project::LOADER, load_all, "1"),
+        ("without", &p, Project::LOADER, &load_users, "0"),
+        ("with again", &p, Project::LOADER, load_all, "1"),
+    ];
+    for (step, p, lisp, load, value) in steps {
+        let found = p.eval_with(lisp, &["(require :asdf)", load, &values]);
+        assert_eq!(found.len(), cases.len());
+        let wrong = cases
+            .iter()
+            .zip(found.chars())
+            .filter(|(_, found)| found.to_string() != value);
+        assert_eq!(
+            Vec::from_iter(wrong.map(|(case, _)| case.change)),
+            NOTHING,
+            "{step}"
+        );
+    }
+}
+
+#[test]
+fn a_change_to_a_package_a_definition_or_one_files_compilation_counts() {
+    check(APART);
+}
+
+#[test]
+fn a_change_to_the_printer_the_reader_or_the_lisps_own_functions_counts() {
+    FOR_ALL.chunks(1).for_each(check);
+}
+
+#[test]
+fn a_compilation_that_no_record_can_follow_is_left_to_asdf() {
+    let base = "(defvar *mode* 0) (defvar *chance* (sb-ext:seed-random-state 1))
+                (defmacro here () (random 1000000000 *chance*))";
+    let in_thread = r#"#.(sb-thread:join-thread (sb-thread:make-thread (lambda () (symbol-value (find-symbol "*MODE*" :base)))))"#;
+    let p = using(&[
+        logged("base", &[], base, "1"),
+        logged("left", &["base"], "(setf base:*mode* 1)", "(base:here)"),
+        logged("right", &["base"], "", "(base:here)"),
+        logged("threaded", &["base"], "", in_thread),
+    ]);
+    p.qlot("compile").says(&[
+        "compiling it draws from a library's random state",
+        "Not shared threaded: compiling it starts a thread",
+    ]);
+    let results = "(list (= (left:value) (right:value)) (threaded:value))";
+    assert_eq!(p.eval(&["(asdf:load-system :app)", results]), "(NIL 1)");
+}
