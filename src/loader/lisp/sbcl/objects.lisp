@@ -173,7 +173,9 @@
              (values (gethash name sb-pcl::*long-method-combination-functions*)))))
     (sb-pretty::pprint-dispatch-table
      (append (coerce (sb-pretty::pp-dispatch-entries object) 'list)
-             (loop for entry being the hash-values of (sb-pretty::pp-dispatch-cons-entries object) collect entry)))
+             ;; Newer versions have a function here until the standard entries are changed.
+             (let ((table (sb-pretty::pp-dispatch-cons-entries object)))
+               (and (hash-table-p table) (loop for entry being the hash-values of table collect entry)))))
     (sb-pretty::pprint-dispatch-entry
      (list (sb-pretty::pprint-dispatch-entry-type object) (sb-pretty::pprint-dispatch-entry-priority object)
            (sb-pretty::pprint-dispatch-entry-fun object)))
