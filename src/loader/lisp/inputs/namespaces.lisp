@@ -18,7 +18,10 @@
   (if (cddr (package-facts package)) 0 (hash-present-symbols package :external)))
 
 (defun hash-internal-symbols (package)
-  (if (cddr (package-facts package)) 0 (hash-present-symbols package :internal)))
+  "It is 0 if PACKAGE has none of its own."
+  (if (cddr (package-facts package))
+      0
+      (- (hash-present-symbols package :internal) (hash-present-symbols package :internal t))))
 
 (defun package-outline (package)
   "Its name and a hash. Its own internal symbols do not count, as the reader makes one that is missing."

@@ -206,7 +206,7 @@
       (ignore-errors (hash-of object)))))
 
 (defun note-query (&rest query)
-  (let ((tracer *tracer*) (*tracer* nil))
+  (let ((tracer *tracer*) (*tracer* nil) (*on-reach* nil))
     (setf (gethash query (tracer-queries tracer)) (apply #'answer query))))
 
 (defun note-first-query (&rest query)
