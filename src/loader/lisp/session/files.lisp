@@ -54,7 +54,8 @@
     placed-p))
 
 (defun compiled-effect-p (symbol record)
-  (find (list :compiled (snapshot symbol)) (record-effects record) :key (lambda (effect) (subseq effect 0 2)) :test #'equal))
+  (find (list :compiled (snapshot symbol)) (record-effects record)
+        :key (lambda (effect) (subseq effect 0 2)) :test #'equal))
 
 (defun catch-up (system)
   "A file that is compiled here may need what only compiling an earlier one of its SYSTEM defines."
