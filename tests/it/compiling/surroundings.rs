@@ -142,3 +142,28 @@ fn a_compilation_that_no_record_can_follow_is_left_to_asdf() {
     let results = "(list (= (left:value) (right:value)) (threaded:value))";
     assert_eq!(p.eval(&["(asdf:load-system :app)", results]), "(NIL 1)");
 }
+
+#[test]
+fn an_import_into_cl_user_counts_only_for_a_file_with_code_there() {
+    let with_code = "(in-package :cl-user)
+                     (defun with-code::mode () (or (ignore-errors (extra)) 0))
+                     (in-package :with-code)";
+    let p = using(&[
+        logged(
+            "plain",
+            &[],
+            "(in-package :cl-user) (defpackage :plain-too) (in-package :plain)",
+            "1",
+        ),
+        logged("with-code", &[], with_code, "(mode)"),
+    ]);
+    assert_eq!(p.value_of("with-code", &[]), "0");
+    p.take_compiled();
+    let init = [
+        "(defpackage :mine (:use))",
+        "(defmacro mine::extra () 1)",
+        "(import 'mine::extra)",
+    ];
+    assert_eq!(p.value_of("with-code", &init), "1");
+    assert!(!p.take_compiled().contains(&"plain".to_owned()));
+}

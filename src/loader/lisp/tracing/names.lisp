@@ -33,8 +33,12 @@
                (setf (gethash (cons (package-name package) (copy-seq name)) (tracer-missing *tracer*)) t)))))
     (values symbol status)))
 
+(defun entering-cl-user-p (package)
+  "Many files do so only to define a package, and an init file may import anything there. Other forms note it."
+  (and (eq *running* :eval) package (equal (package-name package) "COMMON-LISP-USER")))
+
 (defun note-package-lookup (designator package)
-  (when (and *running* (typep designator '(or string symbol)))
+  (when (and *running* (typep designator '(or string symbol)) (not (entering-cl-user-p package)))
     (let* ((name (copy-seq (string designator)))
            (local-p (assoc name (sb-ext:package-local-nicknames *package*) :test #'string=)))
       (unless (equal name "KEYWORD")
