@@ -95,6 +95,7 @@ It also gets the strings of code, and random states.")
   (let ((file (code-source function)) (name (function-name function)))
     (or (and file (uiop:string-prefix-p "SYS:" file))
         (and (symbolp name) (built-in-symbol-p name))
+        (loader-code-p function)
         (and file (search "/asdf/asdf" file))
         (and file (search "/uiop" file) (library-path-p (portable-path file))))))
 

@@ -38,7 +38,8 @@
             (*standard-output* (make-broadcast-stream))
             (*error-output* (make-broadcast-stream)))
        ;; All projects share the result, so this Lisp's policy must not reach it.
-       (with-compilation-unit (:override t #+sbcl :policy #+sbcl (policy name))
+       (with-compilation-unit (:override t #+sbcl :policy #+sbcl (policy name)
+                               #+sbcl :source-plist #+sbcl '(:qlot-loader t))
          (compile-file (source-file name) :output-file (ensure-directories-exist temporary)))
        (uiop:rename-file-overwriting-target temporary fasl)
        t))))

@@ -26,12 +26,20 @@
    (let ((start (sb-di:debug-fun-start-location (sb-di:fun-debug-fun function))))
      (list (sb-di:code-location-toplevel-form-offset start) (sb-di:code-location-form-number start)))))
 
+(defun debug-source (function)
+  (let ((info (and (sb-kernel:simple-fun-p function)
+                   (sb-kernel:%code-debug-info (sb-kernel:fun-code-header function)))))
+    (and (typep info 'sb-c::debug-info) (sb-c::debug-info-source info))))
+
 (defun code-source (function)
   "Returns the namestring of the file that the compiled FUNCTION came from, if any, and the date that it had."
-  (let* ((info (and (sb-kernel:simple-fun-p function)
-                    (sb-kernel:%code-debug-info (sb-kernel:fun-code-header function))))
-         (source (and (typep info 'sb-c::debug-info) (sb-c::debug-info-source info))))
+  (let ((source (debug-source function)))
     (and source (values (sb-c::debug-source-namestring source) (sb-c::debug-source-created source)))))
+
+(defun loader-code-p (function)
+  "Whether the compiled FUNCTION is from one of the loader's parts, which are marked as they are compiled."
+  (let ((source (debug-source function)))
+    (and source (getf (sb-c::debug-source-plist source) :qlot-loader))))
 
 (defun code-size (function)
   "The bytes of machine code of the compiled FUNCTION, and of those compiled along with it."

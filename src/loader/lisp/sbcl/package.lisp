@@ -11,8 +11,8 @@
    ;; objects.lisp
    #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:code-variables
    #:condition-reporter #:default-constructor #:function-name #:function-position
-   #:internal-object-summary #:map-raw-words #:method-code #:object-slots #:replace-slot #:shared-slot-values
-   #:string-of-stream #:symbol-cells #:trap-next-call #:underlying-function #:unquoted-form
+   #:internal-object-summary #:loader-code-p #:map-raw-words #:method-code #:object-slots #:replace-slot
+   #:shared-slot-values #:string-of-stream #:symbol-cells #:trap-next-call #:underlying-function #:unquoted-form
    ;; processes.lisp
    #:clean-lisp #:file-date #:fork #:kill-process-group #:lisp-home #:native #:open-standard-channel #:place-file
    #:prefer-large-pages #:read-exactly #:read-octets #:set-file-date #:set-nursery #:wait-for-child))
