@@ -44,3 +44,10 @@
         (setf *holder* (list (table :count 0) (make-box :content '(a))))
         (qlot-loader/inputs:apply-effects (qlot-loader/inputs:effects-to-reach '*holder* wanted wanted))
         (is (state) wanted)))))
+
+(define-condition compiled-here (error) ())
+
+(deftest only-a-structure-has-initial-forms-for-the-compiler
+  (flet ((defaults (name) (getf (qlot-loader/sbcl:compiler-knowledge name) :defaults)))
+    (is (defaults 'compiled-here) nil)
+    (is (length (defaults 'box)) 1)))

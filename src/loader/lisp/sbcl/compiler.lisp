@@ -80,7 +80,9 @@
   (let* ((transform (sb-int:info :function :source-transform symbol))
          (description (or (and (typep transform '(cons t (eql :constructor))) (car transform))
                           (sb-int:info :typed-structure :info symbol)
-                          (sb-kernel:find-defstruct-description symbol nil))))
+                          ;; A condition gets that of its base structure, but only where it was compiled.
+                          (let ((found (sb-kernel:find-defstruct-description symbol nil)))
+                            (and found (eq (sb-kernel:dd-name found) symbol) found)))))
     (and description (mapcar #'sb-kernel:dsd-default (sb-kernel:dd-slots description)))))
 
 (defun compiler-knowledge (symbol)
