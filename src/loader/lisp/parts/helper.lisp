@@ -3,14 +3,15 @@
 
 (in-package #:qlot-loader/parts)
 
-(defparameter *helpers-parts* '("sbcl" "inputs" "tracing" "worker") "In the order in which a load needs them.")
+(defparameter *helpers-parts* '("sbcl" "inputs" "watch" "protocol" "tracing" "worker")
+  "In the order in which a load needs them.")
 (defvar *helper* nil "Its process, while it may be at work.")
 
 (defun dismiss-helper ()
   #+sbcl (when *helper* (sb-ext:process-close (shiftf *helper* nil))))
 
 (defun start-helper (compiled-parts form)
-  "Has a new SBCL with this one's ASDF load the file COMPILED-PARTS and evaluate FORM."
+  "Has a new SBCL with this one's ASDF load the file COMPILED-PARTS, which is being written, and evaluate FORM."
   (declare (ignorable compiled-parts form))
   #+(and sbcl sb-thread (not win32))
   (ignore-errors
@@ -18,6 +19,8 @@
    (unless (equal (probe-file sb-ext:*runtime-pathname*) (probe-file sb-ext:*core-pathname*))
      (let ((forms `((require "asdf")
                     (assert (string= (asdf:asdf-version) ,(asdf:asdf-version)))
+                    (or (probe-file ,compiled-parts) (sleep 0.05))
+                    (or (probe-file ,compiled-parts) (sleep 0.5))
                     (load ,compiled-parts)
                     ,form)))
        (setf *helper* (sb-ext:run-program sb-ext:*runtime-pathname*

@@ -103,8 +103,11 @@
 (defun start (setup-file revision compiled-template compiled-p)
   "Loads the parts that SETUP-FILE's store needs from the start. COMPILED-P says how this part itself was loaded."
   (adopt-store setup-file revision compiled-template)
-  (when (and (not compiled-p) (call-quietly (lambda () (compile-part "parts"))) (not (compile-off-p)))
-    (start-helper (compiled-file "parts") (list 'help setup-file revision compiled-template)))
+  (unless compiled-p
+    (unless (compile-off-p)
+      (start-helper (compiled-file "parts") (list 'help setup-file revision compiled-template)))
+    (unless (call-quietly (lambda () (compile-part "parts")))
+      (dismiss-helper)))
   (cond ((or (own-quicklisp-p) (not (find-package '#:quicklisp-client))) (load-part "quicklisp"))
         (t (load-part "adopt")
            (call-quietly (lambda () (uiop:symbol-call '#:qlot-loader/adopt '#:adopt-quicklisp))))))
