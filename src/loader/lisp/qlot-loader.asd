@@ -60,7 +60,7 @@
   :description "All that the loader knows of SBCL's internals"
   :pathname "sbcl"
   :serial t
-  :components ((:file "package") (:file "compiler") (:file "objects") (:file "processes")))
+  :components ((:file "package") (:file "compiler") (:file "objects") (:file "processes") (:file "memory")))
 
 (defsystem "qlot-loader/sbcl-saving"
   :description "The internals that only an image needs, apart so that no other load has to compile them"
@@ -104,7 +104,8 @@
   :depends-on ("qlot-loader/watch" "qlot-loader/protocol" "qlot-loader/tracing")
   :pathname "worker"
   :serial t
-  :components ((:file "package") (:file "guards") (:file "loading") (:file "compiling") (:file "worker")))
+  :components ((:file "package") (:file "guards") (:file "loading") (:file "compiling") (:file "memory")
+               (:file "worker")))
 
 (defsystem "qlot-loader/image"
   :description "Saves a Lisp with the libraries loaded, and starts it again"

@@ -45,6 +45,7 @@
 (defun in-child-p ()
   "Forks. In the parent it returns only once the child has ended."
   (finish-output *output*)
+  (prepare-memory-for-fork)
   (multiple-value-bind (id ended) (fork)
     (cond ((null id) (refuse "a system that is loaded before it starts a thread"))
           ((zerop id) (prefer-large-pages) t)
@@ -72,8 +73,7 @@
         (lambda (condition hook)
           (declare (ignore hook))
           (refuse "it does not compile in a Lisp that has only its dependencies: ~A" (condition-text condition))))
-  ;; The compiler spends a fifth of its time collecting garbage at the default size.
-  (setf (sb-ext:bytes-consed-between-gcs) (roomy-nursery))
+  (use-plain-constructors)
   (setf *setup* (next-command))
   (apply #'adopt-setup *setup*)
   (wrap 'asdf:perform-with-restarts 'worker #'perform-here)
@@ -81,9 +81,8 @@
   (asdf/session:with-asdf-session ()
     (asdf/forcing:make-forcing :performable-p t)
     (warm-up (getf *setup* :own-folder))
-    (use-plain-constructors)
     (install-guards)
-    (sb-ext:gc)
+    (manage-memory)
     (handler-bind ((warning (lambda (condition)
                               (let ((restart (find-restart 'muffle-warning condition)))
                                 (when (and restart (not *target*)) (invoke-restart restart))))))

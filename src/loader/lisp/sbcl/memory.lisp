@@ -1,0 +1,48 @@
+;;;; The heap and its collector.
+
+(in-package #:qlot-loader/sbcl)
+
+(defun renew-free-heap ()
+  "Has Linux back the unused heap with new and large pages, as each small one would be copied on first use after a fork.
+No other thread may run. Nothing here may allocate either, since that could take a page that was found free."
+  #+linux
+  (let ((base (sb-alien:extern-alien "DYNAMIC_SPACE_START" sb-alien:unsigned-long))
+        (pages (floor (sb-ext:dynamic-space-size) sb-vm:gencgc-page-bytes))
+        (large-page (ash 1 21)))
+    (declare (type (unsigned-byte 56) base) (type (unsigned-byte 32) pages))
+    (flet ((free-p (page)
+             (= 0 (sb-alien:slot (sb-alien:deref sb-vm:page-table page) 'sb-vm::flags)
+                (ash (sb-alien:slot (sb-alien:deref sb-vm:page-table page) 'sb-vm::words-used*) -1)))
+           (renew (first end)
+             (declare (type (unsigned-byte 32) first end))
+             (let ((start (* large-page (ceiling (+ base (* first sb-vm:gencgc-page-bytes)) large-page)))
+                   (end (* large-page (floor (+ base (* end sb-vm:gencgc-page-bytes)) large-page))))
+               (when (< start end)
+                 ;; MADV_DONTNEED, then MADV_HUGEPAGE.
+                 (dolist (advice '(4 14))
+                   (call-c "madvise" sb-alien:unsigned-long start sb-alien:unsigned-long (- end start)
+                           sb-alien:int advice))))))
+      (sb-sys:without-gcing
+        (let ((first 0))
+          (dotimes (page sb-vm:next-free-page (renew first pages))
+            (unless (free-p page)
+              (renew (shiftf first (1+ page)) page))))))))
+
+(defun renew-free-heap-once ()
+  (setf sb-ext:*after-gc-hooks* (remove 'renew-free-heap-once sb-ext:*after-gc-hooks*))
+  (unless #+sb-thread (or sb-impl::*finalizer-thread* (rest (sb-thread:list-all-threads))) #-sb-thread nil
+    (renew-free-heap)))
+
+(defun prefer-large-pages ()
+  "For a process that has just been forked. Its first collection frees more of its parent's pages."
+  (renew-free-heap)
+  (pushnew 'renew-free-heap-once sb-ext:*after-gc-hooks*))
+
+(defun set-nursery (bytes)
+  "Sets how much is allocated between collections, from the next one on. SBCL's own setter can fail to lower it."
+  (setf (sb-alien:extern-alien "bytes_consed_between_gcs" sb-alien:unsigned-long) bytes))
+
+(defun collect-only-new-objects ()
+  "Has what survives one collection left alone until there is much of it, rather than be copied several times."
+  (setf (sb-ext:generation-number-of-gcs-before-promotion 0) 0
+        (sb-ext:generation-bytes-consed-between-gcs 1) (floor (sb-ext:dynamic-space-size) 6)))
