@@ -10,6 +10,7 @@
       (destructuring-bind (kind . parts) datum
         (ecase kind
           (:symbol (if (first parts) (intern (second parts) (first parts)) (make-symbol (second parts))))
+          (:character (code-char (first parts)))
           (:cons (cons (decode (first parts)) (decode (second parts))))
           (:vector (map 'vector #'decode parts))))))
 

@@ -30,7 +30,9 @@
   (let ((budget 20000) (*ignore-origins* t))
     (labels ((take (object path)
                (typecase object
-                 ((or null (eql t) rational character string) object)
+                 ((or null (eql t) rational string) object)
+                 ;; The printer and the reader are slow to look up a character's name.
+                 (character (list :character (char-code object)))
                  (symbol (cons :symbol (symbol-names object)))
                  (t (multiple-value-bind (parts kind) (parts-of object)
                       (cond ((member object path) (list :opaque 0))
@@ -43,7 +45,7 @@
 (defun plain-p (tree)
   "Whether another Lisp can make the object from TREE."
   (or (atom tree)
-      (eq (first tree) :symbol)
+      (member (first tree) '(:symbol :character))
       (and (member (first tree) '(:cons :vector)) (every #'plain-p (rest tree)))))
 
 (defun prepended (from to)

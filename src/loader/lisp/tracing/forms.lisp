@@ -25,15 +25,20 @@
   (when (and (typep object 'structure-object) (not (built-in-symbol-p (type-of object))))
     (reach-after-call (default-constructor object))))
 
+(defun note-symbol-in-form (symbol stamp)
+  "Nested macros show the same symbols many times."
+  (let ((sighting (gethash symbol (tracer-symbols *tracer*))))
+    (cond ((and sighting (sighting-stamp sighting)) (setf (sighting-stamp sighting) stamp))
+          ((built-in-symbol-p symbol) (note-built-in-name symbol))
+          ((symbol-package symbol) (reach symbol :mention) (setf (sighting-stamp (sighting symbol)) stamp)))))
+
 (defun note-form (form)
   "For a form that the compiler is given. Returns the stamp that its symbols now have."
   (let ((stamp (incf (tracer-stamp *tracer*))))
     (map-atoms (lambda (atom)
                  (typecase atom
                    (keyword (note-word (symbol-name atom)) (note-aspects atom +definition+))
-                   (symbol (cond ((built-in-symbol-p atom) (note-built-in-name atom))
-                                 ((symbol-package atom) (reach atom :mention)
-                                                        (setf (sighting-stamp (sighting atom)) stamp))))
+                   (symbol (note-symbol-in-form atom stamp))
                    ((or structure-object standard-object) (note-literal atom))))
                form)
     stamp))

@@ -61,8 +61,8 @@
     (let ((name-p (typep object '(or symbol string character number))))
       (dolist (variable (if name-p *name-printer-variables* *printer-variables*))
         (note-aspects variable +value+))
-      (unless name-p
-        (note-first-query :print-methods)
+      (unless (or name-p (asked-p '(:print-methods)))
+        (note-query :print-methods)
         (mapc #'reach-object (added-print-methods))))
     (search-unvisited))
   (funcall original object stream))

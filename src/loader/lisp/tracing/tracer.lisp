@@ -209,9 +209,12 @@
   (let ((tracer *tracer*) (*tracer* nil) (*on-reach* nil))
     (setf (gethash query (tracer-queries tracer)) (apply #'answer query))))
 
+(defun asked-p (query)
+  (nth-value 1 (gethash query (tracer-queries *tracer*))))
+
 (defun note-first-query (&rest query)
   "For what the compilation itself may go on to change."
-  (unless (nth-value 1 (gethash query (tracer-queries *tracer*)))
+  (unless (asked-p query)
     (apply #'note-query query)))
 
 (defun note-package (kind name)
