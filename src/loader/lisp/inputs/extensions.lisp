@@ -38,12 +38,13 @@
   stamp
   redefinitions)
 
+(defparameter *redefinable-packages* '(#:cl #:uiop))
 (defvar *built-ins* '() "One for each symbol that is REDEFINABLE-P.")
 
 (defun redefinable-p (symbol)
   "Whether SYMBOL is a function or a macro of the standard or of UIOP."
   (and (fboundp symbol)
-       (loop for package in '(#:cl #:uiop) thereis (eq symbol (find-symbol (symbol-name symbol) package)))))
+       (loop for package in *redefinable-packages* thereis (eq symbol (find-symbol (symbol-name symbol) package)))))
 
 (defun from-lisp-or-uiop-p (function)
   (let ((file (code-source (underlying-function function))))
@@ -64,7 +65,7 @@
   "Each symbol of the standard or of UIOP whose function or macro is not theirs, followed by what it has instead.
 This runs before every file is loaded, so only what has changed is looked at again."
   (unless *built-ins*
-    (dolist (package '(#:cl #:uiop))
+    (dolist (package *redefinable-packages*)
       (do-external-symbols (symbol package)
         (when (fboundp symbol) (push (make-built-in symbol) *built-ins*)))))
   (loop for entry in *built-ins*

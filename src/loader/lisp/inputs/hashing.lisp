@@ -44,7 +44,7 @@ It also gets the strings of code, and random states.")
   (clrhash *package-facts*)
   (setf *roots* nil))
 
-(defun built-in-package-p (package)
+(defun named-like-built-in-p (package)
   (let ((name (package-name package)))
     (or (member name '("COMMON-LISP" "KEYWORD" "QUICKLISP-CLIENT" "QL-DIST" "QL-SETUP" "QLOT-LOADER") :test #'string=)
         (some (lambda (start) (uiop:string-prefix-p start name)) '("UIOP/" "QLOT-LOADER/"))
@@ -55,12 +55,15 @@ It also gets the strings of code, and random states.")
   (let ((facts (gethash package *package-facts*)) (name (package-name package)))
     (if (and facts (eq (car facts) name))
         facts
-        (setf (gethash package *package-facts*) (list* name (sxhash name) (built-in-package-p package))))))
+        (setf (gethash package *package-facts*) (list* name (sxhash name) (named-like-built-in-p package))))))
+
+(defun built-in-package-p (package)
+  (cddr (package-facts package)))
 
 (defun built-in-symbol-p (symbol)
   "Whether SYMBOL belongs to the Lisp, to ASDF or to the loader. The cache's keys cover what those mean."
   (let ((package (symbol-package symbol)))
-    (and package (or (eq package (load-time-value (symbol-package 'list))) (cddr (package-facts package))))))
+    (and package (or (eq package (load-time-value (symbol-package 'list))) (built-in-package-p package)))))
 
 (defun without-counters (name)
   "GENSYM's numbers say only how many names were made before, and have three digits by the time that ASDF is loaded."

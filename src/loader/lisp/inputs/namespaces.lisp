@@ -15,11 +15,11 @@
     sum))
 
 (defun hash-exports (package)
-  (if (cddr (package-facts package)) 0 (hash-present-symbols package :external)))
+  (if (built-in-package-p package) 0 (hash-present-symbols package :external)))
 
 (defun hash-internal-symbols (package)
   "It is 0 if PACKAGE has none of its own."
-  (if (cddr (package-facts package))
+  (if (built-in-package-p package)
       0
       (- (hash-present-symbols package :internal) (hash-present-symbols package :internal t))))
 
@@ -29,6 +29,6 @@
     (list (package-name package)
           (hash-of (list (hash-exports package) used (mapcar #'hash-exports used)
                          (sb-ext:package-local-nicknames package)
-                         (and (not (cddr (package-facts package)))
+                         (and (not (built-in-package-p package))
                               (list (hash-present-symbols package :internal t)
                                     (sort (mapcar #'sxhash (package-shadowing-symbols package)) #'<))))))))

@@ -12,7 +12,7 @@
    ;; symbols.lisp
    #:*read-packages* #:+all-aspects+ #:+class+ #:+definition+ #:+function+ #:+presence+ #:+properties+ #:+subclasses+
    #:+state+ #:+value+ #:aspect-hash #:combine-aspects #:combine-properties #:look-up #:property-hashes
-   #:read-indicator-p #:symbol-hash
+   #:read-indicator-p #:symbol-hash #:symbol-names
    ;; calls.lisp
    #:*looking-up-functions* #:name-of-call
    ;; extensions.lisp

@@ -30,9 +30,9 @@
 
 (defun describe-change (symbol aspects new-p compiled packages)
   "For CHECK-CHANGE, once the file is loaded too. COMPILED is the snapshot from before that."
-  (list (package-name (symbol-package symbol)) (symbol-name symbol) aspects
-        (and (not new-p) (member (symbol-package symbol) packages) t)
-        (loaded-hash symbol aspects) (snapshot (holders symbol)) compiled))
+  (append (symbol-names symbol)
+          (list aspects (and (not new-p) (member (symbol-package symbol) packages) t)
+                (loaded-hash symbol aspects) (snapshot (holders symbol)) compiled)))
 
 (defun without-hashes (symbols)
   "The second Lisp makes its own, and would take longer to read them."
@@ -46,9 +46,9 @@
     (labels ((compile-one (component perform)
                (let* ((tracer (unwind-protect (progn (setf compiling-p t) (compile-traced component perform))
                                 (setf compiling-p nil)))
-                      (queries (traced-queries tracer)))
-                 (when (unrecordable-act tracer)
-                   (refuse "compiling it ~A" (unrecordable-act tracer)))
+                      (queries (traced-queries tracer))
+                      (act (unrecordable-act tracer)))
+                 (when act (refuse "compiling it ~A" act))
                  (loop for (query . answer) in queries
                        do (when (eq (first query) :variable) (pushnew (second query) variables :test #'string=))
                           (when (and answer (outside-query-p query) (not (eq (first query) :exists)))
