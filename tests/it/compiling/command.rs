@@ -18,10 +18,7 @@ fn a_job_that_has_only_the_cache_compiles_nothing_and_plain_asdf_profits() {
     let job = p
         .checkout("job")
         .with("QLOT_CACHE_DIRECTORY", p.dir.with_file_name("restored"));
-    let job = job.with(
-        "ASDF_OUTPUT_TRANSLATIONS",
-        format!("/:{}/", p.dir.with_file_name("output").display()),
-    );
+    let job = job.with_output_in("output");
     let report = job
         .qlot("install --locked --offline --compile --json")
         .json();

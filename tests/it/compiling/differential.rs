@@ -346,10 +346,7 @@ fn compare(graphs: &[Graph], history: u64) {
     ));
     p.write("app.asd", application(graphs, true));
     p.qlot("install");
-    let alone = p.with(
-        "ASDF_OUTPUT_TRANSLATIONS",
-        format!("/:{}/", p.dir.with_file_name("alone").display()),
-    );
+    let alone = p.with_output_in("alone");
     let expected = values(&alone, Project::PLAIN_ASDF, graphs);
     match history % 5 {
         0 => {}

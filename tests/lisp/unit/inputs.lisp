@@ -39,7 +39,7 @@
 (deftest effects-take-one-state-to-another
   (flet ((state () (qlot-loader/inputs:snapshot (qlot-loader/inputs:holders '*holder*))))
     (with-store
-      (let* ((*holder* (list (table :count 1 :new "name") (make-box :content '(b a))))
+      (let* ((*holder* (list (table :count 1 :new "name" :mark #\Tab) (make-box :content '(b a))))
              (wanted (state)))
         (setf *holder* (list (table :count 0) (make-box :content '(a))))
         (qlot-loader/inputs:apply-effects (qlot-loader/inputs:effects-to-reach '*holder* wanted wanted))
