@@ -83,7 +83,7 @@
   :pathname "tracing"
   :serial t
   :components ((:file "package") (:file "tracer") (:file "results") (:file "forms") (:file "digest")
-               (:file "machine") (:file "text") (:file "names") (:file "hooks") (:file "recording")))
+               (:file "machine") (:file "names") (:file "text") (:file "hooks") (:file "recording")))
 
 (defsystem "qlot-loader/watch"
   :description "Follows ASDF's plans in the user's Lisp, and checks compiled files"

@@ -26,6 +26,8 @@ const APART: &[Case] = &[
     case("(defvar *home* (make-package :@-names :use nil)) (intern \"A\" *home*)", r#"(export (intern "A" *home*) *home*)"#, r#"(now (if (eq (nth-value 1 (find-symbol "A" @::*home*)) :external) 1 0))"#),
     case("(defvar *home* (make-package :@-names :use nil))", r#"(intern "A" *home*)"#, "(now (loop for symbol being the symbols of @::*home* count symbol))"),
     case("(export (defvar *mode* 0))", "(setf *mode* 1)", "(now (do-external-symbols (symbol :@) (return (symbol-value symbol))))"),
+    case("", "(use-package :@ :cl-user)", "(now (count (find-package :@) (package-use-list (find-package :cl-user))))"),
+    case("(defvar *mode* 0) (setf (asdf:component-property (asdf:find-system \"@\") :option) '*mode*)", "(setf *mode* 1)", r#"(now (symbol-value (asdf:component-property (asdf:find-system "@") :option)))"#),
     case("", "(defun plugin ())", r#"(now (length (apropos-list "PLUG" :@ nil)))"#),
     case("", "(defmacro :@-extra () 1)", "(or (ignore-errors (:@-extra)) 0)"),
     case("", "(defclass :@-extra () ())", "(now (if (find-class :@-extra nil) 1 0))"),
@@ -88,10 +90,7 @@ fn check(cases: &[Case]) {
     };
     let load_users = format!(r#"(asdf:load-systems {})"#, each(":@-user "));
     let values = format!(r#"(format nil "~@{{~A~}}" {})"#, each("(@-user::value)"));
-    let alone = p.with(
-        "ASDF_OUTPUT_TRANSLATIONS",
-        format!("/:{}/", p.dir.with_file_name("alone").display()),
-    );
+    let alone = p.with_output_in("alone");
     let load_all = "(asdf:load-system :app)";
     let steps = [
         ("ASDF alone", &alone, Project::PLAIN_ASDF, load_all, "1"),

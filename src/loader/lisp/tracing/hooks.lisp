@@ -24,7 +24,8 @@
 (defun trace-top-level-form (original form &rest arguments)
   (unless *running*
     (let ((operator (and (typep form '(cons symbol)) (symbol-name (first form)))))
-      (cond ((equal operator "IN-PACKAGE") (setf *compiled-package* nil))
+      (setf *entering-package-p* (equal operator "IN-PACKAGE"))
+      (cond (*entering-package-p* (setf *compiled-package* nil))
             ((member operator '("DEFPACKAGE" "DEFINE-PACKAGE" "DECLAIM") :test #'equal))
             (*compiled-package* (let ((*package* *compiled-package*)) (note-query :current-package)))
             (t (note-package :package (package-name *package*))))))
@@ -70,8 +71,7 @@
     (let ((call (and (library-running-p) (name-of-call name arguments))))
       (when call (note-first-query :call call)))
     (let ((values (multiple-value-list (apply original arguments))))
-      (when (and (library-running-p) (member name '(find-all-symbols apropos-list)))
-        (note-found (first values)))
+      (when (library-running-p) (note-found values))
       (values-list values))))
 
 (defun hooks ()
@@ -105,7 +105,7 @@
   (let* ((source (or (first (asdf:input-files (asdf:make-operation 'asdf:compile-op) component))
                      (asdf:component-pathname component)))
          (*component* component)
-         (*running* nil) (*evaluating-p* nil) (*written* '())
+         (*running* nil) (*evaluating-p* nil) (*entering-package-p* nil) (*written* '())
          (*compiled-package* *package*)
          (*ignores-machine-p* (part-of-asdf-p (asdf:component-system component)))
          (*tracer* (make-tracer))

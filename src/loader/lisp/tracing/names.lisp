@@ -2,6 +2,8 @@
 
 (in-package #:qlot-loader/tracing)
 
+(defvar *entering-package-p* nil "True while the compiler is at a top-level IN-PACKAGE.")
+
 (defun trace-naming (original &rest arguments)
   "The reader and DEFPACKAGE find a symbol only to pass it on."
   (let ((*running* :naming))
@@ -35,7 +37,7 @@
 
 (defun entering-cl-user-p (package)
   "Many files do so only to define a package, and an init file may import anything there. Other forms note it."
-  (and (eq *running* :eval) package (equal (package-name package) "COMMON-LISP-USER")))
+  (and *entering-package-p* (eq *running* :eval) package (equal (package-name package) "COMMON-LISP-USER")))
 
 (defun note-package-lookup (designator package)
   (when (and *running* (typep designator '(or string symbol)) (not (entering-cl-user-p package)))
@@ -68,9 +70,10 @@
 
 (defun note-found (objects)
   "A library may do anything with the symbols among what a search has found."
-  (dolist (object objects)
-    (when (and (symbolp object) (not (built-in-symbol-p object)))
-      (reach object :data)))
+  (map-atoms (lambda (object)
+               (when (and (symbolp object) (not (built-in-symbol-p object)))
+                 (reach object :data)))
+             objects)
   (search-unvisited))
 
 (defun trace-walk-to-symbol (original &rest arguments)

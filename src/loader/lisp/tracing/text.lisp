@@ -53,7 +53,8 @@
            (note-all (first values) :data)
            (search-unvisited)
            (values-list values)))
-        (t (let ((*running* :reader))
+        (t (setf *entering-package-p* nil)
+           (let ((*running* :reader))
              (apply original arguments)))))
 
 (defun trace-print (original object stream)
