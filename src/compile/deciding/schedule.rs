@@ -6,11 +6,14 @@ use super::graph::{Graph, Id};
 
 /// What a job costs besides compiling, in the bytes of source that could be compiled meanwhile.
 const JOB_COST: u64 = 3_000;
+/// About how many times faster the client loads a system than a worker compiles it.
+const LOADING_SPEEDUP: u64 = 25;
 /// How many systems are compared by what a worker would have to load for them.
 const MOST_COMPARED: usize = 3;
 
 pub struct Schedule {
-    /// The length of the longest chain that begins at each system, in bytes of source.
+    /// The length of the longest chain that begins at each system, in bytes of source. Each ends with the client
+    /// loading all later systems.
     chains: Vec<u64>,
 }
 
@@ -26,11 +29,12 @@ impl Schedule {
         is_gate: impl Fn(Id) -> bool,
     ) -> Self {
         let mut chains = vec![0; graph.ids().count()];
-        let mut behind_gates = 0;
+        let (mut behind_gates, mut later_loads) = (0, 0);
         for id in graph.ids().rev() {
             let above = chains[id.0];
             let own = if is_wanted(id) { cost(graph, id) } else { 0 };
-            let length = own + behind_gates.max(above);
+            let length = own + above.max(behind_gates).max(later_loads);
+            later_loads += graph[id].source_size / LOADING_SPEEDUP;
             if is_gate(id) && above > 0 {
                 behind_gates = length;
             }
