@@ -28,6 +28,7 @@ const APART: &[Case] = &[
     case("(export (defvar *mode* 0))", "(setf *mode* 1)", "(now (do-external-symbols (symbol :@) (return (symbol-value symbol))))"),
     case("", "(use-package :@ :cl-user)", "(now (count (find-package :@) (package-use-list (find-package :cl-user))))"),
     case("(defvar *mode* 0) (setf (asdf:component-property (asdf:find-system \"@\") :option) '*mode*)", "(setf *mode* 1)", r#"(now (symbol-value (asdf:component-property (asdf:find-system "@") :option)))"#),
+    case("(push :@-a *features*) (push :@-b *features*)", "(push :@-a *features*)", "(now (position (find-if (lambda (it) (member it '(:@-a :@-b))) *features*) '(:@-b :@-a)))"),
     case("", "(defun plugin ())", r#"(now (length (apropos-list "PLUG" :@ nil)))"#),
     case("", "(defmacro :@-extra () 1)", "(or (ignore-errors (:@-extra)) 0)"),
     case("", "(defclass :@-extra () ())", "(now (if (find-class :@-extra nil) 1 0))"),
@@ -46,6 +47,8 @@ const APART: &[Case] = &[
 /// Each of these could hide a miss of another.
 #[rustfmt::skip]
 const FOR_ALL: &[Case] = &[
+    case("", r#"(setf *default-pathname-defaults* #p"/usr/")"#, r#"(now (if (equal *default-pathname-defaults* #p"/usr/") 1 0))"#),
+    case("", r#"(uiop:chdir "/usr/")"#, r#"(now (if (equal (uiop:getcwd) #p"/usr/") 1 0))"#),
     case("", "(setf *print-length* 1)", r#"(now (count #\. (princ-to-string (list 1 2)) :end 4))"#),
     case("", "(defmethod print-object ((table hash-table) out) (princ 1 out))", "(now (if (equal (princ-to-string (make-hash-table)) \"1\") 1 0))"),
     case(r##"(set-dispatch-macro-character #\# #\! (constantly 0)) (defvar *text* "#!")"##, r"(set-dispatch-macro-character #\# #\! (constantly 1))", "(now (read-from-string @::*text*))"),

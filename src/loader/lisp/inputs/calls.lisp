@@ -5,7 +5,7 @@
 
 (defparameter *looking-up-functions*
   '(documentation package-nicknames package-used-by-list list-all-packages find-all-symbols apropos-list
-    logical-pathname-translations translate-logical-pathname uiop:raw-command-line-arguments
+    logical-pathname-translations translate-logical-pathname uiop:raw-command-line-arguments uiop:getcwd
     asdf:component-version asdf:component-property asdf:system-description
     asdf:registered-system asdf:registered-systems asdf:already-loaded-systems)
   "None of them changes anything.")

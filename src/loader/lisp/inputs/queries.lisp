@@ -85,7 +85,9 @@ WORDS may be long, and is searched before every file is loaded."
   (if (keywordp feature) (symbol-name feature) (concatenate 'string "::" (symbol-name feature))))
 
 (defun features-among (words)
-  (sort (mapcar #'feature-name (select-listed (remove-if-not #'symbolp *features*) #'feature-word words)) #'string<))
+  "Their names, in this Lisp's order."
+  (let ((listed (select-listed (remove-if-not #'symbolp *features*) #'feature-word words)))
+    (mapcar #'feature-name (sort listed #'< :key (lambda (feature) (position feature *features*))))))
 
 (defun redefinitions-among (words)
   (let ((redefined (redefined-built-ins)))
@@ -100,7 +102,8 @@ WORDS may be long, and is searched before every file is loaded."
          (hash-unless-nil (value) (and value (hash-of value))))
     (ecase kind
       (:settings (settings))
-      (:features (features-among subject))
+      (:features (sort (features-among subject) #'string<))
+      (:feature-order (features-among subject))
       (:modules (sort (select-listed (mapcar #'string-upcase *modules*) #'copy-seq subject) #'string<))
       (:methods (hash-unless-nil (compile-functions *component*)))
       (:redefined (redefinitions-among subject))
@@ -132,6 +135,7 @@ WORDS may be long, and is searched before every file is loaded."
         (:settings (format nil "the setting `~(~A~)`"
                            (difference (lambda (text) (subseq text 1 (position #\Space text))))))
         (:features (format nil "the feature `~A`" (difference)))
+        (:feature-order "the order of the features")
         (:modules (format nil "the module `~(~A~)`" (difference)))
         (:methods "the code around the compiler")
         (:syntax (format nil "the syntax `~A`" (difference #'first-word)))

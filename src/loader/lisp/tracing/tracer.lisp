@@ -55,7 +55,8 @@
          '*print-pprint-dispatch* '*print-pretty* '*print-right-margin* *name-printer-variables*)
   "They count for code that names them or prints. The variables that count for every file are in SETTINGS.")
 
-(defparameter *process-variables* '(sb-ext:*posix-argv* uiop:*command-line-arguments* asdf:*central-registry*)
+(defparameter *process-variables*
+  '(*default-pathname-defaults* sb-ext:*posix-argv* uiop:*command-line-arguments* asdf:*central-registry*)
   "Likewise, but not for ASDF's own code.")
 
 (defun counts-as-variable-p (symbol)
@@ -103,7 +104,8 @@
   (when (counts-as-variable-p symbol) (note-aspects symbol +value+))
   (when (keywordp symbol) (note-aspects symbol (logior +definition+ +function+ +class+)))
   (case symbol
-    ((*features* uiop:featurep) (flag :features))
+    (*features* (flag :features) (flag :feature-list))
+    (uiop:featurep (flag :features))
     (*modules* (when (eq how :variable) (flag :modules)))
     ((*compile-file-truename* *compile-file-pathname* uiop:current-lisp-file-pathname) (flag :own-path))
     (sb-mop:class-direct-subclasses (flag :subclasses))
@@ -264,6 +266,8 @@ do not count."
     (note-query :features (word-list (append (mapcar #'feature-word (tracer-tested-features *tracer*))
                                              (and (flagged-p :features *tracer*) words))))
     (unless *ignores-machine-p*
+      (when (flagged-p :feature-list *tracer*)
+        (note-query :feature-order (word-list words)))
       (note-query :redefined (word-list (loop for symbol being the hash-keys of (tracer-built-ins *tracer*)
                                               when (redefinable-p symbol) collect (symbol-name symbol)))))
     (when (flagged-p :modules *tracer*)
