@@ -195,12 +195,20 @@ It also gets the strings of code, and random states.")
            (mix (hash-code inner depth) (hash-list (closed-over-values function) depth :data)))
           (t (hash-part (or (internal-object-summary function) (function-lambda-expression function)) depth :class)))))
 
+(defun lasting-p (object)
+  "Whether OBJECT can be had again by its value or by a name."
+  (typecase object
+    ((or number character string package class) t)
+    (symbol (symbol-package object))
+    (function (let ((name (function-name object)))
+                (and name (symbolp name) (fboundp name) (eq (symbol-function name) object))))))
+
 (defun hash-table-content (table depth how)
-  (let ((hash (mix 5 (hash-part (hash-table-test table) depth :call))) (weak-p (sb-ext:hash-table-weakness table)))
+  (let ((hash (mix 5 (hash-part (hash-table-test table) depth :call))) (weakness (sb-ext:hash-table-weakness table)))
     (maphash (lambda (key value)
                ;; What else a weak table holds is up to the garbage collector.
-               (when (or (not weak-p) (typep key '(or number character string package class))
-                         (and (symbolp key) (symbol-package key)))
+               (when (or (not weakness) (lasting-p key)
+                         (and (member weakness '(:value :key-or-value)) (lasting-p value)))
                  (setf hash (mix (mix hash (hash-part key depth :variable)) (hash-part value depth how)))))
              table)
     hash))
@@ -219,6 +227,12 @@ It also gets the strings of code, and random states.")
           (setf hash (mix hash (hash-part (row-major-aref array index) depth how))))
         (mix (mix hash (sxhash (array-element-type array))) (hash-octets (own-elements array))))))
 
+(defun hash-pathname (pathname)
+  "One with a type and no name has no namestring."
+  (let ((name (ignore-errors (namestring pathname))))
+    (mix (mix 8 (sxhash (portable-path (or name (ignore-errors (directory-namestring pathname)) ""))))
+         (if name 0 (sxhash (pathname-type pathname))))))
+
 (defun uninterned-content (symbol)
   "What an uninterned symbol holds, if anything. No record can name it, so that is part of whatever holds the symbol.
 A property that is another such symbol only tells two expansions apart, as in Anaphora."
@@ -227,6 +241,13 @@ A property that is another such symbol only tells two expansions apart, as in An
           (loop for (indicator value) on (symbol-plist symbol) by #'cddr
                 unless (and (symbolp value) (null (symbol-package value))) collect indicator and collect value)))
 
+(defun class-outline (class)
+  "What the compiler goes by."
+  (list (class-of class)
+        (sb-mop:class-direct-superclasses class)
+        (mapcar (lambda (slot) (list (sb-mop:slot-definition-name slot) (sb-mop:slot-definition-type slot)))
+                (sb-mop:class-direct-slots class))))
+
 (defun hash-container (object depth how)
   (typecase object
     (function (hash-function object depth))
@@ -234,6 +255,7 @@ A property that is another such symbol only tells two expansions apart, as in An
     (sb-ext:weak-pointer (hash-part (sb-ext:weak-pointer-value object) depth :data))
     ;; Most are seeded anew at each load.
     (random-state (when *on-reach* (funcall *on-reach* object :data)) 16)
+    (class (hash-list (class-outline object) depth :class))
     (hash-table (hash-table-content object depth how))
     ((and stream (satisfies built-in-instance-p)) 13)
     (readtable (if (eq object *readtable*) 14 (hash-part (internal-object-summary object) depth :mention)))
@@ -252,14 +274,15 @@ A property that is another such symbol only tells two expansions apart, as in An
 (defun hash-part (object depth how)
   (typecase object
     ((and symbol (or (satisfies symbol-package) (not (satisfies uninterned-content)))) (hash-symbol object how))
+    (fixnum (mix (mix 6 object) (ash object -30)))
     ((or number character) (mix 6 (sxhash object)))
     (string (when (and *on-reach* (member how '(:constant :variable))) (funcall *on-reach* object how))
             (mix 7 (sxhash (portable-path object))))
-    (pathname (mix 8 (sxhash (portable-path (or (ignore-errors (namestring object)) "")))))
+    (pathname (hash-pathname object))
     (package (mix 9 (sxhash (package-name object))))
     (t (cond ((> depth 500) (push object *deferred*) 10)
              ((consp object) (hash-list object depth how))
-             ((typep object 'class)
+             ((and (typep object 'class) (class-name object))
               (let ((name (class-name object)))
                 (mix 11 (hash-part name depth (if (member how '(:constant :variable :mention)) :mention :class)))))
              (t (let ((number (visit-number object)))

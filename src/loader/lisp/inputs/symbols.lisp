@@ -12,13 +12,6 @@
 (defconstant +state+ 15 "Those that compiling a file can change.")
 (defconstant +all-aspects+ 31 "All that code can get from a symbol that it holds.")
 
-(defun class-outline (class)
-  "What the compiler goes by."
-  (list (class-of class)
-        (sb-mop:class-direct-superclasses class)
-        (mapcar (lambda (slot) (list (sb-mop:slot-definition-name slot) (sb-mop:slot-definition-type slot)))
-                (sb-mop:class-direct-slots class))))
-
 (defun own-slot-values (object)
   (mapcar #'cdr (remove-if #'atom (own-slots object))))
 
