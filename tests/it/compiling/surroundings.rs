@@ -34,6 +34,8 @@ const APART: &[Case] = &[
     case("(defvar *class* (make-instance 'standard-class))", "(setf *class* (make-instance 'standard-class :direct-slots '((:name a))))", "(now (length (sb-mop:class-direct-slots @::*class*)))"),
     case("(defun key ()) (defvar *notes* (make-hash-table :weakness :key))", "(setf (gethash #'key *notes*) 1)", "(now (gethash #'@::key @::*notes* 0))"),
     case("(defvar *notes* (make-hash-table :weakness :value :test 'equal))", "(setf (gethash '(a) *notes*) 1)", "(now (gethash '(@::a) @::*notes* 0))"),
+    case("(defgeneric mode (it))", "(defmethod no-applicable-method ((it (eql #'mode)) &rest all) all 1)", "(now (or (ignore-errors (@::mode 1)) 0))"),
+    case("(defclass box () ())", "(defmethod make-instance ((it (eql (find-class 'box))) &key) 1)", "(now (count 1 (list (make-instance (first '(@::box))))))"),
     case("", "(defun plugin ())", r#"(now (length (apropos-list "PLUG" :@ nil)))"#),
     case("", "(defmacro :@-extra () 1)", "(or (ignore-errors (:@-extra)) 0)"),
     case("", "(defclass :@-extra () ())", "(now (if (find-class :@-extra nil) 1 0))"),

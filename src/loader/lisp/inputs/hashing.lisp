@@ -151,6 +151,15 @@ It also gets the strings of code, and random states.")
                 (sb-mop:method-specializers method))
         (method-code method)))
 
+(defun methods-for-object (object &rest names)
+  "The code of the methods that the Lisp's generic functions with these NAMES have for just OBJECT."
+  (loop for name in names
+        append (loop for method in (sb-mop:generic-function-methods (fdefinition name))
+                     for specializer = (first (sb-mop:method-specializers method))
+                     when (and (typep specializer 'sb-mop:eql-specializer)
+                               (eq (sb-mop:eql-specializer-object specializer) object))
+                       collect (method-code method))))
+
 (defun own-slots (object)
   "Without those that the Lisp's own classes bring."
   (remove-if (lambda (slot)
@@ -182,8 +191,9 @@ It also gets the strings of code, and random states.")
     (if (and name (built-in-name-p name))
         (hash-name name)
         (mix (mix (hash-name name) (if (built-in-instance-p function) 0 (hash-slots function depth)))
-             (hash-list (cons (internal-object-summary (sb-mop:generic-function-method-combination function))
-                              (mapcar #'method-summary (sb-mop:generic-function-methods function)))
+             (hash-list (list* (internal-object-summary (sb-mop:generic-function-method-combination function))
+                               (methods-for-object function 'no-applicable-method 'no-next-method)
+                               (mapcar #'method-summary (sb-mop:generic-function-methods function)))
                         depth :constant)))))
 
 (defun hash-function (function depth)

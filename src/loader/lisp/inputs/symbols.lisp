@@ -25,6 +25,8 @@
         (own-slot-values class)
         (shared-slot-values class)
         (condition-reporter class)
+        (methods-for-object class 'make-instance 'allocate-instance)
+        (methods-for-object (class-name class) 'make-instance)
         (and (or (typep class '(or standard-class sb-mop:funcallable-standard-class)) (subtypep class 'condition))
              (list (mapcar #'third (sb-mop:class-direct-default-initargs class))
                    (mapcar #'slot-summary (sb-mop:class-direct-slots class))))
