@@ -103,9 +103,13 @@ It also gets the strings of code, and random states.")
         (and file (search "/uiop" file) (library-path-p (portable-path file))))))
 
 (defun hash-name (name)
-  "The name of an anonymous function may end in a path."
-  (let ((*on-reach* nil))
-    (hash-part (if (consp name) (remove-if #'stringp name) name) 0 :mention)))
+  "An anonymous function's may end in a path, and a method's may hold any object, even its own generic function."
+  (labels ((plain (part depth)
+             (typecase part
+               ((or symbol number character) part)
+               (cons (and (< depth 30) (cons (plain (car part) (+ depth 5)) (plain (cdr part) (1+ depth))))))))
+    (let ((*on-reach* nil))
+      (hash-part (plain name 0) 0 :mention))))
 
 (defun code-facts (function)
   "Returns (HASH FILE-HASH . CONSTANTS). FILE-HASH is NIL for the Lisp's own code."
