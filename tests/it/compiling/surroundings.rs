@@ -36,6 +36,8 @@ const APART: &[Case] = &[
     case("(defvar *notes* (make-hash-table :weakness :value :test 'equal))", "(setf (gethash '(a) *notes*) 1)", "(now (gethash '(@::a) @::*notes* 0))"),
     case("(defgeneric mode (it))", "(defmethod no-applicable-method ((it (eql #'mode)) &rest all) all 1)", "(now (or (ignore-errors (@::mode 1)) 0))"),
     case("(defclass box () ())", "(defmethod make-instance ((it (eql (find-class 'box))) &key) 1)", "(now (count 1 (list (make-instance (first '(@::box))))))"),
+    case("(defclass way () ()) (defvar *usual* (make-instance 'way)) (defvar *way* *usual*)", "(setf *way* (make-instance 'way))", "(now (if (eq @::*way* @::*usual*) 0 1))"),
+    case("(defvar *off* (gensym)) (defvar *on* (gensym)) (defvar *mode* *off*)", "(setf *mode* *on*)", "(now (if (eq @::*mode* @::*on*) 1 0))"),
     case("", "(defun plugin ())", r#"(now (length (apropos-list "PLUG" :@ nil)))"#),
     case("", "(defmacro :@-extra () 1)", "(or (ignore-errors (:@-extra)) 0)"),
     case("", "(defclass :@-extra () ())", "(now (if (find-class :@-extra nil) 1 0))"),

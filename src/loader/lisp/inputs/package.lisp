@@ -11,8 +11,8 @@
    #:mix #:note-file-id #:without-setf
    ;; symbols.lisp
    #:*read-packages* #:+all-aspects+ #:+class+ #:+definition+ #:+function+ #:+presence+ #:+properties+ #:+subclasses+
-   #:+state+ #:+value+ #:aspect-hash #:combine-aspects #:combine-properties #:look-up #:property-hashes
-   #:read-indicator-p #:symbol-hash #:symbol-names
+   #:+state+ #:+value+ #:aspect-hash #:combine-aspects #:combine-properties #:first-places #:identity-of-value
+   #:look-up #:property-hashes #:read-indicator-p #:symbol-hash #:symbol-names
    ;; calls.lisp
    #:*looking-up-functions* #:name-of-call
    ;; extensions.lisp

@@ -99,6 +99,15 @@
   "A list of the arguments with which LOOK-UP finds SYMBOL. The package's name is NIL if it has none."
   (list (and (symbol-package symbol) (package-name (symbol-package symbol))) (symbol-name symbol)))
 
+(defun identity-of-value (symbol)
+  "SYMBOL's value if a program could tell that from an equal one, and otherwise NIL."
+  (let ((value (and (boundp symbol) (symbol-value symbol))))
+    (and (not (lasting-p value)) (not (typep value '(or pathname stream))) value)))
+
+(defun first-places (objects)
+  "For each, where it first occurs among OBJECTS."
+  (mapcar (lambda (object) (position object objects :test #'eq)) objects))
+
 (defun look-up (package name)
   "Returns the symbol, and whether it exists. PACKAGE is a package or its name, which no local nickname can hide."
   (let ((package (if (stringp package) (let ((*package* (symbol-package 'list))) (find-package package)) package)))

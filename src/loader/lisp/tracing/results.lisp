@@ -45,10 +45,23 @@ Which properties of a built-in symbol count is known only at the end."
                 collect (cons package (stable-sort rows #'string< :key #'first)))
           #'string< :key #'first)))
 
+(defun identity-queries (tracer)
+  "A hash cannot show whether variables that hold equal objects hold the same one, as with a marker for \"not set\"."
+  (let ((by-hash (make-hash-table)))
+    (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
+          when (and (sighting-value sighting) (logtest +value+ (sighting-aspects sighting)) (symbol-package symbol))
+            do (push (cons (symbol-names symbol) (sighting-value sighting))
+                     (gethash (getf (sighting-hashes sighting) +value+) by-hash)))
+    (loop for variables being the hash-values of by-hash
+          when (rest variables)
+            collect (let ((sorted (sort variables #'string< :key (lambda (variable) (text-of (car variable))))))
+                      (cons (list :same-values (mapcar #'car sorted)) (first-places (mapcar #'cdr sorted)))))))
+
 (defun traced-queries (tracer)
   "The queries for a record, sorted, with the answers that the compilation got."
-  (sort (loop for query being the hash-keys of (tracer-queries tracer) using (hash-value answer)
-              collect (cons query answer))
+  (sort (append (identity-queries tracer)
+                (loop for query being the hash-keys of (tracer-queries tracer) using (hash-value answer)
+                      collect (cons query answer)))
         #'string< :key (lambda (entry) (text-of (car entry)))))
 
 (defun outside-query-p (query)

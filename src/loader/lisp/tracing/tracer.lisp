@@ -24,9 +24,10 @@
   (stamp 0)
   (flags '()))
 
-(defstruct (sighting (:constructor make-sighting (hashes properties)))
+(defstruct (sighting (:constructor make-sighting (hashes properties value)))
   hashes                                ; A plist from each aspect to its first hash.
   properties                            ; The first hash of each, for a built-in symbol.
+  value                                 ; The first IDENTITY-OF-VALUE.
   (aspects 0)                           ; Those that were read.
   (stamp nil)                           ; Of the last form that held the symbol. NIL if none did.
   (uncalled-p nil)                      ; Whether it is a generic function that could have been called, and was not.
@@ -77,7 +78,8 @@
                          collect (if (and properties (= aspect +properties+))
                                      (combine-properties properties)
                                      (or (ignore-errors (aspect-hash symbol aspect)) 1)))
-                   properties)))
+                   properties
+                   (and (not (built-in-symbol-p symbol)) (identity-of-value symbol)))))
 
 (defun sighting (symbol)
   (let ((table (tracer-symbols *tracer*)))
