@@ -91,7 +91,7 @@ It also gets the strings of code, and random states.")
 (defun hash-list (list depth how)
   (let ((hash 3))
     (loop (cond ((atom list) (return (if list (mix (mix hash 15) (hash-part list depth how)) hash)))
-                ((and (> (incf *conses-entered*) 20000) (visit-number list)) (return hash))
+                ((and (> (incf *conses-entered*) 20000) (visit-number list)) (return (mix hash (visit-number list))))
                 (t (setf hash (mix hash (hash-part (pop list) (1+ depth) how))))))))
 
 (defun built-in-code-p (function)

@@ -30,7 +30,7 @@
     (:call-library sb-ext:typexpand-1 ,(internal #:sb-kernel #:%parse-type) get-setf-expansion make-load-form)
     (:print sb-kernel:output-object)
     (:feature-test sb-int:featurep)
-    (:intern intern ,(internal #:sb-impl #:intern2))
+    (:intern intern sb-int:symbolicate ,(internal #:sb-impl #:intern2))
     (:find-symbol find-symbol ,(internal #:sb-impl #:find-symbol2))
     (:find-package find-package)
     (:find-cached-package ,(internal #:sb-impl #:cached-find-package))

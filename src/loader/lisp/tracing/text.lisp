@@ -62,6 +62,8 @@
     (let ((name-p (typep object '(or symbol string character number))))
       (dolist (variable (if name-p *name-printer-variables* *printer-variables*))
         (note-aspects variable +value+))
+      (unless (or name-p (built-in-instance-p object))
+        (reach (class-name (class-of object)) :class))
       (unless (or name-p (asked-p '(:print-methods)))
         (note-query :print-methods)
         (mapc #'reach-object (added-print-methods))))
