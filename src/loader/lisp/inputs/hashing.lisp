@@ -136,7 +136,8 @@ It also gets the strings of code, and random states.")
   "Returns how the symbols among FUNCTION's constants are reached."
   (dolist (name (code-callees function))
     (funcall *on-reach* name :call))
-  (multiple-value-bind (variables exact-p) (code-variables function)
+  (multiple-value-bind (variables exact-p by-name-p) (code-variables function)
+    (when by-name-p (funcall *on-reach* 'symbol-value :call))
     (dolist (name variables)
       (funcall *on-reach* name :variable))
     (if exact-p :constant :variable)))
@@ -297,8 +298,10 @@ A property that is another such symbol only tells two expansions apart, as in An
     (t (cond ((> depth 500) (push object *deferred*) 10)
              ((consp object) (hash-list object depth how))
              ((and (typep object 'class) (class-name object))
-              (let ((name (class-name object)))
-                (mix 11 (hash-part name depth (if (member how '(:constant :variable :mention)) :mention :class)))))
+              (let ((name (class-name object))
+                    ;; A library's metaclass may keep options in the class.
+                    (plain-p (and (member how '(:constant :variable :mention)) (built-in-instance-p object))))
+                (mix 11 (hash-part name depth (if plain-p :mention :class)))))
              (t (let ((number (visit-number object)))
                   (if number (mix 12 number) (hash-container object (1+ depth) how))))))))
 

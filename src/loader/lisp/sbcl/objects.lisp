@@ -94,13 +94,14 @@
     (mapcar (lambda (callee) (if (sb-kernel:fdefn-p callee) (sb-kernel:fdefn-name callee) callee)) callees)))
 
 (defun code-variables (function)
-  "Returns the global variables that the compiled FUNCTION uses, and whether it can use no other that it names."
+  "Returns the global variables that the compiled FUNCTION uses, whether it can use no other that it names, and
+whether it looks one up by its symbol."
   (let ((variables '()) (by-name-p nil))
     (flet ((note (kind name)
              (cond ((member kind '(:references :binds :sets)) (pushnew name variables))
                    ((member name '(boundp symbol-value set progv)) (setf by-name-p t)))))
       (let ((complete-p (map-cross-references #'note (sb-kernel:fun-code-header function))))
-        (values variables (and complete-p (not by-name-p)))))))
+        (values variables (and complete-p (not by-name-p)) by-name-p)))))
 
 (defun method-code (method)
   "The function that holds METHOD's body. NIL for an accessor."

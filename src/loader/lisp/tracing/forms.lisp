@@ -85,11 +85,16 @@
                  (symbol (let ((sighting (gethash atom (tracer-symbols *tracer*))))
                            (unless (and sighting (eql (sighting-stamp sighting) stamp))
                              (if (built-in-symbol-p atom) (note-aspects atom +properties+) (reach atom :data)))))))
-             (rest form))
-  ;; It may also look at one and keep it.
-  (loop for rest = (rest form) then (cdr rest)
-        repeat 20
-        while (consp rest)
-        do (let ((argument (if (typep (car rest) '(cons (eql quote) cons)) (cadar rest) (car rest))))
-             (when (and (symbolp argument) (not (built-in-symbol-p argument)))
-               (note-aspects argument +value+)))))
+             (rest form)))
+
+(defun note-named-arguments (form)
+  "A macro may look at what an argument names, and keep that name too. A list at the start often holds more of them."
+  (flet ((items (list)
+           (loop for rest = list then (cdr rest)
+                 repeat 20
+                 while (consp rest)
+                 collect (if (typep (car rest) '(cons (member quote function) cons)) (cadar rest) (car rest)))))
+    (let ((arguments (items (rest form))))
+      (dolist (argument (append arguments (items (first arguments))))
+        (when (and (symbolp argument) (not (built-in-symbol-p argument)))
+          (note-aspects argument (logior +value+ +function+)))))))

@@ -10,6 +10,8 @@
          (built-in-p (and (symbolp name) (built-in-symbol-p name) (not (keywordp name)) (not (eq name 'funcall)))))
     (unless built-in-p
       (reach-object function)
+      (when (consp form)
+        (note-named-arguments form))
       (search-unvisited))
     (let* ((expansion (let ((*running* (if built-in-p nil :macro)))
                         (funcall previous-hook function form environment)))

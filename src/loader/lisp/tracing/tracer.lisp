@@ -114,7 +114,8 @@
     ((make-instance make-condition allocate-instance sb-mop:class-direct-slots sb-mop:class-slots
       sb-mop:class-direct-default-initargs sb-mop:class-default-initargs)
      (flag :classes))
-    (sb-mop:class-prototype (flag :prototypes))
+    ((find-class sb-mop:class-prototype) (flag :classes-by-name))
+    ((boundp symbol-value) (flag :values-by-name))
     ((fboundp undefined-function ignore-errors handler-case) (flag :survives-undefined))
     ((find-method compute-applicable-methods sb-mop:generic-function-methods) (flag :methods))
     (gentemp (sighting *gentemp-counter-name*))))
@@ -230,13 +231,15 @@
 
 (defun further-aspects (symbol sighting)
   "A symbol that code holds and that has shown up in an expansion is taken for part of a template, whose value and class
-do not count."
+count only if some code can look those up."
   (let ((held-p (sighting-constant-p sighting)))
     (flet ((of-class (aspect read-p)
              (if (and read-p (find-class symbol nil)) aspect 0)))
       (logior (if (and held-p (not (sighting-stamp sighting))) +all-aspects+ 0)
+              (if (and held-p (flagged-p :values-by-name *tracer*)) +value+ 0)
               (of-class +subclasses+ (flagged-p :subclasses *tracer*))
-              (of-class +class+ (or (flagged-p :prototypes *tracer*) (and held-p (flagged-p :classes *tracer*))))))))
+              (of-class +class+ (or (flagged-p :classes-by-name *tracer*)
+                                    (and held-p (flagged-p :classes *tracer*))))))))
 
 (defun reach-the-rest ()
   (loop (search-unvisited)
