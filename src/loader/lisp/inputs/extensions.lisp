@@ -70,7 +70,7 @@ This runs before every file is loaded, so only what has changed is looked at aga
         (when (fboundp symbol) (push (make-built-in symbol) *built-ins*)))))
   (loop for entry in *built-ins*
         for symbol = (built-in-symbol entry)
-        for function = (and (fboundp symbol) (symbol-function symbol))
+        for function = (function-stamp symbol)
         unless (and (eq function (built-in-function entry)) (eq (knowledge-stamp symbol) (built-in-stamp entry)))
           do (setf (built-in-function entry) function
                    (built-in-stamp entry) (knowledge-stamp symbol)

@@ -45,7 +45,7 @@ In a read one, it has the octets of those lines."
 (defun text-between (octets start end)
   "Decodes UTF-8. It is quick for ASCII."
   (declare (type (simple-array (unsigned-byte 8) (*)) octets) (fixnum start end))
-  (let ((text (make-string (- end start))))
+  (let ((text (make-string (- end start) :element-type 'base-char)))
     (loop for index from start below end
           for octet = (aref octets index)
           do (if (< octet 128)

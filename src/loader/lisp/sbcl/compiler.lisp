@@ -112,6 +112,12 @@
           (note kind (if (eq kind :constant) (list (symbol-value symbol)) (sb-int:info :variable :type symbol))))))
     facts))
 
+(declaim (inline function-stamp knowledge-stamp))
+
+(defun function-stamp (symbol)
+  "An object that is replaced whenever SYMBOL gets another function, or loses it."
+  (sb-kernel:%symbol-function symbol))
+
 (defun knowledge-stamp (symbol)
   "An object that is replaced whenever SYMBOL gets another macro, compiler macro or SETF expander."
   (sb-kernel:symbol-dbinfo symbol))

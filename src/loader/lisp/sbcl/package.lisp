@@ -6,7 +6,7 @@
   (:export
    ;; compiler.lisp
    #:*chance-functions* #:*compiler-hooks* #:*gentemp-counter-name* #:*setting-variables* #:build-identity
-   #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:knowledge-stamp
+   #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:function-stamp #:knowledge-stamp
    #:nonstandard-syntax #:unwrap #:use-plain-constructors #:wrap
    ;; objects.lisp
    #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:code-variables
