@@ -84,7 +84,7 @@
   (forget-own-systems)
   (setf *features-as-loaded* *features*
         ;; It pushes them again, and may ask first whether it has done so.
-        *features* (remove-if (lambda (feature) (member feature features-of-init-file)) *features*)
+        *features* (features-but features-of-init-file)
         *lisp-home* (lisp-home)
         *owners* '()
         qlot-loader:*after-activation* 'resume)

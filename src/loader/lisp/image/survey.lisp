@@ -50,7 +50,7 @@
         (when (lisp-home) (note-file (native (merge-pathnames "sbclrc" (lisp-home)))))
         (report-and-exit :surveyed
                          (list :recipe (list :libraries (array-of libraries)
-                                             :features (keyword-names (set-difference *features* from-libraries))
+                                             :features (keyword-names (features-but from-libraries))
                                              :start-features (keyword-names at-start)
                                              :settings (array-of (settings))
                                              :translations (translations))

@@ -56,7 +56,7 @@
     (push 'close-session *plan-cleanups*)))
 
 (defun users-features ()
-  (remove-if (lambda (feature) (member feature *library-features*)) *features*))
+  (features-but *library-features*))
 
 (defun configuration ()
   (list (settings) (users-features) (asdf:asdf-version)))

@@ -11,6 +11,10 @@
   "TEXT is what TRANSLATIONS has returned."
   (setf (asdf/output-translations:output-translations) (with-standard-io-syntax (read-from-string text))))
 
+(defun features-but (others &optional (features *features*))
+  "The FEATURES that are not among OTHERS, in their order, which SET-DIFFERENCE would not keep."
+  (remove-if (lambda (feature) (member feature others)) features))
+
 (defun keyword-names (features)
   "A vector of the names of the keywords among FEATURES."
   (map 'vector #'symbol-name (remove-if-not #'keywordp features)))

@@ -5,5 +5,5 @@
   (:use #:cl #:qlot-loader/parts #:qlot-loader/sbcl #:qlot-loader/inputs)
   (:export #:*library-features* #:*loaded* #:*make-file* #:*not-compiled* #:*on-system-loaded* #:*plan*
            #:*plan-cleanups* #:*record-all-p* #:adopt-translations #:built-in-p #:current-record #:definition-file
-           #:direct-needs #:file-compilation-p #:install-hooks #:keyword-names #:keywords #:library-p #:note-made
-           #:output-of #:remove-hooks #:roomy-nursery #:source-of #:translations))
+           #:direct-needs #:features-but #:file-compilation-p #:install-hooks #:keyword-names #:keywords #:library-p
+           #:note-made #:output-of #:remove-hooks #:roomy-nursery #:source-of #:translations))

@@ -60,7 +60,7 @@
     (multiple-value-bind (result pushed)
         (let ((*features* (append (own-symbols) (keywords (getf *setup* :all-features)))))
           (values (funcall function) (own-symbols)))
-      (setf *features* (append (set-difference pushed *features*) *features*))
+      (setf *features* (append (features-but *features* pushed) *features*))
       result)))
 
 (defun find-described (description)
