@@ -252,7 +252,8 @@ fn a_feature_of_the_project_or_the_init_file_counts_and_a_later_one_is_warned_of
 #[test]
 fn the_lisp_starts_as_it_always_does() {
     let p = with_image(&[]);
-    let state = "(list sb-ext:*invoke-debugger-hook* *package* *load-pathname* (uiop:getcwd) *features*
+    let state =
+        "(list sb-ext:*invoke-debugger-hook* *package* *load-pathname* (uiop:getcwd) *features*
                        (require :sb-posix) (sb-ext:dynamic-space-size) *compile-verbose*)";
     let command = ["qlot", "exec", "sbcl", "--dynamic-space-size", "700"];
     p.write(
