@@ -32,7 +32,7 @@
                   ,(wrapper-of 'compile-file (fdefinition 'compile-file))
                   ,(added-macroexpand-hook)))))
 
-(defstruct (built-in (:constructor make-built-in (symbol)))
+(defstruct (built-in (:constructor make-built-in (symbol)) (:copier nil) (:predicate nil))
   symbol
   (function :unseen)                    ; Those that the symbol had when it was last looked at.
   stamp

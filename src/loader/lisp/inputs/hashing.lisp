@@ -263,6 +263,20 @@ A property that is another such symbol only tells two expansions apart, as in An
         (mapcar (lambda (slot) (list (sb-mop:slot-definition-name slot) (sb-mop:slot-definition-type slot)))
                 (sb-mop:class-direct-slots class))))
 
+(defun instance-p (object)
+  (typep object '(or structure-object standard-object condition)))
+
+(defun hash-instance (object depth)
+  (cond ((typep object 'class) (hash-list (class-outline object) depth :class))
+        ((not (built-in-instance-p object)) (hash-slots object depth))
+        ((streamp object) 13)
+        (t (mix (hash-name (class-name (class-of object)))
+                (hash-part (typecase object
+                             (asdf:component (asdf:component-find-path object))
+                             (condition (object-slots object))
+                             (t (internal-object-summary object)))
+                           depth :mention)))))
+
 (defun hash-container (object depth how)
   (typecase object
     (function (hash-function object depth))
@@ -270,40 +284,39 @@ A property that is another such symbol only tells two expansions apart, as in An
     (sb-ext:weak-pointer (hash-part (sb-ext:weak-pointer-value object) depth :data))
     ;; Most are seeded anew at each load.
     (random-state (when *on-reach* (funcall *on-reach* object :data)) 16)
-    (class (hash-list (class-outline object) depth :class))
     (hash-table (hash-table-content object depth how))
-    ((and stream (satisfies built-in-instance-p)) 13)
     (readtable (if (eq object *readtable*) 14 (hash-part (internal-object-summary object) depth :mention)))
     (array (hash-array object depth how))
-    ((or structure-object standard-object condition)
-     (if (built-in-instance-p object)
-         (mix (hash-name (class-name (class-of object)))
-              (hash-part (typecase object
-                           (asdf:component (asdf:component-find-path object))
-                           (condition (object-slots object))
-                           (t (internal-object-summary object)))
-                         depth :mention))
-         (hash-slots object depth)))
-    (t (hash-list (object-slots object) depth :data))))
+    (t (if (instance-p object) (hash-instance object depth) (hash-list (object-slots object) depth :data)))))
+
+(defun hash-compound (object depth how)
+  (cond ((> depth 500) (push object *deferred*) 10)
+        ((consp object) (hash-list object depth how))
+        ((and (typep object 'class) (class-name object))
+         ;; A library's metaclass may keep options in the class.
+         (let ((plain-p (and (member how '(:constant :variable :mention)) (built-in-instance-p object))))
+           (mix 11 (hash-part (class-name object) depth (if plain-p :mention :class)))))
+        (t (let ((number (visit-number object)))
+             (if number (mix 12 number) (hash-container object (1+ depth) how))))))
+
+(defun hash-other (object depth how)
+  (declare (notinline stringp numberp pathnamep packagep))
+  (cond ((stringp object)
+         (when (and *on-reach* (member how '(:constant :variable))) (funcall *on-reach* object how))
+         (mix 7 (sxhash (portable-path object))))
+        ((or (numberp object) (characterp object)) (mix 6 (sxhash object)))
+        ((pathnamep object) (hash-pathname object))
+        ((packagep object) (mix 9 (sxhash (package-name object))))
+        (t (hash-compound object depth how))))
 
 (defun hash-part (object depth how)
   (typecase object
-    ((and symbol (or (satisfies symbol-package) (not (satisfies uninterned-content)))) (hash-symbol object how))
+    (symbol (if (or (symbol-package object) (not (uninterned-content object)))
+                (hash-symbol object how)
+                (hash-compound object depth how)))
     (fixnum (mix (mix 6 object) (ash object -30)))
-    ((or number character) (mix 6 (sxhash object)))
-    (string (when (and *on-reach* (member how '(:constant :variable))) (funcall *on-reach* object how))
-            (mix 7 (sxhash (portable-path object))))
-    (pathname (hash-pathname object))
-    (package (mix 9 (sxhash (package-name object))))
-    (t (cond ((> depth 500) (push object *deferred*) 10)
-             ((consp object) (hash-list object depth how))
-             ((and (typep object 'class) (class-name object))
-              (let ((name (class-name object))
-                    ;; A library's metaclass may keep options in the class.
-                    (plain-p (and (member how '(:constant :variable :mention)) (built-in-instance-p object))))
-                (mix 11 (hash-part name depth (if plain-p :mention :class)))))
-             (t (let ((number (visit-number object)))
-                  (if number (mix 12 number) (hash-container object (1+ depth) how))))))))
+    (cons (hash-compound object depth how))
+    (t (hash-other object depth how))))
 
 (defun hash-of (object &optional (how :data))
   "HOW is what *ON-REACH* is told of the symbols that OBJECT holds directly."

@@ -7,7 +7,7 @@
 
 (defparameter *record-revision* "@RECORD_REVISION@" "The build puts in a hash of the parts that write records.")
 
-(defstruct record
+(defstruct (record (:copier nil) (:predicate nil))
   "In a new record, SYMBOLS has each package's name, followed by (NAME ASPECTS HASH) for its symbols.
 In a read one, it has the octets of those lines."
   id

@@ -8,10 +8,13 @@
           (symbol-plist symbol)
           (or (macro-function symbol) (function-named symbol))))
 
+(defun unchanging-p (object)
+  (typep object '(or symbol number character string pathname package class generic-function)))
+
 (defun parts-of (object)
   "Returns a list of what OBJECT holds, and a keyword for its kind. Both are NIL if it holds nothing that can change."
   (typecase object
-    ((or symbol number character string pathname package class generic-function) (values nil nil))
+    ((satisfies unchanging-p) (values nil nil))
     (cons (values (list (car object) (cdr object)) :cons))
     (hash-table (values (loop for key being the hash-keys of object using (hash-value value) collect key collect value)
                         :table))
@@ -21,7 +24,7 @@
                     (values (append (closed-over-values object) (remove-if #'symbolp (cddr (code-facts code))))
                             :function)
                     (values nil nil))))
-    (t (if (and (typep object '(or structure-object standard-object condition)) (built-in-instance-p object))
+    (t (if (and (instance-p object) (built-in-instance-p object))
            (values nil nil)
            (values (mapcar (lambda (slot) (and (consp slot) (cdr slot))) (object-slots object)) :slots)))))
 

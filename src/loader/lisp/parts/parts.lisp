@@ -26,7 +26,10 @@
 
 (defun policy (name)
   "A first load waits for the compiler. Only the parts that check each file at every load are worth its time."
-  `(optimize (safety 1) (debug 0) (compilation-speed ,(if (member name '("sbcl" "inputs") :test #'string=) 1 2))))
+  `(optimize (safety 1) (debug 0)
+             ,@(if (member name '("sbcl" "inputs" "tracing") :test #'string=)
+                   '((compilation-speed 2) (space 2))
+                   '((compilation-speed 3) (speed 0) (space 3)))))
 
 (defun compile-part (name)
   "Returns true if the part's compiled file was written. The other Lisps interpret source, or need a C compiler."

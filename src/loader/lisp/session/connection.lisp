@@ -4,7 +4,7 @@
 
 (defvar *qlot-is-lost* nil "True once qlot could not be started, or has not answered.")
 
-(defstruct session
+(defstruct (session (:constructor make-session (process channel)) (:copier nil) (:predicate nil))
   process
   channel                               ; As *CHANNEL*, or NIL when there is nobody to ask.
   configuration                         ; What qlot was told of this Lisp, or NIL before that.
@@ -48,11 +48,10 @@
 (defun open-session ()
   "It lasts as long as the plan that first needs it."
   (let ((process (and (not *channel*) (not *qlot-is-lost*) (start-qlot))))
-    (setf *session* (make-session :process process
-                                  :channel (if process
-                                               (cons (sb-ext:process-input process)
-                                                     (lambda () (read-message (sb-ext:process-output process))))
-                                               *channel*)))
+    (setf *session* (make-session process (if process
+                                              (cons (sb-ext:process-input process)
+                                                    (lambda () (read-message (sb-ext:process-output process))))
+                                              *channel*)))
     (push 'close-session *plan-cleanups*)))
 
 (defun users-features ()

@@ -46,5 +46,5 @@
         (funcall compile)))
     ;; A sum, since the compiler may expand a form once or twice, and in any order.
     (let ((*tracer* nil))
-      (format nil "~X" (loop for key being the hash-keys of table
+      (format nil "~X" (loop for (key) in (entries table)
                              sum (if (integerp key) key (or (ignore-errors (meaning-hash key)) 0)))))))

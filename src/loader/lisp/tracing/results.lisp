@@ -15,7 +15,7 @@
 (defun traced-packages (tracer)
   "The names of the packages of the symbols that were read, sorted."
   (let ((packages '()))
-    (loop for symbol being the hash-keys of (tracer-symbols tracer)
+    (loop for (symbol) in (entries (tracer-symbols tracer))
           when (symbol-package symbol) do (pushnew (symbol-package symbol) packages))
     (sort (mapcar #'package-name packages) #'string<)))
 
@@ -32,36 +32,34 @@ Which properties of a built-in symbol count is known only at the end."
 (defun traced-symbols (tracer)
   "The symbols for a record, sorted, with the hashes that they had when they were first seen."
   (let ((by-package (make-hash-table :test 'equal)) (*read-packages* (traced-packages tracer)))
-    (loop for (package . name) being the hash-keys of (tracer-missing tracer)
+    (loop for ((package . name)) in (entries (tracer-missing tracer))
           do (push (list name +presence+ 0) (gethash package by-package)))
-    (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
+    (loop for (symbol . sighting) in (entries (tracer-symbols tracer))
           for hashes = (recordable-hashes symbol sighting)
           for recordable = (loop for (aspect) on hashes by #'cddr sum aspect)
           for aspects = (logand recordable (read-aspects sighting tracer))
           when (and (symbol-package symbol) (plusp aspects))
             do (push (list (symbol-name symbol) aspects (combine-aspects aspects (lambda (one) (getf hashes one))))
                      (gethash (package-name (symbol-package symbol)) by-package)))
-    (sort (loop for package being the hash-keys of by-package using (hash-value rows)
+    (sort (loop for (package . rows) in (entries by-package)
                 collect (cons package (stable-sort rows #'string< :key #'first)))
           #'string< :key #'first)))
 
 (defun identity-queries (tracer)
   "A hash cannot show whether variables that hold equal objects hold the same one, as with a marker for \"not set\"."
   (let ((by-hash (make-hash-table)))
-    (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
+    (loop for (symbol . sighting) in (entries (tracer-symbols tracer))
           when (and (sighting-value sighting) (logtest +value+ (sighting-aspects sighting)) (symbol-package symbol))
             do (push (cons (symbol-names symbol) (sighting-value sighting))
                      (gethash (getf (sighting-hashes sighting) +value+) by-hash)))
-    (loop for variables being the hash-values of by-hash
+    (loop for (nil . variables) in (entries by-hash)
           when (rest variables)
             collect (let ((sorted (sort variables #'string< :key (lambda (variable) (text-of (car variable))))))
                       (cons (list :same-values (mapcar #'car sorted)) (first-places (mapcar #'cdr sorted)))))))
 
 (defun traced-queries (tracer)
   "The queries for a record, sorted, with the answers that the compilation got."
-  (sort (append (identity-queries tracer)
-                (loop for query being the hash-keys of (tracer-queries tracer) using (hash-value answer)
-                      collect (cons query answer)))
+  (sort (append (identity-queries tracer) (entries (tracer-queries tracer)))
         #'string< :key (lambda (entry) (text-of (car entry)))))
 
 (defun outside-query-p (query)
@@ -81,7 +79,7 @@ Which properties of a built-in symbol count is known only at the end."
 (defun changed-symbols (tracer)
   "Those that the compilation has read and changed, each as (SYMBOL ASPECTS NEW-P REPEATABLE-P).
 NEW-P says that it meant nothing. No other Lisp must repeat a first value that can be from the clock or from chance."
-  (loop for symbol being the hash-keys of (tracer-symbols tracer) using (hash-value sighting)
+  (loop for (symbol . sighting) in (entries (tracer-symbols tracer))
         for hashes = (sighting-hashes sighting)
         for aspects = (loop for (aspect hash) on hashes by #'cddr
                             when (and (logtest aspect (read-aspects sighting tracer))

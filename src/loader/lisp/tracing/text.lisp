@@ -15,7 +15,7 @@
                        (gethash character followers) known))
                (unless (and dispatcher (digit-char-p character))
                  (setf dispatcher (and (listp known) character)))))
-    (loop for first being the hash-keys of followers using (hash-value seconds)
+    (loop for (first . seconds) in (entries followers)
           collect (string first)
           when (listp seconds)
             append (loop for second in seconds

@@ -3,7 +3,7 @@
 
 (in-package #:qlot-loader/tracing)
 
-(defstruct tracer
+(defstruct (tracer (:constructor make-tracer ()) (:copier nil) (:predicate nil))
   (symbols (make-hash-table :test 'eq))       ; A SIGHTING for each.
   (missing (make-hash-table :test 'equal))    ; Each (PACKAGE-NAME . NAME) that was looked for in vain.
   (functions (make-hash-table :test 'eq))     ; Those that were searched for what they reach.
@@ -24,7 +24,7 @@
   (stamp 0)
   (flags '()))
 
-(defstruct (sighting (:constructor make-sighting (hashes properties value)))
+(defstruct (sighting (:constructor make-sighting (hashes properties value)) (:copier nil) (:predicate nil))
   hashes                                ; A plist from each aspect to its first hash.
   properties                            ; The first hash of each, for a built-in symbol.
   value                                 ; The first IDENTITY-OF-VALUE.
@@ -37,6 +37,10 @@
 (defvar *tracer* nil "That of the compilation that this thread is in.")
 (defvar *ignores-machine-p* nil "True while a part of ASDF is compiled.")
 (defvar *too-late-to-watch-p* nil "True while code is searched that may have run already.")
+
+(defun entries (table)
+  "Each as (KEY . VALUE). A loop over a table takes far longer to compile than one over a list."
+  (loop for key being the hash-keys of table using (hash-value value) collect (cons key value)))
 
 (defun flag (name)
   (pushnew name (tracer-flags *tracer*)))
@@ -98,27 +102,29 @@
 (defun note-built-in-name (symbol)
   (setf (gethash symbol (tracer-built-ins *tracer*)) t))
 
+(defparameter *flags-of-built-ins*
+  `((:chance ,@*chance-functions*)
+    (:walks ,@(rest (assoc :walk-to-symbol *compiler-hooks*)))
+    (:features *features* uiop:featurep)
+    (:feature-list *features*)
+    (:own-path *compile-file-truename* *compile-file-pathname* uiop:current-lisp-file-pathname)
+    (:subclasses sb-mop:class-direct-subclasses)
+    (:classes make-instance make-condition allocate-instance sb-mop:class-direct-slots sb-mop:class-slots
+     sb-mop:class-direct-default-initargs sb-mop:class-default-initargs)
+    (:classes-by-name find-class sb-mop:class-prototype)
+    (:values-by-name boundp symbol-value)
+    (:survives-undefined fboundp undefined-function ignore-errors handler-case)
+    (:methods find-method compute-applicable-methods sb-mop:generic-function-methods))
+  "A few symbols let code read more than it names. Each flag is followed by those that set it.")
+
 (defun note-built-in (symbol how)
-  "A few let code read more than it names."
   (note-built-in-name symbol)
-  (when (member symbol *chance-functions*) (flag :chance))
-  (when (member symbol (rest (assoc :walk-to-symbol *compiler-hooks*))) (flag :walks))
+  (loop for (flag . symbols) in *flags-of-built-ins*
+        when (member symbol symbols :test #'eq) do (flag flag))
   (when (counts-as-variable-p symbol) (note-aspects symbol +value+))
   (when (keywordp symbol) (note-aspects symbol (logior +definition+ +function+ +class+)))
-  (case symbol
-    (*features* (flag :features) (flag :feature-list))
-    (uiop:featurep (flag :features))
-    (*modules* (when (eq how :variable) (flag :modules)))
-    ((*compile-file-truename* *compile-file-pathname* uiop:current-lisp-file-pathname) (flag :own-path))
-    (sb-mop:class-direct-subclasses (flag :subclasses))
-    ((make-instance make-condition allocate-instance sb-mop:class-direct-slots sb-mop:class-slots
-      sb-mop:class-direct-default-initargs sb-mop:class-default-initargs)
-     (flag :classes))
-    ((find-class sb-mop:class-prototype) (flag :classes-by-name))
-    ((boundp symbol-value) (flag :values-by-name))
-    ((fboundp undefined-function ignore-errors handler-case) (flag :survives-undefined))
-    ((find-method compute-applicable-methods sb-mop:generic-function-methods) (flag :methods))
-    (gentemp (sighting *gentemp-counter-name*))))
+  (when (and (eq symbol '*modules*) (eq how :variable)) (flag :modules))
+  (when (eq symbol 'gentemp) (sighting *gentemp-counter-name*)))
 
 (defun reach (name how)
   "Notes what the compilation has come to. NAME and HOW are as for *ON-REACH*. HOW may also be
@@ -178,7 +184,7 @@
 
 (defun remove-traps ()
   "A trap that has gone may have missed a call."
-  (loop for function being the hash-keys of (tracer-traps *tracer*) using (hash-value trap)
+  (loop for (function . trap) in (entries (tracer-traps *tracer*))
         when (and (cdr trap) (not (funcall (shiftf (cdr trap) nil))))
           collect (car trap)))
 
@@ -243,7 +249,7 @@ count only if some code can look those up."
 
 (defun reach-the-rest ()
   (loop (search-unvisited)
-        (let ((widened (loop for symbol being the hash-keys of (tracer-symbols *tracer*) using (hash-value sighting)
+        (let ((widened (loop for (symbol . sighting) in (entries (tracer-symbols *tracer*))
                              for aspects = (sighting-aspects sighting)
                              for more = (further-aspects symbol sighting)
                              when (logtest more (lognot aspects)) collect (cons symbol more))))
@@ -256,7 +262,7 @@ count only if some code can look those up."
 
 (defun note-unseen-calls ()
   (let ((missed (remove-traps)))
-    (loop for symbol being the hash-keys of (tracer-symbols *tracer*) using (hash-value sighting)
+    (loop for (symbol . sighting) in (entries (tracer-symbols *tracer*))
           when (and (sighting-uncalled-p sighting) (or (flagged-p :methods *tracer*) (member symbol missed)))
             collect symbol into called
           finally (mapc #'note-called called))))
@@ -267,13 +273,13 @@ count only if some code can look those up."
     (reach-the-rest))
   (let ((*features* (tracer-features *tracer*))
         (*modules* (tracer-modules *tracer*))
-        (words (loop for word being the hash-keys of (tracer-words *tracer*) collect word)))
+        (words (mapcar #'car (entries (tracer-words *tracer*)))))
     (note-query :features (word-list (append (mapcar #'feature-word (tracer-tested-features *tracer*))
                                              (and (flagged-p :features *tracer*) words))))
     (unless *ignores-machine-p*
       (when (flagged-p :feature-list *tracer*)
         (note-query :feature-order (word-list words)))
-      (note-query :redefined (word-list (loop for symbol being the hash-keys of (tracer-built-ins *tracer*)
+      (note-query :redefined (word-list (loop for (symbol) in (entries (tracer-built-ins *tracer*))
                                               when (redefinable-p symbol) collect (symbol-name symbol)))))
     (when (flagged-p :modules *tracer*)
       (note-query :modules (word-list words)))))
