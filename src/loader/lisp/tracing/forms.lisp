@@ -5,15 +5,18 @@
 (defun map-atoms (function form)
   "Also those in vectors and after commas. FORM may be circular."
   (let ((count 0) (seen nil))
+    (declare (function function) (fixnum count))
     (labels ((new-p (object)
                (or (< (incf count) 100000)
                    (not (shiftf (gethash object (or seen (setf seen (make-hash-table :test 'eq)))) t))))
              (walk (form depth)
+               (declare (fixnum depth))
                ;; A circle through the heads of lists would use up the stack long before that count.
                (when (> depth 300) (setf count 100000))
                (loop while (and (consp form) (new-p form)) do (walk (pop form) (1+ depth)))
                (typecase form
                  (list)
+                 (symbol (funcall function form))
                  (simple-vector (when (new-p form) (map nil (lambda (item) (walk item (1+ depth))) form)))
                  (t (multiple-value-bind (inner comma-p) (unquoted-form form)
                       (if comma-p (walk inner (1+ depth)) (funcall function form)))))))
@@ -27,10 +30,11 @@
 
 (defun note-symbol-in-form (symbol stamp)
   "Nested macros show the same symbols many times."
-  (let ((sighting (gethash symbol (tracer-symbols *tracer*))))
-    (cond ((and sighting (sighting-stamp sighting)) (setf (sighting-stamp sighting) stamp))
-          ((built-in-symbol-p symbol) (note-built-in-name symbol))
-          ((symbol-package symbol) (reach symbol :mention) (setf (sighting-stamp (sighting symbol)) stamp)))))
+  (unless (gethash symbol (tracer-built-ins *tracer*))
+    (let ((sighting (gethash symbol (tracer-symbols *tracer*))))
+      (cond ((and sighting (sighting-stamp sighting)) (setf (sighting-stamp sighting) stamp))
+            ((built-in-symbol-p symbol) (note-built-in-name symbol))
+            ((symbol-package symbol) (reach symbol :mention) (setf (sighting-stamp (sighting symbol)) stamp))))))
 
 (defun note-form (form)
   "For a form that the compiler is given. Returns the stamp that its symbols now have."
