@@ -25,22 +25,23 @@ In a read one, it has the octets of those lines."
   "Both are native names."
   (concatenate 'string (subseq compiled 0 (position #\. compiled :from-end t)) ".qlot"))
 
+(defun print-record (record out)
+  (with-standard-io-syntax
+    (let ((*print-readably* nil))
+      (format out "~A~%~S~C" (record-id record)
+              (list :revision (record-revision record) :digest (record-digest record)
+                    :queries (record-queries record) :effects (record-effects record)
+                    :packages (record-packages record) :leaves-state-p (record-leaves-state-p record)
+                    :suspect (record-suspect record) :unsteady (record-unsteady record))
+              (code-char 0))
+      (loop for (home . rows) in (record-symbols record)
+            do (format out "=~A~%" home)
+               (loop for (name aspects hash) in rows
+                     unless (find #\Newline name) do (format out "~X ~X ~A~%" aspects hash name))))))
+
 (defun write-record (record file)
   "FILE is a native name, and is replaced at once."
-  (uiop:with-staging-pathname (staged (sb-ext:parse-native-namestring file))
-    (with-open-file (out staged :direction :output :if-exists :supersede :external-format '(:utf-8 :replacement #\?))
-      (with-standard-io-syntax
-        (let ((*print-readably* nil))
-          (format out "~A~%~S~C" (record-id record)
-                  (list :revision (record-revision record) :digest (record-digest record)
-                        :queries (record-queries record) :effects (record-effects record)
-                        :packages (record-packages record) :leaves-state-p (record-leaves-state-p record)
-                        :suspect (record-suspect record) :unsteady (record-unsteady record))
-                  (code-char 0))
-          (loop for (home . rows) in (record-symbols record)
-                do (format out "=~A~%" home)
-                   (loop for (name aspects hash) in rows
-                         unless (find #\Newline name) do (format out "~X ~X ~A~%" aspects hash name))))))))
+  (replace-with-text file (with-output-to-string (out) (print-record record out))))
 
 (defun text-between (octets start end)
   "Decodes UTF-8. It is quick for ASCII."

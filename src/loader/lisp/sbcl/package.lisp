@@ -15,6 +15,6 @@
    #:shared-slot-values #:string-of-stream #:symbol-cells #:trap-next-call #:underlying-function #:unquoted-form
    ;; processes.lisp
    #:clean-lisp #:file-date #:fork #:kill-process-group #:lisp-home #:native #:open-standard-channel #:place-file
-   #:read-exactly #:read-octets #:set-file-date #:wait-for-child
+   #:read-exactly #:read-octets #:replace-with-text #:set-file-date #:wait-for-child
    ;; memory.lisp
    #:collect-only-new-objects #:prefer-large-pages #:set-nursery))

@@ -44,9 +44,36 @@
       (unwind-protect (read-exactly descriptor (nth-value 8 (sb-unix:unix-fstat descriptor)))
         (sb-unix:unix-close descriptor)))))
 
+(defun process-id ()
+  "That of this process."
+  (sb-unix:unix-getpid))
+
+(defun staging-name (name)
+  (format nil "~A.~D.tmp" name (process-id)))
+
+(defun replace-with-text (name text)
+  "Has the file with this native NAME hold TEXT in UTF-8, at once. Like READ-OCTETS, it makes no stream."
+  (let ((octets (sb-ext:string-to-octets text :external-format '(:utf-8 :replacement #\?)))
+        (staged (staging-name name)))
+    (sb-unix:unix-unlink staged)
+    (flet ((check (result &optional error)
+             (unless result
+               (sb-unix:unix-unlink staged)
+               (error "~A could not be written: ~A" name (sb-int:strerror error)))
+             result))
+      (let ((descriptor (multiple-value-call #'check
+                          (sb-unix:unix-open staged (logior sb-unix:o_wronly sb-unix:o_creat sb-unix:o_excl) #o666)))
+            (done 0))
+        (unwind-protect
+             (loop while (< done (length octets))
+                   do (incf done (multiple-value-call #'check
+                                   (sb-unix:unix-write descriptor octets done (- (length octets) done)))))
+          (sb-unix:unix-close descriptor)))
+      (multiple-value-call #'check (sb-unix:unix-rename staged name)))))
+
 (defun place-file (from to)
   "Makes the file TO, at once, a copy of FROM that is as new as if it had been written now. Returns true if it could."
-  (let ((staged (format nil "~A.~D.tmp" to (sb-unix:unix-getpid))))
+  (let ((staged (staging-name to)))
     (sb-unix:unix-unlink staged)
     (prog1 (and (or (zerop (call-c "link" sb-alien:c-string from sb-alien:c-string staged))
                     (ignore-errors (uiop:copy-file (sb-ext:parse-native-namestring from)

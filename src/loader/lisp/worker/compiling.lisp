@@ -4,16 +4,16 @@
 (in-package #:qlot-loader/worker)
 
 (defun notes-file (component)
-  (sb-ext:parse-native-namestring (concatenate 'string (output-of component) ".notes")))
+  (concatenate 'string (output-of component) ".notes"))
 
 (defun write-notes (component notes)
-  (with-open-file (out (notes-file component) :direction :output :if-exists :supersede :external-format :utf-8)
-    (with-standard-io-syntax
-      (let ((*print-readably* nil)) (prin1 notes out)))))
+  (replace-with-text (notes-file component)
+                     (with-standard-io-syntax
+                       (let ((*print-readably* nil)) (prin1-to-string notes)))))
 
 (defun read-notes (component)
-  (with-open-file (in (notes-file component) :external-format :utf-8)
-    (with-standard-io-syntax (read in))))
+  (let ((octets (read-octets (notes-file component))))
+    (with-standard-io-syntax (read-from-string (text-between octets 0 (length octets))))))
 
 (defun loaded-hash (symbol aspects)
   (let ((*ignore-origins* t))
