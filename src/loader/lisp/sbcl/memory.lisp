@@ -38,9 +38,31 @@ No other thread may run. Nothing here may allocate either, since that could take
   (renew-free-heap)
   (pushnew 'renew-free-heap-once sb-ext:*after-gc-hooks*))
 
+(defun roomy-nursery ()
+  "How much to allocate between two collections while libraries are compiled or loaded."
+  (min (* 192 1024 1024) (floor (sb-ext:dynamic-space-size) 8)))
+
 (defun set-nursery (bytes)
   "Sets how much is allocated between collections, from the next one on. SBCL's own setter can fail to lower it."
   (setf (sb-alien:extern-alien "bytes_consed_between_gcs" sb-alien:unsigned-long) bytes))
+
+(defparameter *has-trigger-p* (and (sb-sys:find-foreign-symbol-address "auto_gc_trigger") t)
+  "Whether this runtime shows when it will collect next.")
+
+(defun collect-after (bytes)
+  "Has the next collection begin once BYTES more are allocated, or half of the free heap if that is less."
+  (let ((used (sb-kernel:dynamic-usage)))
+    (when *has-trigger-p*
+      (setf (sb-alien:extern-alien "auto_gc_trigger" sb-alien:unsigned-long)
+            (+ used (min bytes (floor (- (sb-ext:dynamic-space-size) used) 2)))))))
+
+(defvar *postponed-in* nil "Stands for the time between two collections, if one has been put off in that time.")
+
+(defun postpone-collection ()
+  "Gives the next collection a roomy nursery, unless it has been put off already or the user has chosen more."
+  (unless (or (eq (shiftf *postponed-in* sb-kernel::*gc-epoch*) sb-kernel::*gc-epoch*)
+              (> (sb-ext:bytes-consed-between-gcs) (roomy-nursery)))
+    (collect-after (roomy-nursery))))
 
 (defun collect-only-new-objects ()
   "Has what survives one collection left alone until there is much of it, rather than be copied several times."

@@ -17,4 +17,4 @@
    #:clean-lisp #:file-date #:fork #:kill-process-group #:lisp-home #:native #:open-standard-channel #:place-file
    #:read-exactly #:read-octets #:replace-with-text #:set-file-date #:wait-for-child
    ;; memory.lisp
-   #:collect-only-new-objects #:prefer-large-pages #:set-nursery))
+   #:collect-after #:collect-only-new-objects #:postpone-collection #:prefer-large-pages #:roomy-nursery #:set-nursery))

@@ -6,4 +6,4 @@
   (:export #:*library-features* #:*loaded* #:*make-file* #:*not-compiled* #:*on-system-loaded* #:*plan*
            #:*plan-cleanups* #:*record-all-p* #:adopt-translations #:built-in-p #:current-record #:definition-file
            #:direct-needs #:features-but #:file-compilation-p #:install-hooks #:keyword-names #:keywords #:library-p
-           #:note-made #:output-of #:remove-hooks #:roomy-nursery #:source-of #:translations))
+           #:note-made #:output-of #:remove-hooks #:source-of #:translations))

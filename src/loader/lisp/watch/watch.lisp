@@ -24,15 +24,13 @@ loaded it before. Then come the old record, if that did not fit, and the inputs 
 once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in for compiling it."
   (setf (gethash output *made*) (cons record after-load)))
 
-(defun roomy-nursery ()
-  "How much to allocate between two collections while libraries are compiled or loaded."
-  (min (* 192 1024 1024) (floor (sb-ext:dynamic-space-size) 8)))
-
 (defun watch-plan (original plan &rest keys)
   (let ((*plan* plan) (*plan-cleanups* '()) (*remade* (or *remade* (list nil)))
         (nursery (sb-ext:bytes-consed-between-gcs)))
     ;; Most of what loading makes stays alive, so each collection copies much. Fewer of them pay for the checks.
-    (set-nursery (max nursery (roomy-nursery)))
+    (when (< nursery (roomy-nursery))
+      (set-nursery (roomy-nursery))
+      (postpone-collection))
     (unwind-protect (apply original plan keys)
       (when (= (sb-ext:bytes-consed-between-gcs) (roomy-nursery))
         (set-nursery nursery))
