@@ -237,7 +237,7 @@ fn on_a_new_machine_a_second_lisp_compiles_the_parts_for_a_load_and_ends_with_th
     p.write(".qlot/loader/sbcl.lisp", never);
     let id = p.eval(&[
         r#"(loop repeat 6000 until (probe-file "begun") do (sleep 0.01))"#,
-        "(sb-ext:process-pid qlot-loader/parts::*helper*)",
+        "(sb-ext:process-pid qlot-loader/helper::*helper*)",
     ]);
     assert!(p.path("begun").exists());
     let has_ended = |_| {
@@ -246,6 +246,13 @@ fn on_a_new_machine_a_second_lisp_compiles_the_parts_for_a_load_and_ends_with_th
         state.trim().is_empty() || state.trim().starts_with('Z')
     };
     assert!((0..600).any(has_ended));
+    let left = crate::support::files_below(&p.home.join(".cache/common-lisp"));
+    let is_busy_file =
+        |path: &&std::path::PathBuf| path.to_str().unwrap().ends_with("-helper.fasl");
+    assert_eq!(left.keys().find(is_busy_file), None);
+
+    // Only the first start has a helper.
+    assert_eq!(p.eval(&["(find-package :qlot-loader/helper)"]), "NIL");
 }
 
 #[test]

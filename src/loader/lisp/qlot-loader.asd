@@ -6,7 +6,13 @@
   :depends-on ("qlot-loader/quicklisp" "qlot-loader/adopt" "qlot-loader/bundle" "qlot-loader/ahead"
                "qlot-loader/test" "qlot-loader/build"
                (:feature :sbcl "qlot-loader/session") (:feature :sbcl "qlot-loader/worker")
-               (:feature :sbcl "qlot-loader/image")))
+               (:feature :sbcl "qlot-loader/image") (:feature :sbcl "qlot-loader/helper")))
+
+(defsystem "qlot-loader/helper"
+  :description "Starts a second SBCL that compiles parts, on a new machine"
+  :pathname "helper"
+  :serial t
+  :components ((:file "package") (:file "start")))
 
 (defsystem "qlot-loader/parts"
   :description "Loads the other parts from a store"
@@ -25,8 +31,8 @@
   :depends-on ("qlot-loader/parts" "qlot-loader/scan")
   :pathname "core"
   :serial t
-  :components ((:file "package") (:file "store") (:file "registry") (:file "stale") (:file "search")
-               (:file "trees") (:file "binary") (:file "activate")))
+  :components ((:file "package") (:file "store") (:file "registry") (:file "stale") (:file "watching")
+               (:file "search") (:file "trees") (:file "binary") (:file "activate")))
 
 (defsystem "qlot-loader/quicklisp"
   :description "Quicklisp's API, for a Lisp that has no Quicklisp"
@@ -117,7 +123,7 @@
 
 (defsystem "qlot-loader/ahead"
   :description "Loads all that a project needs, for `qlot compile`"
-  :depends-on ("qlot-loader/parts" "qlot-loader/protocol")
+  :depends-on ("qlot-loader/core" "qlot-loader/protocol")
   :pathname "ahead"
   :serial t
   :components ((:file "package") (:file "channel") (:file "verify") (:file "ahead")))

@@ -178,3 +178,30 @@ fn a_plan_inside_an_action_is_served_too() {
     }
     assert_eq!(p.take_compiled(), ["base", "top"]);
 }
+
+#[test]
+fn while_the_helper_works_definitions_are_read_and_the_load_is_still_checked() {
+    let p = using(&[logged("lib", &[], "", "#+mode 1 #-mode 0")]);
+    assert_eq!(p.value_of("lib", &[]), "0");
+    let part = |name| format!(r#"(qlot-loader/parts::compiled-file "{name}")"#);
+    let forget_watch = format!("(delete-file {})", part("watch"));
+    let busy_file = format!("(sb-ext:native-namestring {})", part("helper"));
+    let touch = |options| format!(r#"(uiop:run-program (list "touch" {options} {busy_file}))"#);
+    let is_watching =
+        r#"(and (asdf:find-system :app) (qlot-loader/parts:part-revision "watch") t)"#;
+
+    let seen = p.eval(&[
+        &forget_watch,
+        &touch(""),
+        &format!("(defvar *was-watching* {is_watching})"),
+        &format!("(delete-file {busy_file})"),
+        "(push :mode *features*)",
+        "(asdf:load-system :app)",
+        "(list *was-watching* (lib:value))",
+    ]);
+    assert_eq!(seen, "(NIL 1)");
+
+    // Nobody waits for a helper that was killed long ago.
+    let long_ago = touch(r#""-t" "202001010000""#);
+    assert_eq!(p.eval(&[&forget_watch, &long_ago, is_watching]), "T");
+}

@@ -82,7 +82,7 @@
         (own-files (mapcar (lambda (file) (probe-file (uiop:parse-native-namestring file))) own-files)))
     #+asdf3.3 (asdf:upgrade-asdf)
     (let ((needed (needed-systems systems own-files)))
-      (when (part-revision "watch")
+      (when (qlot-loader:watch-asdf)
         (setf (symbol-value (uiop:find-symbol* '#:*record-all-p* '#:qlot-loader/watch)) t))
       (let ((loaded (load-all needed)))
         (send (car *channel*)

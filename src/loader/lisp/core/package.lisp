@@ -6,4 +6,4 @@
   (:export #:*activation-hook* #:*after-activation* #:*home* #:*project* #:activate #:bypassing-symbols #:fetch-release
            #:fetch-system #:find-in-local-projects #:find-in-store #:forget-files #:load-part #:local-system-files
            #:qlot-command #:refuse #:run-qlot #:store-file-p #:store-revision #:store-system-files
-           #:system-files-below #:try-parts))
+           #:system-files-below #:try-parts #:watch-asdf))

@@ -42,16 +42,8 @@
   "Whether ASD is the true name of the .asd file of an installed release."
   (remembered (list :in-store asd) (lambda () (equal asd (find-in-store (pathname-name asd))))))
 
-(defun watch-asdf ()
-  "Lets qlot compile the libraries. It waits for the first search, so that starting a Lisp pays nothing for it."
-  ;; Moving a compiled file to another folder knows nothing of drives.
-  #+(and sbcl asdf3.3 (not win32))
-  (cond (*in-worker-p*)
-        ((compile-off-p) (drop-recorded-files))
-        ((try-parts "watch") (uiop:symbol-call '#:qlot-loader/watch '#:install-hooks))))
-
 (defun search-project (name)
-  (watch-asdf)
+  (watch-asdf-in-time)
   (notice-installs)
   ;; Saving an image clears the registry, and ASDF would fill it with all that is on the machine.
   (unless (uiop:symbol-call '#:asdf '#:source-registry-initialized-p)

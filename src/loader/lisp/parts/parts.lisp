@@ -47,8 +47,15 @@
        (uiop:rename-file-overwriting-target temporary fasl)
        t))))
 
+(defun expected-from-helper-p (name)
+  "Whether this Lisp lacks the part NAME, and a helper is about to compile that."
+  (and (member name *helpers-parts* :test #'string=)
+       (not (equal (part-revision name) *revision*))
+       (not (probe-file (compiled-file name)))
+       (helper-at-work-p (compiled-file "helper"))))
+
 (defun load-compiled (name)
-  (await-helper name (compiled-file name))
+  (loop while (expected-from-helper-p name) do (sleep 0.002))
   (ignore-errors (load (compiled-file name) :if-does-not-exist nil)))
 
 (defun call-quietly (function)
@@ -91,26 +98,22 @@
   "Whether the user wants ASDF to work alone."
   (member (uiop:getenv "QLOT_COMPILE") '("off" "false" "no" "0") :test #'equalp))
 
-(defun adopt-store (setup-file revision compiled-template)
-  (setf *setup-file* setup-file *revision* revision *compiled-template* compiled-template)
-  (push (cons "parts" revision) *loaded*))
-
-(defun help (&rest store)
-  "All that the helper does. STORE is as for START."
-  (end-with-input)
-  ;; It is gone before a collection would pay.
-  #+sbcl (progn (setf (sb-ext:bytes-consed-between-gcs) (floor (sb-ext:dynamic-space-size) 4)) (sb-ext:gc))
-  (apply #'adopt-store store)
+(defun compile-helpers-parts ()
+  (load-part "sbcl")
+  (uiop:symbol-call '#:qlot-loader/sbcl '#:collect-after (* 400 1024 1024)) ; It is gone before that would pay.
+  (load-part "protocol")
+  ;; The Lisp that has started the helper is about to write it.
+  (loop repeat 250 until (probe-file (compiled-file "core")) do (sleep 0.002))
   (mapc #'load-part *helpers-parts*))
 
 (defun start (setup-file revision compiled-template compiled-p)
   "Loads the parts that SETUP-FILE's store needs from the start. COMPILED-P says how this part itself was loaded."
-  (adopt-store setup-file revision compiled-template)
+  (setf *setup-file* setup-file *revision* revision *compiled-template* compiled-template)
+  (push (cons "parts" revision) *loaded*)
+  (when (helper-p)
+    (work-as-helper (compiled-file "helper") #'compile-helpers-parts))
   (unless compiled-p
-    (unless (compile-off-p)
-      (start-helper (compiled-file "parts") (list 'help setup-file revision compiled-template)))
-    (unless (call-quietly (lambda () (compile-part "parts")))
-      (dismiss-helper)))
+    (call-quietly (lambda () (compile-part "parts"))))
   (cond ((or (own-quicklisp-p) (not (find-package '#:quicklisp-client))) (load-part "quicklisp"))
         (t (load-part "adopt")
            (call-quietly (lambda () (uiop:symbol-call '#:qlot-loader/adopt '#:adopt-quicklisp))))))
