@@ -5,6 +5,7 @@
 (defvar *redirections* (make-hash-table :test 'equal) "For each file where ASDF would have it, where it is.")
 (defvar *definitions* (make-hash-table :test 'equalp) "The .asd files of *SYSTEMS*, by their names.")
 (defvar *defined-packages* (make-hash-table :test 'equal) "By a target's name, those that its .asd file has made.")
+(defvar *plans* (make-hash-table :test 'equal) "By a target's name, the plan that loads it.")
 (defvar *perform-on-target* nil "Gets each action on a file of the target, and a function that performs it.")
 (defvar *unfinished* nil "A system whose files are loaded, and whose own LOAD-OP is still to be performed.")
 
@@ -71,10 +72,14 @@
       (asdf:find-system file-name nil))
     (asdf:find-system name)))
 
+(defun plan-for (description)
+  (flet ((plan () (asdf:make-plan nil (asdf:make-operation 'asdf:load-op) (find-described description))))
+    (call-as-before-loading #'plan)))
+
 (defun define-target (description)
-  "Reads its definition once for both the Lisp that compiles it and the one that checks it."
+  "Reads its definition and plans its load, once for both the Lisp that compiles it and the one that checks it."
   (let ((packages (list-all-packages)))
-    (call-as-before-loading (lambda () (find-described description)))
+    (setf (gethash (getf description :name) *plans*) (plan-for description))
     (setf (gethash (getf description :name) *defined-packages*) (set-difference (list-all-packages) packages))))
 
 (defun finish-loading ()
@@ -84,5 +89,4 @@
 
 (defun load-described (description)
   "OPERATE would also load what libraries have hooked onto it."
-  (flet ((plan () (asdf:make-plan nil (asdf:make-operation 'asdf:load-op) (find-described description))))
-    (asdf:perform-plan (call-as-before-loading #'plan))))
+  (asdf:perform-plan (or (gethash (getf description :name) *plans*) (plan-for description))))
