@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 const FOLDER: &str = "src/loader/lisp";
 const PART_PREFIX: &str = "qlot-loader/";
 /// The parts that decide what a worker makes of a system, and what its records mean.
-const RECORDING_PARTS: [&str; 4] = ["sbcl", "inputs", "tracing", "worker"];
+const RECORDING_PARTS: [&str; 5] = ["sbcl", "inputs", "tracing", "clean", "worker"];
 
 /// A system `qlot-loader/NAME`.
 struct Part {

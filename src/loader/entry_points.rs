@@ -2,17 +2,18 @@
 
 use crate::lisp::Datum;
 
-/// Loads all that a worker needs into a clean SBCL.
-pub fn worker_prelude(setup_file: &Datum) -> String {
-    format!(
-        "(progn (push :qlot.worker *features*) \
-         (load (sb-ext:parse-native-namestring {setup_file})) \
-         (funcall (find-symbol \"LOAD-PART\" :qlot-loader) \"worker\"))"
-    )
+/// The forms that have a clean SBCL fork workers until its input ends. Each must be read after the one before has run.
+pub fn fork_server_forms(setup_file: &Datum) -> [String; 6] {
+    [
+        "(push :qlot.worker *features*)",
+        &format!("(load (sb-ext:parse-native-namestring {setup_file}))"),
+        "(qlot-loader:load-part \"clean\")",
+        "(qlot-loader/clean:set-up)",
+        "(qlot-loader:load-part \"worker\")",
+        "(qlot-loader/worker:serve-forks)",
+    ]
+    .map(str::to_owned)
 }
-
-/// After the prelude, takes jobs until the input ends.
-pub const WORKER_LOOP: &str = "(qlot-loader/worker:work)";
 
 /// The file that has any Lisp do the work of `qlot compile`. `arguments` is a plist.
 pub fn compile_script(setup_file: &Datum, arguments: &Datum) -> String {

@@ -22,4 +22,4 @@ pub enum Access {
 }
 
 mod process_group;
-pub use self::process_group::ProcessGroup;
+pub use self::process_group::{ProcessGroup, kill_group, pipes_to_child};

@@ -9,12 +9,12 @@ use crate::base::platform::ProcessGroup;
 use crate::lisp::Datum;
 use crate::loader::entry_points;
 
-/// A worker, with pipes for its input and output.
+/// A fork server, with pipes for its input and output.
 pub fn start(lisp: &Lisp, setup_file: &Path) -> io::Result<ProcessGroup> {
     let clean = lisp.clean.as_ref().ok_or(io::ErrorKind::NotFound)?;
     let heap = format!("{}MB", heap_size(clean.heap_size) >> 20);
     let stack = format!("{}KB", clean.stack_size >> 10);
-    let prelude = entry_points::worker_prelude(&Datum::string(setup_file.to_string_lossy()));
+    let forms = entry_points::fork_server_forms(&Datum::string(setup_file.to_string_lossy()));
     let mut command = Command::new(&clean.runtime);
     command.arg("--core").arg(&clean.core);
     command.args([
@@ -27,7 +27,7 @@ pub fn start(lisp: &Lisp, setup_file: &Path) -> io::Result<ProcessGroup> {
     command.args(["--end-runtime-options", "--no-sysinit", "--no-userinit"]);
     command.arg("--non-interactive");
     command.args(lisp.asdf.iter().flat_map(|file| ["--load", file]));
-    command.args(["--eval", &prelude, "--eval", entry_points::WORKER_LOOP]);
+    command.args(forms.iter().flat_map(|form| ["--eval", form]));
     command.envs(lisp.home.iter().map(|home| ("SBCL_HOME", home)));
     if lisp.folder.is_dir() {
         command.current_dir(&lisp.folder);

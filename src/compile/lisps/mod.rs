@@ -1,5 +1,6 @@
 //! Starting Lisps, and talking to them.
 
-pub mod launcher;
+mod fork_server;
+mod launcher;
 pub mod protocol;
 pub mod workers;

@@ -171,7 +171,7 @@ pub struct OfferedFile<'a> {
     pub record: PathBuf,
 }
 
-/// A worker's first message. Each folder ends in a separator.
+/// A fork server's first message. The descriptors of its workers' pipes are the second. Each folder ends in a separator.
 #[derive(Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct WorkerSetup<'a> {
@@ -193,9 +193,16 @@ pub struct WorkerSetup<'a> {
     pub kept_folders: Vec<String>,
 }
 
-/// For the process on top of a worker's stack.
 #[derive(Serialize)]
 #[serde(rename_all = "lowercase")]
+pub enum ToForkServer {
+    /// Asks for one, with these descriptors as its input and output.
+    Worker([i32; 2]),
+}
+
+/// For the process on top of a worker's stack.
+#[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum ToWorker<'a> {
     Fork(()),
     Exit(()),
@@ -218,6 +225,15 @@ pub struct WorkerSystem<'a> {
     pub redirections: Vec<(&'a Path, PathBuf)>,
     /// Whatever loading it does to the disk has been done once.
     pub settled: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum FromProcess {
+    /// A worker's first message, with the id of its process group.
+    Started(i32),
+    #[serde(untagged)]
+    Worker(FromWorker),
 }
 
 #[derive(Deserialize)]

@@ -2,18 +2,15 @@
 //! beginning of its own list. Each ends by itself when its input is closed, however qlot ends.
 
 use std::collections::BTreeMap;
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::mpsc::{Sender, channel};
 
-use serde::Serialize;
-
-use super::launcher;
-use super::protocol::{self, FromWorker, Lisp, ToWorker, WorkerSetup, WorkerSystem};
+use super::fork_server::{ForkServer, WorkerProcess};
+use super::protocol::{FromWorker, Lisp, ToWorker, WorkerSetup, WorkerSystem};
 use crate::base::digest::Sha256;
 use crate::base::gate::processors;
-use crate::base::platform::{self, ProcessGroup};
+use crate::base::platform;
 
 const MEMORY_OF_ONE: u64 = 500 << 20;
 /// The process at this height loads all further systems itself.
@@ -43,8 +40,7 @@ pub enum Keep {
 }
 
 struct Worker<Job> {
-    _processes: ProcessGroup,
-    input: Sender<String>,
+    process: WorkerProcess,
     /// A hash for each system that its top process holds, in the order of loading.
     loaded: Vec<Sha256>,
     /// For each process above the first, how many of those its parent holds.
@@ -58,6 +54,7 @@ pub struct Workers<Job> {
     /// How many may work at once, and how many may be there, which memory may limit to the same.
     most: usize,
     most_live: usize,
+    server: Option<ForkServer>,
     setup_file: PathBuf,
     listener: Listener,
 }
@@ -75,10 +72,8 @@ fn workers_in_memory() -> Option<usize> {
 }
 
 impl<Job> Worker<Job> {
-    fn say(&self, message: &impl Serialize) {
-        let text = protocol::to_lisp(message).to_string();
-        // A worker that has gone is noticed by the end of its output.
-        let _ = self.input.send(format!("{:010}{text}", text.len()));
+    fn say(&self, message: &ToWorker) {
+        self.process.input.say(message);
     }
 
     /// Goes on in a copy of the top process, so that a later job can start from what that holds now. The first
@@ -115,6 +110,7 @@ impl<Job> Workers<Job> {
             most_live: (most + SPARE_WORKERS)
                 .min(workers_in_memory().unwrap_or(usize::MAX))
                 .max(most),
+            server: None,
             setup_file,
             listener,
         }
@@ -168,30 +164,19 @@ impl<Job> Workers<Job> {
     }
 
     pub fn start(&mut self, lisp: &Lisp, setup: &WorkerSetup) -> io::Result<WorkerId> {
-        let mut processes = launcher::start(lisp, &self.setup_file)?;
+        let server = match self.server.take().filter(ForkServer::can_fork) {
+            Some(server) => server,
+            None => ForkServer::start(lisp, &self.setup_file, setup)?,
+        };
         let (id, listener) = (WorkerId(fastrand::u64(..)), self.listener.clone());
-        let pipes = processes.0.stdin.take().zip(processes.0.stdout.take());
-        let (mut pipe, output) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
-        std::thread::spawn(move || {
-            protocol::listen(output, |message| listener(id, Some(message)), |_| {});
-            listener(id, None);
-        });
-        // A long job fills the pipe, which must not hold up the session.
-        let (input, texts) = channel::<String>();
-        std::thread::spawn(move || {
-            texts
-                .iter()
-                .try_for_each(|text| pipe.write_all(text.as_bytes()))
-        });
+        let listener = move |message| listener(id, message);
         let worker = Worker {
-            _processes: processes,
-            input,
+            process: self.server.insert(server).fork(listener)?,
             loaded: Vec::new(),
             forks: Vec::new(),
             is_worth_keeping: false,
             job: None,
         };
-        worker.say(setup);
         self.live.insert(id, worker);
         Ok(id)
     }
@@ -280,5 +265,6 @@ impl<Job> Workers<Job> {
 
     pub fn dismiss_all(&mut self) {
         self.live.clear();
+        self.server = None;
     }
 }

@@ -105,13 +105,20 @@
   :serial t
   :components ((:file "package") (:file "describe") (:file "connection") (:file "files")))
 
+(defsystem "qlot-loader/clean"
+  :description "Makes a clean Lisp like the user's"
+  :depends-on ("qlot-loader/watch" "qlot-loader/protocol")
+  :pathname "clean"
+  :serial t
+  :components ((:file "package") (:file "setup")))
+
 (defsystem "qlot-loader/worker"
   :description "Compiles libraries in a clean Lisp"
-  :depends-on ("qlot-loader/watch" "qlot-loader/protocol" "qlot-loader/tracing")
+  :depends-on ("qlot-loader/clean" "qlot-loader/tracing")
   :pathname "worker"
   :serial t
   :components ((:file "package") (:file "guards") (:file "loading") (:file "compiling") (:file "memory")
-               (:file "worker")))
+               (:file "worker") (:file "server")))
 
 (defsystem "qlot-loader/image"
   :description "Saves a Lisp with the libraries loaded, and starts it again"

@@ -76,6 +76,30 @@ fn a_warning_is_fatal_exactly_where_it_is_with_asdf_alone() {
     );
 }
 
+#[test]
+fn workers_are_still_started_after_more_have_given_up_than_one_server_forks() {
+    let refused = |number| {
+        logged(
+            &format!("lib{number}"),
+            &[],
+            "",
+            "#.(uiop:run-program \"true\")",
+        )
+    };
+    let mut libraries: Vec<_> = (0..18).map(refused).collect();
+    let names: Vec<_> = libraries.iter().map(|it| it.project.clone()).collect();
+    let needs: Vec<_> = names.iter().map(String::as_str).collect();
+    libraries.push(logged("last", &needs, "", "1"));
+    let p = using(&libraries);
+    let report = p.qlot("compile --json").json();
+    let unshared = report["unshared"].as_array().unwrap();
+    let reasons: Vec<_> = unshared.iter().map(|it| &it["reason"]).collect();
+    assert_eq!(reasons, ["it runs a program"; 18]);
+    p.take_compiled();
+    assert_eq!(p.installed_checkout("second").value_of("last", &[]), "1");
+    assert!(!p.take_compiled().contains(&"last".to_owned()));
+}
+
 /// Waits until `condition` holds, for at most a minute.
 fn eventually(condition: impl Fn() -> bool) -> bool {
     (0..600).any(|_| condition() || (std::thread::sleep(Duration::from_millis(100)), false).1)

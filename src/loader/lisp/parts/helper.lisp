@@ -3,7 +3,7 @@
 
 (in-package #:qlot-loader/parts)
 
-(defparameter *helpers-parts* '("sbcl" "protocol" "inputs" "watch" "session" "tracing" "worker")
+(defparameter *helpers-parts* '("sbcl" "protocol" "inputs" "watch" "session" "clean" "tracing" "worker")
   "In the order in which it compiles them.")
 
 (defun helper-p ()

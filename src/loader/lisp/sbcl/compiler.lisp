@@ -39,6 +39,13 @@
     (:foreign-symbol sb-sys:find-foreign-symbol-address))
   "For each event, the functions to WRAP in order to see it. A name is NIL where this version has no such function.")
 
+(defun prepare-compiler-hooks ()
+  "Older versions search all code for the callers of a function when it is first wrapped. This has them do so now."
+  (loop for (nil . names) in *compiler-hooks*
+        do (dolist (name names)
+             (wrap name 'preparing #'funcall)
+             (unwrap name 'preparing))))
+
 (defparameter *gentemp-counter-name* 'sb-impl::*gentemp-counter* "The variable that GENTEMP counts in.")
 
 (defparameter *chance-functions*

@@ -7,14 +7,16 @@
    ;; compiler.lisp
    #:*chance-functions* #:*compiler-hooks* #:*gentemp-counter-name* #:*setting-variables* #:build-identity
    #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:function-stamp #:knowledge-stamp
-   #:nonstandard-syntax #:unwrap #:use-plain-constructors #:wrap
+   #:nonstandard-syntax #:prepare-compiler-hooks #:unwrap #:use-plain-constructors #:wrap
    ;; objects.lisp
    #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:code-variables
    #:condition-reporter #:default-constructor #:function-name #:function-position
    #:internal-object-summary #:loader-code-p #:map-raw-words #:method-code #:object-slots #:replace-slot
    #:shared-slot-values #:string-of-stream #:symbol-cells #:trap-next-call #:underlying-function #:unquoted-form
    ;; processes.lisp
-   #:clean-lisp #:file-date #:fork #:kill-process-group #:lisp-home #:native #:open-standard-channel #:place-file
-   #:read-exactly #:read-octets #:replace-with-text #:set-file-date #:wait-for-child
+   #:clean-lisp #:file-date #:fork #:fork-with-channel #:kill-process-group #:lisp-home #:native
+   #:open-standard-channel #:place-file #:process-id #:read-exactly #:read-octets #:replace-with-text
+   #:set-file-date #:stop-finalizer #:wait-for-child
    ;; memory.lisp
-   #:collect-after #:collect-only-new-objects #:postpone-collection #:prefer-large-pages #:roomy-nursery #:set-nursery))
+   #:collect-after #:collect-only-new-objects #:postpone-collection #:prefer-large-pages #:renew-free-heap
+   #:roomy-nursery #:set-nursery))

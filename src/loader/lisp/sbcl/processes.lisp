@@ -104,11 +104,15 @@
           sb-sys:*tty* (make-two-way-stream sb-sys:*stdin* sb-sys:*stdout*))
     (values input sb-sys:*stdout*)))
 
+(defun stop-finalizer ()
+  "Ends SBCL's own thread."
+  #+sb-thread (when sb-impl::*finalizer-thread* (sb-impl::finalizer-thread-stop)))
+
 (defun fork ()
   "Returns 0 in a copy of this process, and here its id and a descriptor for WAIT-FOR-CHILD. NIL if a thread runs."
+  (stop-finalizer)
   #+sb-thread
-  (progn (when sb-impl::*finalizer-thread* (sb-impl::finalizer-thread-stop))
-         (when (rest (sb-thread:list-all-threads)) (return-from fork nil))
+  (progn (when (rest (sb-thread:list-all-threads)) (return-from fork nil))
          (sb-thread::%dispose-thread-structs))
   (multiple-value-bind (ended holder) (sb-unix:unix-pipe)
     (let ((id (call-c "fork")))
@@ -118,6 +122,18 @@
         ;; A program that the child starts must not keep it open.
         (call-c "fcntl" sb-alien:int holder sb-alien:int 2 sb-alien:int 1))
       (values id ended))))
+
+(defun fork-with-channel (input output inherited)
+  "Returns true in a copy of this process that leads a group of its own, and whose standard streams are the descriptors
+INPUT and OUTPUT. The copy closes all that are INHERITED, and this process closes those two."
+  (multiple-value-bind (id ended) (fork)
+    (let ((copy-p (zerop id)))
+      (when copy-p
+        (call-c "setpgid" sb-alien:int 0 sb-alien:int 0)
+        (call-c "dup2" sb-alien:int input sb-alien:int 0)
+        (call-c "dup2" sb-alien:int output sb-alien:int 1))
+      (mapc #'sb-unix:unix-close (if copy-p inherited (list input output ended)))
+      copy-p)))
 
 (defun wait-for-child (id ended)
   "Returns true if the child exits with success. Returns NIL if it does not, or as soon as our input is hung up."

@@ -3,8 +3,6 @@
 
 (in-package #:qlot-loader/worker)
 
-(defvar *output* nil "The stream to qlot.")
-(defvar *setup* nil "qlot's first message.")
 (defvar *systems* (make-hash-table :test 'equal) "By name, what qlot has said of each system that may be loaded here.")
 (defvar *target* nil "The name of the system that is being compiled or checked.")
 (defvar *acting* nil "The name of the system that the innermost action is for.")

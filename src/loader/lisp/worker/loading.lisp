@@ -13,6 +13,11 @@
   (let ((output (asdf:apply-output-translations pathname)))
     (gethash (native output) *redirections* output)))
 
+(defun name-for-time-stamp (original pathname)
+  "ASDF resolves each link in a path to make a key for the file's date. Here, a file is always named in the same way."
+  (let ((uiop:*resolve-symlinks* nil))
+    (funcall original pathname)))
+
 (defun definition-of (description)
   (sb-ext:parse-native-namestring (getf description :definition)))
 

@@ -1,0 +1,43 @@
+;;;; The fork server gets ready to compile, and then makes each worker as a copy of itself.
+
+(in-package #:qlot-loader/worker)
+
+(defun take-over-asdf ()
+  (setf uiop:*output-translation-function* 'redirect)
+  (push 'search-known-systems (rest asdf:*system-definition-search-functions*))
+  (wrap 'asdf:perform-with-restarts 'worker #'perform-here)
+  (wrap 'asdf/session:normalize-namestring 'worker #'name-for-time-stamp))
+
+(defun warm-up ()
+  "The tracer sets its hooks and fills its caches on first use, which every copy of this Lisp would otherwise do anew."
+  (let ((*target* "qlot-nothing") (*systems* (make-hash-table :test 'equal)))
+    (call-with-sample-system *target* (lambda (asd) (compile-target (list :name *target* :definition (native asd)))))
+    (setf *unfinished* nil)))
+
+(defun fork-workers (descriptors)
+  "Returns only in a new worker. DESCRIPTORS are those of the pipes for all workers that are still to come."
+  (loop (destructuring-bind (input output) (getf (next-command) :worker)
+          (finish-output *output*)
+          (when (fork-with-channel input output descriptors)
+            (return (send *output* :started (process-id))))
+          (setf descriptors (set-difference descriptors (list input output))))))
+
+(defun serve-forks ()
+  "After SET-UP, forks a worker whenever qlot says so on standard input, until that ends."
+  (setf sb-ext:*invoke-debugger-hook*
+        (lambda (condition hook)
+          (declare (ignore hook))
+          (refuse "it does not compile in a Lisp that has only its dependencies: ~A" (condition-text condition))))
+  (let ((descriptors (next-command)))
+    (unless (like-users-lisp-p)
+      (fork-workers descriptors)
+      (give-up :unfit "no clean Lisp like the user's could be started"))
+    (take-over-asdf)
+    ;; In one session, ASDF plans nothing twice.
+    (asdf/session:with-asdf-session ()
+      (asdf/forcing:make-forcing :performable-p t)
+      (warm-up)
+      (install-guards)
+      (manage-memory)
+      (fork-workers descriptors)
+      (work))))
