@@ -216,7 +216,10 @@ impl<Job> Workers<Job> {
         for target in targets {
             worker.say(&ToWorker::Define(target));
         }
-        worker.say(&ToWorker::Fork(()));
+        worker.say(&match targets {
+            [_] => ToWorker::Fork(()),
+            _ => ToWorker::ForkForBatch(()),
+        });
         for target in targets {
             worker.say(&ToWorker::Compile(target));
         }

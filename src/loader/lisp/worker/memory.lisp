@@ -17,10 +17,18 @@
   (collect-only-new-objects)
   (pushnew 'adapt-nursery sb-ext:*after-gc-hooks*)
   (adapt-nursery)
-  (sb-ext:gc))
+  (sb-ext:gc)
+  (stop-finalizer)
+  (renew-free-heap))
 
-(defun prepare-memory-for-fork ()
+(defun prepare-memory-for-fork (for-batch-p)
+  "A batch seldom collects at all, so it may inherit more."
   (setf *consed-at-fork* (sb-ext:get-bytes-consed))
   (set-nursery (min (roomy-nursery) +first-nursery+))
-  (when (> (- *consed-at-fork* *consed-at-collection*) +garbage-not-to-inherit+)
+  (when (> (- *consed-at-fork* *consed-at-collection*) (if for-batch-p +first-nursery+ +garbage-not-to-inherit+))
     (sb-ext:gc)))
+
+(defun prepare-memory-for-system ()
+  "Each system of a batch gets a first nursery of its own, as long as they fit in a roomy one together."
+  (when (< (- (sb-ext:get-bytes-consed) *consed-at-collection*) (- (roomy-nursery) +first-nursery+))
+    (collect-after (sb-ext:bytes-consed-between-gcs))))
