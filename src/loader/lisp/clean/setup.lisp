@@ -55,4 +55,7 @@
   (apply #'adopt-setup *setup*)
   (when (like-users-lisp-p)
     (ignore-errors (warm-up-asdf))
-    (prepare-compiler-hooks)))
+    ;; The tracer will wrap these, among others.
+    (prepare-to-wrap (append (loop for (nil . names) in *compiler-hooks* append names)
+                             *looking-up-functions*
+                             '(open probe-file truename directory compile sb-ext:posix-getenv)))))

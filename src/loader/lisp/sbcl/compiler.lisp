@@ -20,6 +20,13 @@
   (when (and (fboundp name) (wrappedp name key))
     (sb-int:unencapsulate name key)))
 
+(defun prepare-to-wrap (names)
+  "Older versions search all code for the callers of a plain function when it is first wrapped. This does so now."
+  (dolist (name names)
+    (unless (and (fboundp name) (typep (fdefinition name) 'generic-function))
+      (wrap name 'preparing #'funcall)
+      (unwrap name 'preparing))))
+
 (defparameter *compiler-hooks*
   `((:top-level-form sb-c::find-source-paths)
     (:read read-preserving-whitespace ,(internal #:sb-impl #:%read-preserving-whitespace))
@@ -38,13 +45,6 @@
     (:walk-to-symbol sb-int:package-iter-step)
     (:foreign-symbol sb-sys:find-foreign-symbol-address))
   "For each event, the functions to WRAP in order to see it. A name is NIL where this version has no such function.")
-
-(defun prepare-compiler-hooks ()
-  "Older versions search all code for the callers of a function when it is first wrapped. This has them do so now."
-  (loop for (nil . names) in *compiler-hooks*
-        do (dolist (name names)
-             (wrap name 'preparing #'funcall)
-             (unwrap name 'preparing))))
 
 (defparameter *gentemp-counter-name* 'sb-impl::*gentemp-counter* "The variable that GENTEMP counts in.")
 

@@ -7,7 +7,7 @@
    ;; compiler.lisp
    #:*chance-functions* #:*compiler-hooks* #:*gentemp-counter-name* #:*setting-variables* #:build-identity
    #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:function-stamp #:knowledge-stamp
-   #:nonstandard-syntax #:prepare-compiler-hooks #:unwrap #:use-plain-constructors #:wrap
+   #:nonstandard-syntax #:prepare-to-wrap #:unwrap #:use-plain-constructors #:wrap
    ;; objects.lisp
    #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:code-variables
    #:condition-reporter #:default-constructor #:function-name #:function-position
