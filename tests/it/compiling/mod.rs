@@ -1,6 +1,7 @@
 //! Each library is compiled once for a machine, and the result is what ASDF alone would give.
 
 mod command;
+mod constructors;
 mod differential;
 mod failures;
 mod images;

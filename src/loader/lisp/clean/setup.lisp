@@ -52,6 +52,7 @@
   (setf *output* (nth-value 1 (open-standard-channel))
         *setup* (next-command))
   (use-plain-constructors)
+  (install-constructor-hook)
   (apply #'adopt-setup *setup*)
   (when (like-users-lisp-p)
     (ignore-errors (warm-up-asdf))

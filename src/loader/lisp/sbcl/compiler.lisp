@@ -154,14 +154,6 @@
       (loop for character being the hash-keys of (sb-impl::extended-char-table readtable) do (check character)))
     found))
 
-(defun use-plain-constructors ()
-  "CLOS compiles a constructor for each call of MAKE-INSTANCE as it first runs. This has it choose the kind that is
-quickest to compile, as most such calls run only once while a library is loaded."
-  (wrap 'sb-pcl::optimizing-generator 'plain
-        (lambda (original constructor initializers shared-initializers &rest slots)
-          (declare (ignore original slots))
-          (sb-pcl::fallback-generator constructor initializers shared-initializers nil))))
-
 (defvar *source-date* nil)
 
 (defun call-with-source-placeholder (namestring date function)

@@ -7,7 +7,9 @@
    ;; compiler.lisp
    #:*chance-functions* #:*compiler-hooks* #:*gentemp-counter-name* #:*setting-variables* #:build-identity
    #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:function-stamp #:knowledge-stamp
-   #:nonstandard-syntax #:prepare-to-wrap #:unwrap #:use-plain-constructors #:wrap
+   #:nonstandard-syntax #:prepare-to-wrap #:unwrap #:wrap
+   ;; constructors.lisp
+   #:call-with-lazy-constructors #:install-constructor-hook #:remove-constructor-hook #:use-plain-constructors
    ;; objects.lisp
    #:closed-over-values #:code-callees #:code-constants #:code-size #:code-source #:code-variables
    #:condition-reporter #:default-constructor #:function-name #:function-position

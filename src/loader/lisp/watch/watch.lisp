@@ -87,7 +87,9 @@ once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in 
     (destructuring-bind (record . after-load) (gethash output *made* '(nil))
       (remhash output *made*)
       (note-file-id (source-of component) (and record (record-id record)))
-      (funcall perform operation component)
+      (if record
+          (call-with-lazy-constructors perform operation component)
+          (funcall perform operation component))
       (cond (after-load (funcall after-load))
             ((gethash output *loaded-outputs*)) ; What compiling it does is done already, and may have been built on.
             (record (apply-effects (record-effects record))
@@ -117,12 +119,14 @@ once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in 
 (defun install-hooks ()
   "Wraps two of ASDF's functions, since a method of ours could take the place of a user's."
   (unless *removed-p*
+    (install-constructor-hook)
     (wrap 'asdf:perform-plan 'qlot #'watch-plan)
     (wrap 'asdf:perform-with-restarts 'qlot #'watch-action)))
 
 (defun remove-hooks ()
   "Leaves ASDF to itself for good, as in a program that is about to be saved."
   (setf *removed-p* t)
+  (remove-constructor-hook)
   (unwrap 'asdf:perform-plan 'qlot)
   (unwrap 'asdf:perform-with-restarts 'qlot))
 

@@ -36,7 +36,7 @@
   (let* ((output (output-of component))
          (record (and output (read-record (record-file output)))))
     (note-file-id (source-of component) (and record (record-id record)))
-    (funcall perform)
+    (call-with-lazy-constructors perform)
     (when record (apply-effects (record-effects record)))))
 
 (defun perform-here (original operation component)
