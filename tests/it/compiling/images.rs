@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::Stdio;
 use std::time::{Duration, SystemTime};
 
-use super::{logged, pair, using};
+use super::{NOTHING, logged, pair, using};
 use crate::support::{Library, Outcome, Project, system};
 
 const START: &str = "exec sbcl --noinform --non-interactive";
@@ -379,4 +379,24 @@ fn the_cache_counts_images_and_old_ones_go() {
     make_old(cores(&p)[0].parent().unwrap());
     p.qlot("cache prune");
     assert_eq!(cores(&p), [] as [PathBuf; 0]);
+}
+
+#[test]
+fn an_image_and_a_plain_load_use_the_same_compiled_files() {
+    // Making an image watches this function, which must not count as a change to it.
+    let names_a_watched_function =
+        r#"(defmacro here (&optional host) (if host (sb-bsd-sockets:get-host-by-name host) 1))"#;
+    let p = with_image(&[logged(
+        "lib",
+        &["sb-bsd-sockets"],
+        names_a_watched_function,
+        "(here)",
+    )]);
+    let plain = p.with("QLOT_IMAGE", "0");
+    assert_eq!(plain.value_of("lib", &[]), "1");
+    p.take_compiled();
+    let born = birth(&p);
+    assert_eq!(plain.value_of("lib", &[]), "1");
+    assert_eq!(p.take_compiled(), NOTHING);
+    assert_eq!(birth(&p), born);
 }

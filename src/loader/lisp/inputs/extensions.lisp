@@ -29,7 +29,7 @@
     (remove nil `(,@(added-methods #'asdf:perform operation component)
                   ,@(added-methods (fdefinition 'asdf:perform-with-restarts) operation component)
                   ,(asdf/component:around-compile-hook component)
-                  ,(wrapper-of 'compile-file (fdefinition 'compile-file))
+                  ,@(added-wrappers 'compile-file)
                   ,(added-macroexpand-hook)))))
 
 (defstruct (built-in (:constructor make-built-in (symbol)) (:copier nil) (:predicate nil))

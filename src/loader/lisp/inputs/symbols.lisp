@@ -57,9 +57,9 @@
 (defun function-named (name)
   (and (fboundp name) (not (and (symbolp name) (macro-function name))) (fdefinition name)))
 
-(defun wrapper-of (symbol function)
-  "What TRACE or some advice has put around SYMBOL's FUNCTION, if anything."
-  (and function (not (eq function (symbol-function symbol))) (symbol-function symbol)))
+(defun added-wrappers (symbol)
+  "What TRACE or some advice has put around SYMBOL's function. The loader's own hooks only observe."
+  (remove-if (lambda (wrapper) (loader-code-p (underlying-function wrapper))) (wrappers symbol)))
 
 (defun aspect-hash (symbol aspect)
   "It is 0 for a symbol that has nothing of the kind, and so the same as for one that does not exist."
@@ -75,7 +75,7 @@
           ((= aspect +value+) (if (boundp symbol) (hash-of (symbol-value symbol)) 0))
           ((= aspect +function+)
            (let ((reader (function-named symbol)) (writer (function-named (list 'setf symbol))))
-             (unless-empty (and (or reader writer) (list reader writer (wrapper-of symbol reader))))))
+             (unless-empty (and (or reader writer) (list reader writer (and reader (added-wrappers symbol)))))))
           ((= aspect +presence+) 1)
           ((not (find-class symbol nil)) 0)
           ((= aspect +class+) (hash-of (class-behaviour (find-class symbol))))

@@ -15,6 +15,7 @@
    #:condition-reporter #:default-constructor #:function-name #:function-position
    #:internal-object-summary #:loader-code-p #:map-raw-words #:method-code #:object-slots #:replace-slot
    #:shared-slot-values #:string-of-stream #:symbol-cells #:trap-next-call #:underlying-function #:unquoted-form
+   #:wrappers
    ;; processes.lisp
    #:clean-lisp #:file-date #:fork #:fork-with-channel #:kill-process-group #:lisp-home #:native
    #:open-standard-channel #:place-file #:process-id #:read-exactly #:read-octets #:replace-with-text
