@@ -70,6 +70,15 @@ impl Project {
         other
     }
 
+    /// Has ASDF keep its compiled files in a folder of this name beside the project.
+    fn with_output_in(&self, folder: &str) -> Self {
+        let output = self.dir.with_file_name(folder);
+        self.with(
+            "ASDF_OUTPUT_TRANSLATIONS",
+            format!("/:{}/", output.display()),
+        )
+    }
+
     /// The value of a library after `first` and loading the application.
     #[track_caller]
     fn value_of(&self, library: &str, first: &[&str]) -> String {

@@ -124,15 +124,6 @@ impl Project {
         changed
     }
 
-    /// Has ASDF keep its compiled files in a folder of this name beside the project.
-    pub fn with_output_in(&self, folder: &str) -> Self {
-        let output = self.dir.with_file_name(folder);
-        self.with(
-            "ASDF_OUTPUT_TRANSLATIONS",
-            format!("/:{}/", output.display()),
-        )
-    }
-
     pub fn without(&self, name: &str) -> Self {
         let mut changed = self.clone();
         changed.variables.remove(name);
