@@ -17,11 +17,16 @@ use crate::base::platform::{self, ProcessGroup};
 const WORKERS_OF_ONE_SERVER: usize = 16;
 
 pub struct ForkServer {
-    process: Rc<ProcessGroup>,
-    input: Input,
+    process: Rc<ServerProcess>,
     /// Ends when the server does.
     output_reader: JoinHandle<()>,
     unused: Vec<Pipes>,
+}
+
+struct ServerProcess {
+    _group: ProcessGroup,
+    /// Once this is closed the server ends its group, and with that a worker that has not yet left the group.
+    input: Input,
 }
 
 struct Pipes {
@@ -36,7 +41,7 @@ pub struct WorkerProcess {
     pub input: Input,
     group: Arc<OnceLock<i32>>,
     /// It never waits for its workers. So while it lives, no other process can get their ids.
-    _server: Rc<ProcessGroup>,
+    _server: Rc<ServerProcess>,
 }
 
 /// The way to a Lisp. A long message fills a pipe, which must not hold up the session.
@@ -80,8 +85,10 @@ impl ForkServer {
         input.say(setup);
         input.say(&Vec::from_iter(unused.iter().flat_map(|it| it.numbers)));
         Ok(Self {
-            process: Rc::new(process),
-            input,
+            process: Rc::new(ServerProcess {
+                _group: process,
+                input,
+            }),
             output_reader: std::thread::spawn(move || drop(io::copy(&mut output, &mut io::sink()))),
             unused,
         })
@@ -97,7 +104,7 @@ impl ForkServer {
         listener: impl Fn(Option<FromWorker>) + Send + 'static,
     ) -> io::Result<WorkerProcess> {
         let pipes = self.unused.pop().ok_or(io::ErrorKind::QuotaExceeded)?;
-        self.input.say(&ToForkServer::Worker(pipes.numbers));
+        self.process.input.say(&ToForkServer::Worker(pipes.numbers));
         let group = Arc::new(OnceLock::new());
         let worker = WorkerProcess {
             input: Input::new(pipes.to_worker),

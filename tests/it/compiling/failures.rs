@@ -100,6 +100,15 @@ fn workers_are_still_started_after_more_have_given_up_than_one_server_forks() {
     assert!(!p.take_compiled().contains(&"last".to_owned()));
 }
 
+#[test]
+fn a_second_server_does_not_end_the_workers_that_the_first_is_still_starting() {
+    let library = |number| logged(&format!("lib{number}"), &[], "", "1");
+    let p = using(&Vec::from_iter((0..18).map(library)));
+    p.qlot("compile --jobs 18")
+        .says(&["18 systems compiled"])
+        .is_silent_on("Not shared");
+}
+
 /// Waits until `condition` holds, for at most a minute.
 fn eventually(condition: impl Fn() -> bool) -> bool {
     (0..600).any(|_| condition() || (std::thread::sleep(Duration::from_millis(100)), false).1)
