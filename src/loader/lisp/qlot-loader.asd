@@ -66,8 +66,8 @@
   :description "All that the loader knows of SBCL's internals"
   :pathname "sbcl"
   :serial t
-  :components ((:file "package") (:file "compiler") (:file "constructors") (:file "objects") (:file "processes")
-               (:file "memory")))
+  :components ((:file "package") (:file "wrapping") (:file "compiler") (:file "constructors") (:file "objects")
+               (:file "processes") (:file "memory")))
 
 (defsystem "qlot-loader/sbcl-saving"
   :description "The internals that only an image needs, apart so that no other load has to compile them"

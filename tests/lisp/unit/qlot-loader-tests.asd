@@ -3,5 +3,5 @@
   :depends-on ("qlot-loader" "qlot")
   :serial t
   :components ((:file "harness") (:file "conventions") (:file "scan") (:file "protocol") (:file "inputs")
-               (:file "digest"))
+               (:file "digest") (:file "wrapping"))
   :perform (test-op (operation system) (symbol-call '#:qlot-loader-tests '#:run-tests)))

@@ -55,8 +55,4 @@
   (install-constructor-hook)
   (apply #'adopt-setup *setup*)
   (when (like-users-lisp-p)
-    (ignore-errors (warm-up-asdf))
-    ;; The tracer will wrap these, among others.
-    (prepare-to-wrap (append (loop for (nil . names) in *compiler-hooks* append names)
-                             *looking-up-functions*
-                             '(open probe-file truename directory compile sb-ext:posix-getenv)))))
+    (ignore-errors (warm-up-asdf))))

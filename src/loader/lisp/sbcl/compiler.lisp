@@ -2,31 +2,6 @@
 
 (in-package #:qlot-loader/sbcl)
 
-(defmacro internal (package name)
-  "The symbol, or NIL in a version of SBCL that lacks it."
-  `',(find-symbol (string name) package))
-
-(defun wrap (name key wrapper)
-  "Has WRAPPER called in the place of the function NAME, with that function and the arguments, unless KEY has one."
-  (when (and (fboundp name) (not (wrappedp name key)))
-    (sb-int:encapsulate name key wrapper)))
-
-(defun wrappedp (name key)
-  "Whether WRAP has been called with these."
-  (sb-int:encapsulated-p name key))
-
-(defun unwrap (name key)
-  "Undoes WRAP."
-  (when (and (fboundp name) (wrappedp name key))
-    (sb-int:unencapsulate name key)))
-
-(defun prepare-to-wrap (names)
-  "Older versions search all code for the callers of a plain function when it is first wrapped. This does so now."
-  (dolist (name names)
-    (unless (and (fboundp name) (typep (fdefinition name) 'generic-function))
-      (wrap name 'preparing #'funcall)
-      (unwrap name 'preparing))))
-
 (defparameter *compiler-hooks*
   `((:top-level-form sb-c::find-source-paths)
     (:read read-preserving-whitespace ,(internal #:sb-impl #:%read-preserving-whitespace))

@@ -4,10 +4,12 @@
   (:documentation "All that the loader knows of SBCL's internals. A new version of SBCL should need no other change.")
   (:use #:cl)
   (:export
+   ;; wrapping.lisp
+   #:unwrap #:wrap #:wrap-all
    ;; compiler.lisp
    #:*chance-functions* #:*compiler-hooks* #:*gentemp-counter-name* #:*setting-variables* #:build-identity
    #:call-with-source-placeholder #:compiler-knowledge #:compiler-policies #:function-stamp #:knowledge-stamp
-   #:nonstandard-syntax #:prepare-to-wrap #:unwrap #:wrap
+   #:nonstandard-syntax
    ;; constructors.lisp
    #:call-with-lazy-constructors #:install-constructor-hook #:remove-constructor-hook #:use-plain-constructors
    ;; objects.lisp
