@@ -184,14 +184,14 @@ fn while_the_helper_works_definitions_are_read_and_the_load_is_still_checked() {
     let p = using(&[logged("lib", &[], "", "#+mode 1 #-mode 0")]);
     assert_eq!(p.value_of("lib", &[]), "0");
     let part = |name| format!(r#"(qlot-loader/parts::compiled-file "{name}")"#);
-    let forget_watch = format!("(delete-file {})", part("watch"));
+    let forget_checks = format!("(delete-file {})", part("inputs"));
     let busy_file = format!("(sb-ext:native-namestring {})", part("helper"));
     let touch = |options| format!(r#"(uiop:run-program (list "touch" {options} {busy_file}))"#);
     let is_watching =
         r#"(and (asdf:find-system :app) (qlot-loader/parts:part-revision "watch") t)"#;
 
     let seen = p.eval(&[
-        &forget_watch,
+        &forget_checks,
         &touch(""),
         &format!("(defvar *was-watching* {is_watching})"),
         &format!("(delete-file {busy_file})"),
@@ -203,5 +203,5 @@ fn while_the_helper_works_definitions_are_read_and_the_load_is_still_checked() {
 
     // Nobody waits for a helper that was killed long ago.
     let long_ago = touch(r#""-t" "202001010000""#);
-    assert_eq!(p.eval(&[&forget_watch, &long_ago, is_watching]), "T");
+    assert_eq!(p.eval(&[&forget_checks, &long_ago, is_watching]), "T");
 }

@@ -34,8 +34,8 @@
            (apply 'asdf::perform-plan plan keys))))
 
 (defun watch-asdf-in-time ()
-  "While the helper is still compiling that part, ASDF may read definitions and plan, since neither needs a check."
-  (cond ((and (can-watch-p) (not (compile-off-p)) (expected-from-helper-p "watch") (try-parts "sbcl"))
+  "While the helper is still compiling the checks, ASDF may read definitions and plan, since neither needs a check."
+  (cond ((and (can-watch-p) (not (compile-off-p)) (expected-from-helper-p "inputs") (try-parts "sbcl"))
          (call-sbcl-part '#:postpone-collection)
          (call-sbcl-part '#:wrap 'asdf::perform-plan 'until-watched #'perform-or-watch))
         (t (watch-asdf))))

@@ -3,8 +3,9 @@
 
 (in-package #:qlot-loader/parts)
 
-(defparameter *helpers-parts* '("sbcl" "protocol" "inputs" "watch" "session" "clean" "tracing" "worker")
-  "In the order in which it compiles them.")
+(defparameter *helpers-parts* '("sbcl" "protocol" "inputs" "tracing" "clean" "worker")
+  "Those that others wait for, in the helper's order. A Lisp that needs \"watch\" and \"session\" meanwhile has nothing
+else to do, so it compiles them itself.")
 
 (defun helper-p ()
   (member :qlot.helper *features*))

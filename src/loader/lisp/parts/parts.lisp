@@ -104,7 +104,8 @@
   (load-part "protocol")
   ;; The Lisp that has started the helper is about to write it.
   (loop repeat 250 until (probe-file (compiled-file "core")) do (sleep 0.002))
-  (mapc #'load-part *helpers-parts*))
+  (mapc #'load-part *helpers-parts*)
+  (load-part "session"))
 
 (defun start (setup-file revision compiled-template compiled-p)
   "Loads the parts that SETUP-FILE's store needs from the start. COMPILED-P says how this part itself was loaded."
