@@ -18,6 +18,13 @@
   (let ((uiop:*resolve-symlinks* nil))
     (funcall original pathname)))
 
+(defun name-for-compiler-output (original pathname)
+  "ASDF reserves the name with an empty file, and ext4 sends what is written over a file to the disk at once. A folder
+for one job needs no such care."
+  (if (below-p (native pathname) :scratch-folders)
+      (uiop:add-pathname-suffix pathname "-unfinished")
+      (funcall original pathname)))
+
 (defun definition-of (description)
   (sb-ext:parse-native-namestring (getf description :definition)))
 

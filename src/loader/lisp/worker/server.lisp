@@ -6,6 +6,7 @@
   (setf uiop:*output-translation-function* 'redirect)
   (push 'search-known-systems (rest asdf:*system-definition-search-functions*))
   (wrap 'asdf:perform-with-restarts 'worker #'perform-here)
+  (wrap 'uiop:tmpize-pathname 'worker #'name-for-compiler-output)
   (wrap 'asdf/session:normalize-namestring 'worker #'name-for-time-stamp))
 
 (defun warm-up ()
