@@ -72,14 +72,26 @@ impl<'a> Usage<'a> {
         }
     }
 
-    /// A note that cannot be written is missed only by a push, which then says so.
-    pub fn note(&self, library: &Path, loaded: Loaded, used: &Used) {
+    /// A note that cannot be written is missed only by a push, which then says so. `siblings` are the library's
+    /// systems that may follow. They are listed with the first, since replacing a file is slow.
+    pub fn note<'name>(
+        &self,
+        library: &Path,
+        loaded: Loaded,
+        used: &Used,
+        siblings: impl Iterator<Item = &'name String>,
+    ) {
         let Some(id) = self.library_ids.get(library) else {
             return;
         };
         let _ = (self.cache).remember(&[SYSTEM_NOTE, id, &loaded.lisp, &loaded.system], used);
         let mut all = self.loaded_from(id);
+        let lisp = loaded.lisp.clone();
         if all.insert(loaded) {
+            all.extend(siblings.map(|system| Loaded {
+                lisp: lisp.clone(),
+                system: system.clone(),
+            }));
             let _ = self.cache.remember(&[SYSTEMS_NOTE, id], &all);
         }
     }

@@ -90,3 +90,16 @@ fn pushes_may_race_mend_what_is_damaged_and_replace_a_key() {
     let keys = format!("{}, {public}", keygen(&old, "unused.key").1);
     compiles_nothing(&laptop(&new.with("QLOT_TRUSTED_KEYS", keys), "laptop"));
 }
+
+#[test]
+fn each_system_of_a_library_is_pushed() {
+    let definitions = r#"(defsystem "two/first" :components ((:file "first")))
+        (defsystem "two" :depends-on ("two/first") :components ((:file "main")))"#;
+    let two = library("two", &[], "", "nil", "2")
+        .file("two.asd", definitions)
+        .file("first.lisp", "(defpackage :two/first)");
+    let p = compiled_ci(&[two]);
+    p.qlot("cache push");
+    let report = laptop(&p, "laptop").qlot("compile --json").json();
+    assert_eq!(systems(&report["team"]["found"]), ["two", "two/first"]);
+}

@@ -59,7 +59,11 @@ impl Session<'_> {
         }
         if let Some(library) = node.library {
             let lisp = self.lisp.identity.clone();
-            (self.shared.usage).note(&library.folder, Loaded { lisp, system }, &used);
+            let siblings = (self.graph.ids().skip(id.0))
+                .map(|later| &self.graph[later])
+                .filter(|later| later.library.is_some_and(|it| it.folder == library.folder))
+                .map(|later| &later.system.name);
+            (self.shared.usage).note(&library.folder, Loaded { lisp, system }, &used, siblings);
         }
     }
 }
