@@ -113,18 +113,22 @@ once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in 
       (setf *not-compiled* '())
       (when *on-system-loaded* (funcall *on-system-loaded* system)))
     ;; A newer ASDF may just have been loaded.
-    (install-hooks)
+    (unless *removed-p* (wrap-asdf))
     (values)))
 
+(defun wrap-asdf ()
+  "A method of ours could take the place of a user's, and a wrapper cannot."
+  (wrap 'asdf:perform-plan 'qlot #'watch-plan)
+  (wrap 'asdf:perform-with-restarts 'qlot #'watch-action))
+
 (defun install-hooks ()
-  "Wraps two of ASDF's functions, since a method of ours could take the place of a user's."
+  "Starts following ASDF's plans, and the constructors that their files run."
   (unless *removed-p*
     (install-constructor-hook)
-    (wrap 'asdf:perform-plan 'qlot #'watch-plan)
-    (wrap 'asdf:perform-with-restarts 'qlot #'watch-action)))
+    (wrap-asdf)))
 
 (defun remove-hooks ()
-  "Leaves ASDF to itself for good, as in a program that is about to be saved."
+  "Undoes INSTALL-HOOKS for good, as in a program that is about to be saved."
   (setf *removed-p* t)
   (remove-constructor-hook)
   (unwrap 'asdf:perform-plan 'qlot)
