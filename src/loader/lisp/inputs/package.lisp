@@ -24,6 +24,6 @@
    ;; effects.lisp
    #:apply-effects
    ;; record.lisp
-   #:changed-inputs #:describe-inputs #:make-record #:own-record-p #:read-record #:record-digest #:record-effects
-   #:record-file #:record-id #:record-leaves-state-p #:record-queries #:record-suspect #:record-symbols
-   #:record-unsteady #:recorded-symbols #:text-between #:write-record))
+   #:call-loading #:changed-inputs #:describe-inputs #:make-record #:own-record-p #:read-record #:record-digest
+   #:record-effects #:record-file #:record-id #:record-leaves-state-p #:record-queries #:record-suspect
+   #:record-symbols #:record-unsteady #:recorded-symbols #:text-between #:write-record))

@@ -86,10 +86,7 @@ once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in 
       (ensure-fitting component output perform))
     (destructuring-bind (record . after-load) (gethash output *made* '(nil))
       (remhash output *made*)
-      (note-file-id (source-of component) (and record (record-id record)))
-      (if record
-          (call-with-lazy-constructors perform operation component)
-          (funcall perform operation component))
+      (call-loading (source-of component) record (lambda () (funcall perform operation component)))
       (cond (after-load (funcall after-load))
             ((gethash output *loaded-outputs*)) ; What compiling it does is done already, and may have been built on.
             (record (apply-effects (record-effects record))

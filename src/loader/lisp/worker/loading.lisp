@@ -42,8 +42,7 @@ for one job needs no such care."
   "As the user's Lisp does."
   (let* ((output (output-of component))
          (record (and output (read-record (record-file output)))))
-    (note-file-id (source-of component) (and record (record-id record)))
-    (call-with-lazy-constructors perform)
+    (call-loading (source-of component) record perform)
     (when record (apply-effects (record-effects record)))))
 
 (defun perform-here (original operation component)
