@@ -55,7 +55,7 @@
   (let ((main (or (macro-function symbol) (function-named symbol))))
     (loop for definition in (adjoin main (compiler-knowledge symbol))
           when (and (typep definition '(and function (not generic-function)))
-                    (not (loader-code-p (underlying-function definition)))
+                    (not (loader-code-p definition))
                     (not (and (from-lisp-or-uiop-p definition)
                               (or (not (eq definition main)) (special-operator-p symbol)
                                   (member symbol (uiop:ensure-list (function-name main)))))))

@@ -59,7 +59,7 @@
 
 (defun added-wrappers (symbol)
   "What TRACE or some advice has put around SYMBOL's function. The loader's own hooks only observe."
-  (remove-if (lambda (wrapper) (loader-code-p (underlying-function wrapper))) (wrappers symbol)))
+  (remove-if #'loader-code-p (wrappers symbol)))
 
 (defun aspect-hash (symbol aspect)
   "It is 0 for a symbol that has nothing of the kind, and so the same as for one that does not exist."

@@ -43,8 +43,8 @@
     (and source (values (sb-c::debug-source-namestring source) (sb-c::debug-source-created source)))))
 
 (defun loader-code-p (function)
-  "Whether the compiled FUNCTION is from one of the loader's parts, which are marked as they are compiled."
-  (let ((source (debug-source function)))
+  "Whether FUNCTION's code is from one of the loader's parts, which are marked as they are compiled."
+  (let ((source (debug-source (underlying-function function))))
     (and source (getf (sb-c::debug-source-plist source) :qlot-loader))))
 
 (defun code-size (function)
