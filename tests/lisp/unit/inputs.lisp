@@ -30,6 +30,16 @@
     (is (= (hash (circle 1)) (hash (circle 2))) nil)
     (is (= (hash (chain 1)) (hash (chain 2))) nil)))
 
+(defun watched ())
+
+(deftest a-hook-on-a-function-does-not-change-a-weak-table-that-holds-it
+  (let ((table (make-hash-table :weakness :key)))
+    (setf (gethash #'watched table) 1)
+    (let ((before (hash table)))
+      (qlot-loader/sbcl:wrap 'watched 'test #'funcall)
+      (unwind-protect (is (hash table) before)
+        (qlot-loader/sbcl:unwrap 'watched 'test)))))
+
 (deftest a-path-hashes-alike-in-every-checkout
   (is (with-store (qlot-loader/inputs:portable-path "/checkout/.qlot/dists/a.lisp")) "<store>/a.lisp")
   (is (with-store (qlot-loader/inputs:expand-path "<project>/a.lisp")) "/checkout/a.lisp"))

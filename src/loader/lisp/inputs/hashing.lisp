@@ -216,7 +216,7 @@ It also gets the strings of code, and random states.")
     ((or number character string package class) t)
     (symbol (symbol-package object))
     (function (let ((name (function-name object)))
-                (and name (symbolp name) (fboundp name) (eq (symbol-function name) object))))))
+                (and name (symbolp name) (fboundp name) (eq (fdefinition name) object))))))
 
 (defun hash-table-content (table depth how)
   (let ((hash (mix 5 (hash-part (hash-table-test table) depth :call))) (weakness (sb-ext:hash-table-weakness table)))
