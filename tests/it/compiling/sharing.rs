@@ -110,6 +110,19 @@ fn a_feature_that_no_source_shows_being_pushed_is_seen_and_still_shared() {
 }
 
 #[test]
+fn an_entry_that_did_not_fit_the_lisp_that_it_was_made_for_displaces_no_other() {
+    // Each worker makes other bytes of it, and `top` is keyed on those.
+    let base = logged("base", &[], "", "#.(sb-unix:unix-getpid)");
+    let p = using(&[base, logged("top", &["base"], "", "1")]);
+    let first = p.value_of("base", &[]);
+    let advice = "(sb-int:encapsulate 'compile-file 'advice (lambda (f &rest r) (apply f r)))";
+    p.installed_checkout("advised").value_of("base", &[advice]);
+    p.take_compiled();
+    assert_eq!(p.installed_checkout("plain").value_of("base", &[]), first);
+    assert_eq!(p.take_compiled(), NOTHING);
+}
+
+#[test]
 fn a_file_with_a_path_in_it_is_compiled_in_each_checkout_and_nothing_above_it() {
     let paths = logged(
         "paths",

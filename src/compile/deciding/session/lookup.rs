@@ -87,6 +87,9 @@ impl Session<'_> {
         let earlier: Vec<_> = (0..id.0).map(Id).filter(is_loaded).collect();
         let adds_nothing =
             built.made.is_some() && self.graph[id].below().eq(earlier.iter().copied());
+        if built.made.is_some() && built.entry.context.is_some() {
+            built.entry.note_made_in_vain(self.shared.cache);
+        }
         self.states[id.0].rejected.push(built.entry.clone());
         self.states[id.0].dirty_reason = Some(reason.clone());
         let entries = self.entries_under(id, &fingerprint);
@@ -121,10 +124,11 @@ impl Session<'_> {
         let mut candidates: Vec<_> = entries.iter().filter(may_fit).collect();
         if candidates.len() > 1 {
             let libraries = context(&self.graph, &mut self.contents, &self.lisp, id).libraries;
-            candidates.sort_by_key(|entry| {
-                entry
-                    .context
-                    .map_or(1, |made| if made.libraries == libraries { 0 } else { 2 })
+            let cache = self.shared.cache;
+            candidates.sort_by_cached_key(|entry| match entry.context {
+                Some(made) if made.libraries == libraries && !entry.was_made_in_vain(cache) => 0,
+                None => 1,
+                Some(_) => 2,
             });
         }
         for entry in candidates {
