@@ -19,8 +19,8 @@
    #:shared-slot-values #:string-of-stream #:symbol-cells #:trap-next-call #:underlying-function #:unquoted-form
    #:wrappers
    ;; processes.lisp
-   #:clean-lisp #:file-date #:fork #:fork-with-channel #:kill-process-group #:lisp-home #:native
-   #:open-standard-channel #:place-file #:process-id #:read-exactly #:read-octets #:replace-with-text
+   #:clean-lisp #:file-date #:fork #:fork-with-channel #:kill-process-group #:leave-to-parent #:lisp-home
+   #:native #:open-standard-channel #:place-file #:process-id #:read-exactly #:read-octets #:replace-with-text
    #:set-file-date #:stop-finalizer #:wait-for-child
    ;; memory.lisp
    #:collect-after #:collect-only-new-objects #:postpone-collection #:prefer-large-pages #:renew-free-heap

@@ -108,17 +108,27 @@
   "Ends SBCL's own thread."
   #+sb-thread (when sb-impl::*finalizer-thread* (sb-impl::finalizer-thread-stop)))
 
+(defvar *to-parent* nil "In a copy of a process, the other end of the descriptor that FORK has given its parent.")
+(defvar *leaving-child* nil "The id of the last child that has left, which the system may still be taking apart.")
+
+(defun reap-child ()
+  (let ((id (shiftf *leaving-child* nil)))
+    (loop repeat 100
+          while (and id (minusp (call-c "waitpid" sb-alien:int id sb-alien:unsigned-long 0 sb-alien:int 0))))))
+
 (defun fork ()
   "Returns 0 in a copy of this process, and here its id and a descriptor for WAIT-FOR-CHILD. NIL if a thread runs."
   (stop-finalizer)
   #+sb-thread
   (progn (when (rest (sb-thread:list-all-threads)) (return-from fork nil))
          (sb-thread::%dispose-thread-structs))
+  (reap-child)
   (multiple-value-bind (ended holder) (sb-unix:unix-pipe)
     (let ((id (call-c "fork")))
       (when (minusp id) (error "No process could be made."))
       (sb-unix:unix-close (if (zerop id) ended holder))
       (when (zerop id)
+        (setf *to-parent* holder)
         ;; A program that the child starts must not keep it open.
         (call-c "fcntl" sb-alien:int holder sb-alien:int 2 sb-alien:int 1))
       (values id ended))))
@@ -135,20 +145,23 @@ INPUT and OUTPUT. The copy closes all that are INHERITED, and this process close
       (mapc #'sb-unix:unix-close (if copy-p inherited (list input output ended)))
       copy-p)))
 
+(defun leave-to-parent ()
+  "Ends this copy of a process. Its parent goes on at once, as freeing the copy's memory takes milliseconds."
+  (reap-child)
+  (sb-unix:unix-write *to-parent* (make-array 1 :element-type '(unsigned-byte 8)) 0 1)
+  (sb-unix:unix-close *to-parent*)
+  (sb-ext:exit :code 0 :abort t))
+
 (defun wait-for-child (id ended)
-  "Returns true if the child exits with success. Returns NIL if it does not, or as soon as our input is hung up."
-  (let ((polled (make-array 4 :element-type '(signed-byte 32) :initial-contents (list 0 0 ended 0)))
-        (status (make-array 1 :element-type '(signed-byte 32) :initial-element -1)))
+  "Returns true once the child calls LEAVE-TO-PARENT. Returns NIL if it ends otherwise, or our input is hung up."
+  (let ((polled (make-array 4 :element-type '(signed-byte 32) :initial-contents (list 0 0 ended 0))))
     ;; Each pair is a `pollfd` that asks for nothing, and so is told only of a hang-up.
-    (sb-sys:with-pinned-objects (polled status)
+    (sb-sys:with-pinned-objects (polled)
       (loop until (plusp (call-c "poll" sb-sys:system-area-pointer (sb-sys:vector-sap polled)
-                                 sb-alien:unsigned-long 2 sb-alien:int -1)))
-      (when (zerop (aref polled 1))
-        (loop repeat 100
-              until (plusp (call-c "waitpid" sb-alien:int id sb-sys:system-area-pointer (sb-sys:vector-sap status)
-                                   sb-alien:int 0)))))
+                                 sb-alien:unsigned-long 2 sb-alien:int -1))))
+    (setf *leaving-child* (and (zerop (aref polled 1)) (read-exactly ended 1) id))
     (sb-unix:unix-close ended)
-    (zerop (aref status 0))))
+    (and *leaving-child* t)))
 
 (defun kill-process-group ()
   "Ends this process and all that it has forked, if it was started as the first of a group."

@@ -7,13 +7,10 @@
 (defvar *target* nil "The name of the system that is being compiled or checked.")
 (defvar *acting* nil "The name of the system that the innermost action is for.")
 
-(defun end-process (code)
-  (sb-ext:exit :code code :abort t))
-
 (defun give-up (&rest answer)
   "Ends here and now, since a library could catch an error."
   (apply #'send *output* answer)
-  (end-process 1))
+  (sb-ext:exit :code 1 :abort t))
 
 (defun refuse (control &rest arguments)
   (give-up :refused (apply #'format nil control arguments)))

@@ -17,7 +17,7 @@
   (ecase command
     (:fork (finish-loading) (in-child-p))
     (:fork-for-batch (finish-loading) (in-child-p :for-batch-p t))
-    (:exit (end-process 0))
+    (:exit (leave-to-parent))
     (:load (finish-loading) (load-described argument))
     (:define (finish-loading) (define-target argument))
     (:compile (finish-loading)
