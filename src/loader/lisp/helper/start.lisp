@@ -5,6 +5,10 @@
 
 (defvar *helper* nil "Its process, until that has ended.")
 
+(defparameter *preparation*
+  "(progn (push :qlot.helper *features*) (when (find-package :sb-eval) (setq sb-ext:*evaluator-mode* :interpret)))"
+  "What the helper evaluates runs only once, so compiling it would not pay.")
+
 (defun dismiss-helper (&rest ignored)
   (declare (ignore ignored))
   (let ((process (shiftf *helper* nil)))
@@ -19,7 +23,6 @@
        (write-line "qlot has started a second SBCL to compile its loader. This file can be deleted." out))
      (setf *helper* (sb-ext:run-program sb-ext:*runtime-pathname*
                                         (list "--disable-ldb" "--no-sysinit" "--no-userinit" "--non-interactive"
-                                              "--eval" "(push :qlot.helper *features*)"
-                                              "--load" (sb-ext:native-namestring setup-file))
+                                              "--eval" *preparation* "--load" (sb-ext:native-namestring setup-file))
                                         :wait nil :input :stream :status-hook 'dismiss-helper))
      (push 'dismiss-helper sb-ext:*save-hooks*))))
