@@ -180,6 +180,23 @@ fn a_plan_inside_an_action_is_served_too() {
 }
 
 #[test]
+fn a_library_that_asks_for_its_dependency_again_does_not_load_it_twice() {
+    let asking = |name, session: &str| {
+        let ask = "(handler-bind ((warning #'muffle-warning)) (asdf:load-system :base))";
+        let value = format!("#.(let ({session}) {ask} base::*loads*)");
+        logged(name, &["base"], "", &value)
+    };
+    let p = using(&[
+        logged("base", &[], "(defvar *loads* 0) (incf *loads*)", "1"),
+        asking("nested", ""),
+        asking("anew", "(asdf/session:*asdf-session* nil)"),
+    ]);
+    p.qlot("compile").is_silent_on("Not shared nested");
+    let all = "(list (nested:value) (anew:value) base::*loads*)";
+    assert_eq!(p.eval(&["(asdf:load-system :app)", all]), "(1 1 1)");
+}
+
+#[test]
 fn while_the_helper_works_definitions_are_read_and_the_load_is_still_checked() {
     let p = using(&[logged("lib", &[], "", "#+mode 1 #-mode 0")]);
     assert_eq!(p.value_of("lib", &[]), "0");

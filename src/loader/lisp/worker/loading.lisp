@@ -8,6 +8,7 @@
 (defvar *plans* (make-hash-table :test 'equal) "By a target's name, the plan that loads it.")
 (defvar *perform-on-target* nil "Gets each action on a file of the target, and a function that performs it.")
 (defvar *unfinished* nil "A system whose files are loaded, and whose own LOAD-OP is still to be performed.")
+(defvar *session* nil "ASDF's one session here. In any other, it would take all that is loaded for outdated.")
 
 (defun redirect (pathname)
   (let ((output (asdf:apply-output-translations pathname)))
@@ -17,6 +18,12 @@
   "ASDF resolves each link in a path to make a key for the file's date. Here, a file is always named in the same way."
   (let ((uiop:*resolve-symlinks* nil))
     (funcall original pathname)))
+
+(defun stamp-unless-done (original plan operation component &key just-done)
+  "ASDF dates each action that it has done by all its inputs, which only a later session needs."
+  (if (and just-done (not (typep operation 'asdf:define-op)) (not (built-in-p (asdf:component-system component))))
+      1
+      (funcall original plan operation component :just-done just-done)))
 
 (defun name-for-compiler-output (original pathname)
   "ASDF reserves the name with an empty file, and ext4 sends what is written over a file to the disk at once. A folder
@@ -54,6 +61,7 @@ for one job needs no such care."
     (flet ((perform () (funcall original operation component)))
       (cond ((or defining-p (built-in-p system)) (perform))
             ((not (gethash name *systems*)) (refuse "it loads the system `~A`, which it does not depend on" name))
+            ((not (eq asdf/session:*asdf-session* *session*)) (refuse "it starts a new ASDF session"))
             ((equal name *target*)
              (cond ((typep component 'asdf:cl-source-file) (funcall *perform-on-target* operation component #'perform))
                    ((and (eq component system) (typep operation 'asdf:load-op))

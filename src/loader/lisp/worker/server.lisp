@@ -6,6 +6,7 @@
   (setf uiop:*output-translation-function* 'redirect)
   (push 'search-known-systems (rest asdf:*system-definition-search-functions*))
   (wrap 'asdf:perform-with-restarts 'worker #'perform-here)
+  (wrap 'asdf/action:compute-action-stamp 'worker #'stamp-unless-done)
   (wrap 'uiop:tmpize-pathname 'worker #'name-for-compiler-output)
   (wrap 'asdf/session:normalize-namestring 'worker #'name-for-time-stamp))
 
@@ -36,6 +37,7 @@
     (take-over-asdf)
     ;; In one session, ASDF plans nothing twice.
     (asdf/session:with-asdf-session ()
+      (setf *session* asdf/session:*asdf-session*)
       (asdf/forcing:make-forcing :performable-p t)
       (warm-up)
       (install-guards)
