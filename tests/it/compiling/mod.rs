@@ -1,5 +1,6 @@
 //! Each library is compiled once for a machine, and the result is what ASDF alone would give.
 
+mod batches;
 mod command;
 mod constructors;
 mod differential;

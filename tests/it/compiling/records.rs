@@ -463,38 +463,3 @@ fn each_compilation_has_its_reason() {
         "its files have changed"
     );
 }
-
-#[test]
-fn many_small_libraries_are_compiled_in_batches_and_one_that_cannot_be_holds_up_no_other() {
-    let names: Vec<_> = (0..34).map(|number| format!("lib{number}")).collect();
-    let library = |(number, name): (usize, &String)| match number {
-        0 => logged(name, &[], "(defmacro here () 0)", "0"),
-        20 => logged(
-            name,
-            &[],
-            "(defmacro here () 20)",
-            "#.(uiop:run-program \"true\")",
-        ),
-        _ => {
-            let below = &names[number - 1];
-            logged(
-                name,
-                &[below],
-                &format!("(defmacro here () (1+ ({below}:here)))"),
-                "(here)",
-            )
-        }
-    };
-    let p = using(&Vec::from_iter(names.iter().enumerate().map(library)));
-    let said = p.qlot("compile --debug");
-    said.says(&[
-        "Not shared lib20: it runs a program\n",
-        "34 systems compiled",
-        "`lib5` goes to a worker",
-    ])
-    .is_silent_on("`lib7` goes to a worker");
-    p.take_compiled();
-    assert_eq!(p.installed_checkout("second").value_of("lib33", &[]), "33");
-    // Its batch tries it, then a worker of its own, and then ASDF.
-    assert_eq!(p.take_compiled(), ["lib20"; 3]);
-}

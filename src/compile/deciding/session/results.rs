@@ -43,12 +43,15 @@ impl Session<'_> {
         }
     }
 
+    /// A batch may have failed for a system that its others do not need, so each gets a second chance.
     fn give_up(&mut self, job: &Job, reason: String) {
-        if let [id] = Vec::from_iter(job.ids())[..] {
-            return self.leave(id, reason);
-        }
         for id in job.ids() {
-            (self.states[id.0].stage, self.states[id.0].is_single) = (Stage::Waiting, true);
+            match job.loads {
+                Loads::Batch(_) => {
+                    (self.states[id.0].stage, self.states[id.0].is_single) = (Stage::Waiting, true);
+                }
+                Loads::Dependencies | Loads::Earlier(..) => self.leave(id, reason.clone()),
+            }
         }
     }
 

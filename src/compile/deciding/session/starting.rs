@@ -147,7 +147,7 @@ impl Session<'_> {
             &format!("goes to a worker, after {} systems", loads.len()),
         );
         let mut ids = vec![id];
-        if matches!(kind, Loads::Batch(_)) && !self.states[id.0].is_single {
+        if matches!(kind, Loads::Batch(_)) {
             ids.extend(self.rest_of_batch(id));
         }
         let target = |&id: &Id| Target {

@@ -18,7 +18,7 @@ pub struct State {
     pub is_needed: bool,
     /// Whether the client has asked for its files.
     pub is_asked_for: bool,
-    /// A job for its whole batch has failed, so it gets one of its own.
+    /// A job for its whole batch has failed, so it gets one of its own, with just its dependencies.
     pub is_single: bool,
     /// Why it is compiled rather than reused.
     pub dirty_reason: Option<String>,

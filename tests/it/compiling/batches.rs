@@ -1,0 +1,60 @@
+//! In a plan with many small libraries, neighbours are compiled in one Lisp.
+
+use super::{logged, using};
+
+#[test]
+fn many_small_libraries_are_compiled_in_batches_and_one_that_cannot_be_holds_up_no_other() {
+    let names: Vec<_> = (0..34).map(|number| format!("lib{number}")).collect();
+    let library = |(number, name): (usize, &String)| match number {
+        0 => logged(name, &[], "(defmacro here () 0)", "0"),
+        20 => logged(
+            name,
+            &[],
+            "(defmacro here () 20)",
+            "#.(uiop:run-program \"true\")",
+        ),
+        _ => {
+            let below = &names[number - 1];
+            logged(
+                name,
+                &[below],
+                &format!("(defmacro here () (1+ ({below}:here)))"),
+                "(here)",
+            )
+        }
+    };
+    let p = using(&Vec::from_iter(names.iter().enumerate().map(library)));
+    let said = p.qlot("compile --debug");
+    said.says(&[
+        "Not shared lib20: it runs a program\n",
+        "34 systems compiled",
+        "`lib5` goes to a worker",
+    ])
+    .is_silent_on("`lib7` goes to a worker");
+    p.take_compiled();
+    assert_eq!(p.installed_checkout("second").value_of("lib33", &[]), "33");
+    // Its batch tries it, then a worker of its own, and then ASDF.
+    assert_eq!(p.take_compiled(), ["lib20"; 3]);
+}
+
+#[test]
+fn a_library_that_starts_a_thread_costs_only_its_dependents_their_sharing() {
+    let library = |number: usize| {
+        let name = format!("lib{number}");
+        match number {
+            1 => logged(
+                &name,
+                &[],
+                "(sb-thread:make-thread (lambda () (sleep 1000)))",
+                "1",
+            ),
+            7 => logged(&name, &["lib1"], "", "(lib1:value)"),
+            _ => logged(&name, &[], "", "0"),
+        }
+    };
+    let p = using(&Vec::from_iter((0..34).map(library)));
+    assert_eq!(p.value_of("lib7", &[]), "1");
+    p.take_compiled();
+    assert_eq!(p.installed_checkout("second").value_of("lib7", &[]), "1");
+    assert_eq!(p.take_compiled(), ["lib7"]);
+}
