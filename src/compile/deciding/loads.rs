@@ -1,7 +1,8 @@
 //! What a worker loads before it compiles a system. That depends on the plan alone, so that the result does not depend
 //! on how many workers there are, or on which is free.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use super::graph::{Graph, Id, Node};
 use crate::compile::stored::entry::Context;
@@ -29,7 +30,7 @@ const LOAD_COST: u64 = 200;
 
 pub enum Loads {
     Dependencies,
-    /// Small neighbours in the plan share a Lisp: all that any of them needs, and then those before this one.
+    /// Small neighbours in the plan share a Lisp: at least all that any of them needs, and then those before this one.
     Batch(Vec<Id>),
     /// All earlier libraries, as the client has them.
     Earlier(Vec<Id>, Context),
@@ -48,7 +49,18 @@ impl Loads {
 pub struct Batches {
     /// For each system that is in one, its first system and the one after its last.
     bounds: Vec<Option<(usize, usize)>>,
+    base: CommonBase,
     has_many_slow_to_prepare: bool,
+}
+
+/// What the batches need, as far as all of it is quick to load. It only grows from one batch to the next, so a worker
+/// loads each of these systems once, and forks for each batch.
+#[derive(Default)]
+struct CommonBase {
+    /// In the order in which they are first needed.
+    systems: Vec<Id>,
+    /// For the first system of each batch that starts from the base, how many of those it loads.
+    lengths: BTreeMap<usize, usize>,
 }
 
 /// Whether loading its dependencies takes longer than compiling it.
@@ -106,12 +118,42 @@ fn batch_bounds(nodes: &[&Node]) -> Vec<Option<(usize, usize)>> {
     bounds
 }
 
+/// In the order of the plan.
+fn needs_from_outside(graph: &Graph, batch: Range<usize>) -> BTreeSet<Id> {
+    let first = Id(batch.start);
+    let needed = batch.flat_map(|member| graph[Id(member)].below());
+    needed.filter(|&other| other < first).collect()
+}
+
+impl CommonBase {
+    fn new(graph: &Graph, bounds: &[Option<(usize, usize)>]) -> Self {
+        let mut base = Self::default();
+        for &(first, end) in BTreeSet::from_iter(bounds.iter().flatten()) {
+            let mut longer = base.systems.clone();
+            let needs = needs_from_outside(graph, first..end);
+            longer.extend(needs.iter().filter(|need| !base.systems.contains(need)));
+            if are_quick_to_load(graph, &longer) {
+                base.lengths.insert(first, longer.len());
+                base.systems = longer;
+            }
+        }
+        base
+    }
+
+    /// `None` for a batch that needs more than the base can hold.
+    fn for_batch(&self, first: usize) -> Option<&[Id]> {
+        self.systems.get(..*self.lengths.get(&first)?)
+    }
+}
+
 impl Batches {
     pub fn new(graph: &Graph) -> Self {
         let nodes: Vec<_> = graph.ids().map(|id| &graph[id]).collect();
         let slow_to_prepare = nodes.iter().filter(|node| is_slow_to_prepare(node));
+        let bounds = batch_bounds(&nodes);
         Self {
-            bounds: batch_bounds(&nodes),
+            base: CommonBase::new(graph, &bounds),
+            bounds,
             has_many_slow_to_prepare: slow_to_prepare.count() >= MANY_SLOW_TO_PREPARE,
         }
     }
@@ -119,6 +161,11 @@ impl Batches {
     /// The systems that follow this one in its batch.
     pub fn after(&self, id: Id) -> impl Iterator<Item = Id> + use<> {
         (id.0 + 1..self.bounds[id.0].map_or(0, |(_, end)| end)).map(Id)
+    }
+
+    /// Whether a batch begins with this system, and loads just a beginning of what later ones do.
+    pub fn starts_from_base(&self, id: Id) -> bool {
+        self.base.for_batch(id.0).is_some()
     }
 
     /// `context` describes all earlier libraries.
@@ -131,8 +178,10 @@ impl Batches {
         let Some((first, end)) = self.bounds[id.0] else {
             return Loads::Dependencies;
         };
-        let needed = (first..end).flat_map(|member| graph[Id(member)].below());
-        let outside: BTreeSet<_> = needed.filter(|other| other.0 < first).collect();
+        let outside = match self.base.for_batch(first) {
+            Some(base) => base.to_vec(),
+            None => Vec::from_iter(needs_from_outside(graph, first..end)),
+        };
         Loads::Batch(outside.into_iter().chain((first..id.0).map(Id)).collect())
     }
 }

@@ -58,3 +58,25 @@ fn a_library_that_starts_a_thread_costs_only_its_dependents_their_sharing() {
     assert_eq!(p.installed_checkout("second").value_of("lib7", &[]), "1");
     assert_eq!(p.take_compiled(), ["lib7"]);
 }
+
+#[test]
+fn a_worker_loads_what_many_batches_need_only_once() {
+    let note_load = r#"(with-open-file (log (uiop:getenv "LOG") :direction :output :if-exists :append)
+                         (write-line "loaded" log))"#;
+    let library = |number: usize| {
+        let name = format!("lib{number}");
+        match number {
+            0 => logged(&name, &[], note_load, "0"),
+            1..5 => logged(&name, &[], "", "0"),
+            _ => {
+                let other = format!("lib{}", 1 + number / 10);
+                logged(&name, &["lib0", &other], "", "(lib0:value)")
+            }
+        }
+    };
+    let p = using(&Vec::from_iter((0..40).map(library))).with("QLOT_COMPILE_JOBS", "1");
+    assert_eq!(p.value_of("lib39", &[]), "0");
+    let log = p.take_compiled();
+    // After compiling it, for its record, for the seven later batches, and in the user's Lisp.
+    assert_eq!(log.iter().filter(|line| *line == "loaded").count(), 4);
+}
