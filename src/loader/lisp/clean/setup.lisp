@@ -51,6 +51,7 @@
   "Takes qlot's first message on standard input."
   (setf *output* (nth-value 1 (open-standard-channel))
         *setup* (next-command))
+  (postpone-collection)
   (use-plain-constructors)
   (install-constructor-hook)
   (apply #'adopt-setup *setup*)

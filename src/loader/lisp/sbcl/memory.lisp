@@ -2,6 +2,9 @@
 
 (in-package #:qlot-loader/sbcl)
 
+(defconstant +madv-dontneed+ 4)
+(defconstant +madv-hugepage+ 14)
+
 (defun renew-free-heap ()
   "Has Linux back the unused heap with new and large pages, as each small one would be copied on first use after a fork.
 No other thread may run. Nothing here may allocate either, since that could take a page that was found free."
@@ -18,8 +21,7 @@ No other thread may run. Nothing here may allocate either, since that could take
              (let ((start (* large-page (ceiling (+ base (* first sb-vm:gencgc-page-bytes)) large-page)))
                    (end (* large-page (floor (+ base (* end sb-vm:gencgc-page-bytes)) large-page))))
                (when (< start end)
-                 ;; MADV_DONTNEED, then MADV_HUGEPAGE.
-                 (dolist (advice '(4 14))
+                 (dolist (advice '(#.+madv-dontneed+ #.+madv-hugepage+))
                    (call-c "madvise" sb-alien:unsigned-long start sb-alien:unsigned-long (- end start)
                            sb-alien:int advice))))))
       (sb-sys:without-gcing
@@ -49,10 +51,20 @@ No other thread may run. Nothing here may allocate either, since that could take
 (defparameter *has-trigger-p* (and (sb-sys:find-foreign-symbol-address "auto_gc_trigger") t)
   "Whether this runtime shows when it will collect next.")
 
+(defun ask-for-large-pages (bytes)
+  "For that much beyond the used part of the heap. Linux provides them sooner than small ones, and forks them sooner."
+  (declare (ignorable bytes))
+  #+linux
+  (let ((used (* sb-vm:next-free-page sb-vm:gencgc-page-bytes)))
+    (call-c "madvise" sb-alien:unsigned-long (+ sb-vm:dynamic-space-start used)
+            sb-alien:unsigned-long (min bytes (- (sb-ext:dynamic-space-size) used))
+            sb-alien:int +madv-hugepage+)))
+
 (defun collect-after (bytes)
   "Has the next collection begin once BYTES more are allocated, or half of the free heap if that is less."
   (let ((used (sb-kernel:dynamic-usage)))
     (when *has-trigger-p*
+      (ask-for-large-pages bytes)
       (setf (sb-alien:extern-alien "auto_gc_trigger" sb-alien:unsigned-long)
             (+ used (min bytes (floor (- (sb-ext:dynamic-space-size) used) 2)))))))
 
