@@ -100,7 +100,8 @@
 
 (defun compile-helpers-parts ()
   (load-part "sbcl")
-  (uiop:symbol-call '#:qlot-loader/sbcl '#:collect-after (* 400 1024 1024)) ; It is gone before that would pay.
+  ;; It is gone before a collection would pay.
+  (uiop:symbol-call '#:qlot-loader/sbcl '#:postpone-collection (* 400 1024 1024))
   (load-part "protocol")
   ;; The Lisp that has started the helper is about to write it.
   (loop repeat 250 until (probe-file (compiled-file "core")) do (sleep 0.002))

@@ -5,30 +5,35 @@
 (defconstant +madv-dontneed+ 4)
 (defconstant +madv-hugepage+ 14)
 
+#+linux
+(defun advise-on-heap (first-page end-page advice)
+  "Gives Linux ADVICE for the large pages that lie wholly between these two of the collector's. It allocates nothing."
+  (declare (type (unsigned-byte 32) first-page end-page))
+  (let* ((base (the (unsigned-byte 56) (sb-alien:extern-alien "DYNAMIC_SPACE_START" sb-alien:unsigned-long)))
+         (large-page (ash 1 21))
+         (start (* large-page (ceiling (+ base (* first-page sb-vm:gencgc-page-bytes)) large-page)))
+         (end (* large-page (floor (+ base (* end-page sb-vm:gencgc-page-bytes)) large-page))))
+    (when (< start end)
+      (call-c "madvise" sb-alien:unsigned-long start sb-alien:unsigned-long (- end start) sb-alien:int advice))))
+
+(defun heap-pages (&optional (bytes (sb-ext:dynamic-space-size)))
+  (floor bytes sb-vm:gencgc-page-bytes))
+
 (defun renew-free-heap ()
   "Has Linux back the unused heap with new and large pages, as each small one would be copied on first use after a fork.
 No other thread may run. Nothing here may allocate either, since that could take a page that was found free."
   #+linux
-  (let ((base (sb-alien:extern-alien "DYNAMIC_SPACE_START" sb-alien:unsigned-long))
-        (pages (floor (sb-ext:dynamic-space-size) sb-vm:gencgc-page-bytes))
-        (large-page (ash 1 21)))
-    (declare (type (unsigned-byte 56) base) (type (unsigned-byte 32) pages))
-    (flet ((free-p (page)
-             (= 0 (sb-alien:slot (sb-alien:deref sb-vm:page-table page) 'sb-vm::flags)
-                (ash (sb-alien:slot (sb-alien:deref sb-vm:page-table page) 'sb-vm::words-used*) -1)))
-           (renew (first end)
-             (declare (type (unsigned-byte 32) first end))
-             (let ((start (* large-page (ceiling (+ base (* first sb-vm:gencgc-page-bytes)) large-page)))
-                   (end (* large-page (floor (+ base (* end sb-vm:gencgc-page-bytes)) large-page))))
-               (when (< start end)
-                 (dolist (advice '(#.+madv-dontneed+ #.+madv-hugepage+))
-                   (call-c "madvise" sb-alien:unsigned-long start sb-alien:unsigned-long (- end start)
-                           sb-alien:int advice))))))
-      (sb-sys:without-gcing
-        (let ((first 0))
-          (dotimes (page sb-vm:next-free-page (renew first pages))
-            (unless (free-p page)
-              (renew (shiftf first (1+ page)) page))))))))
+  (flet ((free-p (page)
+           (= 0 (sb-alien:slot (sb-alien:deref sb-vm:page-table page) 'sb-vm::flags)
+              (ash (sb-alien:slot (sb-alien:deref sb-vm:page-table page) 'sb-vm::words-used*) -1)))
+         (renew (first end)
+           (advise-on-heap first end +madv-dontneed+)
+           (advise-on-heap first end +madv-hugepage+)))
+    (sb-sys:without-gcing
+      (let ((first 0))
+        (dotimes (page sb-vm:next-free-page (renew first (heap-pages)))
+          (unless (free-p page)
+            (renew (shiftf first (1+ page)) page)))))))
 
 (defun renew-free-heap-once ()
   (setf sb-ext:*after-gc-hooks* (remove 'renew-free-heap-once sb-ext:*after-gc-hooks*))
@@ -55,26 +60,24 @@ No other thread may run. Nothing here may allocate either, since that could take
   "For that much beyond the used part of the heap. Linux provides them sooner than small ones, and forks them sooner."
   (declare (ignorable bytes))
   #+linux
-  (let ((used (* sb-vm:next-free-page sb-vm:gencgc-page-bytes)))
-    (call-c "madvise" sb-alien:unsigned-long (+ sb-vm:dynamic-space-start used)
-            sb-alien:unsigned-long (min bytes (- (sb-ext:dynamic-space-size) used))
-            sb-alien:int +madv-hugepage+)))
+  (let ((first sb-vm:next-free-page))
+    (advise-on-heap first (min (heap-pages) (+ first (heap-pages bytes))) +madv-hugepage+)))
 
 (defun collect-after (bytes)
   "Has the next collection begin once BYTES more are allocated, or half of the free heap if that is less."
   (let ((used (sb-kernel:dynamic-usage)))
     (when *has-trigger-p*
-      (ask-for-large-pages bytes)
       (setf (sb-alien:extern-alien "auto_gc_trigger" sb-alien:unsigned-long)
             (+ used (min bytes (floor (- (sb-ext:dynamic-space-size) used) 2)))))))
 
 (defvar *postponed-in* nil "Stands for the time between two collections, if one has been put off in that time.")
 
-(defun postpone-collection ()
-  "Gives the next collection a roomy nursery, unless it has been put off already or the user has chosen more."
+(defun postpone-collection (&optional (bytes (roomy-nursery)))
+  "Gives the next collection a nursery of BYTES, unless it has been put off already or the user has chosen more."
   (unless (or (eq (shiftf *postponed-in* sb-kernel::*gc-epoch*) sb-kernel::*gc-epoch*)
-              (> (sb-ext:bytes-consed-between-gcs) (roomy-nursery)))
-    (collect-after (roomy-nursery))))
+              (> (sb-ext:bytes-consed-between-gcs) bytes))
+    (ask-for-large-pages bytes)
+    (collect-after bytes)))
 
 (defun collect-only-new-objects ()
   "Has what survives one collection left alone until there is much of it, rather than be copied several times."
