@@ -1,6 +1,7 @@
 //! What a worker loads before it compiles a system. That depends on the plan alone, so that the result does not depend
-//! on how many workers there are, or on which is free.
+//! on how many workers there are, or on which is free. Only a batch that fails changes it, for its own systems.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
@@ -49,7 +50,10 @@ impl Loads {
 pub struct Batches {
     /// For each system that is in one, its first system and the one after its last.
     bounds: Vec<Option<(usize, usize)>>,
-    base: CommonBase,
+    /// Those whose batch has failed, and which get a job of their own.
+    singled_out: BTreeSet<Id>,
+    /// A session that finds everything in the cache needs none.
+    base: OnceCell<CommonBase>,
     has_many_slow_to_prepare: bool,
 }
 
@@ -150,22 +154,39 @@ impl Batches {
     pub fn new(graph: &Graph) -> Self {
         let nodes: Vec<_> = graph.ids().map(|id| &graph[id]).collect();
         let slow_to_prepare = nodes.iter().filter(|node| is_slow_to_prepare(node));
-        let bounds = batch_bounds(&nodes);
         Self {
-            base: CommonBase::new(graph, &bounds),
-            bounds,
+            bounds: batch_bounds(&nodes),
+            singled_out: BTreeSet::new(),
+            base: OnceCell::new(),
             has_many_slow_to_prepare: slow_to_prepare.count() >= MANY_SLOW_TO_PREPARE,
         }
     }
 
+    /// Has the system compiled with just its dependencies from now on.
+    pub fn single_out(&mut self, id: Id) {
+        self.singled_out.insert(id);
+    }
+
+    fn bounds_of(&self, id: Id) -> Option<(usize, usize)> {
+        self.bounds[id.0].filter(|_| !self.singled_out.contains(&id))
+    }
+
+    fn base(&self, graph: &Graph) -> &CommonBase {
+        self.base
+            .get_or_init(|| CommonBase::new(graph, &self.bounds))
+    }
+
     /// The systems that follow this one in its batch.
-    pub fn after(&self, id: Id) -> impl Iterator<Item = Id> + use<> {
-        (id.0 + 1..self.bounds[id.0].map_or(0, |(_, end)| end)).map(Id)
+    pub fn after(&self, id: Id) -> impl Iterator<Item = Id> {
+        let later = id.0 + 1..self.bounds_of(id).map_or(0, |(_, end)| end);
+        later
+            .map(Id)
+            .take_while(|other| !self.singled_out.contains(other))
     }
 
     /// Whether a batch begins with this system, and loads just a beginning of what later ones do.
-    pub fn starts_from_base(&self, id: Id) -> bool {
-        self.base.for_batch(id.0).is_some()
+    pub fn starts_from_base(&self, graph: &Graph, id: Id) -> bool {
+        self.base(graph).for_batch(id.0).is_some()
     }
 
     /// `context` describes all earlier libraries.
@@ -175,10 +196,10 @@ impl Batches {
         if self.has_many_slow_to_prepare && is_slow_to_prepare(&graph[id]) {
             return Loads::Earlier((0..id.0).map(Id).collect(), context());
         }
-        let Some((first, end)) = self.bounds[id.0] else {
+        let Some((first, end)) = self.bounds_of(id) else {
             return Loads::Dependencies;
         };
-        let outside = match self.base.for_batch(first) {
+        let outside = match self.base(graph).for_batch(first) {
             Some(base) => base.to_vec(),
             None => Vec::from_iter(needs_from_outside(graph, first..end)),
         };

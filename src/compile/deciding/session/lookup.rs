@@ -75,10 +75,7 @@ impl Session<'_> {
         };
         self.states[id.0].dirty_reason.get_or_insert(reason);
         let context = || context(&self.graph, &mut self.contents, &self.lisp, id);
-        let loads = match self.batches.loads(&self.graph, id, context) {
-            Loads::Batch(_) if self.states[id.0].is_single => Loads::Dependencies,
-            loads => loads,
-        };
+        let loads = self.batches.loads(&self.graph, id, context);
         self.make_ready(id, loads);
     }
 

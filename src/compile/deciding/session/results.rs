@@ -48,7 +48,8 @@ impl Session<'_> {
         for id in job.ids() {
             match job.loads {
                 Loads::Batch(_) => {
-                    (self.states[id.0].stage, self.states[id.0].is_single) = (Stage::Waiting, true);
+                    self.batches.single_out(id);
+                    self.states[id.0].stage = Stage::Waiting;
                 }
                 Loads::Dependencies | Loads::Earlier(..) => self.leave(id, reason.clone()),
             }

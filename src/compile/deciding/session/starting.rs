@@ -159,7 +159,7 @@ impl Session<'_> {
         // No job needs a part of all earlier libraries. But the next may need them without this one's result, if the
         // client turns that down too.
         let keep = match kind {
-            Loads::Batch(_) if self.batches.starts_from_base(id) => Keep::WholeList,
+            Loads::Batch(_) if self.batches.starts_from_base(&self.graph, id) => Keep::WholeList,
             Loads::Batch(_) if are_quick_to_load(&self.graph, loads) => Keep::Nothing,
             Loads::Dependencies | Loads::Batch(_) => Keep::Stages,
             Loads::Earlier(..) if self.states[id.0].rejected.is_empty() => Keep::Result,
@@ -197,9 +197,7 @@ impl Session<'_> {
         };
         let can_follow = |id: &Id| {
             let state = &self.states[id.0];
-            is_plain(id)
-                && !state.is_single
-                && matches!(state.stage, Stage::Waiting | Stage::Ready(_))
+            is_plain(id) && matches!(state.stage, Stage::Waiting | Stage::Ready(_))
         };
         self.batches
             .after(first)

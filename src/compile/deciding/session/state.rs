@@ -18,8 +18,6 @@ pub struct State {
     pub is_needed: bool,
     /// Whether the client has asked for its files.
     pub is_asked_for: bool,
-    /// A job for its whole batch has failed, so it gets one of its own, with just its dependencies.
-    pub is_single: bool,
     /// Why it is compiled rather than reused.
     pub dirty_reason: Option<String>,
     /// The entries that did not fit the client.
@@ -80,7 +78,6 @@ impl State {
             staged: None,
             is_needed: false,
             is_asked_for: false,
-            is_single: false,
             dirty_reason: None,
             rejected: Vec::new(),
         }
