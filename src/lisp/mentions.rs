@@ -3,7 +3,9 @@
 //!
 //! A feature is `:feature`, or `::feature` for one that is no keyword.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashSet;
 
 use crate::base::limits::MAX_DEPTH;
 
@@ -30,15 +32,15 @@ const GROUPING_FORMS: [&str; 2] = ["eval-when", "progn"];
 #[derive(Default)]
 pub struct Mentions {
     /// What the reader acts on, and which so counts for this source alone.
-    pub read: HashSet<String>,
+    pub read: FxHashSet<String>,
     /// Every keyword, and `looked_up`, since any of them may be compared with the features.
-    pub evaluated: HashSet<String>,
+    pub evaluated: FxHashSet<String>,
     /// What stands in a form that looks at the features, perhaps on behalf of a dependent's macro call.
-    pub looked_up: HashSet<String>,
+    pub looked_up: FxHashSet<String>,
     /// The features that it is seen to push.
     pub pushed: BTreeSet<String>,
     /// The symbols that are no keywords, without their packages.
-    pub names: HashSet<String>,
+    pub names: FxHashSet<String>,
     /// Those among `names` that a top-level form makes a type, a macro or a variable.
     pub defined: BTreeSet<String>,
     /// The variables of other libraries that a top-level form sets, without their packages.
@@ -132,6 +134,10 @@ impl<'a> Scan<'a> {
             return;
         }
         self.item(word);
+        // Tables of numbers are most of the largest sources.
+        if is_number(word) {
+            return;
+        }
         let (name, frame) = (bare(word), self.frames.last());
         if word.starts_with(':') && !frame.is_some_and(|frame| frame.names_packages) {
             note(&mut self.mentions.evaluated, word);
@@ -187,7 +193,7 @@ impl<'a> Scan<'a> {
 
     fn item(&mut self, text: &'a str) {
         self.skips_next = false;
-        if !text.is_empty() && !text.bytes().all(|byte| byte.is_ascii_digit()) {
+        if !text.is_empty() && !is_number(text) {
             self.form.push(text);
         }
         let Some(frame) = self.frames.last_mut() else {
@@ -264,12 +270,16 @@ impl<'a> Scan<'a> {
 }
 
 fn is_foreign_variable(word: &str) -> bool {
-    let package = word.split_once(':').map(|(package, _)| package);
-    word.ends_with('*') && package.is_some_and(|name| !["", "cl", "common-lisp"].contains(&name))
+    let is_foreign = |(package, _)| !["", "cl", "common-lisp"].contains(&package);
+    word.ends_with('*') && word.split_once(':').is_some_and(is_foreign)
+}
+
+fn is_number(word: &str) -> bool {
+    word.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 /// Most words have been seen before, and need no copy.
-fn note(words: &mut HashSet<String>, word: &str) {
+fn note(words: &mut FxHashSet<String>, word: &str) {
     if !words.contains(word) {
         words.insert(word.to_owned());
     }
@@ -277,7 +287,8 @@ fn note(words: &mut HashSet<String>, word: &str) {
 
 /// A symbol's name without its package.
 fn bare(word: &str) -> &str {
-    word.rsplit(':').next().unwrap_or(word).trim_matches('|')
+    let last_colon = word.bytes().rposition(|byte| byte == b':');
+    word[last_colon.map_or(0, |at| at + 1)..].trim_matches('|')
 }
 
 struct Tokens<'a> {
@@ -309,7 +320,10 @@ impl<'a> Tokens<'a> {
     }
 
     fn word(&mut self) -> &'a str {
-        let ends = |byte: u8| byte.is_ascii_whitespace() || b"()\"';`,".contains(&byte);
+        let ends = |byte: u8| {
+            byte.is_ascii_whitespace()
+                || matches!(byte, b'(' | b')' | b'"' | b'\'' | b';' | b'`' | b',')
+        };
         self.take(self.length_until(ends, true).max(1))
     }
 
