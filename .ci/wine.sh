@@ -9,6 +9,8 @@ use_wine() {
   provide make nasm abcl wine
   has $mingw-gcc || install_packages gcc-mingw-w64-x86-64-win32
   [ -x /usr/lib/wine/wine64 ] || [ -x /usr/lib/wine/wine ] || install_packages wine64
+  # Without it, Linux now and then puts a new process's heap at an address that Wine needs.
+  [ ! -x /usr/lib/wine/wine64 ] || [ -x /usr/lib/wine/wine64-preloader ] || install_packages wine64-preloader
   [ -f /usr/$mingw/lib/libz.a ] || install_packages libz-mingw-w64-dev
   [ -f "$tools/windows-git/git.exe" ] || build_git
   [ -d "$tools/windows-java" ] || unpack_java
