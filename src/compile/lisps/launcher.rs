@@ -12,7 +12,7 @@ use crate::loader::entry_points;
 /// A fork server, with pipes for its input and output.
 pub fn start(lisp: &Lisp, setup_file: &Path) -> io::Result<ProcessGroup> {
     let clean = lisp.clean.as_ref().ok_or(io::ErrorKind::NotFound)?;
-    let heap = format!("{}MB", heap_size(clean.heap_size) >> 20);
+    let heap = format!("{}MB", clean.heap_size >> 20);
     let stack = format!("{}KB", clean.stack_size >> 10);
     let forms = entry_points::fork_server_forms(&Datum::string(setup_file.to_string_lossy()));
     let mut command = Command::new(&clean.runtime);
@@ -37,13 +37,4 @@ pub fn start(lisp: &Lisp, setup_file: &Path) -> io::Result<ProcessGroup> {
         .stdout(Stdio::piped())
         .stderr(Stdio::null());
     ProcessGroup::spawn(&mut command)
-}
-
-/// Twice the usual gigabyte, so that a worker's larger nursery takes no room from the compiler. Only used pages cost.
-fn heap_size(clients: u64) -> u64 {
-    if clients >= 1 << 30 {
-        clients.max(2 << 30)
-    } else {
-        clients
-    }
 }

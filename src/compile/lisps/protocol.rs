@@ -205,8 +205,6 @@ pub enum ToForkServer {
 #[serde(rename_all = "kebab-case")]
 pub enum ToWorker<'a> {
     Fork(()),
-    /// For a copy that will compile several small systems and end.
-    ForkForBatch(()),
     Exit(()),
     Load(WorkerSystem<'a>),
     /// Reads the `.asd` file of a system that is about to be compiled.

@@ -216,10 +216,7 @@ impl<Job> Workers<Job> {
         for target in targets {
             worker.say(&ToWorker::Define(target));
         }
-        worker.say(&match targets {
-            [_] => ToWorker::Fork(()),
-            _ => ToWorker::ForkForBatch(()),
-        });
+        worker.say(&ToWorker::Fork(()));
         for target in targets {
             worker.say(&ToWorker::Compile(target));
         }

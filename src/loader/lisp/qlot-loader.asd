@@ -6,19 +6,13 @@
   :depends-on ("qlot-loader/quicklisp" "qlot-loader/adopt" "qlot-loader/bundle" "qlot-loader/ahead"
                "qlot-loader/test" "qlot-loader/build"
                (:feature :sbcl "qlot-loader/session") (:feature :sbcl "qlot-loader/worker")
-               (:feature :sbcl "qlot-loader/image") (:feature :sbcl "qlot-loader/helper")))
-
-(defsystem "qlot-loader/helper"
-  :description "Starts a second SBCL that compiles parts, on a new machine"
-  :pathname "helper"
-  :serial t
-  :components ((:file "package") (:file "start")))
+               (:feature :sbcl "qlot-loader/image")))
 
 (defsystem "qlot-loader/parts"
   :description "Loads the other parts from a store"
   :pathname "parts"
   :serial t
-  :components ((:file "package") (:file "helper") (:file "parts")))
+  :components ((:file "package") (:file "parts")))
 
 (defsystem "qlot-loader/scan"
   :description "Finds the .asd files of a tree"
@@ -62,12 +56,19 @@
   :serial t
   :components ((:file "package") (:file "messages")))
 
+(defsystem "qlot-loader/hooks"
+  :description "Wraps functions, follows ASDF's actions, and keeps the loader's failures from the user"
+  :pathname "hooks"
+  :serial t
+  :components ((:file "package") (:file "sbcl") (:file "portable") (:file "wrapping") (:file "actions")
+               (:file "failures")))
+
 (defsystem "qlot-loader/sbcl"
   :description "All that the loader knows of SBCL's internals"
+  :depends-on ("qlot-loader/hooks")
   :pathname "sbcl"
   :serial t
-  :components ((:file "package") (:file "wrapping") (:file "compiler") (:file "constructors") (:file "objects")
-               (:file "processes") (:file "memory")))
+  :components ((:file "package") (:file "wrappers") (:file "compiler") (:file "objects") (:file "processes")))
 
 (defsystem "qlot-loader/sbcl-saving"
   :description "The internals that only an image needs, apart so that no other load has to compile them"
@@ -118,8 +119,7 @@
   :depends-on ("qlot-loader/clean" "qlot-loader/tracing")
   :pathname "worker"
   :serial t
-  :components ((:file "package") (:file "guards") (:file "loading") (:file "compiling") (:file "memory")
-               (:file "worker") (:file "server")))
+  :components ((:file "package") (:file "guards") (:file "loading") (:file "compiling") (:file "worker") (:file "server")))
 
 (defsystem "qlot-loader/image"
   :description "Saves a Lisp with the libraries loaded, and starts it again"
@@ -131,17 +131,17 @@
 
 (defsystem "qlot-loader/ahead"
   :description "Loads all that a project needs, for `qlot compile`"
-  :depends-on ("qlot-loader/core" "qlot-loader/protocol")
+  :depends-on ("qlot-loader/core" "qlot-loader/hooks" "qlot-loader/protocol")
   :pathname "ahead"
   :serial t
   :components ((:file "package") (:file "channel") (:file "verify") (:file "ahead")))
 
 (defsystem "qlot-loader/task"
   :description "Runs an ASDF operation unattended, and tells qlot how it went"
-  :depends-on ("qlot-loader/core" "qlot-loader/protocol")
+  :depends-on ("qlot-loader/core" "qlot-loader/hooks" "qlot-loader/protocol")
   :pathname "task"
   :serial t
-  :components ((:file "package") (:file "events") (:file "project") (:file "hooks") (:file "compiler")
+  :components ((:file "package") (:file "events") (:file "project") (:file "compiler")
                (:file "actions") (:file "output") (:file "backtrace") (:file "failure") (:file "task")))
 
 (defsystem "qlot-loader/test"

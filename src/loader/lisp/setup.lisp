@@ -3,19 +3,6 @@
 
 (cl:in-package #:cl-user)
 
-;;; On a new machine, a helper compiles some parts. It starts first, since it has to load ASDF too.
-#+(and sbcl sb-thread (not win32))
-(unless (if (find-package '#:qlot-loader/parts) t (sb-ext:posix-getenv "QLOT_COMPILE"))
-  (let* ((cache (sb-ext:posix-getenv "XDG_CACHE_HOME"))
-         (mark (merge-pathnames (concatenate 'string "common-lisp/qlot-@REVISION@-sbcl-" (lisp-implementation-version)
-                                             ".helped")
-                                (if (plusp (length cache))
-                                    (sb-ext:parse-native-namestring cache nil #p"" :as-directory t)
-                                    (merge-pathnames ".cache/" (user-homedir-pathname))))))
-    (unless (probe-file mark)
-      (load (merge-pathnames "loader/helper.lisp" *load-truename*) :verbose nil :print nil)
-      (funcall (find-symbol "START-HELPER" '#:qlot-loader/helper) *load-truename* mark))))
-
 (unless (find-package '#:asdf)
   (let ((*load-verbose* nil))
     (require "asdf")))

@@ -195,30 +195,3 @@ fn a_library_that_asks_for_its_dependency_again_does_not_load_it_twice() {
     let all = "(list (nested:value) (anew:value) base::*loads*)";
     assert_eq!(p.eval(&["(asdf:load-system :app)", all]), "(1 1 1)");
 }
-
-#[test]
-fn while_the_helper_works_definitions_are_read_and_the_load_is_still_checked() {
-    let p = using(&[logged("lib", &[], "", "#+mode 1 #-mode 0")]);
-    assert_eq!(p.value_of("lib", &[]), "0");
-    let part = |name| format!(r#"(qlot-loader/parts::compiled-file "{name}")"#);
-    let forget_checks = format!("(delete-file {})", part("inputs"));
-    let busy_file = format!("(sb-ext:native-namestring {})", part("helper"));
-    let touch = |options| format!(r#"(uiop:run-program (list "touch" {options} {busy_file}))"#);
-    let is_watching =
-        r#"(and (asdf:find-system :app) (qlot-loader/parts:part-revision "watch") t)"#;
-
-    let seen = p.eval(&[
-        &forget_checks,
-        &touch(""),
-        &format!("(defvar *was-watching* {is_watching})"),
-        &format!("(delete-file {busy_file})"),
-        "(push :mode *features*)",
-        "(asdf:load-system :app)",
-        "(list *was-watching* (lib:value))",
-    ]);
-    assert_eq!(seen, "(NIL 1)");
-
-    // Nobody waits for a helper that was killed long ago.
-    let long_ago = touch(r#""-t" "202001010000""#);
-    assert_eq!(p.eval(&[&forget_checks, &long_ago, is_watching]), "T");
-}

@@ -2,7 +2,6 @@
 
 mod batches;
 mod command;
-mod constructors;
 mod differential;
 mod failures;
 mod images;

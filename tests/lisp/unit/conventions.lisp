@@ -28,7 +28,7 @@
 
 (deftest only-one-part-knows-the-internals-of-sbcl
   (is (files-where (lambda (file text)
-                     (and (string/= (first (last (pathname-directory file))) "sbcl")
+                     (and (not (member "sbcl" (cons (pathname-name file) (last (pathname-directory file))) :test #'equal))
                           (some (lambda (package) (search package text))
                                 '("sb-c:" "sb-di:" "sb-fasl:" "sb-impl:" "sb-int:" "sb-kernel:" "sb-pcl:" "sb-sys:"
                                   "sb-unix:" "sb-vm:")))))

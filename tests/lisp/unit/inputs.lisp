@@ -36,9 +36,9 @@
   (let ((table (make-hash-table :weakness :key)))
     (setf (gethash #'watched table) 1)
     (let ((before (hash table)))
-      (qlot-loader/sbcl:wrap 'watched 'test #'funcall)
+      (qlot-loader/hooks:wrap 'watched 'test #'funcall)
       (unwind-protect (is (hash table) before)
-        (qlot-loader/sbcl:unwrap 'watched 'test)))))
+        (qlot-loader/hooks:unwrap 'watched 'test)))))
 
 (deftest a-path-hashes-alike-in-every-checkout
   (is (with-store (qlot-loader/inputs:portable-path "/checkout/.qlot/dists/a.lisp")) "<store>/a.lisp")

@@ -5,12 +5,11 @@
 (defvar *digests* (make-hash-table :test 'equal)
   "That of each source that ASDF alone has compiled here, by its path, since ASDF may read a definition again.")
 
-(defun perform-digesting (original operation component)
-  (flet ((perform () (funcall original operation component)))
-    (if (and (typep operation 'asdf:compile-op) (typep component 'asdf:cl-source-file))
-        (setf (gethash (asdf:component-pathname component) *digests*)
-              (uiop:symbol-call '#:qlot-loader/tracing '#:call-digesting #'perform))
-        (perform))))
+(defun perform-digesting (operation component perform)
+  (if (and (typep operation 'asdf:compile-op) (typep component 'asdf:cl-source-file))
+      (setf (gethash (asdf:component-pathname component) *digests*)
+            (uiop:symbol-call '#:qlot-loader/tracing '#:call-digesting perform))
+      (funcall perform)))
 
 (defun compile-alone-into (folder)
   "Has ASDF put all compiled files below FOLDER, and notes the digest of each."
@@ -19,7 +18,7 @@
                           :ignore-inherited-configuration))
   #+sbcl
   (when (try-parts "tracing")
-    (uiop:symbol-call '#:qlot-loader/sbcl '#:wrap 'asdf:perform-with-restarts 'digest #'perform-digesting)))
+    (follow-actions 'digest #'perform-digesting)))
 
 (defun describe-compiled (component output)
   (let ((record (and (part-revision "watch") (uiop:symbol-call '#:qlot-loader/watch '#:current-record output))))

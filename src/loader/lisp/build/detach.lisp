@@ -18,15 +18,8 @@
       (unuse-package package user)))
   (mapc #'delete-package packages))
 
-(defun leave-compile-cache ()
-  "The program is saved within ASDF's plan, which never ends, so what waits for that end is done now."
-  (when (qlot-loader/parts:part-revision "watch")
-    (mapc #'funcall (shiftf (symbol-value (uiop:find-symbol* '#:*plan-cleanups* '#:qlot-loader/watch)) '()))
-    (uiop:symbol-call '#:qlot-loader/watch '#:remove-hooks)))
-
 (defun detach (keep-quicklisp-p)
   "Quicklisp's API needs the loader's search for systems, so the two stay or go together."
-  (leave-compile-cache)
   (remove-hooks)
   (setf *loaded-files* '() *action-hook* nil *always-performed* nil)
   (unless keep-quicklisp-p

@@ -16,17 +16,17 @@
 #+sbcl
 (defun divert-saving (staged compress-p)
   "Every operation ends in this one function: ASDF's, Deploy's, and a project's own."
-  (wrap-function 'sb-ext:save-lisp-and-die
-                 (lambda (save target &rest options &key executable toplevel &allow-other-keys)
-                   (let ((keep-quicklisp-p (quicklisp-wanted-p)))
-                     (report-late-contribs)
-                     (report-program (merge-pathnames target) staged)
-                     (detach keep-quicklisp-p))
-                   (uiop:finish-outputs)
-                   ;; Without its saved options, the runtime would answer --help and --version by itself.
-                   (apply save staged (append (and compress-p '(:compression t))
-                                              options
-                                              (and executable toplevel '(:save-runtime-options t)))))))
+  (wrap 'sb-ext:save-lisp-and-die 'build
+        (lambda (save target &rest options &key executable toplevel &allow-other-keys)
+          (let ((keep-quicklisp-p (quicklisp-wanted-p)))
+            (report-late-contribs)
+            (report-program (merge-pathnames target) staged)
+            (detach keep-quicklisp-p))
+          (uiop:finish-outputs)
+          ;; Without its saved options, the runtime would answer --help and --version by itself.
+          (apply save staged (append (and compress-p '(:compression t))
+                                     options
+                                     (and executable toplevel '(:save-runtime-options t)))))))
 
 #-sbcl
 (defun quit-after-saving ()
@@ -50,22 +50,22 @@
 (defun divert-saving (staged compress-p)
   "ECL links a program from object files, so nothing of this Lisp gets into it."
   (declare (ignore compress-p))
-  (wrap-function 'uiop:create-image
-                 (lambda (link target objects &rest options &key no-uiop prologue-code epilogue-code &allow-other-keys)
-                   (if (and no-uiop (not prologue-code) (not epilogue-code) (eq (getf options :kind) :program))
-                       (apply #'link-with-uiop link staged objects options)
-                       (apply link staged objects options))
-                   (report-program target staged)
-                   (quit-after-saving))))
+  (wrap 'uiop:create-image 'build
+        (lambda (link target objects &rest options &key no-uiop prologue-code epilogue-code &allow-other-keys)
+          (if (and no-uiop (not prologue-code) (not epilogue-code) (eq (getf options :kind) :program))
+              (apply #'link-with-uiop link staged objects options)
+              (apply link staged objects options))
+          (report-program target staged)
+          (quit-after-saving))))
 
 #-(or sbcl ecl)
 (defun divert-saving (staged compress-p)
   (declare (ignore compress-p))
-  (wrap-function 'uiop:dump-image
-                 (lambda (dump target &rest options)
-                   (let ((keep-quicklisp-p (quicklisp-wanted-p)))
-                     (report-program target staged)
-                     (close-events)
-                     (detach keep-quicklisp-p))
-                   (apply dump staged options)
-                   (quit-after-saving))))
+  (wrap 'uiop:dump-image 'build
+        (lambda (dump target &rest options)
+          (let ((keep-quicklisp-p (quicklisp-wanted-p)))
+            (report-program target staged)
+            (close-events)
+            (detach keep-quicklisp-p))
+          (apply dump staged options)
+          (quit-after-saving))))

@@ -51,9 +51,6 @@
   "Takes qlot's first message on standard input."
   (setf *output* (nth-value 1 (open-standard-channel))
         *setup* (next-command))
-  (postpone-collection)
-  (use-plain-constructors)
-  (install-constructor-hook)
   (apply #'adopt-setup *setup*)
   (when (like-users-lisp-p)
     (ignore-errors (warm-up-asdf))))

@@ -43,7 +43,7 @@
   (remembered (list :in-store asd) (lambda () (equal asd (find-in-store (pathname-name asd))))))
 
 (defun search-project (name)
-  (watch-asdf-in-time)
+  (watch-asdf)
   (notice-installs)
   ;; Saving an image clears the registry, and ASDF would fill it with all that is on the machine.
   (unless (uiop:symbol-call '#:asdf '#:source-registry-initialized-p)

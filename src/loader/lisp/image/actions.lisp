@@ -27,14 +27,11 @@
         (let ((tracer (call-noting-obstacles (lambda () (call-tracing-load perform)))))
           (call-untraced #'note-load tracer component)))))
 
-(defun follow-actions (function)
-  "Has FUNCTION called with each action's operation and component, and with a function that performs it."
-  ;; The check of a compiled file's record lies outside of PERFORM, and so is not taken for the library's doing.
-  (wrap 'asdf:perform 'image
-        (lambda (original operation component)
-          (let ((*acting* (cons (asdf:component-system component) *acting*)))
-            (funcall function operation component (lambda () (funcall original operation component)))
-            (values)))))
+(defun follow-for-image (function)
+  "Like FOLLOW-ACTIONS. The check of a compiled file's record lies outside, and so is not taken for the library's doing."
+  (follow-actions 'image (lambda (operation component perform)
+                           (let ((*acting* (cons (asdf:component-system component) *acting*)))
+                             (funcall function operation component perform)))))
 
 (defun call-quietly (function)
   "As QUICKLOAD does. The streams stay as they are, since a library may keep one."

@@ -76,9 +76,6 @@
     (sb-alien:load-shared-object . ,#'note-c-libraries)
     (sb-alien:unload-shared-object . ,#'note-c-libraries)))
 
-(defun remove-obstacle-hooks ()
-  (loop for (name) in (obstacle-hooks) do (unwrap name 'obstacle)))
-
 (defun call-noting-obstacles (load)
   "Calls LOAD, which is to bind *TRACER* around the library's code."
   (loop for (name . hook) in (obstacle-hooks) do (wrap name 'obstacle hook))

@@ -79,8 +79,8 @@
         (asdf:clear-system name)))))
 
 (defun save-image (file features-of-init-file)
-  (unwrap 'asdf:perform 'image)
-  (remove-obstacle-hooks)
+  (stop-following 'image)
+  (unwrap-all 'obstacle)
   (forget-own-systems)
   (setf *features-as-loaded* *features*
         ;; It pushes them again, and may ask first whether it has done so.
@@ -115,7 +115,7 @@ The image loads the libraries AT-EACH-START by itself. With MAY-COMPILE, having 
         (sb-ext:*invoke-debugger-hook* 'report-failed-load))
     (call-quietly #'asdf:upgrade-asdf)
     (note-new-places nil)
-    (follow-actions #'perform-for-image)
+    (follow-for-image #'perform-for-image)
     (handler-bind ((error #'report-failed-load))
       (load-libraries libraries))
     (when (and *compiled-p* may-compile)

@@ -34,7 +34,7 @@
       (:string name)
       (:package (uiop:find-package* name))
       (:class (find-class (symbol)))
-      (:function (fdefinition (symbol)))
+      (:function (unwrapped-function (symbol)))
       (:system (asdf:find-system name)))))
 
 (defun name-of-call (function arguments)

@@ -216,7 +216,7 @@ It also gets the strings of code, and random states.")
     ((or number character string package class) t)
     (symbol (symbol-package object))
     (function (let ((name (function-name object)))
-                (and name (symbolp name) (fboundp name) (eq (fdefinition name) object))))))
+                (and name (symbolp name) (fboundp name) (eq (unwrapped-function name) (without-own-wrappers object)))))))
 
 (defun hash-table-content (table depth how)
   (let ((hash (mix 5 (hash-part (hash-table-test table) depth :call))) (weakness (sb-ext:hash-table-weakness table)))
@@ -307,6 +307,7 @@ A property that is another such symbol only tells two expansions apart, as in An
         ((or (numberp object) (characterp object)) (mix 6 (sxhash object)))
         ((pathnamep object) (hash-pathname object))
         ((packagep object) (mix 9 (sxhash (package-name object))))
+        ((functionp object) (hash-compound (without-own-wrappers object) depth how))
         (t (hash-compound object depth how))))
 
 (defun hash-part (object depth how)

@@ -2,7 +2,7 @@
 
 (defpackage #:qlot-loader/inputs
   (:documentation "What a file's compilation has read of its Lisp and its machine, and whether that is still the same.")
-  (:use #:cl #:qlot-loader/sbcl)
+  (:use #:cl #:qlot-loader/hooks #:qlot-loader/sbcl)
   (:export
    ;; paths.lisp
    #:expand-path #:library-path-p #:portable-path
@@ -24,6 +24,6 @@
    ;; effects.lisp
    #:apply-effects
    ;; record.lisp
-   #:call-loading #:changed-inputs #:describe-inputs #:make-record #:own-record-p #:read-record #:record-digest
+   #:changed-inputs #:describe-inputs #:make-record #:own-record-p #:read-record #:record-digest
    #:record-effects #:record-file #:record-id #:record-leaves-state-p #:record-queries #:record-suspect
    #:record-symbols #:record-unsteady #:recorded-symbols #:text-between #:write-record))

@@ -77,11 +77,6 @@ In a read one, it has the octets of those lines."
   "Another version of qlot may have missed an input, or have hashed it in another way."
   (equal (record-revision record) *record-revision*))
 
-(defun call-loading (source record load)
-  "Calls LOAD, which loads the compiled form of the file SOURCE. RECORD is that file's, or NIL for the user's own code."
-  (note-file-id source (and record (record-id record)))
-  (if record (call-with-lazy-constructors load) (funcall load)))
-
 (defun map-symbols (function record)
   "Calls FUNCTION with the package's name, the package or NIL, the name, the aspects and the hash of each symbol."
   (let ((octets (record-symbols record)) (start 0) (home nil) (package nil))

@@ -55,11 +55,7 @@
   (reduce #'mix hashes :key #'cdr :initial-value 0))
 
 (defun function-named (name)
-  (and (fboundp name) (not (and (symbolp name) (macro-function name))) (fdefinition name)))
-
-(defun added-wrappers (symbol)
-  "What TRACE or some advice has put around SYMBOL's function. The loader's own hooks only observe."
-  (remove-if #'loader-code-p (wrappers symbol)))
+  (and (fboundp name) (not (and (symbolp name) (macro-function name))) (unwrapped-function name)))
 
 (defun aspect-hash (symbol aspect)
   "It is 0 for a symbol that has nothing of the kind, and so the same as for one that does not exist."

@@ -3,5 +3,5 @@
 (defpackage #:qlot-loader/parts
   (:documentation "Loads the loader's other parts from a store.")
   (:use #:cl)
-  (:export #:*revision* #:*trouble* #:compile-off-p #:expected-from-helper-p #:load-part #:own-quicklisp-p
+  (:export #:*revision* #:*trouble* #:compile-off-p #:load-part #:own-quicklisp-p
            #:part-revision #:start #:try-parts #:use-loaded-systems))

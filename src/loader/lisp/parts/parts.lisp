@@ -27,7 +27,7 @@
 (defun policy (name)
   "A first load waits for the compiler. Only the parts that check each file at every load are worth its time."
   `(optimize (safety 1) (debug 0)
-             ,@(if (member name '("sbcl" "inputs" "tracing") :test #'string=)
+             ,@(if (member name '("hooks" "sbcl" "inputs" "tracing") :test #'string=)
                    '((compilation-speed 2) (space 2))
                    '((compilation-speed 3) (speed 0) (space 3)))))
 
@@ -47,15 +47,7 @@
        (uiop:rename-file-overwriting-target temporary fasl)
        t))))
 
-(defun expected-from-helper-p (name)
-  "Whether this Lisp lacks the part NAME, and a helper is about to compile that."
-  (and (member name *helpers-parts* :test #'string=)
-       (not (equal (part-revision name) *revision*))
-       (not (probe-file (compiled-file name)))
-       (helper-at-work-p (compiled-file "helper"))))
-
 (defun load-compiled (name)
-  (loop while (expected-from-helper-p name) do (sleep 0.002))
   (ignore-errors (load (compiled-file name) :if-does-not-exist nil)))
 
 (defun call-quietly (function)
@@ -98,22 +90,10 @@
   "Whether the user wants ASDF to work alone."
   (member (uiop:getenv "QLOT_COMPILE") '("off" "false" "no" "0") :test #'equalp))
 
-(defun compile-helpers-parts ()
-  (load-part "sbcl")
-  ;; It is gone before a collection would pay.
-  (uiop:symbol-call '#:qlot-loader/sbcl '#:postpone-collection (* 400 1024 1024))
-  (load-part "protocol")
-  ;; The Lisp that has started the helper is about to write it.
-  (loop repeat 250 until (probe-file (compiled-file "core")) do (sleep 0.002))
-  (mapc #'load-part *helpers-parts*)
-  (load-part "session"))
-
 (defun start (setup-file revision compiled-template compiled-p)
   "Loads the parts that SETUP-FILE's store needs from the start. COMPILED-P says how this part itself was loaded."
   (setf *setup-file* setup-file *revision* revision *compiled-template* compiled-template)
   (push (cons "parts" revision) *loaded*)
-  (when (helper-p)
-    (work-as-helper (compiled-file "helper") #'compile-helpers-parts))
   (unless compiled-p
     (call-quietly (lambda () (compile-part "parts"))))
   (cond ((or (own-quicklisp-p) (not (find-package '#:quicklisp-client))) (load-part "quicklisp"))

@@ -2,6 +2,10 @@
 
 (in-package #:qlot-loader/sbcl)
 
+(defmacro internal (package name)
+  "The symbol, or NIL in a version of SBCL that lacks it."
+  `',(find-symbol (string name) package))
+
 (defparameter *compiler-hooks*
   `((:top-level-form sb-c::find-source-paths)
     (:read read-preserving-whitespace ,(internal #:sb-impl #:%read-preserving-whitespace))
@@ -78,7 +82,7 @@
                (note-all (first *knowledge*) name)
                ;; The compiler may call a function that was made known to it, to fold a call with constants.
                (when (and (sb-int:info :function :info name) (fboundp name))
-                 (note :known (fdefinition name)))
+                 (note :known (unwrapped-function name)))
                (note :compiler-macro (compiler-macro-function name))
                (when (eq (sb-int:info :function :where-from name) :declared)
                  (note :type (sb-int:info :function :type name)))))

@@ -9,19 +9,6 @@
     (sb-kernel:funcallable-instance (sb-kernel:%funcallable-instance-fun function))
     (t function)))
 
-(defun closed-over-values (function)
-  "Those of a closure. A variable that it can assign is an object with one slot."
-  (let ((values '()))
-    (when (sb-kernel:closurep function)
-      (sb-kernel:do-closure-values (value function) (push value values)))
-    (nreverse values)))
-
-(defun wrappers (symbol)
-  "Each function or name that has been put around SYMBOL's function as WRAP does it, the outermost first."
-  (loop for function = (symbol-function symbol) then (sb-impl::encapsulation-info-definition info)
-        for info = (sb-impl::encapsulation-info function)
-        while info append (remove info (closed-over-values function))))
-
 (defun function-name (function)
   "The name that the debugger would show."
   (sb-kernel:%fun-name function))

@@ -32,7 +32,7 @@
 
 (defun call-with-compiler (compiler compile)
   "Calls COMPILE, so that ASDF's methods run as always, with COMPILER around its call of the compiler."
-  (let ((thread sb-thread:*current-thread*) (name 'uiop:compile-file*) (key (make-symbol "COMPILER")) (called-p nil))
+  (let ((thread sb-thread:*current-thread*) (name 'uiop:compile-file*) (key 'compiler) (called-p nil))
     (wrap name key (lambda (original input &rest keys)
                      (if (and (eq thread sb-thread:*current-thread*) (not (shiftf called-p t)))
                          (apply compiler original input keys)

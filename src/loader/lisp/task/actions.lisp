@@ -39,15 +39,14 @@
        (let ((compiled (uiop:safe-file-write-date (first (asdf:output-files operation component)))))
          (and compiled (eql compiled (uiop:safe-file-write-date (asdf:component-pathname component)))))))
 
-(defun follow-actions ()
-  "ASDF's own :AROUND method is for all arguments, and a project's are for its components, so these replace none."
+(defun follow-task ()
   (let ((performed (make-hash-table :test 'equal)))
-    (define-method-until-removal asdf:perform-with-restarts
-        :around ((operation asdf:operation) (component asdf:component))
-      (setf (gethash (cons (class-of operation) component) performed) t)
-      (follow-action operation component (lambda () (call-next-method))))
-    (define-method-until-removal asdf:operation-done-p
-        :around ((operation asdf:operation) (component asdf:component))
-      (and (call-next-method)
-           (or (gethash (cons (class-of operation) component) performed)
-               (not (or (always-performed-p operation component) (maybe-edited-since-p operation component))))))))
+    (follow-actions 'task (lambda (operation component perform)
+                            (setf (gethash (cons (class-of operation) component) performed) t)
+                            (follow-action operation component perform)))
+    (wrap 'asdf:operation-done-p 'task
+          (lambda (original operation component)
+            (and (funcall original operation component)
+                 (or (gethash (cons (class-of operation) component) performed)
+                     (not (or (always-performed-p operation component) (maybe-edited-since-p operation component))))))
+          '((operation asdf:operation) component))))

@@ -12,13 +12,18 @@
          when (and outer (symbolp outer)) collect outer))
   #-sbcl '())
 
+#+sbcl
+(defun unwrapped-function (name)
+  "From 2.6.6 on, FDEFINITION gives the outermost wrapper."
+  (funcall (or (find-symbol "UNENCAPSULATED-FUNCTION" '#:sb-ext) 'fdefinition) name))
+
 (defun file-of-function (name)
   (declare (ignorable name))
   #+sbcl
   (ignore-errors
    (require "sb-introspect")
    (uiop:symbol-call '#:sb-introspect '#:definition-source-pathname
-                     (uiop:symbol-call '#:sb-introspect '#:find-definition-source (fdefinition name))))
+                     (uiop:symbol-call '#:sb-introspect '#:find-definition-source (unwrapped-function name))))
   #-sbcl nil)
 
 (defun own-function (names)

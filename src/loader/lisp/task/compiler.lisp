@@ -23,7 +23,7 @@
   "To be called before each compilation, since a newer UIOP may have been loaded."
   (unless *compiler-output*
     (setf *compiler-output* *error-output*))
-  (wrap-function 'uiop:compile-file* 'compile-quietly))
+  (wrap 'uiop:compile-file* 'task 'compile-quietly))
 
 (defun show-compiler-warnings ()
   "Prints what the compiler has said so far of the project's own files."

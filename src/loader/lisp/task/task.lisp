@@ -16,7 +16,7 @@ IDENTIFY only asks which Lisp this is."
                    (when identify (fail :init-file :names (list (string-downcase (uiop:implementation-type)))))
                    (replace-debugger)
                    #+asdf3.3 (asdf:upgrade-asdf)
-                   (follow-actions)
+                   (follow-task)
                    (funcall function))))
   (report :finished)
   (close-events)

@@ -22,5 +22,5 @@
                    #'clunit-outcomes))))
 
 (define-framework ("clunit2" :systems ("clunit2" "clunit") :package :clunit)
-  (wrap-function (named :clunit '#:run-suite) 'run-clunit)
-  (wrap-function (named :clunit '#:run-test) 'run-clunit))
+  (attach :clunit '#:run-suite 'run-clunit)
+  (attach :clunit '#:run-test 'run-clunit))

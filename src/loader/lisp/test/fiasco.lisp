@@ -26,4 +26,4 @@
                  #'fiasco-outcome))
 
 (define-framework ("Fiasco" :systems ("fiasco") :package :fiasco)
-  (wrap-function (named :fiasco '#:run-test-body-in-handlers) (counting "Fiasco" #'fiasco-outcomes)))
+  (attach :fiasco '#:run-test-body-in-handlers (counting "Fiasco" #'fiasco-outcomes)))

@@ -34,5 +34,5 @@
     (funcall next test)))
 
 (define-framework ("FiveAM" :systems ("fiveam") :package '#:it.bese.fiveam)
-  (wrap-generic-function (named '#:it.bese.fiveam '#:%run) '(tests) 'run-fiveam)
-  (wrap-generic-function (named '#:it.bese.fiveam '#:run-test-lambda) '(test) 'run-fiveam-test))
+  (attach '#:it.bese.fiveam '#:%run 'run-fiveam '(tests))
+  (attach '#:it.bese.fiveam '#:run-test-lambda 'run-fiveam-test '(test)))

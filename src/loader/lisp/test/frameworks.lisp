@@ -22,6 +22,10 @@
 (defun named (package name)
   (uiop:find-symbol* name package nil))
 
+(defun attach (package name wrapper &optional parameters)
+  "Wraps a function of a framework, if this version has it. PARAMETERS are those of a generic one."
+  (wrap (named package name) 'test wrapper parameters))
+
 (defun call (package name &rest arguments)
   (apply (uiop:find-symbol* name package) arguments))
 

@@ -18,5 +18,5 @@
                        collect (lisp-unit2-outcome (call :lisp-unit2 '#:most-recent-result test))))))
 
 (define-framework ("lisp-unit2" :systems ("lisp-unit2") :package :lisp-unit2)
-  (wrap-function (named :lisp-unit2 '#:run-tests) (counting "lisp-unit2" #'lisp-unit2-outcomes))
-  (wrap-function (named :lisp-unit2 '#:%run-test-name) 'run-lisp-unit2-test))
+  (attach :lisp-unit2 '#:run-tests (counting "lisp-unit2" #'lisp-unit2-outcomes))
+  (attach :lisp-unit2 '#:%run-test-name 'run-lisp-unit2-test))

@@ -29,5 +29,5 @@
       (finish-run "Parachute" (parachute-outcomes report)))))
 
 (define-framework ("Parachute" :systems ("parachute") :package '#:org.shirakumo.parachute)
-  (wrap-function (named :parachute '#:test) (counting "Parachute" (constantly '())))
-  (wrap-generic-function (named :parachute '#:summarize) '(report) 'summarize-parachute))
+  (attach :parachute '#:test (counting "Parachute" (constantly '())))
+  (attach :parachute '#:summarize 'summarize-parachute '(report)))

@@ -29,6 +29,6 @@
                        collect (outcome (file-namestring file) :failed)))))
 
 (define-framework ("prove" :systems ("prove" "cl-test-more") :package '#:prove.suite)
-  (wrap-function (named '#:prove.suite '#:add-report) 'add-prove-report)
-  (wrap-function (named '#:prove.asdf '#:run-test-system) 'run-prove-files)
-  (wrap-function (named '#:prove.asdf '#:run) 'run-prove-files))
+  (attach '#:prove.suite '#:add-report 'add-prove-report)
+  (attach '#:prove.asdf '#:run-test-system 'run-prove-files)
+  (attach '#:prove.asdf '#:run 'run-prove-files))

@@ -39,5 +39,5 @@
   (run-rove (value '#:rove/core/stats '#:*stats*) (lambda () (funcall next suite))))
 
 (define-framework ("Rove" :systems ("rove") :package '#:rove/reporter)
-  (wrap-generic-function (named '#:rove/reporter '#:invoke-reporter) '(reporter function) 'run-rove-reporter)
-  (wrap-generic-function (named '#:rove/core/suite '#:run-suite) '(suite) 'run-rove-suite))
+  (attach '#:rove/reporter '#:invoke-reporter 'run-rove-reporter '(reporter function))
+  (attach '#:rove/core/suite '#:run-suite 'run-rove-suite '(suite)))

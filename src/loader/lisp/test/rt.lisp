@@ -17,8 +17,8 @@
          original arguments))
 
 (defun attach-rt (package)
-  (wrap-function (named package '#:do-tests) (counting "RT" (lambda (passed-p) (rt-outcomes package passed-p))))
-  (wrap-function (named package '#:do-test) 'run-rt-test))
+  (attach package '#:do-tests (counting "RT" (lambda (passed-p) (rt-outcomes package passed-p))))
+  (attach package '#:do-test 'run-rt-test))
 
 (define-framework ("RT" :systems ("rt") :package '#:rtest)
   (attach-rt '#:rtest))

@@ -26,6 +26,6 @@
 
 (define-framework ("Try" :systems ("try") :package :try)
   (when (named :try '#:end-trial)
-    (wrap-function (named :try '#:end-trial) 'end-try-trial)
-    (wrap-function (named :try '#:try) 'run-try)
-    (wrap-function (named :try '#:try/implicit) 'run-try)))
+    (attach :try '#:end-trial 'end-try-trial)
+    (attach :try '#:try 'run-try)
+    (attach :try '#:try/implicit 'run-try)))

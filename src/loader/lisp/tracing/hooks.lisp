@@ -98,8 +98,8 @@
 
 (defun remove-tracing ()
   "Takes all hooks out of this Lisp."
-  (loop for (name) in (hooks) do (unwrap name 'tracing))
-  (loop for (nil name) in *compiler-hooks* do (unwrap name 'digest)))
+  (unwrap-all 'tracing)
+  (unwrap-all 'digest))
 
 (defun call-tracing (component compile)
   "Calls COMPILE, which has ASDF compile the source file COMPONENT, and returns the tracer that has observed it."

@@ -73,11 +73,11 @@ the Lisp's. While the Lisp is :NAMING, it only turns names into symbols.")
   "Wraps the functions that HOOKS name. They cost a little until REMOVE-TRACING."
   ;; The first call reads files, which a hook must not see.
   (let ((*tracer* nil)) (portable-path "/"))
-  (wrap-all 'tracing hooks (lambda (designator)
-                             (let ((hook (coerce designator 'function)))
-                               (lambda (original &rest arguments)
-                                 (declare (dynamic-extent arguments))
-                                 (if *tracer* (apply hook original arguments) (apply original arguments)))))))
+  (loop for (name . designator) in hooks
+        do (let ((hook (coerce designator 'function)))
+             (wrap name 'tracing (lambda (original &rest arguments)
+                                   (declare (dynamic-extent arguments))
+                                   (if *tracer* (apply hook original arguments) (apply original arguments)))))))
 
 (defun call-tracing-load (load)
   "Calls LOAD, and returns a tracer with the queries, the files and the features that the machine was asked for."

@@ -160,7 +160,8 @@
 
 (defun generic-functions-of (symbol)
   "Its function and its SETF function. NIL unless all that it has are generic, and hold nothing but their methods."
-  (let ((functions (loop for name in (list symbol (list 'setf symbol)) when (fboundp name) collect (fdefinition name))))
+  (let ((functions (loop for name in (list symbol (list 'setf symbol))
+                         when (fboundp name) collect (unwrapped-function name))))
     (and (every (lambda (function) (and (typep function 'generic-function) (built-in-instance-p function))) functions)
          functions)))
 

@@ -17,24 +17,19 @@ loaded it before. Then come the old record, if that did not fit, and the inputs 
 (defvar *remade* nil
   "A list of a table, once there is one, of whether this plan has had to make each system, or one below it, again.")
 (defvar *not-compiled* '() "This system's files whose compiling leaves state behind, as (COMPONENT . RECORD).")
-(defvar *removed-p* nil)
 
 (defun note-made (output record &optional after-load)
   "Says that the compiled file OUTPUT fits this Lisp. If this Lisp has compiled it, AFTER-LOAD is a function to call
 once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in for compiling it."
   (setf (gethash output *made*) (cons record after-load)))
 
+(defun end-plan ()
+  (mapc #'funcall (shiftf *plan-cleanups* '())))
+
 (defun watch-plan (original plan &rest keys)
-  (let ((*plan* plan) (*plan-cleanups* '()) (*remade* (or *remade* (list nil)))
-        (nursery (sb-ext:bytes-consed-between-gcs)))
-    ;; Most of what loading makes stays alive, so each collection copies much. Fewer of them pay for the checks.
-    (when (< nursery (roomy-nursery))
-      (set-nursery (roomy-nursery))
-      (postpone-collection))
+  (let ((*plan* plan) (*plan-cleanups* '()) (*remade* (or *remade* (list nil))))
     (unwind-protect (apply original plan keys)
-      (when (= (sb-ext:bytes-consed-between-gcs) (roomy-nursery))
-        (set-nursery nursery))
-      (mapc #'funcall *plan-cleanups*))))
+      (end-plan))))
 
 (defun remade-p (system)
   "ASDF made its plan before we knew, so it is up to us to compile what lies above."
@@ -61,7 +56,7 @@ once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in 
 
 (defun remake-file (component output perform record changed)
   (let ((system (asdf:component-system component)) (date (file-date output)))
-    (make-file component (lambda () (funcall perform (asdf:make-operation 'asdf:compile-op) component)) record changed)
+    (make-file component (lambda () (funcall perform (asdf:make-operation 'asdf:compile-op))) record changed)
     (cond ((and record date (not (remade-p system))
                 (let ((new (car (gethash output *made*))))
                   (and new (equal (record-id record) (record-id new)))))
@@ -80,13 +75,14 @@ once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in 
         (remake-file component output perform record changed)
         (note-made output record))))
 
-(defun load-file (operation component perform)
+(defun load-file (component perform)
   (let ((output (output-of component)))
     (when (and output (not (gethash output *made*)))
       (ensure-fitting component output perform))
     (destructuring-bind (record . after-load) (gethash output *made* '(nil))
       (remhash output *made*)
-      (call-loading (source-of component) record (lambda () (funcall perform operation component)))
+      (note-file-id (source-of component) (and record (record-id record)))
+      (funcall perform)
       (cond (after-load (funcall after-load))
             ((gethash output *loaded-outputs*)) ; What compiling it does is done already, and may have been built on.
             (record (apply-effects (record-effects record))
@@ -96,13 +92,13 @@ once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in 
 
 (defvar *on-system-loaded* nil "Set by the part \"session\". It gets each system that has been loaded.")
 
-(defun watch-action (original operation component)
+(defun watch-action (operation component perform)
   (let ((system (asdf:component-system component)) (features *features*))
     (cond ((or (not (typep component 'asdf:cl-source-file)) (not *plan*) (built-in-p system))
-           (funcall original operation component))
-          ((typep operation 'asdf:compile-op) (make-file component (lambda () (funcall original operation component))))
-          ((typep operation 'asdf:load-op) (load-file operation component original))
-          (t (funcall original operation component)))
+           (funcall perform))
+          ((typep operation 'asdf:compile-op) (make-file component perform))
+          ((typep operation 'asdf:load-op) (load-file component perform))
+          (t (funcall perform)))
     (when (and (not (eq features *features*)) (not (typep operation 'asdf:define-op)) (library-p system))
       (setf *library-features* (union *library-features* (set-difference *features* features))))
     (when (and (eq component system) (typep operation 'asdf:load-op))
@@ -110,25 +106,13 @@ once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in 
       (setf *not-compiled* '())
       (when *on-system-loaded* (funcall *on-system-loaded* system)))
     ;; A newer ASDF may just have been loaded.
-    (unless *removed-p* (wrap-asdf))
-    (values)))
-
-(defun wrap-asdf ()
-  "A method of ours could take the place of a user's, and a wrapper cannot."
-  (wrap 'asdf:perform-plan 'qlot #'watch-plan)
-  (wrap 'asdf:perform-with-restarts 'qlot #'watch-action))
+    (wrap 'asdf:perform-plan 'watch #'watch-plan)))
 
 (defun install-hooks ()
-  "Starts following ASDF's plans, and the constructors that their files run."
-  (unless *removed-p*
-    (install-constructor-hook)
-    (wrap-asdf)))
+  "Starts following ASDF's plans."
+  (wrap 'asdf:perform-plan 'watch #'watch-plan)
+  (follow-actions 'watch #'watch-action :outermost t))
 
-(defun remove-hooks ()
-  "Undoes INSTALL-HOOKS for good, as in a program that is about to be saved."
-  (setf *removed-p* t)
-  (remove-constructor-hook)
-  (unwrap 'asdf:perform-plan 'qlot)
-  (unwrap 'asdf:perform-with-restarts 'qlot))
-
+;;; A program is saved within a plan, which then never ends.
+(on-removal 'end-plan)
 (pushnew 'forget-hashes sb-ext:*save-hooks*)

@@ -3,25 +3,22 @@
 
 (in-package #:qlot-loader/worker)
 
-(defun in-child-p (&key for-batch-p)
+(defun in-child-p ()
   "Forks. In the parent it returns only once the child has ended."
   (finish-output *output*)
-  (prepare-memory-for-fork for-batch-p)
   (multiple-value-bind (id ended) (fork)
     (cond ((null id) (refuse "a system that is loaded before it starts a thread"))
-          ((zerop id) (prefer-large-pages) t)
+          ((zerop id) t)
           ((wait-for-child id ended) nil)
           (t (kill-process-group)))))
 
 (defun obey (command &optional argument)
   (ecase command
     (:fork (finish-loading) (in-child-p))
-    (:fork-for-batch (finish-loading) (in-child-p :for-batch-p t))
     (:exit (leave-to-parent))
     (:load (finish-loading) (load-described argument))
     (:define (finish-loading) (define-target argument))
     (:compile (finish-loading)
-     (prepare-memory-for-system)
      (let ((*target* (getf argument :name)))
        (send *output* :compiled (compile-target argument))))
     (:check (finish-loading)
