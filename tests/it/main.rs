@@ -44,6 +44,9 @@ mod sums;
 mod support;
 // Compiled files are not shared on Windows.
 #[cfg(unix)]
+mod survey;
+// Compiled files are not shared on Windows.
+#[cfg(unix)]
 mod team;
 mod testing;
 mod versions;
