@@ -340,8 +340,9 @@ pub enum LoaderCommand {
     Compile {
         #[arg(long)]
         store: PathBuf,
-        #[arg(long)]
-        protocol: Protocol,
+        /// A loader that speaks another gets no answer, and leaves compiling to ASDF
+        #[arg(long, value_parser = ["3"])]
+        protocol: String,
     },
     Download {
         url: String,
@@ -366,16 +367,6 @@ pub enum LoaderCommand {
         archive: PathBuf,
         folder: PathBuf,
     },
-}
-
-/// A loader that gets no answer leaves compiling to ASDF.
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Protocol {
-    /// Its loader cannot check what it is given, so it is given nothing
-    #[value(name = "1")]
-    Unchecked,
-    #[value(name = "2")]
-    Current,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use clap::{CommandFactory, FromArgMatches};
 
-use self::args::{CacheCommand, Cli, Command, LoaderCommand, Protocol, TreeFormat};
+use self::args::{CacheCommand, Cli, Command, LoaderCommand, TreeFormat};
 use self::output::Output;
 use self::terminal::Terminal;
 use crate::base::{Error, Result};
@@ -194,10 +194,6 @@ fn serve_loader(command: LoaderCommand, context: &Context, output: &Output) -> R
                 .map(|(entry, name)| ReleaseId { entry, name });
             output.show(&commands::loader::fetch(context, &store, system, release)?)
         }
-        LoaderCommand::Compile {
-            protocol: Protocol::Unchecked,
-            ..
-        } => Ok(()),
         LoaderCommand::Compile { store, .. } => commands::loader::compile(context, &store),
         LoaderCommand::Download { url, file, md5 } => {
             commands::loader::download(context, &url, &file, md5).or_else(|error| {

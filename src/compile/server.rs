@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use super::deciding::session::{MadeEntries, Session, Shared};
 use super::failure::Failure;
-use super::lisps::protocol::{self, Begin, Done, FromClient, FromWorker, ToClient};
+use super::lisps::protocol::{self, Begin, Done, FromClient, FromWorker, Offer, ToClient};
 use super::lisps::workers::{self, WorkerId};
 use super::report::Report;
 use super::stored::contents::Library;
@@ -236,7 +236,7 @@ impl<'a> Conversation<'a> {
             FromClient::End(_) | FromClient::Done(_) => (self.session, self.tally) = (None, None),
         }
         if !is_answered_later {
-            protocol::say(self.client, &ToClient::Yourself(()));
+            protocol::say(self.client, &ToClient::Offer(Offer::default()));
         }
     }
 

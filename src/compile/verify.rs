@@ -15,6 +15,8 @@ pub struct Verified {
     /// How many are the same program in other bytes. SBCL stores a name as whoever made it first did, numbers its own
     /// names as it goes, and orders some things by their place in memory.
     pub equivalent: usize,
+    /// How many ASDF itself has compiled in this checkout, to other bytes, as it may each time.
+    pub local: usize,
     pub different: Vec<Different>,
 }
 
@@ -35,6 +37,7 @@ impl Verified {
             {
                 Some(Likeness::Same) => verified.same += 1,
                 Some(Likeness::Equivalent) => verified.equivalent += 1,
+                None if file.local => verified.local += 1,
                 None => verified.add_different(file),
             }
         }

@@ -154,9 +154,12 @@ impl Report for compile::Report {
             .filter(|verified| verified.different.is_empty())
         {
             let (same, equivalent) = (verified.same, verified.equivalent);
-            let told = format!(
+            let mut told = format!(
                 "against ASDF alone: {same} files the same, {equivalent} the same program in other bytes"
             );
+            if verified.local > 0 {
+                told += &format!(", {} compiled by ASDF in this checkout", verified.local);
+            }
             lines.push(status("Verified", &told));
         }
         lines.extend(self.team_lines());

@@ -73,6 +73,8 @@ pub struct CompiledFile {
     pub output: PathBuf,
     /// As its record has it.
     pub id: Option<String>,
+    /// ASDF has compiled it in this checkout.
+    pub local: bool,
     /// Of the program that the compiler was given: the forms as they were read, and all that macros made of them.
     pub digest: Option<String>,
 }
@@ -93,6 +95,8 @@ pub struct Lisp {
     pub all_features: Vec<String>,
     /// What counts for every file, such as the optimize policy. Each is the text of `(NAME VALUE)`.
     pub settings: Vec<String>,
+    /// The same for what counts only for a file that prints.
+    pub printer: Vec<String>,
     pub package: String,
     pub wide_string_code: Option<u8>,
 }
@@ -154,20 +158,29 @@ pub enum Work {
 pub enum ToClient<'a> {
     Progress(String),
     Warning(String),
-    Offer {
-        files: Vec<OfferedFile<'a>>,
-        /// The first full warning of the compiler, which only the client can tell the effect of.
-        warning: Option<&'a str>,
-    },
-    Yourself(()),
+    Offer(Offer<'a>),
     Id(Option<Sha256>),
 }
 
+/// The client compiles each file that is not among these, or that does not fit a last offer.
+#[derive(Default, Serialize)]
+pub struct Offer<'a> {
+    pub files: Vec<OfferedFile<'a>>,
+    /// The first full warning of the compiler, which only the client can tell the effect of.
+    pub warning: Option<&'a str>,
+    pub last: bool,
+    /// For the user.
+    pub note: Option<String>,
+}
+
 #[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
 pub struct OfferedFile<'a> {
     pub source: &'a Path,
-    /// `None` if each checkout compiles it. The record holds for the result all the same.
+    /// `None` if each checkout compiles it. The record says what that reads.
     pub compiled: Option<PathBuf>,
+    /// The result differs only by a path, and keeps the record's id.
+    pub stand_in: bool,
     pub record: PathBuf,
 }
 
@@ -177,6 +190,7 @@ pub struct OfferedFile<'a> {
 pub struct WorkerSetup<'a> {
     pub identity: &'a str,
     pub settings: &'a [String],
+    pub printer: &'a [String],
     pub features: &'a [String],
     pub all_features: &'a [String],
     pub package: &'a str,
@@ -185,6 +199,8 @@ pub struct WorkerSetup<'a> {
     pub placeholder: &'a str,
     pub placeholder_date: u64,
     pub own_folder: String,
+    /// Whether it must first find out if this build of the Lisp can be traced.
+    pub tries_hooks: bool,
     /// May be written.
     pub scratch_folders: Vec<String>,
     /// May not be written.
@@ -223,8 +239,6 @@ pub struct WorkerSystem<'a> {
     pub definition: &'a Path,
     /// Outputs that are not where ASDF would have them, each with its actual place.
     pub redirections: Vec<(&'a Path, PathBuf)>,
-    /// Whatever loading it does to the disk has been done once.
-    pub settled: bool,
 }
 
 #[derive(Deserialize)]
@@ -243,20 +257,22 @@ pub enum FromWorker {
     Checked(serde::de::IgnoredAny),
     /// Why the client must compile the system.
     Refused(String),
-    /// The client must first load this dependency.
-    Blocked(String),
-    /// Why no worker can stand in for this client.
-    Unfit(String),
+    /// Loading this system would have an effect outside the Lisp, such as "runs a program".
+    Blocked {
+        system: String,
+        effect: String,
+    },
+    /// Why no worker can stand in for this client, and whether that holds for its build of the Lisp.
+    Unfit {
+        reason: String,
+        lasting: bool,
+    },
 }
 
 #[derive(Deserialize)]
 pub struct Compiled {
     pub files: Vec<CompiledSource>,
     pub warning: Option<String>,
-    /// The names of those of the environment that were read.
-    pub variables: Vec<String>,
-    /// It has read a variable's value, or a file outside the libraries.
-    pub private: bool,
 }
 
 #[derive(Deserialize)]
@@ -264,6 +280,12 @@ pub struct Compiled {
 pub struct CompiledSource {
     pub source: PathBuf,
     pub reads_own_path: bool,
+    /// What compiling it does that no other Lisp could compare, such as "reads the clock".
+    pub incomparable: Option<String>,
+    /// The names of those of the environment that were read.
+    pub variables: Vec<String>,
+    /// It has read a variable's value, or a file outside the libraries.
+    pub private: bool,
 }
 
 /// Hands each message of a Lisp to `receive`, and any other line to `overhear`, until it closes the stream.

@@ -12,7 +12,7 @@ use super::staging::Staged;
 use crate::base::digest::Sha256;
 use crate::base::files;
 use crate::cache::Cache;
-use crate::compile::lisps::protocol::{Lisp, System};
+use crate::compile::lisps::protocol::{Lisp, SourceFile, System};
 
 const MOST_UNDER_ONE_KEY: usize = 8;
 const IN_VAIN_NOTE: &str = "made in vain";
@@ -35,7 +35,7 @@ pub struct Entry {
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Context {
     pub libraries: Sha256,
-    /// Of all the user's features, and the current package.
+    /// Of all the user's features, the printer's variables and the current package.
     pub lisp: Sha256,
 }
 
@@ -43,8 +43,11 @@ pub struct Context {
 pub struct StoredFile {
     pub id: Sha256,
     pub record: Sha256,
-    /// `None` if it holds a path, so that each checkout compiles it.
+    /// `None` if each checkout compiles it.
     pub template: Option<StoredTemplate>,
+    /// Why, unless a path is compiled in.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub incomparable: Option<String>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -147,16 +150,16 @@ impl Entry {
         Some(staged)
     }
 
-    /// The files that each checkout compiles for itself.
-    pub fn unmovable<'a>(&self, system: &'a System) -> Vec<&'a Path> {
-        let is_unmovable = |number| {
-            self.files
-                .get(&number)
-                .is_some_and(|file| file.template.is_none())
+    /// The files that each checkout compiles for itself, each with the reason.
+    pub fn unshared<'a>(&self, system: &'a System) -> Vec<(&'a Path, String)> {
+        let with_reason = |(number, file, _): (usize, &'a SourceFile, _)| {
+            let stored = self.files.get(&number)?;
+            let reason = match &stored.incomparable {
+                Some(act) => format!("compiling it {act}"),
+                None => "a path of this checkout is compiled in".to_owned(),
+            };
+            (stored.template.is_none()).then_some((file.source.as_path(), reason))
         };
-        let files = system
-            .compiled_files()
-            .filter(|(number, ..)| is_unmovable(*number));
-        files.map(|(_, file, _)| file.source.as_path()).collect()
+        system.compiled_files().filter_map(with_reason).collect()
     }
 }

@@ -6,4 +6,5 @@ pub mod entry;
 pub mod fasl;
 pub mod keys;
 pub mod output;
+pub mod setbacks;
 pub mod staging;

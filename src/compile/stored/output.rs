@@ -31,8 +31,14 @@ pub struct Destination<'a> {
 
 /// Compiled files whose records are still to come.
 pub struct Output {
-    files: BTreeMap<usize, (Sha256, Option<StoredTemplate>)>,
+    files: BTreeMap<usize, OutputFile>,
     compiled: Compiled,
+}
+
+struct OutputFile {
+    id: Sha256,
+    template: Option<StoredTemplate>,
+    incomparable: Option<String>,
 }
 
 impl Output {
@@ -47,7 +53,7 @@ impl Output {
         if compiled.files.len() != place.system.compiled_files().count() {
             return Err(OTHER_FILES);
         }
-        let mut files = BTreeMap::new();
+        let mut files = BTreeMap::<_, OutputFile>::new();
         for (number, file, _) in place.system.compiled_files() {
             let mut sources = compiled.files.iter();
             let source = sources
@@ -58,28 +64,30 @@ impl Output {
                 .map_err(|_| "it writes its compiled files to a place of its own")?;
             let template = Template::of(&fasl, &Origin::PLACEHOLDER)
                 .ok_or("it names the source of its files itself")?;
-            let is_movable =
-                is_movable(&template, file, place.lisp, paths)? && !source.reads_own_path;
+            let is_movable = is_movable(&template, file, place.lisp, paths)?;
+            let looks_at_path = (is_movable && source.reads_own_path)
+                .then(|| "looks at a path of this checkout".to_owned());
+            let incomparable = source.incomparable.clone().or(looks_at_path);
             let filled = template.fill(&Origin::of(file, place.lisp));
             // Writing over a file would have ext4 send it to the disk at once.
             let _ = std::fs::remove_file(&path);
             let written = filled.and_then(|filled| std::fs::write(&path, filled).ok());
             written.ok_or("its path could not be written into its compiled files")?;
+            let id = match is_movable || incomparable.is_some() {
+                true => Sha256::of(template.body()),
+                false => {
+                    let previous = files.values().last().map(|file| file.id);
+                    fasl::stand_in_id(&format!("{} {number} {previous:?}", place.key.0))
+                }
+            };
+            let is_shared = is_movable && incomparable.is_none();
+            let template = is_shared.then(|| keep(template, place.cache));
             files.insert(
                 number,
-                match is_movable {
-                    true => (
-                        Sha256::of(template.body()),
-                        Some(keep(template, place.cache)),
-                    ),
-                    false => (
-                        fasl::stand_in_id(&format!(
-                            "{} {number} {:?}",
-                            place.key.0,
-                            files.values().last().map(|(id, _)| *id)
-                        )),
-                        None,
-                    ),
+                OutputFile {
+                    id,
+                    template,
+                    incomparable,
                 },
             );
         }
@@ -87,33 +95,34 @@ impl Output {
     }
 
     pub fn ids(&self) -> impl Iterator<Item = Sha256> {
-        self.files.values().map(|(id, _)| *id)
+        self.files.values().map(|file| file.id)
     }
 
     /// `None` if a record is missing.
     pub fn into_entry(self, place: &Destination, context: Option<Context>) -> Option<Entry> {
         let mut files = BTreeMap::new();
-        for (number, (id, template)) in self.files {
+        for (number, file) in self.files {
             let bytes = std::fs::read(place.staged.record(number)).ok()?;
             let record = keep_blob(&bytes, place.cache);
             files.insert(
                 number,
                 StoredFile {
-                    id,
+                    id: file.id,
                     record,
-                    template,
+                    template: file.template,
+                    incomparable: file.incomparable,
                 },
             );
         }
-        let with_hash = |name: String| {
-            let hash = variable_hash(&name);
-            (name, hash)
-        };
+        let sources = &self.compiled.files;
+        let variables = sources.iter().flat_map(|source| &source.variables);
         Some(Entry {
             files,
             warning: self.compiled.warning,
-            variables: self.compiled.variables.into_iter().map(with_hash).collect(),
-            private: self.compiled.private,
+            variables: variables
+                .map(|name| (name.clone(), variable_hash(name)))
+                .collect(),
+            private: sources.iter().any(|source| source.private),
             context,
         })
     }

@@ -68,37 +68,40 @@
   :depends-on ("qlot-loader/hooks")
   :pathname "sbcl"
   :serial t
-  :components ((:file "package") (:file "wrappers") (:file "compiler") (:file "objects") (:file "processes")))
+  :components ((:file "package") (:file "wrappers") (:file "compiler") (:file "objects") (:file "foreign")
+               (:file "processes")))
 
 (defsystem "qlot-loader/sbcl-saving"
   :description "The internals that only an image needs, apart so that no other load has to compile them"
+  :depends-on ("qlot-loader/sbcl")
   :pathname "sbcl"
   :serial t
   :components ((:file "saving-package") (:file "saving")))
 
 (defsystem "qlot-loader/inputs"
   :description "What a compilation has read, and whether that is still the same"
-  :depends-on ("qlot-loader/core" "qlot-loader/sbcl")
+  :depends-on ("qlot-loader/core" "qlot-loader/sbcl" "qlot-loader/protocol")
   :pathname "inputs"
   :serial t
-  :components ((:file "package") (:file "paths") (:file "hashing") (:file "symbols") (:file "namespaces")
-               (:file "calls") (:file "extensions") (:file "queries") (:file "snapshots")
-               (:file "effects") (:file "record")))
+  :components ((:file "package") (:file "budget") (:file "paths") (:file "hashing") (:file "symbols")
+               (:file "namespaces") (:file "calls") (:file "extensions") (:file "queries") (:file "snapshots")
+               (:file "effects") (:file "record") (:file "checking")))
 
 (defsystem "qlot-loader/tracing"
   :description "Finds out what a compilation reads and changes"
   :depends-on ("qlot-loader/inputs")
   :pathname "tracing"
   :serial t
-  :components ((:file "package") (:file "tracer") (:file "results") (:file "forms") (:file "digest")
-               (:file "machine") (:file "names") (:file "text") (:file "hooks") (:file "recording")))
+  :components ((:file "package") (:file "state") (:file "features") (:file "outside") (:file "tracer") (:file "results")
+               (:file "forms") (:file "digest") (:file "machine") (:file "names") (:file "text") (:file "hooks")))
 
 (defsystem "qlot-loader/watch"
   :description "Follows ASDF's plans in the user's Lisp, and checks compiled files"
   :depends-on ("qlot-loader/inputs")
   :pathname "watch"
   :serial t
-  :components ((:file "package") (:file "systems") (:file "copies") (:file "watch")))
+  :components ((:file "package") (:file "systems") (:file "copies") (:file "files") (:file "assignments")
+               (:file "local") (:file "fallback") (:file "allowance") (:file "joining") (:file "watch")))
 
 (defsystem "qlot-loader/session"
   :description "Gets compiled files from the binary, or has ASDF compile them"
@@ -119,7 +122,8 @@
   :depends-on ("qlot-loader/clean" "qlot-loader/tracing")
   :pathname "worker"
   :serial t
-  :components ((:file "package") (:file "guards") (:file "loading") (:file "compiling") (:file "worker") (:file "server")))
+  :components ((:file "package") (:file "guards") (:file "loading") (:file "compiling") (:file "checking")
+               (:file "trial") (:file "worker") (:file "server")))
 
 (defsystem "qlot-loader/image"
   :description "Saves a Lisp with the libraries loaded, and starts it again"

@@ -1,5 +1,6 @@
 //! Hears the client, tells it what it may take, and tells the report what became of each system.
 
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::Path;
 
@@ -7,10 +8,11 @@ use super::Session;
 use super::state::{Built, ClientIs, Stage};
 use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::Id;
-use crate::compile::lisps::protocol::{self, OfferedFile, SourceFile, ToClient};
+use crate::compile::lisps::protocol::{self, Offer, OfferedFile, SourceFile, ToClient};
 use crate::compile::report::{CompiledSystem, Report, Unshared};
 use crate::compile::stored::contents::hash_sources;
 use crate::compile::stored::fasl::{self, Origin};
+use crate::compile::stored::setbacks;
 
 impl Session<'_> {
     /// The client is about to compile a file of `system`. Returns whether it will be answered.
@@ -64,6 +66,11 @@ impl Session<'_> {
             self.record(id, report);
             self.note_usage(id);
         }
+        if let (Some(key), Stage::Left(reason)) =
+            (self.states[id.0].refused_key, &self.states[id.0].stage)
+        {
+            setbacks::note_system(self.shared.cache, key, reason);
+        }
         if self.states[id.0].is_gate() {
             self.graph[id]
                 .library
@@ -88,6 +95,7 @@ impl Session<'_> {
             Stage::Built(built)
                 if hash_sources(&self.graph[id].system) != built.fingerprint.sources =>
             {
+                self.states[id.0].staged = None;
                 self.leave(id, "its sources changed while it was compiled");
             }
             Stage::Built(_) | Stage::Current | Stage::Left(_) => {}
@@ -96,27 +104,51 @@ impl Session<'_> {
             _ => self.leave(id, "it was loaded in the middle of another system"),
         }
         self.awaited = None;
-        protocol::say(client, &self.offer(id));
+        let note = self.take_note(id);
+        protocol::say(
+            client,
+            &ToClient::Offer(Offer {
+                note,
+                ..self.offer(id)
+            }),
+        );
         true
     }
 
-    fn offer(&self, id: Id) -> ToClient<'_> {
-        let (Stage::Built(built), Some(staged)) =
-            (&self.states[id.0].stage, &self.states[id.0].staged)
-        else {
-            return ToClient::Yourself(());
+    fn take_note(&mut self, id: Id) -> Option<String> {
+        let state = &mut self.states[id.0];
+        let Stage::Left(reason) = &state.stage else {
+            return None;
         };
-        let files = self.graph[id]
-            .system
-            .compiled_files()
-            .map(|(number, file, _)| OfferedFile {
-                source: &file.source,
-                compiled: (!staged.lacking.contains(&number)).then(|| staged.compiled(number)),
-                record: staged.record(number),
-            });
-        ToClient::Offer {
+        let reason = Vec::from_iter(reason.split_whitespace()).join(" ");
+        let name = &self.graph[id].system.name;
+        std::mem::take(&mut state.is_worth_a_note)
+            .then(|| format!("`{name}` is left to ASDF: {reason}"))
+    }
+
+    /// After the client has turned down all that could be made, some files of the last entry may still fit.
+    fn offer(&self, id: Id) -> Offer<'_> {
+        let state = &self.states[id.0];
+        let (entry, last) = match &state.stage {
+            Stage::Built(built) => (Some(&built.entry), false),
+            Stage::Left(_) => (state.rejected.last(), true),
+            _ => (None, true),
+        };
+        let Some((entry, staged)) = entry.zip(state.staged.as_ref()) else {
+            return Offer::default();
+        };
+        let files = self.graph[id].system.compiled_files();
+        let files = files.map(|(number, file, _)| OfferedFile {
+            source: &file.source,
+            compiled: (!staged.lacking.contains(&number)).then(|| staged.compiled(number)),
+            stand_in: (entry.files.get(&number)).is_some_and(|file| fasl::is_stand_in(file.id)),
+            record: staged.record(number),
+        });
+        Offer {
             files: files.collect(),
-            warning: built.entry.warning.as_deref(),
+            warning: entry.warning.as_deref(),
+            last,
+            note: None,
         }
     }
 
@@ -125,7 +157,7 @@ impl Session<'_> {
         report.forget(system);
         let (seconds, reason, unshared) = match &self.states[id.0].stage {
             Stage::Built(built) => {
-                report.unshared.extend(self.unmovable_files(id, built));
+                report.unshared.extend(self.unshared_files(id, built));
                 let Some(made) = built.made.clone() else {
                     return report.reused.push(system.clone());
                 };
@@ -155,24 +187,25 @@ impl Session<'_> {
         }));
     }
 
-    fn unmovable_files(&self, id: Id, built: &Built) -> Option<Unshared> {
-        let (node, folder) = (&self.graph[id], &self.graph[id].library?.folder);
-        let relative = |path: &Path| {
-            path.strip_prefix(folder)
-                .unwrap_or(path)
-                .display()
-                .to_string()
-        };
-        let files: Vec<_> = built
-            .entry
-            .unmovable(&node.system)
-            .into_iter()
-            .map(relative)
-            .collect();
-        (!files.is_empty()).then(|| Unshared {
+    /// One for each reason.
+    fn unshared_files(&self, id: Id, built: &Built) -> Vec<Unshared> {
+        let node = &self.graph[id];
+        let folder = node
+            .library
+            .map_or(Path::new(""), |library| &library.folder);
+        let mut by_reason = BTreeMap::<_, Vec<_>>::new();
+        for (path, reason) in built.entry.unshared(&node.system) {
+            let relative = path.strip_prefix(folder).unwrap_or(path);
+            by_reason
+                .entry(reason)
+                .or_default()
+                .push(relative.display().to_string());
+        }
+        let unshared = |(reason, files)| Unshared {
             system: node.system.name.clone(),
             files,
-            reason: "a path of this checkout is compiled in".to_owned(),
-        })
+            reason,
+        };
+        by_reason.into_iter().map(unshared).collect()
     }
 }

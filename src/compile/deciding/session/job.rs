@@ -16,6 +16,8 @@ pub struct Job {
     /// Those that are not done. There are several only for a batch of small systems.
     pub targets: VecDeque<Target>,
     pub loads: Loads,
+    /// The systems that those stand for.
+    pub loaded: Vec<Id>,
     /// When the last target was done, or the job began.
     pub since: Instant,
     /// Of the first target, while its records are written.
@@ -49,6 +51,5 @@ pub fn for_worker<'a>(node: &'a Node, staged: Option<&Staged>) -> WorkerSystem<'
         name: &node.system.name,
         definition: &node.system.definition,
         redirections: node.system.compiled_files().filter_map(redirect).collect(),
-        settled: staged.is_none(),
     }
 }

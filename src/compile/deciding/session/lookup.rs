@@ -9,6 +9,7 @@ use crate::compile::lisps::protocol::Lisp;
 use crate::compile::stored::contents::{Contents, hash_sources};
 use crate::compile::stored::entry::{Context, Entry};
 use crate::compile::stored::keys::Fingerprint;
+use crate::compile::stored::setbacks;
 use crate::compile::stored::staging::Staged;
 
 impl Session<'_> {
@@ -63,6 +64,9 @@ impl Session<'_> {
         if self.restore_best(id, &fingerprint, &entries) || self.ask_team(id, &fingerprint) {
             return;
         }
+        if let Some(reason) = setbacks::of_system(self.shared.cache, fingerprint.key()) {
+            return self.leave(id, reason);
+        }
         if self.never_fit_for_team(id) {
             return self.leave(
                 id,
@@ -102,7 +106,11 @@ impl Session<'_> {
         }
         let context = context(&self.graph, &mut self.contents, &self.lisp, id);
         let was_tried = |entry: &Entry| entry.context == Some(context);
-        if adds_nothing || self.states[id.0].rejected.iter().any(was_tried) {
+        if adds_nothing
+            || self.states[id.0].rejected.iter().any(was_tried)
+            || setbacks::of_system(self.shared.cache, fingerprint.key()).is_some()
+        {
+            self.states[id.0].is_worth_a_note = built.made.is_some();
             return self.leave(id, reason);
         }
         self.make_ready(id, Loads::Earlier(earlier, context));
@@ -178,6 +186,11 @@ fn context(graph: &Graph, contents: &mut Contents, lisp: &Lisp, id: Id) -> Conte
     }
     Context {
         libraries: libraries.finish(),
-        lisp: Sha256::of_parts(lisp.features.iter().chain([&lisp.package])),
+        lisp: Sha256::of_parts(
+            lisp.features
+                .iter()
+                .chain(&lisp.printer)
+                .chain([&lisp.package]),
+        ),
     }
 }

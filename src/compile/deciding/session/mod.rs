@@ -33,6 +33,7 @@ use crate::compile::lisps::protocol::{Begin, Lisp};
 use crate::compile::lisps::workers::{Listener, Workers};
 use crate::compile::stored::contents::{Contents, Library};
 use crate::compile::stored::keys::{Identity, ids_on_disk};
+use crate::compile::stored::setbacks::{self, Hooks};
 use crate::compile::team::{Reader, Usage, VariableValues};
 use crate::project::Project;
 use crate::store::Store;
@@ -68,6 +69,7 @@ pub struct Session<'a> {
     workers: Workers<Job>,
     /// Why no worker can be had, once that is known.
     no_workers: Option<String>,
+    are_hooks_tried: bool,
     staging: PathBuf,
     /// The system that the client is waiting for.
     awaited: Option<Id>,
@@ -79,11 +81,12 @@ pub struct Session<'a> {
 impl<'a> Session<'a> {
     pub fn new(shared: &'a Shared<'a>, begin: Begin) -> Self {
         let graph = Graph::new(begin.systems, &shared.libraries, &begin.lisp.features);
-        let no_workers = begin
-            .lisp
-            .clean
-            .is_none()
-            .then(|| "no clean Lisp like the user's could be started".to_owned());
+        let hooks = setbacks::hooks_of(shared.cache, &begin.lisp);
+        let no_workers = match (&begin.lisp.clean, &hooks) {
+            (None, _) => Some("no clean Lisp like the user's could be started".to_owned()),
+            (_, Some(Hooks::Fail(reason))) => Some(reason.clone()),
+            _ => None,
+        };
         let mut session = Self {
             shared,
             lisp: begin.lisp,
@@ -98,6 +101,7 @@ impl<'a> Session<'a> {
                 shared.listener.clone(),
             ),
             no_workers,
+            are_hooks_tried: hooks.is_some(),
             staging: files::true_path(&shared.cache.scratch_path()),
             awaited: None,
             turned_down: HashMap::new(),
@@ -199,6 +203,25 @@ impl<'a> Session<'a> {
         self.cancel_jobs_for(&[id]);
         self.states[id.0].stage = Stage::Left(reason);
         self.replan();
+    }
+
+    /// Like [`Self::leave`], when that has cost a worker's time.
+    fn leave_after_trying(&mut self, id: Id, reason: impl Into<String>) {
+        self.states[id.0].is_worth_a_note = true;
+        self.leave(id, reason);
+    }
+
+    /// Why no worker may load the system, if there is a reason.
+    fn load_effect_at_or_below(&self, id: Id) -> Option<String> {
+        let has_effect = |other: Id| Some((other, self.states[other.0].load_effect.as_ref()?));
+        let (other, effect) = self.graph[id].below().chain([id]).find_map(has_effect)?;
+        Some(match other == id {
+            true => format!("loading it {effect}"),
+            false => {
+                let name = &self.graph[other].system.name;
+                format!("it needs `{name}`, and loading that {effect}")
+            }
+        })
     }
 
     fn new_staging_folder(&self) -> PathBuf {

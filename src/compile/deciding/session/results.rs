@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::Session;
 use super::job::{Job, Target, for_worker};
-use super::state::{Built, ClientIs, Made, Stage};
+use super::state::{Built, Made, Stage};
 use crate::base::files;
 use crate::compile::deciding::graph::Id;
 use crate::compile::deciding::loads::Loads;
@@ -15,6 +15,14 @@ use crate::compile::stored::embedded_paths::EmbeddedPath;
 use crate::compile::stored::fasl::Origin;
 use crate::compile::stored::keys::Fingerprint;
 use crate::compile::stored::output::{CheckoutPaths, Destination, Output};
+use crate::compile::stored::setbacks::{self, Hooks};
+
+/// Whether another checkout would meet the same failure.
+#[derive(Clone, Copy, PartialEq)]
+enum Setback {
+    Lasting,
+    Passing,
+}
 
 impl Session<'_> {
     /// `message` is `None` when the worker has ended.
@@ -22,53 +30,93 @@ impl Session<'_> {
         let Some(mut job) = self.workers.release(worker) else {
             return self.workers.dismiss(worker);
         };
+        if matches!(
+            message,
+            Some(FromWorker::Compiled(_) | FromWorker::Refused(_))
+        ) {
+            self.note_hooks(&Hooks::Work);
+        }
         let progress = match message {
             Some(FromWorker::Compiled(compiled)) => note_compiled(&mut job, compiled),
             Some(FromWorker::Checked(_)) => self.take_output(&mut job),
-            Some(FromWorker::Blocked(name)) if job.targets.len() == 1 => {
+            Some(FromWorker::Blocked { system, effect }) => {
                 self.workers.dismiss(worker);
-                return self.wait_for_client(&job, &name);
+                return self.keep_out_of_workers(job, &system, effect);
             }
-            Some(FromWorker::Blocked(reason) | FromWorker::Refused(reason)) => Err(reason),
-            Some(FromWorker::Unfit(reason)) => Err(self.no_workers.insert(reason).clone()),
-            None => Err("its worker ended before it was done".to_owned()),
+            Some(FromWorker::Refused(reason)) => Err(reason),
+            Some(FromWorker::Unfit { reason, lasting }) => {
+                self.workers.dismiss(worker);
+                return self.do_without_workers(&job, reason, lasting);
+            }
+            None => {
+                self.workers.dismiss(worker);
+                return self.give_up(
+                    &job,
+                    "its worker ended before it was done",
+                    Setback::Passing,
+                );
+            }
         };
         match progress.and_then(|()| self.check_next(worker, &mut job)) {
             Ok(()) if job.targets.is_empty() => {}
             Ok(()) => self.workers.resume(worker, job),
             Err(reason) => {
                 self.workers.dismiss(worker);
-                self.give_up(&job, reason);
+                self.give_up(&job, &reason, Setback::Lasting);
             }
+        }
+    }
+
+    fn note_hooks(&mut self, hooks: &Hooks) {
+        if !std::mem::replace(&mut self.are_hooks_tried, true) {
+            setbacks::note_hooks(self.shared.cache, &self.lisp, hooks);
+        }
+    }
+
+    /// The user is told once, and not of each system.
+    fn do_without_workers(&mut self, job: &Job, reason: String, is_lasting: bool) {
+        let is_news = self.no_workers.replace(reason.clone()).is_none();
+        if is_lasting {
+            self.note_hooks(&Hooks::Fail(reason.clone()));
+        }
+        job.ids().for_each(|id| self.leave(id, reason.clone()));
+        if let Some(id) = job.current().filter(|_| is_news) {
+            self.states[id.0].is_worth_a_note = true;
         }
     }
 
     /// A batch may have failed for a system that its others do not need, so each gets a second chance.
-    fn give_up(&mut self, job: &Job, reason: String) {
+    fn give_up(&mut self, job: &Job, reason: &str, setback: Setback) {
         for id in job.ids() {
-            match job.loads {
-                Loads::Batch(_) => {
-                    self.batches.single_out(id);
-                    self.states[id.0].stage = Stage::Waiting;
-                }
-                Loads::Dependencies | Loads::Earlier(..) => self.leave(id, reason.clone()),
+            if matches!(job.loads, Loads::Batch(_)) {
+                self.batches.single_out(id);
+                self.states[id.0].stage = Stage::Waiting;
+                continue;
             }
+            if setback == Setback::Lasting {
+                self.states[id.0].refused_key = Some(self.fingerprint(id).key());
+            }
+            self.leave_after_trying(id, reason);
         }
     }
 
-    fn wait_for_client(&mut self, job: &Job, name: &str) {
-        let Some(first) = self.graph.id(name) else {
-            return self.give_up(
-                job,
-                format!("it loads the system `{name}`, which it does not depend on"),
-            );
+    /// The job is tried again without that system, if it can do without.
+    fn keep_out_of_workers(&mut self, job: Job, name: &str, effect: String) {
+        let was_loaded = |id: &Id| job.loaded.contains(id) || job.ids().any(|target| target == *id);
+        let Some(id) = self.graph.id(name).filter(was_loaded) else {
+            let reason = format!("it needs `{name}`, and loading that {effect}");
+            return self.give_up(&job, &reason, Setback::Lasting);
         };
-        if self.states[first.0].client == ClientIs::Before {
-            self.states[first.0].client = ClientIs::WaitedFor;
-        }
-        job.ids()
+        self.states[id.0].load_effect = Some(effect);
+        let ids = Vec::from_iter(job.ids());
+        ids.iter()
             .for_each(|id| self.states[id.0].stage = Stage::Waiting);
-        self.replan();
+        if let ([target], Loads::Earlier(..)) = (&ids[..], &job.loads) {
+            self.states[target.0].stage = Stage::Ready(job.loads);
+        }
+        for target in ids {
+            self.states[target.0].is_worth_a_note = self.load_effect_at_or_below(target).is_some();
+        }
     }
 
     /// Why nothing that is compiled for the system goes into the cache, if there is a reason.

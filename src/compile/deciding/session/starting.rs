@@ -21,6 +21,11 @@ impl Session<'_> {
         let Some(id) = self.choose_next() else {
             return false;
         };
+        if let Some(reason) = self.load_effect_at_or_below(id) {
+            self.states[id.0].refused_key = Some(self.fingerprint(id).key());
+            self.leave(id, reason);
+            return true;
+        }
         let loads = self.loads_of(id);
         let hashes = self.hashes_of(&loads);
         let worker = match self.workers.best_for(&hashes) {
@@ -91,7 +96,11 @@ impl Session<'_> {
             Stage::Ready(loads) => loads.systems(),
             _ => None,
         };
-        listed.map_or_else(|| self.graph[id].below().collect(), <[Id]>::to_vec)
+        let mut loads = listed.map_or_else(|| self.graph[id].below().collect(), <[Id]>::to_vec);
+        if self.states.iter().any(|state| state.load_effect.is_some()) {
+            loads.retain(|other| self.load_effect_at_or_below(*other).is_none());
+        }
+        loads
     }
 
     fn hashes_of(&self, systems: &[Id]) -> Vec<Sha256> {
@@ -115,6 +124,7 @@ impl Session<'_> {
         let setup = WorkerSetup {
             identity: &lisp.identity,
             settings: &lisp.settings,
+            printer: &lisp.printer,
             features: &lisp.features,
             all_features: &lisp.all_features,
             package: &lisp.package,
@@ -122,6 +132,7 @@ impl Session<'_> {
             placeholder: Origin::PLACEHOLDER.namestring,
             placeholder_date: Origin::PLACEHOLDER.date,
             own_folder: as_prefix(&self.new_staging_folder()),
+            tries_hooks: !self.are_hooks_tried,
             scratch_folders: [Path::new("/dev"), &self.staging].map(as_prefix).into(),
             source_folders: outsiders
                 .filter_map(|node| node.system.definition.parent())
@@ -168,6 +179,7 @@ impl Session<'_> {
         let job = Job {
             targets: ids.iter().map(target).collect(),
             loads: kind,
+            loaded: loads.to_vec(),
             since: Instant::now(),
             checking: None,
         };
@@ -193,7 +205,9 @@ impl Session<'_> {
     /// Those that can be compiled right after `first`. One that waits for it is unlikely to be in the cache either.
     fn rest_of_batch(&self, first: Id) -> Vec<Id> {
         let is_plain = |id: &Id| {
-            self.states[id.0].client == ClientIs::Before && self.graph[*id].source_size > 0
+            self.states[id.0].client == ClientIs::Before
+                && self.graph[*id].source_size > 0
+                && self.load_effect_at_or_below(*id).is_none()
         };
         let can_follow = |id: &Id| {
             let state = &self.states[id.0];

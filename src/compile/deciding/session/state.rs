@@ -4,7 +4,7 @@ use crate::compile::deciding::graph::Node;
 use crate::compile::deciding::loads::Loads;
 use crate::compile::lisps::protocol::Work;
 use crate::compile::stored::entry::Entry;
-use crate::compile::stored::keys::{Fingerprint, Identity};
+use crate::compile::stored::keys::{Fingerprint, Identity, Key};
 use crate::compile::stored::staging::Staged;
 
 pub struct State {
@@ -22,6 +22,12 @@ pub struct State {
     pub dirty_reason: Option<String>,
     /// The entries that did not fit the client.
     pub rejected: Vec<Entry>,
+    /// What loading it does outside the Lisp, so that no worker may.
+    pub load_effect: Option<String>,
+    /// Set if workers have spent time on it in vain, until the user has been told.
+    pub is_worth_a_note: bool,
+    /// Set if a worker has refused it. That is remembered once the client has shown that it does compile.
+    pub refused_key: Option<Key>,
 }
 
 pub enum Stage {
@@ -40,7 +46,7 @@ pub enum Stage {
 #[derive(Clone, Copy, PartialEq)]
 pub enum ClientIs {
     Before,
-    /// Loading it has effects, so no worker may before the client has.
+    /// Loading it generates files, so no worker may before the client has.
     WaitedFor,
     Past,
 }
@@ -80,6 +86,9 @@ impl State {
             is_asked_for: false,
             dirty_reason: None,
             rejected: Vec::new(),
+            load_effect: None,
+            is_worth_a_note: false,
+            refused_key: None,
         }
     }
 

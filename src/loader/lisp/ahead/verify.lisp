@@ -28,6 +28,7 @@
             :namestring (namestring (asdf:component-pathname component))
             :output output
             :id (field '#:record-id)
+            :local (flag (field '#:record-local-p))
             :digest (or (field '#:record-digest) (gethash (asdf:component-pathname component) *digests*))))))
 
 (defun compiled-files (component)

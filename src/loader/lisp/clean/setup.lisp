@@ -1,4 +1,4 @@
-;;;; All that a fork server can do without the tracer. On a new machine, the helper is still compiling that.
+;;;; Makes a clean Lisp like the user's.
 
 (in-package #:qlot-loader/clean)
 
@@ -12,7 +12,7 @@
     (unless octets (kill-process-group))
     (read-message (make-string-input-stream (text-between octets 0 (length octets))))))
 
-(defun adopt-setup (&key settings features package translations &allow-other-keys)
+(defun adopt-setup (&key settings printer features package translations &allow-other-keys)
   (setf *features* (keywords features)
         *package* (or (find-package package) *package*)
         *compile-verbose* nil
@@ -22,35 +22,28 @@
               (uiop:find-symbol* '#:sysdef-source-registry-search '#:asdf)))
   (adopt-translations translations)
   (asdf:initialize-source-registry '(:source-registry :ignore-inherited-configuration))
-  (adopt-settings settings))
+  (adopt-settings (append settings printer)))
 
 (defun like-users-lisp-p ()
   "Whether SET-UP has succeeded."
   (and (equal (getf *setup* :identity) (lisp-identity)) (equal (getf *setup* :settings) (settings))))
 
-(defun call-with-sample-system (name function)
-  "Calls FUNCTION with the .asd file of a new system NAME, whose one file defines nothing. ASDF then forgets it."
+(defun call-with-sample-system (name texts function)
+  "Calls FUNCTION with the .asd file of a new system NAME, which has a file for each of TEXTS. ASDF then forgets it."
   (let ((folder (sb-ext:parse-native-namestring (getf *setup* :own-folder) nil #p"" :as-directory t))
         (uiop:*output-translation-function* 'identity))
-    (flet ((write-text (type control)
+    (flet ((write-text (name type text)
              (let ((file (ensure-directories-exist (make-pathname :name name :type type :defaults folder))))
-               (replace-with-text (native file) (format nil control name))
+               (replace-with-text (native file) text)
                file)))
-      (write-text "lisp" "(cl:lambda (cl:list) (cl:loop :for cl:* :in cl:list :collect (cl:+ cl:* 1)))")
-      (funcall function (write-text "asd" "(defsystem ~S :components ((:file ~:*~S)))"))))
+      (let ((names (loop for text in texts for number from 1
+                         collect (pathname-name (write-text (format nil "~A-~D" name number) "lisp" text)))))
+        (funcall function (write-text name "asd" (format nil "(defsystem ~S :serial t :components (~{(:file ~S)~}))"
+                                                         name names))))))
   (asdf:clear-system name))
-
-(defun warm-up-asdf ()
-  "ASDF and the compiler fill their caches on first use, which every copy of this Lisp would otherwise do anew."
-  (call-with-sample-system "qlot-sample"
-                           (lambda (asd)
-                             (asdf:load-asd asd)
-                             (asdf:load-system "qlot-sample"))))
 
 (defun set-up ()
   "Takes qlot's first message on standard input."
   (setf *output* (nth-value 1 (open-standard-channel))
         *setup* (next-command))
-  (apply #'adopt-setup *setup*)
-  (when (like-users-lisp-p)
-    (ignore-errors (warm-up-asdf))))
+  (apply #'adopt-setup *setup*))

@@ -6,8 +6,16 @@
   ;; Moving a compiled file to another folder knows nothing of drives.
   #+(and sbcl asdf3.3 (not win32)) (not *in-worker-p*))
 
+(defvar *gave-up-p* nil)
+
+(defun give-up-watching ()
+  (unless (shiftf *gave-up-p* t)
+    (format *error-output* "~&; qlot: all libraries are left to ASDF, as the loader does not fit this Lisp: ~A~%" *trouble*))
+  (drop-recorded-files))
+
 (defun watch-asdf ()
   "Lets qlot compile the libraries, where it can. Returns true if it will."
   (when (can-watch-p)
     (cond ((compile-off-p) (drop-recorded-files) nil)
-          ((try-parts "watch") (uiop:symbol-call '#:qlot-loader/watch '#:install-hooks) t))))
+          ((try-parts "watch") (uiop:symbol-call '#:qlot-loader/watch '#:install-hooks) t)
+          (t (give-up-watching) nil))))

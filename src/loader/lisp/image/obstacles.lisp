@@ -11,10 +11,7 @@
   (pushnew (apply #'format nil control arguments) *obstacles* :test #'string=))
 
 (defparameter *unrepeatable-calls*
-  '(("reads the clock"
-     (#:cl #:get-universal-time #:get-decoded-time #:get-internal-real-time) (#:sb-ext #:get-time-of-day)
-     (#:sb-posix #:time))
-    ("starts a thread" (#:sb-thread #:make-thread))
+  '(("starts a thread" (#:sb-thread #:make-thread))
     ("runs a program" (#:sb-ext #:run-program))
     ("handles a signal" (#:sb-sys #:enable-interrupt))
     ("asks whether it has a terminal" (#:cl #:interactive-stream-p))
@@ -27,7 +24,7 @@
 
 (defun hook-for-obstacle (obstacle)
   (lambda (original &rest arguments)
-    (when (and *tracer* (not (collecting-garbage-p))) (note-obstacle obstacle))
+    (when *tracer* (note-obstacle obstacle))
     (apply #'call-untraced original arguments)))
 
 (defun call-untraced (function &rest arguments)
@@ -63,14 +60,15 @@
     (cond ((null *own-c-libraries*) (note-obstacle "opens a C library, whose state this system does not show"))
           ((not (reopens-c-libraries-p)) (note-obstacle "opens a C library that is not to be saved")))))
 
+(defun note-c-calls (names)
+  "Another C library is known by its file and its variables. The system's own tells of the process and the machine."
+  (dolist (name names)
+    (unless (assoc (c-library-of name) *c-libraries* :test #'equal)
+      (note-obstacle "calls `~A` in C" name))))
+
 (defun obstacle-hooks ()
   "Each as (FUNCTION-NAME . HOOK)."
-  `(,@(loop for (obstacle . packages) in *unrepeatable-calls*
-            append (loop for (package . names) in packages
-                         append (loop for name in names
-                                      when (uiop:find-symbol* name package nil)
-                                        collect (cons (uiop:find-symbol* name package) (hook-for-obstacle obstacle)))))
-    ,@(loop for name in *clock-readers* collect (cons name #'call-untraced))
+  `(,@(loop for (name . obstacle) in (calls-in *unrepeatable-calls*) collect (cons name (hook-for-obstacle obstacle)))
     (make-random-state . ,#'note-seeding)
     (sb-ext:seed-random-state . ,#'note-seeding)
     (sb-alien:load-shared-object . ,#'note-c-libraries)

@@ -56,6 +56,8 @@
 (defun note-load (tracer component)
   (let ((system (asdf:component-system component))
         (output (and (typep component 'asdf:cl-source-file) (output-of component))))
+    (dolist (phrase (reverse (tracer-outside tracer))) (note-obstacle "~A" phrase))
+    (note-c-calls (tracer-c-names tracer))
     (note-queries (traced-queries tracer) system)
     (dolist (feature (tracer-tested-features tracer))
       (note-tester (feature-word feature) system))

@@ -21,10 +21,13 @@
     (vector (setf (aref object index) value))
     (t (replace-slot object index value))))
 
+(defun part-at (object path)
+  (reduce (lambda (object index) (nth index (parts-of object))) path :initial-value object))
+
 (defun change-holder (symbol path change)
   "PATH leads from SYMBOL's holders to a part. CHANGE is (:SET DATUM), (:PREPEND DATUM...) or (:ADD KEY VALUE...)."
   (let* ((holders (holders symbol))
-         (parent (reduce (lambda (object index) (nth index (parts-of object))) (butlast path) :initial-value holders))
+         (parent (part-at holders (butlast path)))
          (index (first (last path)))
          (old (nth index (parts-of parent)))
          (values (mapcar #'decode (rest change))))
@@ -37,27 +40,22 @@
     (unless (eq (symbol-plist symbol) (aref holders 1))
       (setf (symbol-plist symbol) (aref holders 1)))))
 
-(defvar *as-compiled* (make-hash-table :test 'eq)
-  "What the user's Lisp changes by compiling a file is not done again at the next load. For each such symbol, the hash
-of its state after that load, then a plist of the hashes that its aspects had when the file was compiled too.")
-
-(defun hash-as-compiled (symbol aspects)
-  "Like SYMBOL-HASH, as if the last file that changes SYMBOL had been compiled. NIL if something has changed it since."
-  (destructuring-bind (&optional state &rest hashes) (gethash symbol *as-compiled*)
-    (and state (eql state (symbol-hash symbol +state+))
-         (combine-aspects aspects (lambda (aspect) (or (getf hashes aspect) (aspect-hash symbol aspect)))))))
-
 (defun apply-effects (effects)
-  "Each is of a symbol: (:FEATURE DATUM PRESENT-P), (:HOLDER DATUM PATH CHANGE), (:COMPILED DATUM . HASHES) or
-(:REACH DATUM PLACES WANTED COMPILED). The last is from a Lisp that never saw what loading alone does."
+  "Each is (:FEATURE DATUM PRESENT-P) or (:HOLDER DATUM PATH CHANGE), where DATUM is a symbol's."
   (loop for (kind datum . arguments) in effects
         for symbol = (and (find-package (second datum)) (decode datum))
         when symbol
           do (ecase kind
                (:feature (setf *features* (if (first arguments) (adjoin symbol *features*) (remove symbol *features*))))
-               (:holder (apply #'change-holder symbol arguments))
-               (:reach (destructuring-bind (places wanted compiled) arguments
-                         (loop for (nil nil path change) in (effects-to-reach symbol wanted compiled)
-                               when (member (first path) places) do (change-holder symbol path change))))
-               (:compiled (setf (gethash symbol *as-compiled*)
-                                (cons (ignore-errors (symbol-hash symbol +state+)) arguments))))))
+               (:holder (apply #'change-holder symbol arguments)))))
+
+(defun effect-in-place-p (effect)
+  "Whether this Lisp is as if EFFECT, of the kind :HOLDER, had just been applied."
+  (destructuring-bind (kind datum path &optional change) effect
+    (when (and (eq kind :holder) (find-package (second datum)))
+      (let ((part (part-at (holders (decode datum)) path)) (values (mapcar #'decode (rest change))))
+        (ecase (first change)
+          (:set (equalp part (first values)))
+          (:prepend (loop for value in values always (and (consp part) (equalp (pop part) value))))
+          (:add (and (hash-table-p part)
+                     (loop for (key value) on values by #'cddr always (equalp (gethash key part '#:none) value)))))))))

@@ -15,13 +15,15 @@
 (defun hash-octets (octets)
   "The hash of a vector of numbers, such as a file's content."
   (let ((hash (array-total-size octets)))
+    (spend (floor hash 32))
     (map-raw-words (lambda (word) (setf hash (mix hash word))) octets)
     hash))
 
 (defvar *on-reach* nil
   "If set, it is called with each name that an object leads to, and with how: in :DATA, as a :CONSTANT of code, as one
 that may be used as a :VARIABLE, by a :CALL, as a :CLASS, or by a mere :MENTION.
-It also gets the strings of code, and random states.")
+It also gets the strings of code, random states, and as :OPAQUE what a hash cannot show all of.
+With :FEATURES it gets each function that holds the symbol *FEATURES*.")
 (defvar *ignore-origins* nil
   "If true, neither the compiled file that a function is from counts, nor the name given to an uninterned symbol.")
 (defvar *visited* nil "For each object that was entered, how many were before it.")
@@ -58,6 +60,7 @@ It also gets the strings of code, and random states.")
         (setf (gethash package *package-facts*) (list* name (sxhash name) (named-like-built-in-p package))))))
 
 (defun built-in-package-p (package)
+  "Whether PACKAGE is the Lisp's, ASDF's or the loader's."
   (cddr (package-facts package)))
 
 (defun built-in-symbol-p (symbol)
@@ -86,7 +89,7 @@ It also gets the strings of code, and random states.")
   "NIL the first time."
   (let ((table (or *visited* (setf *visited* (make-hash-table :test 'eq)))))
     (or (gethash object table)
-        (progn (setf (gethash object table) (hash-table-count table)) nil))))
+        (progn (check-room (setf (gethash object table) (hash-table-count table))) nil))))
 
 (defun hash-list (list depth how)
   (let ((hash 3))
@@ -103,13 +106,22 @@ It also gets the strings of code, and random states.")
         (and file (search "/uiop" file) (library-path-p (portable-path file))))))
 
 (defun hash-name (name)
-  "An anonymous function's may end in a path, and a method's may hold any object, even its own generic function."
+  "An anonymous function's may end in a path, and a method's may hold any object, even its own generic function.
+An uninterned one would lead back to the function."
   (labels ((plain (part depth)
              (typecase part
-               ((or symbol number character) part)
+               (symbol (and (symbol-package part) part))
+               ((or number character) part)
                (cons (and (< depth 30) (cons (plain (car part) (+ depth 5)) (plain (cdr part) (1+ depth))))))))
     (let ((*on-reach* nil))
       (hash-part (plain name 0) 0 :mention))))
+
+(defvar *in-expression-p* nil "True within the source of a function that was compiled in memory.")
+
+(defun hash-expression (function)
+  "It may hold FUNCTION itself, and is hashed apart from whatever led to that."
+  (let ((*in-expression-p* t))
+    (hash-part (function-lambda-expression function) 0 :mention)))
 
 (defun code-facts (function)
   "Returns (HASH FILE-HASH . CONSTANTS). FILE-HASH is NIL for the Lisp's own code."
@@ -125,15 +137,17 @@ It also gets the strings of code, and random states.")
                                            0 :mention))
                            (let ((id (and file (gethash file *file-ids*))))
                              (cond (id (sxhash id))
-                                   ((null file) (mix (hash-part (function-lambda-expression function) 0 :mention)
-                                                     (code-size function)))
+                                   ((null file) (mix (hash-expression function) (code-size function)))
                                    (t (let ((path (portable-path file)))
                                         (mix (mix (mix 4 (sxhash path)) (if (library-path-p path) 0 (or date 0)))
                                              (code-size function))))))
                            (code-constants function))))))))
 
-(defun reach-from-code (function)
-  "Returns how the symbols among FUNCTION's constants are reached."
+(defun reach-from-code (function constants)
+  "Returns how the symbols among FUNCTION's CONSTANTS are reached."
+  (funcall *on-reach* function :opaque)
+  (when (member '*features* constants)
+    (funcall *on-reach* function :features))
   (dolist (name (code-callees function))
     (funcall *on-reach* name :call))
   (multiple-value-bind (variables exact-p by-name-p) (code-variables function)
@@ -145,7 +159,7 @@ It also gets the strings of code, and random states.")
 (defun hash-code (function depth)
   (destructuring-bind (hash file-hash . constants) (code-facts function)
     (mix (mix hash (if (or *ignore-origins* (null file-hash)) 0 file-hash))
-         (hash-list constants depth (if (and file-hash *on-reach*) (reach-from-code function) :constant)))))
+         (hash-list constants depth (if (and file-hash *on-reach*) (reach-from-code function constants) :constant)))))
 
 (defun method-summary (method)
   (list (method-qualifiers method)
@@ -203,7 +217,8 @@ It also gets the strings of code, and random states.")
 
 (defun hash-function (function depth)
   (let ((inner (underlying-function function)))
-    (cond ((typep function 'generic-function) (hash-generic-function function depth))
+    (cond (*in-expression-p* (hash-name (function-name function)))
+          ((typep function 'generic-function) (hash-generic-function function depth))
           ((eq inner function) (hash-code function depth))
           ((typep function 'standard-object) (mix (hash-slots function depth) (hash-part inner depth :data)))
           ((closed-over-values function)
@@ -231,14 +246,14 @@ It also gets the strings of code, and random states.")
 (defun own-elements (array)
   "Without those that lie before or after them in its storage."
   (cond ((typep array 'simple-array) array)
-        ((vectorp array) (copy-seq array))
-        (t (copy-seq (make-array (array-total-size array) :element-type (array-element-type array)
+        (t (spend (floor (array-total-size array) 32))
+           (copy-seq (make-array (array-total-size array) :element-type (array-element-type array)
                                                           :displaced-to array)))))
 
 (defun hash-array (array depth how)
-  (let ((hash (hash-list (array-dimensions array) depth how)))
+  (let ((hash (hash-list (cons (and (vectorp array) (length array)) (array-dimensions array)) depth how)))
     (if (eq (array-element-type array) t)
-        (dotimes (index (if (vectorp array) (length array) (array-total-size array)) hash)
+        (dotimes (index (array-total-size array) hash)
           (setf hash (mix hash (hash-part (row-major-aref array index) depth how))))
         (mix (mix hash (sxhash (array-element-type array))) (hash-octets (own-elements array))))))
 
@@ -278,6 +293,9 @@ A property that is another such symbol only tells two expansions apart, as in An
                            depth :mention)))))
 
 (defun hash-container (object depth how)
+  (spend 4)
+  (when (and *on-reach* (or (streamp object) (foreign-pointer-p object)))
+    (funcall *on-reach* object :opaque))
   (typecase object
     (function (hash-function object depth))
     (symbol (mix (hash-symbol object how) (hash-list (uninterned-content object) depth :data)))
@@ -302,7 +320,9 @@ A property that is another such symbol only tells two expansions apart, as in An
 (defun hash-other (object depth how)
   (declare (notinline stringp numberp pathnamep packagep))
   (cond ((stringp object)
-         (when (and *on-reach* (member how '(:constant :variable))) (funcall *on-reach* object how))
+         (when (and *on-reach* (member how '(:constant :variable :data)))
+           (funcall *on-reach* object (if (eq how :data) :opaque how)))
+         (spend (floor (length object) 32))
          (mix 7 (sxhash (portable-path object))))
         ((or (numberp object) (characterp object)) (mix 6 (sxhash object)))
         ((pathnamep object) (hash-pathname object))
@@ -311,6 +331,7 @@ A property that is another such symbol only tells two expansions apart, as in An
         (t (hash-compound object depth how))))
 
 (defun hash-part (object depth how)
+  (spend)
   (typecase object
     (symbol (if (or (symbol-package object) (not (uninterned-content object)))
                 (hash-symbol object how)

@@ -6,6 +6,7 @@
   "Of the names and homes of those with STATUS, in any order."
   (let ((sum 0))
     (declare (type hash sum))
+    (spend (floor (length (symbol-cells package status)) 16))
     (loop for cell across (the simple-vector (symbol-cells package status))
           when (symbolp cell)
             do (let* ((home (symbol-package cell)) (imported-p (not (eq home package))))

@@ -2,13 +2,15 @@
 
 (defpackage #:qlot-loader/inputs
   (:documentation "What a file's compilation has read of its Lisp and its machine, and whether that is still the same.")
-  (:use #:cl #:qlot-loader/hooks #:qlot-loader/sbcl)
+  (:use #:cl #:qlot-loader/hooks #:qlot-loader/sbcl #:qlot-loader/protocol)
   (:export
+   ;; budget.lisp
+   #:+steps-a-second+ #:call-with-steps #:describe-own-failure #:over-budget #:spend
    ;; paths.lisp
    #:expand-path #:library-path-p #:portable-path
    ;; hashing.lisp
-   #:*ignore-origins* #:*on-reach* #:built-in-instance-p #:built-in-symbol-p #:forget-hashes #:hash-of #:hash-octets
-   #:mix #:note-file-id #:without-setf
+   #:*ignore-origins* #:*on-reach* #:built-in-instance-p #:built-in-package-p #:built-in-symbol-p #:forget-hashes
+   #:hash-of #:hash-octets #:mix #:note-file-id #:without-setf
    ;; symbols.lisp
    #:*read-packages* #:+all-aspects+ #:+class+ #:+definition+ #:+function+ #:+presence+ #:+properties+ #:+subclasses+
    #:+state+ #:+value+ #:aspect-hash #:combine-aspects #:combine-properties #:first-places #:identity-of-value
@@ -18,12 +20,15 @@
    ;; extensions.lisp
    #:added-print-methods #:compile-functions #:redefinable-p
    ;; queries.lisp
-   #:*component* #:adopt-settings #:answer #:feature-word #:lisp-identity #:settings #:text-of
+   #:*component* #:adopt-settings #:printer-settings #:answer #:feature-word #:lisp-identity #:settings #:text-of #:word-list
    ;; snapshots.lisp
    #:effects-to-reach #:holders #:parts-of #:snapshot
    ;; effects.lisp
-   #:apply-effects
+   #:apply-effects #:effect-in-place-p
    ;; record.lisp
-   #:changed-inputs #:describe-inputs #:make-record #:own-record-p #:read-record #:record-digest
-   #:record-effects #:record-file #:record-id #:record-leaves-state-p #:record-queries #:record-suspect
-   #:record-symbols #:record-unsteady #:recorded-symbols #:text-between #:write-record))
+   #:file-text #:make-record #:read-record #:readable-record-p #:record-cost #:record-digest #:record-effects
+   #:record-file #:record-id #:record-leaves-state-p #:record-local-p #:record-names-features-p
+   #:record-queries #:record-symbols
+   #:recorded-symbols #:text-between #:without-symbols #:write-record
+   ;; checking.lisp
+   #:adapt-record #:changed-inputs #:describe-inputs #:hash-by-name))

@@ -35,6 +35,12 @@
       (setf last (cons (copy-tree values) (mapcar #'text-of values)) *last-settings* last))
     (cdr last)))
 
+(defun printer-settings ()
+  "Like SETTINGS, for what counts only for a file that prints. ASDF binds these while it reads a definition."
+  (loop for variable in '(*print-array* *print-circle* *print-escape* *print-gensym* *print-length* *print-level*
+                          *print-lines* *print-miser-width* *print-pretty* *print-readably* *print-right-margin*)
+        collect (text-of (list variable (symbol-value variable)))))
+
 (defun adopt-setting (text)
   (destructuring-bind (name value) (with-standard-io-syntax (read-from-string text))
     (case name
@@ -79,6 +85,11 @@ WORDS may be long, and is searched before every file is loaded."
                          (string-equal name words :start2 start :end2 end))
                 (pushnew (cdr named) selected)))))
         (setf start (1+ end))))))
+
+(defun word-list (words)
+  "WORDS as the subject of a query."
+  (format nil " ~{~A ~}" (loop for (word next) on (sort (mapcar #'string-upcase words) #'string<)
+                               unless (equal word next) collect word)))
 
 (defun feature-word (feature)
   "What stands for the symbol FEATURE in a list of words."

@@ -18,8 +18,9 @@ In a read one, it has the octets of those lines."
   packages                              ; The names of those that the symbols are in.
   effects
   leaves-state-p                        ; Compiling does something that neither loading nor the effects do.
-  suspect                               ; Inputs that had changed when the file last compiled to the same bytes.
-  unsteady)                             ; Inputs that did so twice in a row, as a time of day would. They are skipped.
+  names-features-p                      ; The file's code uses *FEATURES* only to look for ones that it names.
+  (cost 0)                              ; The steps that checking it takes.
+  local-p)                              ; The user's Lisp has compiled the file, untraced.
 
 (defun record-file (compiled)
   "Both are native names."
@@ -32,7 +33,8 @@ In a read one, it has the octets of those lines."
               (list :revision (record-revision record) :digest (record-digest record)
                     :queries (record-queries record) :effects (record-effects record)
                     :packages (record-packages record) :leaves-state-p (record-leaves-state-p record)
-                    :suspect (record-suspect record) :unsteady (record-unsteady record))
+                    :names-features-p (record-names-features-p record)
+                    :cost (record-cost record) :local-p (record-local-p record))
               (code-char 0))
       (loop for (home . rows) in (record-symbols record)
             do (format out "=~A~%" home)
@@ -73,7 +75,7 @@ In a read one, it has the octets of those lines."
             (apply #'make-record :id (text-between octets 0 line-end) :symbols (subseq octets (1+ end))
                                  :revision (getf fields :revision) fields))))))
 
-(defun own-record-p (record)
+(defun readable-record-p (record)
   "Another version of qlot may have missed an input, or have hashed it in another way."
   (equal (record-revision record) *record-revision*))
 
@@ -98,6 +100,14 @@ In a read one, it has the octets of those lines."
                      (funcall function home package (text-between octets start end) aspects hash)))
                (setf start (1+ end))))))
 
+(defun without-symbols (record)
+  "A new record like the read RECORD, which takes next to nothing to check."
+  (let ((new (copy-structure record)))
+    (setf (record-symbols new) '() (record-cost new) 0
+          (record-queries new) (remove-if (lambda (entry) (member (caar entry) '(:same-values :package :symbols)))
+                                          (record-queries new)))
+    new))
+
 (defun recorded-symbols (record)
   "Those of a read record that this Lisp has."
   (let ((symbols '()))
@@ -107,26 +117,7 @@ In a read one, it has the octets of those lines."
                  record)
     symbols))
 
-(defun changed-inputs (record component)
-  "A phrase for each input of a read RECORD that is not as it was. With none, COMPONENT would compile to the same file."
-  (unless (own-record-p record)
-    (return-from changed-inputs (list "the version of qlot")))
-  (let ((changed '()) (*component* component) (*on-reach* nil) (*read-packages* (record-packages record)))
-    (handler-case
-        (progn
-          (loop for (query . recorded) in (record-queries record)
-                for actual = (apply #'answer query)
-                unless (equal actual recorded) do (push (describe-query query recorded actual) changed))
-          (map-symbols (lambda (home package name aspects hash)
-                         (multiple-value-bind (symbol found-p) (look-up package name)
-                           (unless (or (eql hash (if found-p (symbol-hash symbol aspects) 0))
-                                       (and found-p (eql hash (hash-as-compiled symbol aspects))))
-                             (push (format nil "`~(~A::~A~)`" home name) changed))))
-                       record))
-      (error () (push "something that cannot be compared" changed)))
-    (remove-if (lambda (input) (member input (record-unsteady record) :test #'string=)) (nreverse changed))))
-
-(defun describe-inputs (inputs)
-  "A reason to compile again, from the result of CHANGED-INPUTS."
-  (format nil "~A~[ is~; and one more input are~:; and ~:*~D more inputs are~] different in this Lisp"
-          (first inputs) (length (rest inputs))))
+(defun file-text (file)
+  "That of the FILE with this pathname, or NIL."
+  (let ((octets (read-octets (native file))))
+    (and octets (text-between octets 0 (length octets)))))

@@ -32,6 +32,7 @@
   "OBJECT as a tree that can be printed and compared. What cannot be taken apart is (:OPAQUE HASH)."
   (let ((budget 20000) (*ignore-origins* t))
     (labels ((take (object path)
+               (spend 2)
                (typecase object
                  ((or null (eql t) rational string) object)
                  ;; The printer and the reader are slow to look up a character's name.
@@ -40,7 +41,7 @@
                  (t (multiple-value-bind (parts kind) (parts-of object)
                       (cond ((member object path) (list :opaque 0))
                             ((or (null kind) (minusp (decf budget)) (nthcdr 1000 path))
-                             (list :opaque (ignore-errors (hash-of object))))
+                             (list :opaque (hash-of object)))
                             (t (let ((path (cons object path)))
                                  (cons kind (mapcar (lambda (part) (take part path)) parts))))))))))
       (take object '()))))
@@ -54,6 +55,7 @@
 (defun prepended (from to)
   "Returns the trees that the list TO has in front of the list FROM, if it ends in that."
   (loop for rest = to then (third rest)
+        do (spend)
         until (equal rest from)
         unless (typep rest '(cons (eql :cons))) return nil
         collect (second rest)))
@@ -73,6 +75,7 @@
             (path (change :set (list to)))))))
 
 (defun holds-p (tree part)
+  (spend)
   (or (equal tree part) (and (consp tree) (some (lambda (inner) (holds-p inner part)) (rest tree)))))
 
 (defun effects-to-reach (symbol wanted compiled)

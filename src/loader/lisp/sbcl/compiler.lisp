@@ -12,6 +12,8 @@
     (:name-symbols sb-impl::%defpackage sb-impl::read-token)
     (:describe-source sb-c::debug-source-for-info)
     (:compile-in-memory sb-c:compile-in-lexenv)
+    (:keep-own-time sb-unix:unix-simple-poll ,(internal #:sb-c #:make-source-info) ,(internal #:sb-c #:make-file-source-info)
+     ,(internal #:sb-c #:make-file-stream-source-info) ,(internal #:sb-c #:make-lisp-source-info))
     (:eval sb-int:eval-in-lexenv)
     (:call-library sb-ext:typexpand-1 ,(internal #:sb-kernel #:%parse-type) get-setf-expansion make-load-form)
     (:print sb-kernel:output-object)
@@ -26,11 +28,6 @@
   "For each event, the functions to WRAP in order to see it. A name is NIL where this version has no such function.")
 
 (defparameter *gentemp-counter-name* 'sb-impl::*gentemp-counter* "The variable that GENTEMP counts in.")
-
-(defparameter *chance-functions*
-  '(random make-random-state get-universal-time get-internal-real-time get-decoded-time sb-ext:get-time-of-day
-    sb-ext:seed-random-state sb-unix:unix-getpid sb-kernel::random-chunk sb-kernel::big-random-chunk)
-  "Compiled code that reads the clock or draws a number calls one of these.")
 
 (defparameter *setting-variables*
   '(sb-ext:*derive-function-types* sb-ext:*evaluator-mode* sb-ext:*stack-allocate-dynamic-extent*

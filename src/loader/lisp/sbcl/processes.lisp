@@ -18,6 +18,12 @@
     (declare (ignore device inode mode links user group special size read))
     (and found-p written)))
 
+(defun file-size (name)
+  "The bytes of the file with this native NAME, or NIL if there is none."
+  (multiple-value-bind (found-p device inode mode links user group special size) (sb-unix:unix-stat name)
+    (declare (ignore device inode mode links user group special))
+    (and found-p size)))
+
 (defun set-file-date (name date)
   "DATE is as FILE-DATE gives it, or NIL for now."
   (let ((times (make-array 4 :element-type '(signed-byte #.sb-vm:n-word-bits)

@@ -2,17 +2,6 @@
 
 (in-package #:qlot-loader/sbcl-saving)
 
-(defparameter *clock-readers*
-  (list* 'sb-c:compile-in-lexenv 'sb-unix:unix-simple-poll
-         (loop for name in '("MAKE-SOURCE-INFO" "MAKE-FILE-SOURCE-INFO" "MAKE-FILE-STREAM-SOURCE-INFO"
-                             "MAKE-LISP-SOURCE-INFO")
-               when (find-symbol name '#:sb-c) collect it))
-  "SBCL's own functions that look at the clock for no purpose of their caller's.")
-
-(defun collecting-garbage-p ()
-  "Newer versions look at the clock around each collection."
-  sb-kernel:*gc-inhibit*)
-
 (defun reseed (state)
   "Makes the random STATE as unpredictable as a new one."
   (replace (sb-kernel::random-state-state state) (sb-kernel::random-state-state (make-random-state t))))
@@ -49,16 +38,15 @@
              (<= (symbol-value (first bounds)) address (symbol-value (second bounds)))))))
 
 (defun foreign-address-p (address)
-  "Null and other marks are none, and neither is a callback or the place through which a C function is called."
-  (and (< 65536 address (ash 1 (1- sb-vm:n-word-bits)))
-       (not (callback-address-p address))
+  "A callback is none, and neither is the place through which a C function is called."
+  (and (not (callback-address-p address))
        (not (loop for name being the hash-keys of (car sb-sys:*linkage-info*)
                   thereis (and (stringp name) (= address (sb-sys:foreign-symbol-address name)))))))
 
 (defun foreign-memory-p (object)
   "Whether OBJECT points to, or lies in, memory that C has given out."
   (typecase object
-    (sb-sys:system-area-pointer (foreign-address-p (sb-sys:sap-int object)))
+    (sb-sys:system-area-pointer (and (foreign-pointer-p object) (foreign-address-p (sb-sys:sap-int object))))
     (sb-alien-internals:alien-value (foreign-memory-p (sb-alien:alien-sap object)))
     (vector (not (sb-ext:heap-allocated-p object)))))
 
@@ -93,6 +81,12 @@
         for segments = (and (find #\/ line) (or (search " r--p 00000000 " line) (search " r-xp 00000000 " line))
                             (writable-segments start))
         when segments collect (cons (subseq line (position #\/ line)) segments)))
+
+(defun c-library-of (name)
+  "The native name of the file that has the C function or variable NAME, if the system tells."
+  (let* ((address (sb-sys:find-dynamic-foreign-symbol-address name))
+         (line (third (find-if (lambda (piece) (and address (<= (first piece) address (1- (second piece))))) (mappings)))))
+    (and (find #\/ line) (subseq line (position #\/ line)))))
 
 (defun block-size (address mappings)
   "How much may be used at ADDRESS, if the 64-bit GNU malloc has given it out. Each of its blocks begins with its size."

@@ -16,7 +16,7 @@
 
 (defun start-qlot ()
   (destructuring-bind (program &rest arguments)
-      (qlot-loader:qlot-command "--quiet" "loader" "compile" "--protocol" "2" "--store" (native qlot-loader:*home*))
+      (qlot-loader:qlot-command "--quiet" "loader" "compile" "--protocol" "3" "--store" (native qlot-loader:*home*))
     (ignore-errors
      (sb-ext:run-program program arguments :search t :wait nil :input :stream :output :stream :error nil
                                            :external-format :utf-8))))
@@ -58,7 +58,7 @@
   (features-but *library-features*))
 
 (defun configuration ()
-  (list (settings) (users-features) (asdf:asdf-version)))
+  (list (settings) (printer-settings) (users-features) (asdf:asdf-version)))
 
 (defun begin ()
   "Describes the rest of the plan."
@@ -71,7 +71,8 @@
         (dolist (system systems)
           (setf (gethash (getf system :name) (session-systems *session*)) t)))
     (error (condition)
-      (setf *trouble* (condition-text condition))
+      (setf *qlot-is-lost* t)
+      (tell-user "qlot: all libraries are left to ASDF: ~A" (describe-own-failure condition))
       (disconnect))))
 
 (defun introduce (system)
@@ -87,18 +88,17 @@
 (defun note-loaded (system)
   (when (and *session* (remhash (asdf:component-name system) (session-systems *session*)))
     (remhash system (session-offers *session*))
+    (when (reason-left-to-asdf system)
+      (tell :decline (list :system (asdf:component-name system) :reason (reason-left-to-asdf system))))
     (tell :finished (asdf:component-name system))))
 
 (setf *on-system-loaded* 'note-loaded)
 
 (defun show-progress (text)
-  (let ((now (get-universal-time))
-        (silent-p (and (typep *standard-output* 'broadcast-stream)
-                       (null (broadcast-stream-streams *standard-output*)))))
-    (when (and (not silent-p) (>= now (+ (session-reported-at *session*) 5)))
+  (let ((now (get-universal-time)))
+    (when (>= now (+ (session-reported-at *session*) 5))
       (setf (session-reported-at *session*) now)
-      (format *error-output* "~&; ~A~%" text)
-      (force-output *error-output*))))
+      (tell-user "~A" text))))
 
 (defun await-answer ()
   (loop for channel = (session-channel *session*)
@@ -107,7 +107,6 @@
              (:progress (show-progress (second message)))
              (:warning (format *error-output* "~&; qlot: ~A~%" (second message)))
              ((:offer :id) (return (second message)))
-             (:yourself (return nil))
              (t (setf *qlot-is-lost* t (session-channel *session*) nil)
                 (return nil)))))
 

@@ -2,12 +2,6 @@
 
 (in-package #:qlot-loader/session)
 
-(defun source-files (component)
-  (when (asdf/action:action-valid-p (asdf:make-operation 'asdf:compile-op) component)
-    (typecase component
-      (asdf:cl-source-file (list component))
-      (asdf:parent-component (mapcan #'source-files (asdf:component-children component))))))
-
 (defun outputs-of (file)
   (asdf:output-files (asdf:make-operation 'asdf:compile-op) file))
 
@@ -25,10 +19,11 @@
 (defun likely-stale-p (files)
   "A guess from the first file, so that qlot can start early."
   (let* ((output (some #'output-of files))
-         (record (and output (current-record output)))
-         (recorded (and record (own-record-p record)
-                        (rest (assoc '(:settings) (record-queries record) :test #'equal)))))
-    (and output (not (equal (settings) recorded)))))
+         (record (and output (current-record output))))
+    (and output
+         (or (not (and record (readable-record-p record)))
+             (let ((entry (assoc '(:settings) (record-queries record) :test #'equal)))
+               (and entry (not (equal (rest entry) (settings)))))))))
 
 (defun work-for (files actions unloaded-library-p)
   "What the plan makes for a system with these FILES. ACTIONS are those of its actions that have outputs."
@@ -116,5 +111,6 @@
         :features (keyword-names features)
         :all-features (keyword-names *features*)
         :settings (array-of (settings))
+        :printer (array-of (printer-settings))
         :package (package-name *package*)
         :wide-string-code (wide-string-code)))

@@ -9,7 +9,8 @@
   (when *digest*
     (let* ((table *digest*) (*tracer* nil) (*ignore-origins* t)
            (*on-reach* (lambda (name how) (when (eq how :mention) (setf (gethash name table) t)))))
-      (setf (gethash (or (ignore-errors (hash-of form :mention)) 0) table) t))))
+      (as-own-code (*on-tracer-failure*)
+        (setf (gethash (hash-of form :mention) table) t)))))
 
 (defun digest-top-level-form (original form &rest arguments)
   (digest-form form)
@@ -47,4 +48,4 @@
     ;; A sum, since the compiler may expand a form once or twice, and in any order.
     (let ((*tracer* nil))
       (format nil "~X" (loop for (key) in (entries table)
-                             sum (if (integerp key) key (or (ignore-errors (meaning-hash key)) 0)))))))
+                             sum (if (integerp key) key (meaning-hash key)))))))

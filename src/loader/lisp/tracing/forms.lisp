@@ -11,6 +11,7 @@
                    (not (shiftf (gethash object (or seen (setf seen (make-hash-table :test 'eq)))) t))))
              (walk (form depth)
                (declare (fixnum depth))
+               (spend)
                ;; A circle through the heads of lists would use up the stack long before that count.
                (when (> depth 300) (setf count 100000))
                (loop while (and (consp form) (new-p form)) do (walk (pop form) (1+ depth)))
@@ -64,6 +65,10 @@
 
 (defun note-evaluated (form &optional (depth 0))
   "For a form that runs during the compilation."
+  ;; The evaluator comes here again for each argument of a form that has been looked at.
+  (when (and (zerop depth) (or (consp form) (not (eq *running* :eval)))
+             (gethash '*features* (tracer-built-ins *tracer*)) (walks-features-p form))
+    (note-walk))
   (flet ((note-parts (how-quoted)
            (loop for rest = form then (cdr rest)
                  repeat 10000

@@ -2,9 +2,6 @@
 
 (in-package #:qlot-loader/tracing)
 
-(defvar *running* nil
-  "Whose code runs: a library's :MACRO, a form under :EVAL, the :READER with its macros, a library's :LOAD, or with NIL
-the Lisp's. While the Lisp is :NAMING, it only turns names into symbols.")
 (defvar *written* '() "The files that this compilation has written.")
 
 (defun part-of-asdf-p (system)
@@ -17,9 +14,6 @@ the Lisp's. While the Lisp is :NAMING, it only turns names into symbols.")
              expression)
   (apply original expression arguments))
 
-(defun library-running-p ()
-  (and *running* (not *ignores-machine-p*)))
-
 (defun trace-getenv (original name)
   ;; The Lisp and ASDF have reasons of their own to read these.
   (when (or (library-running-p)
@@ -28,7 +22,8 @@ the Lisp's. While the Lisp is :NAMING, it only turns names into symbols.")
                            '("HOME" "PATH" "LANG" "LC_" "TMP" "XDG_" "SBCL_" "QLOT" "ASDF_"
                              "CL_" "SOURCE_DATE_EPOCH")))))
     (note-query :variable (coerce name '(simple-array character (*)))))
-  (funcall original name))
+  (let ((*running* nil))
+    (funcall original name)))
 
 (defun file-hook (kind)
   (lambda (original file &rest keys)
@@ -36,15 +31,15 @@ the Lisp's. While the Lisp is :NAMING, it only turns names into symbols.")
                      (ignore-errors (funcall (if (eq kind :listing) #'namestring #'native) (merge-pathnames file)))))
           (direction (getf keys :direction :input)))
       (when name
-        (unless (member direction '(:output :io)) (flag :files))
         (cond ((eq *running* :load)
                (push (cons (case direction ((:output :io) :written) (:probe :exists) (t kind)) name)
                      (tracer-files *tracer*)))
               ((member direction '(:output :io)) (push name *written*))
               ((or (member name *written* :test #'string=)
                    (library-path-p (portable-path name))
-                   (uiop:string-prefix-p "/proc/" name)))
-              ((uiop:string-prefix-p "/dev/" name) (flag :chance))
+                   (string= name "/dev/null")))
+              ((some (lambda (start) (uiop:string-prefix-p start name)) '("/dev/" "/proc/" "/sys/"))
+               (note-outside (format nil "reads `~A`" name)))
               (t (note-query (if (eq direction :probe) :exists kind) (portable-path name)))))
       (let ((*running* nil))
         (apply original file keys)))))
@@ -56,9 +51,17 @@ the Lisp's. While the Lisp is :NAMING, it only turns names into symbols.")
     (let ((*running* nil))
       (apply original arguments))))
 
+(defun trace-compiler (original &rest arguments)
+  "It reads the clock for no purpose of its caller's."
+  (let ((*running* (and *running* :compiler)))
+    (apply original arguments)))
+
 (defun machine-hooks ()
   "Each as (FUNCTION-NAME . HOOK)."
-  (remove nil `((,(second (assoc :feature-test *compiler-hooks*)) . trace-feature-test)
+  (remove nil `(,@(loop for event in '(:compile-in-memory :keep-own-time)
+                        append (loop for name in (rest (assoc event *compiler-hooks*))
+                                     collect (cons name 'trace-compiler)))
+                (,(second (assoc :feature-test *compiler-hooks*)) . trace-feature-test)
                 (sb-ext:posix-getenv . trace-getenv)
                 (,(uiop:find-symbol* '#:getenv '#:sb-posix nil) . trace-getenv)
                 (sb-ext:posix-environ . ,(query-hook :environment))
@@ -69,19 +72,36 @@ the Lisp's. While the Lisp is :NAMING, it only turns names into symbols.")
                 (directory . ,(file-hook :listing)))
           :key #'car))
 
+(defun call-hook (hook original arguments)
+  (flet ((as-before (&rest arguments)
+           (declare (dynamic-extent arguments))
+           (as-others-code (apply original arguments))))
+    (declare (dynamic-extent #'as-before))
+    (as-own-code (*on-tracer-failure*)
+      (apply hook #'as-before arguments))))
+
 (defun install-tracing (hooks)
   "Wraps the functions that HOOKS name. They cost a little until REMOVE-TRACING."
-  ;; The first call reads files, which a hook must not see.
-  (let ((*tracer* nil)) (portable-path "/"))
+  (watch-c-calls 'note-c-names)
   (loop for (name . designator) in hooks
         do (let ((hook (coerce designator 'function)))
              (wrap name 'tracing (lambda (original &rest arguments)
                                    (declare (dynamic-extent arguments))
-                                   (if *tracer* (apply hook original arguments) (apply original arguments)))))))
+                                   (if (and *tracer* (not (own-code-running-p)))
+                                       (call-hook hook original arguments)
+                                       (apply original arguments)))))))
+
+(defun outside-hooks ()
+  (loop for (name . phrase) in (calls-in *outside-calls*)
+        collect (let ((phrase phrase))
+                  (cons name (lambda (original &rest arguments)
+                               (when (as-others-code (library-asks-p)) (note-outside phrase))
+                               (apply original arguments))))))
 
 (defun call-tracing-load (load)
-  "Calls LOAD, and returns a tracer with the queries, the files and the features that the machine was asked for."
-  (install-tracing (machine-hooks))
+  "Calls LOAD, and returns a tracer with all that the machine was asked for."
+  (install-tracing (append (machine-hooks) (outside-hooks)))
   (let ((*tracer* (make-tracer)) (*running* :load) (*ignores-machine-p* nil))
-    (funcall load)
+    (as-others-code (funcall load))
+    (setf (tracer-c-names *tracer*) (union (take-unwatched-c-names) (tracer-c-names *tracer*) :test #'string=))
     *tracer*))

@@ -66,9 +66,15 @@ Which properties of a built-in symbol count is known only at the end."
   "Whether QUERY is about the machine, and not about the Lisp."
   (and (member (first query) '(:variable :environment :machine :exists :content :listing)) t))
 
+(defun incomparable-acts (tracer)
+  "A phrase for each thing that the compilation has learnt and that another Lisp could not compare."
+  (append (remove +own-path+ (reverse (tracer-outside tracer)))
+          (loop for name in (sort (copy-list (tracer-c-names tracer)) #'string<)
+                collect (if (string= name "?") "calls C" (format nil "calls `~A` in C" name)))))
+
 (defun reads-own-path-p (tracer)
-  "Whether the file's code has looked at its own path, other than to find a file."
-  (and (flagged-p :own-path tracer) (not (flagged-p :files tracer))))
+  "Whether the compilation has looked at a path of this checkout, other than to open a file."
+  (and (member +own-path+ (tracer-outside tracer)) t))
 
 (defun unrecordable-act (tracer)
   "A phrase for something that the compilation has done and that no record can show or repeat, or NIL."
@@ -77,14 +83,14 @@ Which properties of a built-in symbol count is known only at the end."
          "draws from a library's random state")))
 
 (defun changed-symbols (tracer)
-  "Those that the compilation has read and changed, each as (SYMBOL ASPECTS NEW-P REPEATABLE-P).
-NEW-P says that it meant nothing. No other Lisp must repeat a first value that can be from the clock or from chance."
+  "Those that the compilation has read and changed, each as (SYMBOL ASPECTS NEW-P).
+NEW-P says that it meant nothing."
   (loop for (symbol . sighting) in (entries (tracer-symbols tracer))
         for hashes = (sighting-hashes sighting)
         for aspects = (loop for (aspect hash) on hashes by #'cddr
                             when (and (logtest aspect (read-aspects sighting tracer))
-                                      (not (eql hash (ignore-errors (aspect-hash symbol aspect)))))
+                                      (not (eql hash (aspect-hash symbol aspect))))
                               sum aspect)
         for new-p = (loop for (nil hash) on hashes by #'cddr always (eql hash 0))
         when (and (symbol-package symbol) (plusp aspects))
-          collect (list symbol aspects new-p (not (and new-p (flagged-p :chance tracer))))))
+          collect (list symbol aspects new-p)))

@@ -34,10 +34,6 @@
               do (reach-object function))
       (search-unvisited))))
 
-(defun file-text (file)
-  (let ((octets (read-octets (native file))))
-    (and octets (text-between octets 0 (length octets)))))
-
 (defun note-stream-syntax (stream)
   "A stream may be read many times, so a file is searched only once, and a long string is taken to hold anything."
   (let ((string (string-of-stream stream)))
@@ -46,7 +42,7 @@
           (t (note-syntax (let ((*tracer* nil)) (ignore-errors (file-text (pathname stream)))))))))
 
 (defun trace-read (original &rest arguments)
-  (cond ((member *running* '(:macro :eval))
+  (cond ((member *running* '(:macro :eval :compiler))
          (note-stream-syntax (first arguments))
          (let ((values (multiple-value-list (apply original arguments))))
            ;; A library may do anything with what it has read.
@@ -59,6 +55,7 @@
 
 (defun trace-print (original object stream)
   (when (library-running-p)
+    (when (and (pathnamep object) (checkout-path-p object)) (note-outside +own-path+))
     (let ((name-p (typep object '(or symbol string character number))))
       (dolist (variable (if name-p *name-printer-variables* *printer-variables*))
         (note-aspects variable +value+))

@@ -3,51 +3,6 @@
 
 (in-package #:qlot-loader/tracing)
 
-(defstruct (tracer (:constructor make-tracer ()) (:copier nil) (:predicate nil))
-  (symbols (make-hash-table :test 'eq))       ; A SIGHTING for each.
-  (missing (make-hash-table :test 'equal))    ; Each (PACKAGE-NAME . NAME) that was looked for in vain.
-  (functions (make-hash-table :test 'eq))     ; Those that were searched for what they reach.
-  (queries (make-hash-table :test 'equal))    ; The answer to each.
-  (words (make-hash-table :test 'equal))      ; The names and strings that could be compared with a feature.
-  (built-ins (make-hash-table :test 'eq))     ; The symbols of the Lisp and of ASDF that were met.
-  (generators '())                            ; Each random state that was reached, with a copy from that time.
-  (tested-features '())
-  (files '())                                 ; In a load, each that was used, as (HOW . NATIVE-NAME).
-  (features *features*)
-  (modules *modules*)
-  (readtable *readtable*)
-  (syntax (make-hash-table :test 'equal))     ; The characters, pairs and streams that were read.
-  (packages (list-all-packages))
-  (unvisited '())
-  (traps (make-hash-table :test 'eq))         ; For each generic function that is watched, its symbol and its trap.
-  digest
-  (stamp 0)
-  (flags '()))
-
-(defstruct (sighting (:constructor make-sighting (hashes properties value)) (:copier nil) (:predicate nil))
-  hashes                                ; A plist from each aspect to its first hash.
-  properties                            ; The first hash of each, for a built-in symbol.
-  value                                 ; The first IDENTITY-OF-VALUE.
-  (aspects 0)                           ; Those that were read.
-  (stamp nil)                           ; Of the last form that held the symbol. NIL if none did.
-  (uncalled-p nil)                      ; Whether it is a generic function that could have been called, and was not.
-  (named-in-call-p nil)
-  (constant-p nil))                     ; Whether code that can have run holds it.
-
-(defvar *tracer* nil "That of the compilation that this thread is in.")
-(defvar *ignores-machine-p* nil "True while a part of ASDF is compiled.")
-(defvar *too-late-to-watch-p* nil "True while code is searched that may have run already.")
-
-(defun entries (table)
-  "Each as (KEY . VALUE). A loop over a table takes far longer to compile than one over a list."
-  (loop for key being the hash-keys of table using (hash-value value) collect (cons key value)))
-
-(defun flag (name)
-  (pushnew name (tracer-flags *tracer*)))
-
-(defun flagged-p (name tracer)
-  (and (member name (tracer-flags tracer)) t))
-
 (defun note-word (text)
   (when (and (< 0 (length text) 60) (not (find #\Space text)))
     (setf (gethash text (tracer-words *tracer*)) t)))
@@ -61,7 +16,8 @@
   "They count for code that names them or prints. The variables that count for every file are in SETTINGS.")
 
 (defparameter *process-variables*
-  '(*default-pathname-defaults* sb-ext:*posix-argv* uiop:*command-line-arguments* asdf:*central-registry*)
+  '(*default-pathname-defaults* *debugger-hook* *break-on-signals* *read-suppress* sb-ext:*posix-argv*
+    uiop:*command-line-arguments* asdf:*central-registry*)
   "Likewise, but not for ASDF's own code.")
 
 (defun counts-as-variable-p (symbol)
@@ -76,12 +32,12 @@
 
 (defun first-sighting (symbol)
   (let* ((*on-reach* nil) (*tracer* nil)
-         (properties (and (symbol-plist symbol) (built-in-symbol-p symbol) (ignore-errors (property-hashes symbol)))))
+         (properties (and (symbol-plist symbol) (built-in-symbol-p symbol) (property-hashes symbol))))
     (make-sighting (loop for aspect in (aspects-that-can-count symbol)
                          collect aspect
                          collect (if (and properties (= aspect +properties+))
                                      (combine-properties properties)
-                                     (or (ignore-errors (aspect-hash symbol aspect)) 1)))
+                                     (aspect-hash symbol aspect)))
                    properties
                    (and (not (built-in-symbol-p symbol)) (identity-of-value symbol)))))
 
@@ -103,11 +59,9 @@
   (setf (gethash symbol (tracer-built-ins *tracer*)) t))
 
 (defparameter *flags-of-built-ins*
-  `((:chance ,@*chance-functions*)
-    (:walks ,@(rest (assoc :walk-to-symbol *compiler-hooks*)))
+  `((:walks ,@(rest (assoc :walk-to-symbol *compiler-hooks*)))
     (:features *features* uiop:featurep)
     (:feature-list *features*)
-    (:own-path *compile-file-truename* *compile-file-pathname* uiop:current-lisp-file-pathname)
     (:subclasses sb-mop:class-direct-subclasses)
     (:classes make-instance make-condition allocate-instance sb-mop:class-direct-slots sb-mop:class-slots
      sb-mop:class-direct-default-initargs sb-mop:class-default-initargs)
@@ -124,6 +78,7 @@
   (when (counts-as-variable-p symbol) (note-aspects symbol +value+))
   (when (keywordp symbol) (note-aspects symbol (logior +definition+ +function+ +class+)))
   (when (and (eq symbol '*modules*) (eq how :variable)) (flag :modules))
+  (unless (keywordp symbol) (watch-outside-call symbol))
   (when (eq symbol 'gentemp) (sighting *gentemp-counter-name*)))
 
 (defun reach (name how)
@@ -131,8 +86,11 @@
 :OPERATOR for the head of a list in a form, which may as well be a variable that is being bound."
   (let ((symbol (without-setf name))
         (mentioned (logior +definition+ +properties+)))
+    (case how
+      (:opaque (note-opaque name))
+      (:features (note-user-of-features name)))
     (typecase name
-      (string (note-word name))
+      (string (unless (eq how :opaque) (note-word name)))
       (random-state (unless (assoc name (tracer-generators *tracer*))
                       (push (cons name (make-random-state name)) (tracer-generators *tracer*)))))
     (when (and (symbolp symbol) (symbol-package symbol))
@@ -168,7 +126,7 @@
 (defun note-called (symbol)
   (setf (sighting-uncalled-p (sighting symbol)) nil)
   (let ((*on-reach* #'reach))
-    (ignore-errors (aspect-hash symbol +function+))))
+    (aspect-hash symbol +function+)))
 
 (defun watch-for-calls (symbol functions)
   "Unrelated libraries add methods to the same generic function, so one counts only if it is really called."
@@ -180,7 +138,8 @@
           (flet ((spring ()
                    ;; Another thread only removes the trap, and the call is noted at the end.
                    (cond ((not (eq thread sb-thread:*current-thread*)))
-                         ((eq *tracer* tracer) (note-called symbol) (search-unvisited) t))))
+                         ((eq *tracer* tracer)
+                          (as-own-code (*on-tracer-failure*) (note-called symbol) (search-unvisited) t)))))
             (setf (gethash function (tracer-traps tracer)) (cons symbol (trap-next-call function #'spring))))))))
 
 (defun remove-traps ()
@@ -202,12 +161,12 @@
                        ;; Only data leads here, from code that is unlikely to have run.
                        ((and generic (not (named-by-code-p (sighting symbol))))
                         (setf (sighting-uncalled-p (sighting symbol)) t))
-                       (t (ignore-errors (aspect-hash symbol aspect)))))))))
+                       (t (aspect-hash symbol aspect))))))))
 
 (defun reach-after-call (name)
   "For a function that has run already, so that it is too late to watch the generic functions behind it."
   (search-unvisited)
-  (let ((*too-late-to-watch-p* t))
+  (let ((*too-late-to-watch-p* t) (*code-has-run-p* t))
     (reach name :call)
     (search-unvisited)))
 
@@ -215,7 +174,7 @@
   "For a function that is about to run, or an object that the compiler is given."
   (unless (shiftf (gethash object (tracer-functions *tracer*)) t)
     (let ((*on-reach* #'reach))
-      (ignore-errors (hash-of object)))))
+      (hash-of object))))
 
 (defun note-query (&rest query)
   (let ((tracer *tracer*) (*tracer* nil) (*on-reach* nil))
@@ -256,10 +215,6 @@ count only if some code can look those up."
                              when (logtest more (lognot aspects)) collect (cons symbol more))))
           (unless widened (return))
           (loop for (symbol . more) in widened do (note-aspects symbol more)))))
-
-(defun word-list (words)
-  (format nil " ~{~A ~}" (loop for (word next) on (sort (mapcar #'string-upcase words) #'string<)
-                               unless (equal word next) collect word)))
 
 (defun note-unseen-calls ()
   (let ((missed (remove-traps)))

@@ -38,6 +38,13 @@
   "Whether the action compiles a Lisp file."
   (and (typep operation 'asdf:compile-op) (typep component 'asdf:cl-source-file)))
 
+(defun source-files (component)
+  "The Lisp files at or below COMPONENT that this Lisp compiles."
+  (when (asdf/action:action-valid-p (asdf:make-operation 'asdf:compile-op) component)
+    (typecase component
+      (asdf:cl-source-file (list component))
+      (asdf:parent-component (mapcan #'source-files (asdf:component-children component))))))
+
 (defun source-of (file)
   "The pathname that the compiler is given for the component FILE."
   (or (first (asdf:input-files (asdf:make-operation 'asdf:compile-op) file)) (asdf:component-pathname file)))
@@ -46,8 +53,3 @@
   "The native name of the compiled form of the component FILE, or NIL if it has none."
   (let ((output (first (asdf:output-files (asdf:make-operation 'asdf:compile-op) file))))
     (and output (native output))))
-
-(defun current-record (output)
-  "The record beside the compiled file OUTPUT, unless something has compiled that since."
-  (let* ((file (record-file output)) (date (file-date file)))
-    (and date (>= date (or (file-date output) (1+ date))) (read-record file))))

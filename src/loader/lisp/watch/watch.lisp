@@ -6,57 +6,34 @@
 (defvar *plan* nil "The innermost plan that ASDF is performing.")
 (defvar *plan-cleanups* '() "Functions to call when that plan ends.")
 (defvar *make-file* nil
-  "Set by the part \"session\". It gets a component, a function that has ASDF compile it, and whether this Lisp has
-loaded it before. Then come the old record, if that did not fit, and the inputs that had changed.")
+  "Set by the part \"session\". It gets a component, a function that has ASDF compile it, and a record to go by or NIL.")
+(defvar *on-system-loaded* nil "Set by the part \"session\". It gets each system that has been loaded.")
+(defvar *on-misfit* nil "If set, it gets each library's file that would be made again, and why. The file stays as it is.")
 (defvar *record-all-p* nil "If true, files from outside the store get a record too, as when compiling ahead of time.")
 (defvar *library-features* '() "The features that loading a library has pushed.")
 (defvar *loaded* '() "The names of the systems that were loaded under our eyes, the latest first.")
-(defvar *made* (make-hash-table :test 'equal)
-  "For each output that was made and not yet loaded, (RECORD . AFTER-LOAD).")
-(defvar *loaded-outputs* (make-hash-table :test 'equal))
-(defvar *remade* nil
-  "A list of a table, once there is one, of whether this plan has had to make each system, or one below it, again.")
-(defvar *not-compiled* '() "This system's files whose compiling leaves state behind, as (COMPONENT . RECORD).")
-
-(defun note-made (output record &optional after-load)
-  "Says that the compiled file OUTPUT fits this Lisp. If this Lisp has compiled it, AFTER-LOAD is a function to call
-once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in for compiling it."
-  (setf (gethash output *made*) (cons record after-load)))
 
 (defun end-plan ()
-  (mapc #'funcall (shiftf *plan-cleanups* '())))
+  (mapc #'if-possible (shiftf *plan-cleanups* '())))
 
 (defun watch-plan (original plan &rest keys)
-  (let ((*plan* plan) (*plan-cleanups* '()) (*remade* (or *remade* (list nil))))
+  (let ((outermost-p (not *plan*)) (*plan* plan) (*plan-cleanups* '()) (*remade* (or *remade* (list nil))))
     (unwind-protect (apply original plan keys)
-      (end-plan))))
+      (end-plan)
+      (when outermost-p (if-possible #'end-libraries-turn)))))
 
-(defun remade-p (system)
-  "ASDF made its plan before we knew, so it is up to us to compile what lies above."
-  (let ((table (first *remade*)))
-    (and table
-         (multiple-value-bind (remade-p known-p) (gethash system table)
-           (if known-p
-               remade-p
-               (setf (gethash system table) nil
-                     (gethash system table) (some #'remade-p (direct-needs system))))))))
+(defun make-file (component output compile &optional old-record)
+  (remhash output *made*)
+  (cond ((not (or *record-all-p* (library-p (asdf:component-system component))))
+         (delete-record output)
+         (funcall compile)
+         (note-made output nil))
+        (t (load-part "session")
+           (funcall *make-file* component compile old-record))))
 
-(defun note-remade (system)
-  (setf (gethash system (or (first *remade*) (setf (first *remade*) (make-hash-table :test 'eq)))) t))
-
-(defun make-file (component compile &optional record changed)
-  (let ((output (output-of component)))
-    (remhash output *made*)
-    (cond ((and output (or *record-all-p* (library-p (asdf:component-system component))) (try-parts "session"))
-           (funcall *make-file* component compile (gethash output *loaded-outputs*) record changed))
-          (t (when (and output (file-date (record-file output)))
-               (delete-file (sb-ext:parse-native-namestring (record-file output))))
-             (funcall compile)
-             (when output (note-made output nil))))))
-
-(defun remake-file (component output perform record changed)
+(defun remake-file (component output compile record)
   (let ((system (asdf:component-system component)) (date (file-date output)))
-    (make-file component (lambda () (funcall perform (asdf:make-operation 'asdf:compile-op))) record changed)
+    (make-file component output compile (and (not (remade-p system)) record))
     (cond ((and record date (not (remade-p system))
                 (let ((new (car (gethash output *made*))))
                   (and new (equal (record-id record) (record-id new)))))
@@ -65,52 +42,83 @@ once it is loaded. Otherwise the effects of its RECORD, if it has one, stand in 
            (asdf/action:mark-operation-done (asdf:make-operation 'asdf:compile-op) component))
           (t (note-remade system)))))
 
-(defun ensure-fitting (component output perform)
-  "PERFORM has ASDF perform an action."
+(defun ensure-fitting (component output compile)
   (let* ((system (asdf:component-system component))
          (record (current-record output))
          ;; What is loaded a second time meets its own definitions.
-         (changed (and record (not (gethash output *loaded-outputs*)) (changed-inputs record component))))
-    (if (or changed (remade-p system) (and (null record) (library-p system)))
-        (remake-file component output perform record changed)
-        (note-made output record))))
+         (changed (and record (not (loaded-before-p output)) (changed-inputs record component))))
+    (cond ((not (or changed (remade-p system) (and (null record) (library-p system)))) (note-made output record))
+          ((and changed *on-misfit*) (funcall *on-misfit* component changed) (note-made output record))
+          (t (remake-file component output compile record)))))
 
-(defun load-file (component perform)
-  (let ((output (output-of component)))
-    (when (and output (not (gethash output *made*)))
-      (ensure-fitting component output perform))
-    (destructuring-bind (record . after-load) (gethash output *made* '(nil))
-      (remhash output *made*)
-      (note-file-id (source-of component) (and record (record-id record)))
-      (funcall perform)
+(defun load-file (component output compile load)
+  (unless (gethash output *made*)
+    (ensure-fitting component output compile))
+  (destructuring-bind (record . after-load) (gethash output *made* '(nil))
+    (note-file-id (source-of component) (and record (record-id record)))
+    (when (and record (not after-load)) (if-possible (lambda () (account-for-check output record))))
+    (unwind-protect (funcall load)
+      (remhash output *made*))
+    (let ((again-p (shiftf (gethash output *loaded-outputs*) t)))
       (cond (after-load (funcall after-load))
-            ((gethash output *loaded-outputs*)) ; What compiling it does is done already, and may have been built on.
+            (again-p)                   ; What compiling it does is done already, and may have been built on.
             (record (apply-effects (record-effects record))
                     (when (record-leaves-state-p record)
-                      (push (cons component record) *not-compiled*))))
-      (setf (gethash output *loaded-outputs*) t))))
+                      (push (cons component record) *not-compiled*)))))))
 
-(defvar *on-system-loaded* nil "Set by the part \"session\". It gets each system that has been loaded.")
+(defun once (perform operation)
+  "A function that has ASDF perform OPERATION, unless it has done so."
+  (let ((done-p nil))
+    (lambda ()
+      (unless (shiftf done-p t)
+        (as-others-code (funcall perform operation))))))
 
-(defun watch-action (operation component perform)
-  (let ((system (asdf:component-system component)) (features *features*))
-    (cond ((or (not (typep component 'asdf:cl-source-file)) (not *plan*) (built-in-p system))
-           (funcall perform))
-          ((typep operation 'asdf:compile-op) (make-file component perform))
-          ((typep operation 'asdf:load-op) (load-file component perform))
-          (t (funcall perform)))
-    (when (and (not (eq features *features*)) (not (typep operation 'asdf:define-op)) (library-p system))
-      (setf *library-features* (union *library-features* (set-difference *features* features))))
+(defun watch-file (operation component output perform)
+  (let* ((system (asdf:component-system component))
+         (compiling-p (typep operation 'asdf:compile-op))
+         (compile (once perform (if compiling-p operation (asdf:make-operation 'asdf:compile-op))))
+         (load (once perform operation)))
+    (flet ((unwatched (&optional condition)
+             (when condition (leave-to-asdf system condition))
+             (perform-unwatched operation component compile load)))
+      (if (reason-left-to-asdf system)
+          (unwatched)
+          (call-contained (lambda ()
+                            (if (library-p system) (begin-libraries-turn) (end-libraries-turn))
+                            (if compiling-p
+                                (make-file component output compile)
+                                (load-file component output compile load)))
+                          #'unwatched)))))
+
+(defun note-action (operation component features-before)
+  (let ((system (asdf:component-system component)))
+    (when (and (not (eq features-before *features*)) (not (typep operation 'asdf:define-op)) (library-p system))
+      (setf *library-features* (union *library-features* (set-difference *features* features-before))))
     (when (and (eq component system) (typep operation 'asdf:load-op))
       (push (asdf:component-name system) *loaded*)
       (setf *not-compiled* '())
-      (when *on-system-loaded* (funcall *on-system-loaded* system)))
+      (when *on-system-loaded* (funcall *on-system-loaded* system))
+      (when (and *plan* (library-p system) (remade-p system)) (join-again system)))))
+
+(defun watch-action (operation component perform)
+  (let* ((features *features*)
+         (system (asdf:component-system component))
+         (output (and *plan* (typep component 'asdf:cl-source-file) (typep operation '(or asdf:compile-op asdf:load-op))
+                      (if-possible (lambda () (and (not (built-in-p system)) (output-of component)))))))
+    (cond (output (watch-file operation component output perform))
+          (t (if-possible (lambda () (unless (or (built-in-p system) (library-p system)) (end-libraries-turn))))
+             (funcall perform)))
+    (if-possible (lambda () (note-action operation component features)))
     ;; A newer ASDF may just have been loaded.
-    (wrap 'asdf:perform-plan 'watch #'watch-plan)))
+    (wrap-asdf)))
+
+(defun wrap-asdf ()
+  (wrap 'asdf:perform-plan 'watch #'watch-plan)
+  (wrap 'asdf:component-depends-on 'watch #'load-before-joining))
 
 (defun install-hooks ()
   "Starts following ASDF's plans."
-  (wrap 'asdf:perform-plan 'watch #'watch-plan)
+  (wrap-asdf)
   (follow-actions 'watch #'watch-action :outermost t))
 
 ;;; A program is saved within a plan, which then never ends.

@@ -50,6 +50,7 @@ for one job needs no such care."
   (let* ((output (output-of component))
          (record (and output (read-record (record-file output)))))
     (note-file-id (source-of component) (and record (record-id record)))
+    (note-loaded-source (source-of component) record)
     (funcall perform)
     (when record (apply-effects (record-effects record)))))
 
@@ -57,7 +58,8 @@ for one job needs no such care."
   (let* ((system (asdf:component-system component))
          (name (asdf:component-name system))
          (defining-p (typep operation 'asdf:define-op))
-         (*acting* (and (not defining-p) name))
+         (*acting* name)
+         (*compiling-p* (and *compiling-p* (equal name *target*)))
          (*tracer* nil))
     (cond ((or defining-p (built-in-p system)) (funcall perform))
           ((not (gethash name *systems*)) (refuse "it loads the system `~A`, which it does not depend on" name))
