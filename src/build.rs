@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 const FOLDER: &str = "src/loader/lisp";
 const PART_PREFIX: &str = "qlot-loader/";
 /// The parts that decide what a worker makes of a system, and what its records mean.
-const RECORDING_PARTS: [&str; 5] = ["sbcl", "inputs", "tracing", "clean", "worker"];
+const RECORDING_PARTS: [&str; 4] = ["sbcl", "inputs", "tracing", "worker"];
 
 /// A system `qlot-loader/NAME`.
 struct Part {
@@ -43,7 +43,9 @@ fn main() {
         .filter(|(name, _)| is_recording(name))
         .collect();
     let record_revision = short_hash(&format!("{recording:?}"));
-    let setup = setup.replace("@REVISION@", &revision);
+    let setup = setup
+        .replace("@REVISION@", &revision)
+        .replace("@RECORD_REVISION@", &record_revision);
     for (_, text) in &mut files {
         *text = text.replace("@RECORD_REVISION@", &record_revision);
     }

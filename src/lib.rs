@@ -1,7 +1,7 @@
 //! A project-local dependency installer for Common Lisp.
 //!
 //! The product is the `qlot` command. Each module may use only those listed after it:
-//! `cli`, `commands`, `install`, `image`, `compile`, `store`, `loader`, `resolve`,
+//! `cli`, `commands`, `install`, `image`, `compile`, `runtime`, `store`, `loader`, `resolve`,
 //! `sources`, `project`, `lisp`, `cache`, `archive`, `net`, `base`.
 
 #![deny(clippy::print_stdout, clippy::print_stderr)]
@@ -23,6 +23,7 @@ mod loader;
 mod net;
 mod project;
 mod resolve;
+mod runtime;
 mod sources;
 mod store;
 

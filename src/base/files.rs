@@ -91,8 +91,12 @@ pub fn write_new(path: &Path, bytes: &[u8], executable: bool) -> io::Result<()> 
 
 /// Replaces a file in one step. Not for data that must outlive a power cut.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    write_whole_with_mode(path, bytes, false)
+}
+
+pub fn write_whole_with_mode(path: &Path, bytes: &[u8], executable: bool) -> io::Result<()> {
     let temporary = temporary_beside(path);
-    write_new(&temporary, bytes, false)
+    write_new(&temporary, bytes, executable)
         .and_then(|()| rename(&temporary, path))
         .inspect_err(|_| {
             let _ = fs::remove_file(&temporary);

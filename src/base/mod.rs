@@ -1,5 +1,6 @@
 //! Small pieces that every other module uses.
 
+pub mod child;
 pub mod digest;
 pub mod error;
 pub mod files;

@@ -37,7 +37,8 @@ pub fn clean(base: &Path, reporter: &dyn Reporter) -> Result<u64> {
     })
 }
 
-/// Removes what has been unused for `max_age`, leftovers of killed runs, and trees that no store links to.
+/// Removes what has been unused for `max_age`, leftovers of killed runs, images of checkouts that are gone, and
+/// trees that no store links to.
 pub fn prune(
     base: &Path,
     max_age: Duration,
@@ -58,6 +59,10 @@ pub fn prune(
                 .into_iter()
                 .flat_map(entries)
                 .filter(|path| !is_recent(path)),
+        );
+        chosen.extend(
+            (entries(IMAGES).into_iter())
+                .filter(|path| is_recent(path) && super::are_images_of_nothing(path)),
         );
         let mut linked = HashSet::new();
         for record in entries(STORES) {

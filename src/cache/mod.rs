@@ -252,6 +252,15 @@ pub fn images_folder(base: &Path) -> PathBuf {
     base.join(VERSION).join(IMAGES)
 }
 
+/// In a project's folder of images, the file with the path of that project.
+pub const IMAGE_OWNER: &str = "project";
+
+/// Whether the checkout is gone that the images in `folder` were made for.
+pub fn are_images_of_nothing(folder: &Path) -> bool {
+    let owner = std::fs::read(folder.join(IMAGE_OWNER));
+    owner.is_ok_and(|bytes| matches!(platform::path_from_bytes(&bytes).try_exists(), Ok(false)))
+}
+
 fn make_scratch(root: &Path) -> io::Result<TempDir> {
     fs::create_dir_all(root.join(SCRATCH))?;
     for (name, content) in [("CACHEDIR.TAG", TAG), (".gitignore", "*\n")] {

@@ -355,6 +355,11 @@ pub enum LoaderCommand {
         lisp: u32,
         scratch: PathBuf,
     },
+    /// Become SBCL, with the loader in this folder
+    Sbcl {
+        loader: PathBuf,
+        arguments: Vec<OsString>,
+    },
     /// Write the system `qlot` to a folder
     Package {
         folder: PathBuf,

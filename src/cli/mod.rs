@@ -19,8 +19,8 @@ use self::output::Output;
 use self::terminal::Terminal;
 use crate::base::{Error, Result};
 use crate::commands::{self, Context, reports};
-use crate::loader::guard;
 use crate::resolve::ReleaseId;
+use crate::runtime::{self, guard};
 
 const WRONG_USAGE: u8 = 2;
 
@@ -79,7 +79,7 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
                 reinstall,
             };
             match compile {
-                true => output.show(&commands::install::and_compile(context, &options)?),
+                true => output.show(&commands::compile::after_install(context, &options)?),
                 false => output.show(&commands::install::run(context, &options)?),
             }
         }
@@ -205,6 +205,9 @@ fn serve_loader(command: LoaderCommand, context: &Context, output: &Output) -> R
             })
         }
         LoaderCommand::Guard { lisp, scratch } => guard::watch(lisp, &scratch),
+        LoaderCommand::Sbcl { loader, arguments } => {
+            Err(runtime::sbcl_with_loader(&loader, &arguments)?.become_process())
+        }
         LoaderCommand::Package { folder } => commands::loader::write_package(&folder),
         LoaderCommand::Gunzip { from, to } => commands::loader::gunzip(&from, &to),
         LoaderCommand::Unpack { archive, folder } => {

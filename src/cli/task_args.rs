@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::commands::task::LispOutput;
 use crate::commands::{build, test};
+use crate::runtime::Output;
 
 #[derive(Args)]
 pub struct Testing {
@@ -38,8 +38,8 @@ impl Testing {
             systems: self.systems,
             coverage: self.coverage,
             output: match as_json {
-                true => LispOutput::Stderr,
-                false => LispOutput::Stdout,
+                true => Output::Stderr,
+                false => Output::Stdout,
             },
         }
     }

@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 use fs_err as fs;
 use serde::{Deserialize, Serialize};
 
-use super::task::failure::{Failure, Kind};
-use super::task::{InitFile, LispOutput, Run, Start, Task};
+use super::task::{Start, Task};
 use super::{Context, Summary};
 use crate::base::{Error, Result, files, platform};
 use crate::loader::entry_points;
 use crate::resolve::is_auxiliary;
+use crate::runtime::failure::{Cause, Failure};
+use crate::runtime::{InitFile, Output, Run};
 
 pub struct Options {
     pub system: Option<String>,
@@ -54,7 +55,7 @@ enum Event {
 
 pub fn run(context: &Context, options: &Options) -> Result<Built> {
     let output = options.output.as_deref().map(checked_output).transpose()?;
-    let (task, install) = Task::prepare(context)?;
+    let (mut task, install) = Task::after_install(context)?;
     let primary_systems = task.definitions.asd_files.keys();
     let wanted = Wanted {
         system: options.system.as_ref().map(|name| name.to_lowercase()),
@@ -67,7 +68,7 @@ pub fn run(context: &Context, options: &Options) -> Result<Built> {
         compress: options.compress,
         staged: files::slashed(task.scratch.join("program")),
     };
-    let mut run = run_without_init_file(&task, &wanted)?;
+    let mut run = run_without_init_file(&mut task, &wanted)?;
 
     let (mut system, mut files) = (None, None);
     for event in std::mem::take(&mut run.events) {
@@ -98,19 +99,19 @@ pub fn run(context: &Context, options: &Options) -> Result<Built> {
     })
 }
 
-fn run_without_init_file(task: &Task, wanted: &Wanted) -> Result<Run<Event>> {
-    let start = |init_file| Start {
-        script: entry_points::build_script,
-        init_file,
-        output: LispOutput::Stderr,
+fn run_without_init_file(task: &mut Task, wanted: &Wanted) -> Result<Run<Event>> {
+    let start = Start {
+        entry: entry_points::BUILD,
+        init_file: InitFile::Skipped,
         image: None,
     };
-    let run = task.run(&start(InitFile::Skipped), wanted)?;
-    let mut unknown_lisps = run.failures.iter().filter(|f| f.kind == Kind::InitFile);
-    match unknown_lisps.find_map(|failure| failure.names.first()) {
-        Some(name) => task.run(&start(InitFile::SkippedAsIn(name)), wanted),
-        None => Ok(run),
-    }
+    let run = task.run(&start, wanted, Output::Stderr)?;
+    let mut unknown_lisps = run.failures.iter().filter(|f| f.kind == Cause::InitFile);
+    let Some(name) = unknown_lisps.find_map(|failure| failure.names.first()) else {
+        return Ok(run);
+    };
+    task.lisp = task.lisp.known_as(name);
+    task.run(&start, wanted, Output::Stderr)
 }
 
 /// A slip such as `--output main.lisp` must not cost that file.

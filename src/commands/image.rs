@@ -1,15 +1,12 @@
 //! Starting a command's Lisp from an image, where the user has chosen that.
 
-use std::path::Path;
-use std::process::Command;
-
 use super::Context;
 use super::roots::Roots;
 use crate::base::Result;
 use crate::image::{self, Request};
-use crate::loader::arguments::{self, SbclStart};
 use crate::project::Project;
 use crate::resolve::is_auxiliary;
+use crate::runtime::{Invocation, Kind, SbclStart};
 use crate::store::Store;
 
 #[derive(Clone, Copy)]
@@ -25,17 +22,16 @@ pub(super) fn if_chosen(
     project: &Project,
     store: &Store,
     purpose: Purpose,
-    command: Command,
-) -> Command {
+    command: Invocation,
+) -> Invocation {
     if !project.settings.uses_image {
         return command;
     }
-    let (reporter, program) = (&*context.reporter, Path::new(command.get_program()));
-    let start = SbclStart::of(&Vec::from_iter(command.get_args().map(Into::into)));
+    let (reporter, start) = (&*context.reporter, SbclStart::of(&command.arguments));
     let skip = |reason: &str| reporter.status("Starting", &format!("without an image, {reason}"));
-    if !arguments::is_sbcl(program) {
+    if command.kind() != Kind::Sbcl {
         // A setting is meant for the Lisps among all the commands that are run.
-        if context.flags.image || arguments::without_init_file(program).is_some() {
+        if context.flags.image || command.kind() != Kind::Unknown {
             skip("which only the command `sbcl` can use");
         }
     } else if cfg!(windows) {

@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::compile::{self, InstalledAndCompiled};
 use super::{Context, Summary};
 use crate::base::{Error, Result};
 use crate::install::{self, Installer, Request, Scope};
 use crate::project::{Project, QLFILE};
+use crate::store::Store;
 
 #[derive(Default)]
 pub struct Options {
@@ -19,39 +19,31 @@ pub fn run(context: &Context, options: &Options) -> Result<Summary> {
     install(context, &project(context, options)?, options)
 }
 
-/// `qlot install --compile`
-pub fn and_compile(context: &Context, options: &Options) -> Result<InstalledAndCompiled> {
-    let project = project(context, options)?;
-    Ok(InstalledAndCompiled {
-        install: install(context, &project, options)?,
-        compile: compile::in_project(context, &project, &[])?,
-    })
-}
-
 /// For a command that needs the libraries.
 pub(super) fn if_needed(context: &Context, project: &Project) -> Result<Summary> {
     install(context, project, &Options::default())
 }
 
-fn project(context: &Context, options: &Options) -> Result<Project> {
+pub(super) fn project(context: &Context, options: &Options) -> Result<Project> {
     match &options.path {
         Some(path) => Project::at(folder_of(path)?, &context.flags),
         None => context.project(),
     }
 }
 
-fn install(context: &Context, project: &Project, options: &Options) -> Result<Summary> {
+pub(super) fn install(context: &Context, project: &Project, options: &Options) -> Result<Summary> {
     let request = Request {
         scope: Scope::for_no_deps(options.no_deps),
         reinstall: options.reinstall,
         ..Request::default()
     };
-    if !options.reinstall
-        && let Some(summary) = install::unchanged(project, &request.scope, &*context.reporter)
-    {
-        return Ok(summary);
-    }
-    Installer::begin(project, &context.reporter)?.run(&request)
+    let unchanged = || install::unchanged(project, &request.scope, &*context.reporter);
+    let summary = match (!options.reinstall).then(unchanged).flatten() {
+        Some(summary) => summary,
+        None => Installer::begin(project, &context.reporter)?.run(&request)?,
+    };
+    Store::of(project).note_compile_setting(&project.settings);
+    Ok(summary)
 }
 
 fn folder_of(path: &Path) -> Result<&Path> {

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use super::Context;
 use crate::base::suggest::quoted;
 use crate::base::{Error, Result};
-use crate::install::{Installer, lacking, plan};
+use crate::install::{Installer, lacking, outdated, plan};
 use crate::lisp::{Definitions, is_system_file};
 use crate::project::{LOCK, Project};
+use crate::runtime::Environment;
 use crate::store::Store;
 use crate::store::libraries::Libraries;
 use crate::store::state::{State, fingerprint};
@@ -32,15 +33,36 @@ pub fn open_with_state(context: &Context) -> Result<(Project, Store, State)> {
     Ok((project, store, state))
 }
 
+/// For a program that is to see the store's libraries.
+pub fn environment(context: &Context, project: &Project, store: &Store) -> Result<Environment> {
+    if !store.setup_file().exists() {
+        return Err(Error::new(
+            format!("nothing is installed in `{}`", store.path.display()),
+            "run `qlot install`",
+        ));
+    }
+    if let Err(error) = outdated::renew_loader(store) {
+        let error = error.context("the store has the loader of another qlot");
+        let hint = "run `qlot install` as a user who may write there";
+        context.reporter.warn(&error.with_hint(hint));
+    }
+    store.note_compile_setting(&project.settings);
+    let (libraries, own_files) = (Libraries::read(store), project.lisp_files());
+    if !warn_if_behind(context, project, &libraries) {
+        warn_of_new_needs(context, project, store, &libraries, &own_files);
+    }
+    Environment::new(project, store, &libraries, own_files)
+}
+
 /// Returns whether it has warned.
-pub fn warn_if_behind(context: &Context, project: &Project, libraries: &Libraries) -> bool {
+fn warn_if_behind(context: &Context, project: &Project, libraries: &Libraries) -> bool {
     compare(project, libraries)
         .inspect_err(|warning| context.reporter.warn(warning))
         .is_err()
 }
 
 /// Only the project's `.asd` files are read, unless they need something else than at the last install.
-pub fn warn_of_new_needs(
+fn warn_of_new_needs(
     context: &Context,
     project: &Project,
     store: &Store,

@@ -9,7 +9,7 @@ use super::{Context, Summary};
 use crate::archive;
 use crate::base::digest::{Md5, Measuring};
 use crate::base::{Error, Result, files, platform};
-use crate::compile::{Audience, Server};
+use crate::compile::{Audience, Report, Server};
 use crate::install::{Installer, Request, Scope};
 use crate::net::{self, Net};
 use crate::project::Project;
@@ -46,9 +46,12 @@ pub fn compile(context: &Context, store: &Path) -> Result<()> {
         reporter: &context.reporter,
         audience: Audience::Client,
     };
-    // Such a Lisp just goes, and if we go first it compiles for itself.
-    let _ = server.serve(std::io::stdin(), &mut std::io::stdout());
-    Ok(())
+    // If we go first, the Lisp compiles for itself.
+    server.serve(
+        std::io::stdin(),
+        &mut std::io::stdout(),
+        &mut Report::default(),
+    )
 }
 
 fn project_of(context: &Context, store: &Path) -> Result<Project> {

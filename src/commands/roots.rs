@@ -1,7 +1,5 @@
 //! The systems whose libraries are compiled ahead of time, or put into an image.
 
-use std::path::PathBuf;
-
 use crate::base::Result;
 use crate::project::Project;
 use crate::resolve::{Group, is_auxiliary};
@@ -11,8 +9,6 @@ use crate::store::state::Installed;
 
 pub struct Roots {
     pub systems: Vec<String>,
-    /// The project's `.asd` files.
-    pub own_files: Vec<PathBuf>,
     /// Those among `systems` that only the sums speak for, since the project has no system yet.
     pub guesses: Vec<String>,
 }
@@ -50,16 +46,7 @@ impl Roots {
             );
             systems.extend(guesses.iter().cloned());
         }
-        let own_files = definitions
-            .asd_files
-            .values()
-            .map(|path| folder.path.join(path))
-            .collect();
-        Ok(Self {
-            systems,
-            own_files,
-            guesses,
-        })
+        Ok(Self { systems, guesses })
     }
 }
 

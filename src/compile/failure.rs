@@ -1,12 +1,16 @@
-//! Picks the cause of a failure out of all that a Lisp has printed.
+//! A system that `qlot compile` could not load.
 
-use std::path::PathBuf;
+use std::io::{Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use super::lisps::protocol::Failed;
 use crate::base::files;
 use crate::cache::Cache;
+use crate::runtime::{self, failure::Cause};
+
+/// The bytes at the end of a log that may show a cause.
+const END_OF_LOG: u64 = 2000;
 
 /// What comes before the name of a C library or header that is not installed, in the words of SBCL, CFFI and compilers.
 const MISSING_LIBRARY_MARKS: [&str; 5] = [
@@ -30,43 +34,43 @@ pub struct Failure {
 }
 
 impl Failure {
-    pub fn new(failed: Failed, cache: &Cache) -> Self {
-        let whole = format!("{}\n{}\n", failed.output, failed.error);
-        let log = cache
-            .log_path(&failed.system)
-            .filter(|path| files::write_whole(path, whole.as_bytes()).is_ok());
-        let complaints = match failed.error.to_lowercase().contains("compil") {
-            true => complaints(&failed.output),
-            false => String::new(),
-        };
-        let words = format!("{complaints}\n{}", failed.error).trim().to_owned();
+    /// `log` has all that the Lisp printed, and `root` is the project's folder.
+    pub fn new(
+        system: String,
+        failure: &runtime::Failure,
+        log: &Path,
+        root: &Path,
+        cache: &Cache,
+    ) -> Self {
+        let (mut words, last_words) = (failure.telling_lines().join("\n"), last_words(log));
         // A C compiler's words are not in the error that its failure leads to.
-        let last_lines: Vec<_> = failed.output.lines().rev().take(20).collect();
-        let missing_library =
-            missing_library(&words).or_else(|| missing_library(&last_lines.join("\n")));
+        let missing_library = missing_library(&words).or_else(|| missing_library(&last_words));
+        if failure.kind == Cause::EarlyEnd {
+            words = format!("{last_words}\nThe Lisp ended before its work was done, with {words}");
+        }
+        let keep = |kept: &PathBuf| {
+            files::create_parent(kept)
+                .and_then(|()| std::fs::copy(log, kept))
+                .is_ok()
+        };
         Self {
-            system: failed.system,
-            file: failed.file,
-            words,
+            log: cache.log_path(&system).filter(keep),
+            system,
+            file: failure.place.file.as_ref().map(|file| root.join(file)),
+            words: words.trim().to_owned(),
             missing_library,
-            log,
         }
     }
 }
 
-/// What the compiler said of the last file. Of SBCL's paragraphs, only those that can fail a compilation.
-fn complaints(output: &str) -> String {
-    let last_file = &output[output
-        .to_ascii_lowercase()
-        .rfind("; compiling ")
-        .unwrap_or(0)..];
-    let is_grave = |text: &&str| text.contains("caught ERROR") || text.contains("caught WARNING");
-    let grave: Vec<_> = last_file.split("\n\n").filter(is_grave).collect();
-    if grave.is_empty() {
-        last_file.to_owned()
-    } else {
-        grave.join("\n")
-    }
+pub fn last_words(log: &Path) -> String {
+    let mut bytes = Vec::new();
+    let _ = std::fs::File::open(log).and_then(|mut file| {
+        let start = file.metadata()?.len().saturating_sub(END_OF_LOG);
+        file.seek(SeekFrom::Start(start))?;
+        file.take(END_OF_LOG).read_to_end(&mut bytes)
+    });
+    String::from_utf8_lossy(&bytes).trim().to_owned()
 }
 
 fn missing_library(words: &str) -> Option<String> {

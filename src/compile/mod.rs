@@ -13,8 +13,8 @@ mod stored;
 mod team;
 mod verify;
 
-pub use self::failure::Failure;
-pub use self::lisps::protocol::{listen, to_lisp};
+pub use self::failure::{Failure, last_words};
+pub use self::lisps::protocol::Done;
 pub use self::report::Report;
 pub use self::server::{Audience, Server};
 #[cfg(fuzzing)]

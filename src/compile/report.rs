@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::failure::Failure;
-use super::lisps::protocol::CompiledFile;
+use super::lisps::protocol::{CompiledFile, Done};
 use super::team::Lookups;
 use super::verify::Verified;
 
@@ -52,7 +52,22 @@ pub struct Unshared {
 }
 
 impl Report {
-    pub(super) fn knows(&self, system: &str) -> bool {
+    /// Adds the systems that nothing had to be done for. `is_on` is the setting.
+    pub fn conclude(&mut self, mut done: Done, is_on: bool) {
+        done.systems.retain(|system| !self.knows(system));
+        match done.watched && done.trouble.is_none() && is_on {
+            true => self.up_to_date = done.systems,
+            false => self.left_to_asdf = done.systems,
+        }
+        self.files = done.files;
+    }
+
+    pub fn add_failure(&mut self, failure: Failure) {
+        self.forget(&failure.system);
+        self.failed.push(failure);
+    }
+
+    fn knows(&self, system: &str) -> bool {
         self.reused.iter().any(|name| name == system)
             || self
                 .compiled

@@ -1,28 +1,26 @@
 //! Serves one client until it goes: reads its messages and the workers', and hands them to the session.
 
 use std::cell::RefCell;
-use std::collections::VecDeque;
 use std::io::{Read, Write};
 use std::sync::Arc;
 use std::sync::mpsc::{Sender, channel};
 use std::time::Duration;
 
 use super::deciding::session::{MadeEntries, Session, Shared};
-use super::failure::Failure;
-use super::lisps::protocol::{self, Begin, Done, FromClient, FromWorker, Offer, ToClient};
+use super::lisps::protocol::{Begin, FromClient, FromWorker, Offer, ToClient};
 use super::lisps::workers::{self, WorkerId};
 use super::report::Report;
 use super::stored::contents::Library;
 use super::team::{Reader, Usage, VariableValues};
 use crate::base::redact::redact;
 use crate::base::reporter::{Progress, Reporter, Tally};
-use crate::base::{Error, Result, files, platform};
+use crate::base::{Result, files, platform};
 use crate::cache::Cache;
 use crate::project::Project;
+use crate::runtime::channel;
 use crate::store::Store;
 use crate::store::state::Installed;
 
-const LINES_KEPT: usize = 30;
 /// How often to look whether the team's cache has gone silent.
 const TICK: Duration = Duration::from_millis(500);
 /// A client reads only while it waits, so a message for each entry could fill its pipe.
@@ -30,8 +28,7 @@ const ENTRIES_A_MESSAGE: usize = 32;
 
 enum Event {
     Client(FromClient),
-    /// With the last of what else it printed.
-    ClientGone(String),
+    ClientGone,
     /// `None` when it has ended.
     Worker(WorkerId, Option<FromWorker>),
     /// The team's cache has answered.
@@ -56,16 +53,24 @@ pub struct Server<'a> {
 }
 
 impl Server<'_> {
-    /// Fails if the client goes without saying that it is done, as only that of `qlot compile` does.
+    /// Adds to `report` what becomes of each system, until the client goes.
     pub fn serve(
         &self,
         input: impl Read + Send + 'static,
         output: &mut dyn Write,
-    ) -> Result<Report> {
+        report: &mut Report,
+    ) -> Result<()> {
         let (sender, events) = channel();
-        listen_to_client(input, sender.clone());
+        let from_client = sender.clone();
+        std::thread::spawn(move || {
+            channel::listen(input, |message| {
+                drop(from_client.send(Event::Client(message)))
+            });
+            let _ = from_client.send(Event::ClientGone);
+        });
         let shared = self.shared(sender)?;
-        let mut conversation = Conversation::new(&shared, self.audience, output);
+        report.jobs = shared.jobs;
+        let mut conversation = Conversation::new(&shared, self.audience, output, report);
         loop {
             let event = match conversation.advance() {
                 true => events.try_recv().ok(),
@@ -73,13 +78,16 @@ impl Server<'_> {
                 false => events.recv().ok(),
             };
             match event {
-                Some(Event::Client(FromClient::Done(done))) => return Ok(conversation.finish(done)),
                 Some(Event::Client(message)) => conversation.hear_client(message),
                 Some(Event::Worker(id, message)) => conversation.hear_worker(id, message),
-                Some(Event::ClientGone(last_words)) => return Err(ended_early(&last_words)),
+                Some(Event::ClientGone) => break,
                 Some(Event::Team) | None => {}
             }
         }
+        drop(conversation);
+        let team = shared.team.as_ref();
+        report.team = team.map(|team| team.borrow_mut().take_lookups());
+        Ok(())
     }
 
     fn shared(&self, events: Sender<Event>) -> Result<Shared<'_>> {
@@ -124,15 +132,16 @@ struct Conversation<'a> {
     session: Option<Session<'a>>,
     tally: Option<Box<dyn Tally + 'a>>,
     fetching: Option<Box<dyn Tally + 'a>>,
-    report: Report,
+    report: &'a mut Report,
 }
 
 impl<'a> Conversation<'a> {
-    fn new(shared: &'a Shared<'a>, audience: Audience, client: &'a mut dyn Write) -> Self {
-        let report = Report {
-            jobs: shared.jobs,
-            ..Report::default()
-        };
+    fn new(
+        shared: &'a Shared<'a>,
+        audience: Audience,
+        client: &'a mut dyn Write,
+        report: &'a mut Report,
+    ) -> Self {
         Self {
             shared,
             audience,
@@ -154,7 +163,7 @@ impl<'a> Conversation<'a> {
         match (&mut self.tally, session.news()) {
             (Some(tally), Some(progress)) => tally.show(&progress),
             (None, Some(progress)) if !progress.active.is_empty() => {
-                protocol::say(
+                channel::say(
                     self.client,
                     &ToClient::Progress(format!("Compiling {progress}")),
                 );
@@ -180,7 +189,7 @@ impl<'a> Conversation<'a> {
             (Some(warning), Audience::Client) => {
                 let text = redact(&format!("warning: {warning}; {}", warning.hint()));
                 let text = text.replace(char::is_control, " ");
-                protocol::say(self.client, &ToClient::Warning(text));
+                channel::say(self.client, &ToClient::Warning(text));
             }
             (None, _) => {}
         }
@@ -198,7 +207,7 @@ impl<'a> Conversation<'a> {
                 .show(&progress),
             (Some(progress), Audience::Client) if progress.done % ENTRIES_A_MESSAGE == 0 => {
                 let message = ToClient::Progress(format!("Fetching {progress}"));
-                protocol::say(self.client, &message);
+                channel::say(self.client, &message);
             }
             // A full bar should go, but a log should not have its line again.
             (None, _) if reporter.is_interactive() => self.fetching = None,
@@ -222,21 +231,15 @@ impl<'a> Conversation<'a> {
             }
             FromClient::Identify(file) => {
                 let id = session.and_then(|session| session.identify(&file));
-                protocol::say(self.client, &ToClient::Id(id));
+                channel::say(self.client, &ToClient::Id(id));
             }
             FromClient::Finished(system) => {
-                session.map_or((), |session| session.finish(&system, &mut self.report))
+                session.map_or((), |session| session.finish(&system, self.report))
             }
-            FromClient::Failed(failed) => {
-                self.report.forget(&failed.system);
-                self.report
-                    .failed
-                    .push(Failure::new(failed, self.shared.cache));
-            }
-            FromClient::End(_) | FromClient::Done(_) => (self.session, self.tally) = (None, None),
+            FromClient::End(_) => (self.session, self.tally) = (None, None),
         }
         if !is_answered_later {
-            protocol::say(self.client, &ToClient::Offer(Offer::default()));
+            channel::say(self.client, &ToClient::Offer(Offer::default()));
         }
     }
 
@@ -260,46 +263,4 @@ impl<'a> Conversation<'a> {
             matches!(self.audience, Audience::Terminal).then(|| reporter.tally("Compiling"));
         self.session = Some(Session::new(self.shared, begin));
     }
-
-    fn finish(mut self, mut done: Done) -> Report {
-        done.systems.retain(|system| !self.report.knows(system));
-        if let Some(trouble) = &done.trouble {
-            let hint =
-                "the result is right, only slower; please report this with the Lisp's version";
-            let warning =
-                Error::new(trouble, hint).context("the loader had to leave compiling to ASDF");
-            self.shared.reporter.warn(&warning);
-        }
-        match done.watched && done.trouble.is_none() && self.shared.project.settings.compile.is_on {
-            true => self.report.up_to_date = done.systems,
-            false => self.report.left_to_asdf = done.systems,
-        }
-        let team = self.shared.team.as_ref();
-        self.report.team = team.map(|team| team.borrow_mut().take_lookups());
-        self.report.files = done.files;
-        self.report
-    }
-}
-
-fn ended_early(last_words: &str) -> Error {
-    let hint = "check that it starts, as with `qlot exec`, or name another with `--lisp`";
-    Error::new(last_words.trim(), hint).context("the Lisp ended before it had compiled everything")
-}
-
-fn listen_to_client(input: impl Read + Send + 'static, events: Sender<Event>) {
-    std::thread::spawn(move || {
-        let mut last_lines = VecDeque::new();
-        let overhear = |line: &str| {
-            if last_lines.len() == LINES_KEPT {
-                last_lines.pop_front();
-            }
-            last_lines.push_back(line.to_owned());
-        };
-        protocol::listen(
-            input,
-            |message| drop(events.send(Event::Client(message))),
-            overhear,
-        );
-        let _ = events.send(Event::ClientGone(last_lines.into_iter().collect()));
-    });
 }

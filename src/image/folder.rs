@@ -36,7 +36,8 @@ pub struct Survey {
 #[derive(Serialize, Deserialize)]
 pub struct Image {
     key: Sha256,
-    pub core: SeenFile,
+    /// `None` if a plain load is as quick.
+    pub core: Option<SeenFile>,
     pub exclusions: Vec<Exclusion>,
     inputs: Inputs,
 }
@@ -53,6 +54,10 @@ impl Folder {
             let hint = "delete that folder, or name another cache with `QLOT_CACHE_DIRECTORY`";
             Error::from(error).with_hint(hint)
         })?;
+        let owner = path.join(cache::IMAGE_OWNER);
+        if !owner.exists() {
+            files::write_whole(&owner, &platform::path_bytes(project))?;
+        }
         mark_used(&path);
         Ok(Self { path })
     }
@@ -93,19 +98,21 @@ impl Folder {
     }
 
     pub fn keep_image(&self, key: Sha256, saved: Saved) -> Result<Image> {
-        let core = self.path.join(format!("{:016x}.core", fastrand::u64(..)));
-        platform::make_file_private(&saved.core)?;
-        // After a power cut, the marks of a file that never reached the disk would still fit.
-        fs_err::File::open(&saved.core)?.sync_all()?;
-        files::rename(&saved.core, &core)?;
-        let path = core.with_extension("image");
+        let path = self.path.join(format!("{:016x}.image", fastrand::u64(..)));
+        let core = path.with_extension("core");
+        if let Some(written) = &saved.core {
+            platform::make_file_private(written)?;
+            // After a power cut, the marks of a file that never reached the disk would still fit.
+            fs_err::File::open(written)?.sync_all()?;
+            files::rename(written, &core)?;
+        }
         let image = Image {
             key,
-            core: SeenFile::of(core),
+            core: saved.core.map(|_| SeenFile::of(core.clone())),
             exclusions: saved.exclusions,
             inputs: saved.inputs,
         };
-        write(&path, &image).inspect_err(|_| drop(files::remove(&image.core.path)))?;
+        write(&path, &image).inspect_err(|_| drop(files::remove(&core)))?;
         Ok(image)
     }
 
@@ -113,7 +120,7 @@ impl Folder {
     pub fn remove_old(&self) {
         let may_fit_again = |path: &PathBuf| {
             read::<Image>(path).is_some_and(|mut image| {
-                image.core.compare().is_some() && image.inputs.compare_contents().is_ok()
+                image.compare_core().is_some() && image.inputs.compare_contents().is_ok()
             })
         };
         let (usable, outdated): (Vec<_>, Vec<_>) = self
@@ -126,7 +133,9 @@ impl Folder {
         let old = (images.filter(|path| unused_for(path) > SPARED_AFTER_USE))
             .chain(outdated)
             .chain(surveys)
-            .chain(projects.filter(|path| unused_for(path) > PROJECT_KEPT_UNUSED));
+            .chain(projects.filter(|path| {
+                unused_for(path) > PROJECT_KEPT_UNUSED || cache::are_images_of_nothing(path)
+            }));
         let cores = self.latest_first("core").into_iter();
         let undescribed = cores.filter(|core| !core.with_extension("image").exists());
         // Whatever stays is tried again the next time.
@@ -146,8 +155,14 @@ impl Image {
     fn compare(&mut self, request: &Request) -> std::result::Result<Likeness, String> {
         let inputs = self.inputs.compare(request);
         let inputs = inputs.map_err(|input| format!("since {input} has changed"))?;
-        let core = self.core.compare().ok_or("since the last one is damaged")?;
+        let core = self.compare_core().ok_or("since the last one is damaged")?;
         Ok(inputs.max(core))
+    }
+
+    fn compare_core(&mut self) -> Option<Likeness> {
+        self.core
+            .as_mut()
+            .map_or(Some(Likeness::Same), SeenFile::compare)
     }
 }
 

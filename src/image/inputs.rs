@@ -171,5 +171,7 @@ impl Inputs {
 }
 
 fn hash_variable(name: &str, request: &Request) -> Option<Sha256> {
-    Some(Sha256::of(request.variable(name)?.as_encoded_bytes()))
+    Some(Sha256::of(
+        request.command.variable(name)?.as_encoded_bytes(),
+    ))
 }

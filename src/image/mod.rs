@@ -1,31 +1,30 @@
 //! Starts SBCL from a saved image that holds the project's libraries.
 //!
 //! ```text
-//! survey ─► recipe ─► load, and leave out what cannot be saved ─► save ─► start
+//! survey ─► recipe ─► load, and leave out what cannot be saved ─► save ─► try it ─► start
 //! ```
 //!
 //! The survey and the image are each kept with all that they were made from, which is compared before every start.
 
 mod folder;
 mod inputs;
-mod lisp;
+mod maker;
 mod recipe;
 mod request;
 mod saving;
 
-use std::process::Command;
-
 use self::folder::{Folder, Image, Survey};
 use self::inputs::Inputs;
-use self::lisp::{Lisp, Message};
+use self::maker::{Event, Maker};
 pub use self::request::Request;
 use crate::base::digest::Sha256;
 use crate::base::folder_lock::{Access, FolderLock};
 use crate::base::{Error, Result};
 use crate::loader::entry_points;
+use crate::runtime::{InitFile, Invocation};
 
-/// The request's command with an image as its core, which is made if need be. `None` if there is nothing to put in one.
-pub fn command_from_image(request: &Request) -> Result<Option<Command>> {
+/// The request's command with an image as its core, which is made if need be. `None` if none would help.
+pub fn command_from_image(request: &Request) -> Result<Option<Invocation>> {
     let base = request.project.settings.cache.as_ref().ok_or_else(|| {
         Error::new(
             "images are kept in the cache, which is turned off",
@@ -42,13 +41,17 @@ pub fn command_from_image(request: &Request) -> Result<Option<Command>> {
         },
         None => make(request, &folder, &keys)?,
     };
-    Ok(image.map(|image| {
-        for exclusion in &image.exclusions {
-            let (verb, rest) = exclusion.status();
-            request.reporter.status(verb, &rest);
-        }
-        request.command_with_core(&image.core.path)
-    }))
+    let Some(image) = image else { return Ok(None) };
+    for (verb, rest) in recipe::statuses(&image.exclusions) {
+        request.reporter.status(verb, &rest);
+    }
+    if image.core.is_none() {
+        (request.reporter).status(
+            "Starting",
+            "without an image, since one would be no quicker",
+        );
+    }
+    Ok(image.core.map(|core| request.command.with_core(&core.path)))
 }
 
 struct Keys {
@@ -76,11 +79,11 @@ impl Keys {
 fn make(request: &Request, folder: &Folder, keys: &Keys) -> Result<Option<Image>> {
     let _cache = request.project.open_cache(request.reporter)?;
     let _alone = FolderLock::acquire(&folder.path, Access::Exclusive, request.reporter)?;
-    let lisp = Lisp::new(request, folder.path.join(folder::WORK))?;
+    let maker = Maker::new(request, folder.path.join(folder::WORK))?;
     let survey = match folder.survey(keys.survey, request) {
         Some(survey) => survey,
         None => {
-            let survey = survey(request, &lisp)?;
+            let survey = survey(&maker)?;
             folder.keep_survey(keys.survey, &survey)?;
             survey
         }
@@ -97,21 +100,20 @@ fn make(request: &Request, folder: &Folder, keys: &Keys) -> Result<Option<Image>
         .reporter
         .status("Making", &format!("an image, {reason}"));
     folder.remove_old();
-    let saved = saving::save(request, &lisp, &survey.recipe)?;
+    let saved = saving::save(&maker, &survey.recipe)?;
     folder.keep_image(key, saved).map(Some)
 }
 
-fn survey(request: &Request, lisp: &Lisp) -> Result<Survey> {
+fn survey(maker: &Maker) -> Result<Survey> {
+    let request = maker.request;
     let arguments = serde_json::json!({ "systems": (request.roots)()? });
-    let run = lisp.run_as_users(entry_points::survey_script, arguments)?;
-    let Message::Surveyed { recipe, mut reads } = run.message else {
-        return Err(run
-            .message
-            .into_error("the project's systems could not be read"));
+    let ending = maker.run(entry_points::SURVEY, &arguments, InitFile::Loaded, None)?;
+    let Ok(Event::Surveyed { recipe, mut reads }) = ending.event else {
+        return Err(ending.into_error("the project's systems could not be read"));
     };
     reads.contents.extend(request.start_files());
     Ok(Survey {
         recipe,
-        inputs: Inputs::of(reads, request, run.began),
+        inputs: Inputs::of(reads, request, ending.began),
     })
 }

@@ -33,11 +33,13 @@ pub struct Exclusion {
     pub above: Vec<String>,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Cause {
     /// Loading it does this, which saving would freeze or lose. It is loaded at each start.
     Obstacle(String),
+    /// This library is loaded at each start, and must not meet it. So it is too.
+    ComesAfter(String),
     /// Loading it has failed with these words. ASDF tries again if it is ever asked to.
     Failure(String),
 }
@@ -59,26 +61,54 @@ impl Recipe {
         })
     }
 
+    /// Those that load at all.
+    pub fn without_failures(&self, exclusions: &[Exclusion]) -> Self {
+        self.without(
+            exclusions
+                .iter()
+                .filter(|it| matches!(it.cause, Cause::Failure(_))),
+        )
+    }
+
     /// The libraries that an image with these exclusions loads by itself.
     pub fn loaded_at_each_start(&self, exclusions: &[Exclusion]) -> Vec<Library> {
-        let (mut loadable, mut held) = (self.clone(), self.clone());
-        for Exclusion { library, cause, .. } in exclusions {
-            held.exclude(library.clone(), cause.clone());
-            if matches!(cause, Cause::Failure(_)) {
-                loadable.exclude(library.clone(), cause.clone());
-            }
-        }
+        let held = self.without(exclusions.iter());
         let held: HashSet<_> = held.libraries.iter().map(|library| &library.name).collect();
-        let libraries = loadable.libraries.into_iter();
+        let mut libraries = self.without_failures(exclusions).libraries;
+        libraries.retain(|library| !held.contains(&library.name));
         libraries
-            .filter(|library| !held.contains(&library.name))
-            .collect()
+    }
+
+    fn without<'a>(&self, exclusions: impl Iterator<Item = &'a Exclusion>) -> Self {
+        let mut rest = self.clone();
+        for Exclusion { library, cause, .. } in exclusions {
+            rest.exclude(library.clone(), cause.clone());
+        }
+        rest
     }
 }
 
+/// A verb and the rest of each line for the user. All that only come after one library share a line.
+pub fn statuses(exclusions: &[Exclusion]) -> Vec<(&'static str, String)> {
+    let have_one_line = |one: &Exclusion, next: &Exclusion| {
+        matches!(one.cause, Cause::ComesAfter(_)) && one.cause == next.cause
+    };
+    let joined = |group: &[Exclusion]| {
+        let mut first = group.first()?.clone();
+        for other in group.iter().skip(1) {
+            first.above.push(other.library.clone());
+            first.above.extend(other.above.iter().cloned());
+        }
+        Some(first.status())
+    };
+    exclusions
+        .chunk_by(have_one_line)
+        .filter_map(joined)
+        .collect()
+}
+
 impl Exclusion {
-    /// A verb and the rest of a line for the user.
-    pub fn status(&self) -> (&'static str, String) {
+    fn status(&self) -> (&'static str, String) {
         let libraries = match &self.above[..] {
             [] => format!("`{}`", self.library),
             [one] => format!("`{}`, and so `{one}`,", self.library),
@@ -92,6 +122,13 @@ impl Exclusion {
             Cause::Obstacle(obstacle) => (
                 "Loading",
                 format!("{libraries} at each start: loading it {obstacle}"),
+            ),
+            Cause::ComesAfter(earlier) => (
+                "Loading",
+                format!(
+                    "{} more at each start: they must come after `{earlier}`",
+                    self.above.len() + 1
+                ),
             ),
             Cause::Failure(words) => (
                 "Leaving",

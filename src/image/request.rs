@@ -1,16 +1,14 @@
 //! The start that an image is wanted for.
 
-use std::ffi::{OsStr, OsString};
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::PathBuf;
 
 use crate::base::digest::{Hasher, Sha256};
 use crate::base::reporter::Reporter;
 use crate::base::{Result, files, platform};
 use crate::lisp::is_system_file;
 use crate::loader::REVISION;
-use crate::loader::arguments::SbclStart;
 use crate::project::Project;
+use crate::runtime::{Invocation, SbclStart};
 use crate::store::Store;
 
 /// Those that SBCL, ASDF or the C library read for a library, where no hook sees it.
@@ -35,7 +33,7 @@ pub struct Request<'a> {
     pub store: &'a Store,
     pub reporter: &'a dyn Reporter,
     /// SBCL as it would be started without an image.
-    pub command: &'a Command,
+    pub command: &'a Invocation,
     pub start: SbclStart,
     /// Tells one choice of `roots` from another, so that they need not be found at each start.
     pub roots_name: &'static str,
@@ -44,49 +42,11 @@ pub struct Request<'a> {
 }
 
 impl Request<'_> {
-    /// As the Lisp will see it.
-    pub(super) fn variable(&self, name: &str) -> Option<OsString> {
-        match self.command.get_envs().find(|(set, _)| *set == name) {
-            Some((_, value)) => value.map(OsStr::to_owned),
-            None if name.is_empty() || name.contains(['=', '\0']) => None,
-            None => std::env::var_os(name),
-        }
-    }
-
-    /// The program and its environment, without arguments.
-    pub(super) fn bare_command(&self) -> Command {
-        let mut command = Command::new(self.command.get_program());
-        for (name, value) in self.command.get_envs() {
-            match value {
-                Some(value) => command.env(name, value),
-                None => command.env_remove(name),
-            };
-        }
-        command
-    }
-
-    pub(super) fn command_with_core(&self, core: &Path) -> Command {
-        let mut command = self.bare_command();
-        command.arg("--core").arg(core);
-        command.args(self.command.get_args());
-        command
-    }
-
-    /// The file that the command's name leads to.
-    pub(super) fn program_file(&self) -> PathBuf {
-        let (program, path) = (Path::new(self.command.get_program()), self.variable("PATH"));
-        let on_path = (path.iter().filter(|_| program.components().count() == 1))
-            .flat_map(std::env::split_paths)
-            .map(|folder| folder.join(program))
-            .find(|file| file.is_file());
-        files::true_path(on_path.as_deref().unwrap_or(program))
-    }
-
     /// Of what any image for this command depends on, whatever it holds.
     pub(super) fn lisp_key(&self) -> Sha256 {
         let mut hasher = Hasher::default();
         hasher.part(REVISION);
-        hasher.part(platform::path_bytes(&self.program_file()));
+        hasher.part(platform::path_bytes(&self.command.program_file()));
         self.hash_variables(&mut hasher, &VARIABLES_OF_ANY_LOAD);
         hasher.finish()
     }
@@ -110,7 +70,12 @@ impl Request<'_> {
 
     fn hash_variables(&self, hasher: &mut Hasher, names: &[&str]) {
         for name in names {
-            hasher.part(self.variable(name).unwrap_or_default().as_encoded_bytes());
+            hasher.part(
+                self.command
+                    .variable(name)
+                    .unwrap_or_default()
+                    .as_encoded_bytes(),
+            );
         }
     }
 

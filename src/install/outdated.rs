@@ -14,7 +14,7 @@ use crate::loader;
 use crate::project::Project;
 use crate::resolve::{Provider, ReleaseId};
 use crate::store::Store;
-use crate::store::state::State;
+use crate::store::state::{Installed, State};
 
 /// Removes the compiled files that going from `old` to `new` outdates. `fresh` are the releases unpacked anew.
 pub fn invalidate(
@@ -24,7 +24,9 @@ pub fn invalidate(
     new: &State,
     fresh: &BTreeSet<&ReleaseId>,
 ) -> Result<()> {
-    old.map_or(Ok(()), |old| forget_unchecked(store, old))?;
+    if let Some(old) = old.filter(|_| !store.has_current_loader()) {
+        forget_other_loaders_files(store, old)?;
+    }
     let is_changed = |system: &&str| match old {
         Some(old) => is_known(old, system) && old.origin(system) != new.origin(system),
         None => new
@@ -49,6 +51,22 @@ pub fn invalidate(
     let mut affected = providers(&mut new.graph.with_dependents(changed).into_iter());
     affected.extend(fresh.iter().map(|id| Provider::Release((*id).clone())));
     let outputs = output_folders();
+    let stays = |release: &&Installed| {
+        new.releases
+            .iter()
+            .any(|it| it.folder() == release.folder())
+    };
+    for gone in old
+        .iter()
+        .flat_map(|old| &old.releases)
+        .filter(|it| !stays(it))
+    {
+        remove_outputs(
+            &outputs,
+            &files::true_path(&store.path).join(gone.folder()),
+            "",
+        )?;
+    }
     for provider in &affected {
         let folder = match provider {
             Provider::Project => Some(project.root.clone()),
@@ -89,17 +107,21 @@ pub fn renew_loader(store: &Store) -> Result<()> {
     let Some(state) = store.state() else {
         return Ok(());
     };
-    forget_unchecked(store, &state)?;
+    forget_other_loaders_files(store, &state)?;
     for (path, text) in loader::store_files() {
-        files::write_whole(&store.path.join(path), text.as_bytes())?;
+        files::write_whole_with_mode(
+            &store.path.join(path),
+            text.as_bytes(),
+            text.starts_with("#!"),
+        )?;
     }
     Ok(())
 }
 
-/// A loader from before there were records may have left wrong files, which a Lisp without the loader would trust.
-fn forget_unchecked(store: &Store, state: &State) -> Result<()> {
-    let has_part = |name: &str| store.path.join(loader::LOADER).join(name).exists();
-    if !has_part("worker.lisp") || has_part("inputs.lisp") {
+/// Another loader's records may not be this one's, and a Lisp without the loader would trust the files.
+fn forget_other_loaders_files(store: &Store, state: &State) -> Result<()> {
+    let has_our_records = |text: String| text.contains(loader::RECORD_REVISION);
+    if std::fs::read_to_string(store.setup_file()).is_ok_and(has_our_records) {
         return Ok(());
     }
     let mut outputs = output_folders();
@@ -108,10 +130,8 @@ fn forget_unchecked(store: &Store, state: &State) -> Result<()> {
             .file_name()
             .is_some_and(|name| name.as_encoded_bytes().starts_with(b"sbcl"))
     });
-    let mut folders = state
-        .releases
-        .iter()
-        .map(|release| files::true_path(&store.folder_of(release)));
+    let mut folders =
+        (state.releases.iter()).map(|release| files::true_path(&store.folder_of(release)));
     folders.try_for_each(|folder| remove_outputs(&outputs, &folder, ""))
 }
 

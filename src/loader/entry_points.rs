@@ -1,52 +1,77 @@
 //! Every Lisp function that the binary calls, each as the text that calls it.
 
+use std::path::Path;
+
+use crate::base::files;
 use crate::lisp::Datum;
 
+/// A function of one of the loader's parts. It takes keyword arguments, `:events` among them, and ends its Lisp.
+#[derive(Clone, Copy)]
+pub struct EntryPoint {
+    part: &'static str,
+    function: &'static str,
+    /// A feature that tells the loader what this Lisp is for.
+    feature: Option<&'static str>,
+}
+
+pub const COMPILE: EntryPoint = EntryPoint::new("ahead", "compile-ahead");
+pub const TEST: EntryPoint = EntryPoint::new("test", "run-tests");
+pub const BUILD: EntryPoint = EntryPoint::new("build", "build-program");
+/// Has SBCL, started as the user's is, say what an image is to be made of.
+pub const SURVEY: EntryPoint = EntryPoint::new("image", "survey");
+/// Has a clean SBCL make an image.
+pub const SAVE: EntryPoint = EntryPoint::new("image", "save").without_local_init();
+/// Has a clean SBCL, or one from an image, say how long it takes to have all libraries loaded.
+pub const TRY_START: EntryPoint = EntryPoint::new("image", "try-start").without_local_init();
+
+impl EntryPoint {
+    const fn new(part: &'static str, function: &'static str) -> Self {
+        Self {
+            part,
+            function,
+            feature: None,
+        }
+    }
+
+    const fn without_local_init(self) -> Self {
+        Self {
+            feature: Some(":qlot.saving"),
+            ..self
+        }
+    }
+
+    /// A file that any Lisp can load. `arguments` is a plist.
+    pub fn script(self, setup_file: &Path, arguments: &Datum) -> String {
+        let Self {
+            part,
+            function,
+            feature,
+        } = self;
+        let pushing = feature.map(|feature| format!("(push {feature} *features*)"));
+        format!(
+            "(cl:in-package #:cl-user)\n{}\n\
+             (unless (find-package :qlot-loader/parts) {})\n\
+             (qlot-loader:load-part {part:?})\n\
+             (apply 'qlot-loader/{part}:{function} '{arguments})\n",
+            pushing.unwrap_or_default(),
+            loading(setup_file),
+        )
+    }
+}
+
 /// The forms that have a clean SBCL fork workers until its input ends. Each must be read after the one before has run.
-pub fn fork_server_forms(setup_file: &Datum) -> [String; 6] {
+pub fn fork_server_forms(setup_file: &Path) -> [String; 4] {
     [
         "(push :qlot.worker *features*)",
-        &format!("(load (sb-ext:parse-native-namestring {setup_file}))"),
-        "(qlot-loader:load-part \"clean\")",
-        "(qlot-loader/clean:set-up)",
+        &loading(setup_file),
         "(qlot-loader:load-part \"worker\")",
         "(qlot-loader/worker:serve-forks)",
     ]
     .map(str::to_owned)
 }
 
-/// The file that has any Lisp do the work of `qlot compile`. `arguments` is a plist.
-pub fn compile_script(setup_file: &Datum, arguments: &Datum) -> String {
-    script(setup_file, "ahead", "compile-ahead", arguments)
-}
-
-/// A file that loads the store's loader and one more of its parts, and applies a function of that to `arguments`.
-fn script(setup_file: &Datum, part: &str, function: &str, arguments: &Datum) -> String {
-    format!(
-        "(cl:in-package #:cl-user)\n\
-         (unless (find-package :qlot-loader/parts) (load {setup_file}))\n\
-         (qlot-loader:load-part {part:?})\n\
-         (apply 'qlot-loader/{part}:{function} '{arguments})\n"
-    )
-}
-
-/// The file that has any Lisp do the work of `qlot test`. `arguments` is a plist.
-pub fn test_script(setup_file: &Datum, arguments: &Datum) -> String {
-    script(setup_file, "test", "run-tests", arguments)
-}
-
-/// The same for `qlot build`.
-pub fn build_script(setup_file: &Datum, arguments: &Datum) -> String {
-    script(setup_file, "build", "build-program", arguments)
-}
-
-/// The file that has SBCL, started as the user's is, say what an image is to be made of.
-pub fn survey_script(setup_file: &Datum, arguments: &Datum) -> String {
-    script(setup_file, "image", "survey", arguments)
-}
-
-/// The file that has a clean SBCL make an image. The feature keeps `local-init/` out of it.
-pub fn save_script(setup_file: &Datum, arguments: &Datum) -> String {
-    let saving = script(setup_file, "image", "save", arguments);
-    format!("(cl:push :qlot.saving cl:*features*)\n{saving}")
+/// To SBCL, `[`, `*` and `?` in a plain string are patterns.
+fn loading(file: &Path) -> String {
+    let name = Datum::string(files::slashed(file));
+    format!("(load #+sbcl (sb-ext:parse-native-namestring {name}) #-sbcl {name})")
 }

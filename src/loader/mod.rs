@@ -1,8 +1,6 @@
-//! What a Lisp sees: the files in `lisp/`, the registry, and each Lisp's options.
+//! What a Lisp sees: the files in `lisp/`, and the registry.
 
-pub mod arguments;
 pub mod entry_points;
-pub mod guard;
 pub mod registry;
 mod system_files;
 mod user_registry;
@@ -18,6 +16,12 @@ pub const LOADER: &str = "loader";
 // compile and record.
 include!(concat!(env!("OUT_DIR"), "/lisp.rs"));
 
+/// Under `exec`, this comes before the real one on `PATH`.
+const SBCL_SCRIPT: &str = r#"#!/bin/sh
+# Written by qlot. Starts SBCL with this store's loader.
+exec "${QLOT_EXECUTABLE:-qlot}" loader sbcl -- "${0%/*}" "$@"
+"#;
+
 /// The system `qlot`, by file name.
 pub fn package_files() -> impl Iterator<Item = (&'static str, &'static str)> {
     LOADER_FILES
@@ -31,5 +35,8 @@ pub fn store_files() -> impl Iterator<Item = (PathBuf, &'static str)> {
     let parts = LOADER_FILES
         .iter()
         .map(|&(name, text)| (Path::new(LOADER).join(name), text));
-    parts.chain([(SETUP.into(), SETUP_TEXT)])
+    parts.chain([
+        (Path::new(LOADER).join("sbcl"), SBCL_SCRIPT),
+        (SETUP.into(), SETUP_TEXT),
+    ])
 }

@@ -113,6 +113,8 @@ pub struct Team {
 pub struct Compiling {
     /// `false` leaves all compiling to ASDF.
     pub is_on: bool,
+    /// The same without the variable.
+    pub is_on_in_files: bool,
     /// The command that `qlot compile` starts.
     pub lisp: String,
     pub jobs: Option<usize>,
@@ -260,6 +262,7 @@ impl Compiling {
             ));
         }
         let is_on = optional_switch("QLOT_COMPILE");
+        let is_on_in_files = project.compile.or(user.compile).unwrap_or(true);
         let lisp = flags
             .lisp
             .clone()
@@ -267,7 +270,8 @@ impl Compiling {
             .or_else(|| user.lisp.clone());
         let jobs = parsed::<std::num::NonZeroUsize>("QLOT_COMPILE_JOBS", "a number above 0")?;
         Ok(Self {
-            is_on: is_on.or(project.compile).or(user.compile).unwrap_or(true),
+            is_on: is_on.unwrap_or(is_on_in_files),
+            is_on_in_files,
             lisp: lisp.unwrap_or_else(|| "sbcl".to_owned()),
             jobs: flags.jobs.or(jobs.map(usize::from)),
         })

@@ -66,7 +66,7 @@ impl Commit<'_> {
         if dists_changes || !stale_outer.is_empty() || !self.project_files.is_empty() {
             let staged_files = workspace.path(STAGED_FILES)?;
             for (path, text) in stale_outer {
-                let is_executable = path.starts_with(BIN);
+                let is_executable = path.starts_with(BIN) || text.starts_with("#!");
                 files::write_new(&staged_files.join(path), text.as_bytes(), is_executable)?;
             }
             let staged_dists = if dists_changes {

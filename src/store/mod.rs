@@ -25,6 +25,7 @@ use crate::base::digest::Sha256;
 use crate::base::{Error, Result, files, platform};
 use crate::loader::{self, LOADER, SETUP};
 use crate::project::Project;
+use crate::project::settings::Settings;
 use crate::resolve::ReleaseId;
 use crate::sources::{Index, Offer};
 
@@ -59,6 +60,16 @@ impl Store {
     /// `false` for a store that an earlier qlot wrote.
     pub fn has_current_loader(&self) -> bool {
         std::fs::read_to_string(self.setup_file()).is_ok_and(|text| text.contains(loader::REVISION))
+    }
+
+    /// Tells a Lisp that loads `setup.lisp` by itself. A store that cannot be written stays as it was.
+    pub fn note_compile_setting(&self, settings: &Settings) {
+        let mark = self.path.join(LOADER).join("compile-is-off");
+        let _ = match (settings.compile.is_on_in_files, mark.exists()) {
+            (true, true) => files::remove(&mark),
+            (false, false) => std::fs::write(&mark, ""),
+            _ => Ok(()),
+        };
     }
 
     pub fn bin(&self) -> PathBuf {

@@ -6,8 +6,8 @@ use std::path::Path;
 use crate::support::files_below;
 
 const FROM_TOP_TO_BOTTOM: &[&str] = &[
-    "cli", "commands", "install", "image", "compile", "store", "loader", "resolve", "sources",
-    "project", "lisp", "cache", "archive", "net", "base",
+    "cli", "commands", "install", "image", "compile", "runtime", "store", "loader", "resolve",
+    "sources", "project", "lisp", "cache", "archive", "net", "base",
 ];
 
 #[test]
@@ -39,6 +39,22 @@ fn modules_depend_one_way_and_system_calls_stay_in_one_folder() {
                 path.display()
             );
         }
+    }
+}
+
+#[test]
+fn every_child_is_made_in_one_place_and_every_lisp_in_one_module() {
+    for (module, code) in modules() {
+        let is_in = |places: &[&str]| places.iter().any(|it| module.join("/").starts_with(it));
+        assert!(
+            !code.replace("clap::Command", "").contains("Command::new") || is_in(&["base/child"]),
+            "{module:?}"
+        );
+        let may_start = ["runtime", "sources/git", "install/merge", "base/platform"];
+        assert!(
+            !code.contains("child::command") || is_in(&may_start),
+            "{module:?}"
+        );
     }
 }
 

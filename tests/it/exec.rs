@@ -19,7 +19,7 @@ fn arguments_folder_status_and_signals_pass_through() {
     assert_eq!(
         outcome.stdout,
         format!(
-            "{dir}/src\n--help  me\n{dir}/.qlot/\n{dir}/.qlot/bin:{path}:{home}/.roswell/bin\n"
+            "{dir}/src\n--help  me\n{dir}/.qlot/\n{dir}/.qlot/bin:{dir}/.qlot/loader:{path}:{home}/.roswell/bin\n"
         )
     );
     assert_eq!((outcome.code, outcome.stderr.as_str()), (Some(7), ""));

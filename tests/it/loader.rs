@@ -221,41 +221,6 @@ fn it_is_compiled_once_and_needs_no_writable_home() {
 }
 
 #[test]
-#[cfg(unix)]
-fn on_a_new_machine_a_second_lisp_compiles_the_parts_for_a_load_and_ends_with_the_first() {
-    let p = Project::on_new_machine();
-    p.install("", &[]);
-    let wait = r#"(loop repeat 6000
-                        thereis (and (directory (merge-pathnames "*-worker.fasl" uiop:*user-cache*)) t)
-                        do (sleep 0.01))"#;
-    let seen = format!(r#"(list {wait} (qlot-loader/parts:part-revision "worker"))"#);
-    assert_eq!(p.eval(&[&seen]), "(T NIL)");
-
-    // This one would never be done with its part.
-    p.remove(p.home.join(".cache/common-lisp"));
-    let never = "(eval-when (:compile-toplevel) (close (open \"begun\" :direction :output)) (loop (sleep 1)))";
-    p.write(".qlot/loader/sbcl.lisp", never);
-    let id = p.eval(&[
-        r#"(loop repeat 6000 until (probe-file "begun") do (sleep 0.01))"#,
-        "(sb-ext:process-pid qlot-loader/helper::*helper*)",
-    ]);
-    assert!(p.path("begun").exists());
-    let has_ended = |_| {
-        std::thread::sleep(std::time::Duration::from_millis(50));
-        let state = p.run("ps", &["-o", "stat=", "-p", &id]).stdout;
-        state.trim().is_empty() || state.trim().starts_with('Z')
-    };
-    assert!((0..600).any(has_ended));
-    let left = crate::support::files_below(&p.home.join(".cache/common-lisp"));
-    let is_busy_file =
-        |path: &&std::path::PathBuf| path.to_str().unwrap().ends_with("-helper.fasl");
-    assert_eq!(left.keys().find(is_busy_file), None);
-
-    // Only the first start has a helper.
-    assert_eq!(p.eval(&["(find-package :qlot-loader/helper)"]), "NIL");
-}
-
-#[test]
 #[cfg_attr(windows, ignore = "it needs SBCL, and Wine has none")]
 fn a_quicklisp_that_is_already_loaded_is_pointed_at_the_store() {
     let p = Project::new();

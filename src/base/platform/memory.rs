@@ -1,7 +1,6 @@
 //! On Unix, how much memory is free.
 
 use std::path::Path;
-use std::process::Command;
 
 /// Where a version of Linux's control groups is mounted, and what it calls its figures.
 struct Hierarchy {
@@ -34,7 +33,9 @@ const HIERARCHIES: [Hierarchy; 2] = [
 /// The bytes that new processes could use without swapping, within a container's limit. `None` where nothing says.
 pub fn available_memory() -> Option<u64> {
     if cfg!(target_os = "macos") {
-        let report = Command::new("/usr/bin/vm_stat").output().ok()?;
+        let report = crate::base::child::command("/usr/bin/vm_stat")
+            .output()
+            .ok()?;
         return in_vm_stat(&String::from_utf8_lossy(&report.stdout));
     }
     on_linux(Path::new("/"))

@@ -22,4 +22,6 @@ pub enum Access {
 }
 
 mod process_group;
-pub use self::process_group::{ProcessGroup, kill_group, pipes_to_child};
+pub use self::process_group::{
+    InheritedPipes, ProcessGroup, kill_group, pipes_to_child, reap_group,
+};

@@ -9,6 +9,9 @@ impl ProcessGroup {
     pub fn spawn(command: &mut Command) -> io::Result<Self> {
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(command, 0);
+        // What it forks would otherwise be left to the first process, which in a container may never wait for it.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::process::set_child_subreaper(Some(rustix::process::getpid()));
         command.spawn().map(Self)
     }
 }
@@ -31,6 +34,16 @@ pub fn kill_group(id: i32) {
     #[cfg(unix)]
     if let Some(id) = rustix::process::Pid::from_raw(id.max(0)).filter(|id| !id.is_init()) {
         let _ = rustix::process::kill_process_group(id, rustix::process::Signal::KILL);
+    }
+    #[cfg(not(unix))]
+    let _ = id;
+}
+
+/// Waits for those of a killed group that have become this process's children, as their parents have gone.
+pub fn reap_group(id: i32) {
+    #[cfg(unix)]
+    if let Some(id) = rustix::process::Pid::from_raw(id.max(0)) {
+        while rustix::process::waitpgid(id, rustix::process::WaitOptions::empty()).is_ok() {}
     }
     #[cfg(not(unix))]
     let _ = id;

@@ -143,6 +143,11 @@ pub fn become_command(command: &mut Command) -> io::Error {
     command.exec()
 }
 
+/// Has the program see `name` as its own, whichever file it is started from.
+pub fn name_program(command: &mut Command, name: &Path) {
+    command.arg0(name);
+}
+
 /// Raises the limit on open files to `wanted` if it is lower and may rise. Returns how many of them may be open.
 pub fn allow_open_files(wanted: usize) -> usize {
     let (mut limit, wanted) = (getrlimit(Resource::Nofile), wanted as u64);

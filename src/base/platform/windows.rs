@@ -218,7 +218,7 @@ pub fn outlive_interrupts() {
 }
 
 pub fn end_family(id: u32) {
-    let _ = Command::new("taskkill")
+    let _ = crate::base::child::command("taskkill")
         .args(["/f", "/t", "/pid", &id.to_string()])
         .stdout(Stdio::null())
         .stderr(Stdio::null())
@@ -230,3 +230,5 @@ pub fn end_with_children(child: &mut Child) {
     let _ = child.kill();
     let _ = child.wait();
 }
+
+pub fn name_program(_: &mut Command, _: &Path) {}

@@ -11,8 +11,8 @@ use crate::base::{Error, Result};
 use crate::cli::output::Report;
 use crate::cli::terminal::{RED, paint, safe, shortened};
 use crate::commands::build::Built;
-use crate::commands::task::failure::{Failure, Kind};
 use crate::commands::test::{Outcome, SystemTests, Tested};
+use crate::runtime::failure::{Cause, Failure};
 
 const MOST_NAMED: usize = 10;
 const MOST_FAILURES: usize = 4;
@@ -158,10 +158,10 @@ fn evidence(failures: &[Failure]) -> Option<String> {
     let shown: Vec<_> = with_words.take(MOST_FAILURES).collect();
     let mut lines = Vec::new();
     for failure in &shown {
-        let (words, most) = (telling_lines(failure), MOST_LINES / shown.len());
+        let (words, most) = (failure.telling_lines(), MOST_LINES / shown.len());
         let place = safe(&failure.place.to_string());
         lines.push(match failure.kind {
-            Kind::EarlyEnd => format!("{} {place}, the Lisp ended", paint(RED.bold(), "In")),
+            Cause::EarlyEnd => format!("{} {place}, the Lisp ended", paint(RED.bold(), "In")),
             _ => format!("{} {place}", paint(RED.bold(), "In")),
         });
         let quote = |line: &&str| format!("  {}", shortened(safe(line), LONGEST_LINE));
@@ -172,36 +172,4 @@ fn evidence(failures: &[Failure]) -> Option<String> {
         }
     }
     (!lines.is_empty()).then(|| lines.join("\n"))
-}
-
-/// Without empty lines, and without the remarks that did not keep a file from compiling.
-fn telling_lines(failure: &Failure) -> Vec<&str> {
-    let lines = failure.words.lines().map(str::trim_end);
-    let lines: Vec<_> = lines
-        .filter(|line| !line.trim_matches([';', ' ']).is_empty())
-        .collect();
-    let mut remarks: Vec<Vec<&str>> = Vec::new();
-    let mut has_message = true;
-    for line in &lines {
-        // SBCL shows a form, and then each of its messages about it.
-        let starts_form = ["; file: ", "; in: ", ";     ("]
-            .iter()
-            .any(|start| line.starts_with(start));
-        let starts_message = line.starts_with("; caught ");
-        if remarks.is_empty() || (has_message && (starts_form || starts_message)) {
-            remarks.push(Vec::new());
-            has_message = false;
-        }
-        has_message |= starts_message;
-        if let Some(remark) = remarks.last_mut() {
-            remark.push(line);
-        }
-    }
-    let is_fatal = |line: &&str| ["; caught ERROR:", "; caught WARNING:"].contains(line);
-    remarks.retain(|remark| remark.iter().any(is_fatal));
-    if remarks.is_empty() {
-        lines
-    } else {
-        remarks.concat()
-    }
 }

@@ -9,16 +9,16 @@ use serde::Serialize;
 pub use self::tally::{Outcome, SystemTests};
 use self::tally::{Progress, Tally};
 use super::image::Purpose;
-use super::task::failure::Failure;
-use super::task::{InitFile, LispOutput, Start, Task};
+use super::task::{Start, Task};
 use super::{Context, Summary};
 use crate::base::{Error, Result, files};
 use crate::loader::entry_points;
+use crate::runtime::{Failure, InitFile, Output};
 
 pub struct Options {
     pub systems: Vec<String>,
     pub coverage: Option<PathBuf>,
-    pub output: LispOutput,
+    pub output: Output<'static>,
 }
 
 #[derive(Serialize)]
@@ -53,11 +53,10 @@ pub fn run(context: &Context, options: &Options) -> Result<Tested> {
         ));
     }
     let coverage = coverage.map(files::slashed);
-    let (task, install) = Task::prepare(context)?;
+    let (task, install) = Task::after_install(context)?;
     let start = Start {
-        script: entry_points::test_script,
+        entry: entry_points::TEST,
         init_file: InitFile::Loaded,
-        output: options.output,
         image: Some(Purpose::Tests),
     };
     let systems: Vec<_> = options.systems.iter().map(|s| s.to_lowercase()).collect();
@@ -68,7 +67,7 @@ pub fn run(context: &Context, options: &Options) -> Result<Tested> {
             tested: &tally.tested,
             coverage: coverage.as_deref(),
         };
-        match tally.add(task.run(&start, &wanted)?) {
+        match tally.add(task.run(&start, &wanted, options.output)?) {
             Progress::Done => break,
             Progress::NeedsAnotherLisp if coverage.is_some() => context.reporter.warn(&Error::new(
                 "a `test-op` has quit the Lisp, so the report of coverage lacks the tests so far",

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::commands::task::Run;
-use crate::commands::task::failure::{Failure, Kind, Place};
+use crate::runtime::Run;
+use crate::runtime::failure::{Cause, Failure, Place};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -191,7 +191,7 @@ impl Tally {
                     ..Place::default()
                 };
                 self.errors
-                    .push(Failure::new(Kind::UnfinishedRun, goal, place, framework));
+                    .push(Failure::new(Cause::UnfinishedRun, goal, place, framework));
                 has_error = true;
             }
             if tests.frameworks.is_empty() {

@@ -1,5 +1,6 @@
 //! One clean Lisp that gets ready to compile, and then forks each worker. That takes a hundredth of starting one.
 
+use std::cell::RefCell;
 use std::io::{self, PipeReader, PipeWriter, Write};
 use std::path::Path;
 use std::rc::Rc;
@@ -9,9 +10,10 @@ use std::thread::JoinHandle;
 
 use serde::Serialize;
 
-use super::launcher;
-use super::protocol::{self, FromProcess, FromWorker, Lisp, ToForkServer, WorkerSetup};
+use super::protocol::{Client, FromProcess, FromWorker, ToForkServer, WorkerSetup};
 use crate::base::platform::{self, ProcessGroup};
+use crate::loader::entry_points::fork_server_forms;
+use crate::runtime::channel::{listen, to_lisp};
 
 /// A server inherits the pipes for all its workers, and some systems allow only 256 open files.
 const WORKERS_OF_ONE_SERVER: usize = 16;
@@ -27,7 +29,12 @@ struct ServerProcess {
     _group: ProcessGroup,
     /// Once this is closed the server ends its group, and with that a worker that has not yet left the group.
     input: Input,
+    /// Dropped last, when the server has gone.
+    workers: WorkerGroups,
 }
+
+#[derive(Default)]
+struct WorkerGroups(RefCell<Vec<Arc<OnceLock<i32>>>>);
 
 struct Pipes {
     to_worker: PipeWriter,
@@ -59,14 +66,15 @@ impl Input {
     }
 
     pub fn say(&self, message: &impl Serialize) {
-        let text = protocol::to_lisp(message).to_string();
+        let text = to_lisp(message).to_string();
         // A Lisp that has gone is noticed by the end of its output.
         let _ = self.0.send(format!("{:010}{text}", text.len()));
     }
 }
 
 impl ForkServer {
-    pub fn start(lisp: &Lisp, setup_file: &Path, setup: &WorkerSetup) -> io::Result<Self> {
+    pub fn start(lisp: &Client, setup_file: &Path, setup: &WorkerSetup) -> io::Result<Self> {
+        let clean = lisp.clean.as_ref().ok_or(io::ErrorKind::NotFound)?;
         let (mut unused, mut inherited) = (Vec::new(), Vec::new());
         for _ in 0..WORKERS_OF_ONE_SERVER {
             let (to_worker, from_worker, ends) = platform::pipes_to_child()?;
@@ -77,7 +85,7 @@ impl ForkServer {
             });
             inherited.push(ends);
         }
-        let mut process = launcher::start(lisp, setup_file)?;
+        let mut process = clean.start(&lisp.folder, &fork_server_forms(setup_file))?;
         drop(inherited);
         let streams = process.0.stdin.take().zip(process.0.stdout.take());
         let (input, mut output) = streams.ok_or(io::ErrorKind::BrokenPipe)?;
@@ -88,6 +96,7 @@ impl ForkServer {
             process: Rc::new(ServerProcess {
                 _group: process,
                 input,
+                workers: WorkerGroups::default(),
             }),
             output_reader: std::thread::spawn(move || drop(io::copy(&mut output, &mut io::sink()))),
             unused,
@@ -106,6 +115,7 @@ impl ForkServer {
         let pipes = self.unused.pop().ok_or(io::ErrorKind::QuotaExceeded)?;
         self.process.input.say(&ToForkServer::Worker(pipes.numbers));
         let group = Arc::new(OnceLock::new());
+        self.process.workers.0.borrow_mut().push(group.clone());
         let worker = WorkerProcess {
             input: Input::new(pipes.to_worker),
             group: group.clone(),
@@ -116,7 +126,7 @@ impl ForkServer {
                 FromProcess::Started(id) => drop(group.set(id)),
                 FromProcess::Worker(message) => listener(Some(message)),
             };
-            protocol::listen(pipes.from_worker, receive, |_| {});
+            listen(pipes.from_worker, receive);
             listener(None);
         });
         Ok(worker)
@@ -128,6 +138,16 @@ impl Drop for WorkerProcess {
     fn drop(&mut self) {
         if let Some(&group) = self.group.get() {
             platform::kill_group(group);
+        }
+    }
+}
+
+impl Drop for WorkerGroups {
+    fn drop(&mut self) {
+        for group in self.0.take().iter().filter_map(|group| group.get()) {
+            // Until it has been waited for, no other process can have its id.
+            platform::kill_group(*group);
+            platform::reap_group(*group);
         }
     }
 }

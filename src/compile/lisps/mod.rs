@@ -1,6 +1,5 @@
-//! Starting Lisps, and talking to them.
+//! Workers, and what is said to them and to the client.
 
 mod fork_server;
-mod launcher;
 pub mod protocol;
 pub mod workers;

@@ -1,17 +1,11 @@
 //! What the loader's parts in `loader/lisp/` and qlot say to each other.
 
-use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
 use crate::base::digest::Sha256;
-use crate::lisp::Datum;
-
-const MARK: &[u8] = b"qlot-message ";
-const LONGEST_LINE: u64 = 32 << 20;
+use crate::runtime::CleanLisp;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -34,27 +28,16 @@ pub enum FromClient {
     /// The client has loaded the system.
     Finished(String),
     End(serde::de::IgnoredAny),
-    /// Only for `qlot compile`, like `Done`.
-    Failed(Failed),
-    Done(Done),
 }
 
 #[derive(Deserialize)]
 pub struct Begin {
-    pub lisp: Lisp,
+    pub lisp: Client,
     /// In the order of loading.
     pub systems: Vec<System>,
 }
 
-#[derive(Deserialize)]
-pub struct Failed {
-    pub system: String,
-    pub file: Option<PathBuf>,
-    /// All that the Lisp had printed, for any system.
-    pub output: String,
-    pub error: String,
-}
-
+/// The last event of the Lisp of `qlot compile`.
 #[derive(Deserialize)]
 pub struct Done {
     pub systems: Vec<String>,
@@ -79,15 +62,13 @@ pub struct CompiledFile {
     pub digest: Option<String>,
 }
 
+/// The Lisp that is to load the files.
 #[derive(Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub struct Lisp {
+pub struct Client {
     /// Its version and build, and ASDF's version.
     pub identity: String,
     pub clean: Option<CleanLisp>,
-    pub home: Option<PathBuf>,
-    /// The file that its ASDF came from, unless that is its own.
-    pub asdf: Option<String>,
     pub translations: Option<String>,
     pub folder: PathBuf,
     /// As they are spelled, and without those that libraries have pushed.
@@ -99,16 +80,6 @@ pub struct Lisp {
     pub printer: Vec<String>,
     pub package: String,
     pub wide_string_code: Option<u8>,
-}
-
-/// How to start one like the client, with nothing in it.
-#[derive(Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub struct CleanLisp {
-    pub runtime: PathBuf,
-    pub core: PathBuf,
-    pub heap_size: u64,
-    pub stack_size: u64,
 }
 
 #[derive(Deserialize)]
@@ -286,58 +257,4 @@ pub struct CompiledSource {
     pub variables: Vec<String>,
     /// It has read a variable's value, or a file outside the libraries.
     pub private: bool,
-}
-
-/// Hands each message of a Lisp to `receive`, and any other line to `overhear`, until it closes the stream.
-pub fn listen<T: DeserializeOwned>(
-    stream: impl Read,
-    mut receive: impl FnMut(T),
-    mut overhear: impl FnMut(&str),
-) {
-    let (mut stream, mut line) = (BufReader::new(stream), Vec::new());
-    while stream
-        .by_ref()
-        .take(LONGEST_LINE)
-        .read_until(b'\n', &mut line)
-        .is_ok_and(|count| count > 0)
-    {
-        match line.strip_prefix(MARK).map(serde_json::from_slice) {
-            Some(Ok(message)) => receive(message),
-            // The Lisp may be waiting for an answer, so it must be told that none will come.
-            Some(Err(error)) => return overhear(&format!("a message could not be read: {error}")),
-            None => overhear(&String::from_utf8_lossy(&line)),
-        }
-        line.clear();
-    }
-}
-
-/// A Lisp that has gone is noticed by the end of its own output.
-pub fn say(stream: &mut dyn Write, message: &impl Serialize) {
-    let _ = stream
-        .write_all(format!("{}\n", to_lisp(message)).as_bytes())
-        .and_then(|()| stream.flush());
-}
-
-/// An object becomes a plist, and an array a list.
-pub fn to_lisp(value: &impl Serialize) -> Datum {
-    fn convert(value: Value) -> Datum {
-        let symbol = |name| Datum::Symbol {
-            package: None,
-            name,
-        };
-        match value {
-            Value::Null | Value::Bool(false) => Datum::nil(),
-            Value::Bool(true) => symbol("t".to_owned()),
-            Value::Number(number) => symbol(number.to_string()),
-            Value::String(text) => Datum::String(text),
-            Value::Array(items) => Datum::List(items.into_iter().map(convert).collect()),
-            Value::Object(fields) => {
-                let pairs = fields
-                    .into_iter()
-                    .map(|(key, value)| [Datum::Keyword(key), convert(value)]);
-                Datum::List(pairs.flatten().collect())
-            }
-        }
-    }
-    convert(serde_json::to_value(value).unwrap_or_default())
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::fork_server::{ForkServer, WorkerProcess};
-use super::protocol::{FromWorker, Lisp, ToWorker, WorkerSetup, WorkerSystem};
+use super::protocol::{Client, FromWorker, ToWorker, WorkerSetup, WorkerSystem};
 use crate::base::digest::Sha256;
 use crate::base::gate::processors;
 use crate::base::platform;
@@ -163,7 +163,7 @@ impl<Job> Workers<Job> {
         idle.map(|(id, worker)| (*id, worker))
     }
 
-    pub fn start(&mut self, lisp: &Lisp, setup: &WorkerSetup) -> io::Result<WorkerId> {
+    pub fn start(&mut self, lisp: &Client, setup: &WorkerSetup) -> io::Result<WorkerId> {
         let server = match self.server.take().filter(ForkServer::can_fork) {
             Some(server) => server,
             None => ForkServer::start(lisp, &self.setup_file, setup)?,

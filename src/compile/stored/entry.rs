@@ -10,9 +10,9 @@ use super::fasl::{Hole, Origin, Template};
 use super::keys::Key;
 use super::staging::Staged;
 use crate::base::digest::Sha256;
-use crate::base::files;
+use crate::base::{child, files};
 use crate::cache::Cache;
-use crate::compile::lisps::protocol::{Lisp, SourceFile, System};
+use crate::compile::lisps::protocol::{Client, SourceFile, System};
 
 const MOST_UNDER_ONE_KEY: usize = 8;
 const IN_VAIN_NOTE: &str = "made in vain";
@@ -57,9 +57,9 @@ pub struct StoredTemplate {
 }
 
 pub fn variable_hash(name: &str) -> Option<Sha256> {
-    let is_a_name = !name.is_empty() && !name.contains(['=', '\0']);
-    let value = is_a_name.then(|| std::env::var_os(name))??;
-    Some(Sha256::of(value.as_encoded_bytes()))
+    Some(Sha256::of(
+        child::inherited_variable(name)?.as_encoded_bytes(),
+    ))
 }
 
 impl Entry {
@@ -124,7 +124,7 @@ impl Entry {
         &self,
         cache: &Cache,
         system: &System,
-        lisp: &Lisp,
+        lisp: &Client,
         folder: &Path,
     ) -> Option<Staged> {
         let mut staged = Staged::new(folder);

@@ -11,7 +11,7 @@ use memchr::memmem;
 use serde::{Deserialize, Serialize};
 
 use crate::base::digest::Sha256;
-use crate::compile::lisps::protocol::{Lisp, SourceFile};
+use crate::compile::lisps::protocol::{Client, SourceFile};
 
 const STAND_IN_MARK: &str = "00000000";
 const END_OF_HEADER: u8 = 0xff;
@@ -35,7 +35,7 @@ impl<'a> Origin<'a> {
         wide_code: None,
     };
 
-    pub fn of(file: &'a SourceFile, lisp: &Lisp) -> Self {
+    pub fn of(file: &'a SourceFile, lisp: &Client) -> Self {
         Self::at(&file.source, &file.namestring, lisp.wide_string_code)
     }
 

@@ -9,7 +9,7 @@ use super::keys::Key;
 use super::staging::Staged;
 use crate::base::digest::Sha256;
 use crate::cache::Cache;
-use crate::compile::lisps::protocol::{Compiled, Lisp, SourceFile, System};
+use crate::compile::lisps::protocol::{Client, Compiled, SourceFile, System};
 
 /// The folders whose paths must not reach another checkout.
 pub struct CheckoutPaths {
@@ -22,7 +22,7 @@ pub struct CheckoutPaths {
 /// Where a worker's files are, and what they are for.
 pub struct Destination<'a> {
     pub system: &'a System,
-    pub lisp: &'a Lisp,
+    pub lisp: &'a Client,
     pub key: Key,
     pub staged: &'a Staged,
     /// `None` if the files are not to be shared.
@@ -146,7 +146,7 @@ fn keep_blob(bytes: &[u8], cache: Option<&Cache>) -> Sha256 {
 fn is_movable(
     template: &Template,
     file: &SourceFile,
-    lisp: &Lisp,
+    lisp: &Client,
     paths: &CheckoutPaths,
 ) -> Result<bool, &'static str> {
     let (body, codes) = (

@@ -3,7 +3,7 @@
 use super::keys::Key;
 use crate::base::platform;
 use crate::cache::Cache;
-use crate::compile::lisps::protocol::Lisp;
+use crate::compile::lisps::protocol::Client;
 use crate::loader;
 
 const SYSTEM_NOTE: &str = "left to asdf";
@@ -29,18 +29,18 @@ pub fn note_system(cache: &Cache, key: Key, reason: &str) {
 }
 
 /// `None` if they have not been tried.
-pub fn hooks_of(cache: &Cache, lisp: &Lisp) -> Option<Hooks> {
+pub fn hooks_of(cache: &Cache, lisp: &Client) -> Option<Hooks> {
     cache.recall(&[BUILD_NOTE, loader::REVISION, &build_of(lisp)?])
 }
 
-pub fn note_hooks(cache: &Cache, lisp: &Lisp, hooks: &Hooks) {
+pub fn note_hooks(cache: &Cache, lisp: &Client, hooks: &Hooks) {
     if let Some(build) = build_of(lisp) {
         let _ = cache.remember(&[BUILD_NOTE, loader::REVISION, &build], hooks);
     }
 }
 
 /// A core can be patched and saved again without the build's name changing.
-fn build_of(lisp: &Lisp) -> Option<String> {
+fn build_of(lisp: &Client) -> Option<String> {
     let core = lisp.clean.as_ref()?.core.metadata().ok()?;
     Some(format!(
         "{} {:?}",

@@ -1,7 +1,7 @@
 //! The versions of a conflicted file that git keeps. Unlike the markers, they are exact and include the base.
 
 use std::io::Read;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use super::versions::Versions;
 use crate::base::text::Text;
@@ -33,7 +33,7 @@ pub fn versions(project: &Project, file: &str) -> Option<Versions<String>> {
 }
 
 fn git(project: &Project, arguments: &[&str]) -> Option<String> {
-    let mut child = Command::new("git")
+    let mut child = crate::base::child::command("git")
         .current_dir(&project.root)
         .env("GIT_NO_LAZY_FETCH", "1")
         .args(SETTINGS.into_iter().flat_map(|setting| ["-c", setting]))

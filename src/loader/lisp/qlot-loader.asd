@@ -54,7 +54,7 @@
   :description "Messages to and from the binary"
   :pathname "protocol"
   :serial t
-  :components ((:file "package") (:file "messages")))
+  :components ((:file "package") (:file "messages") (:file "events")))
 
 (defsystem "qlot-loader/hooks"
   :description "Wraps functions, follows ASDF's actions, and keeps the loader's failures from the user"
@@ -110,20 +110,13 @@
   :serial t
   :components ((:file "package") (:file "describe") (:file "connection") (:file "files")))
 
-(defsystem "qlot-loader/clean"
-  :description "Makes a clean Lisp like the user's"
-  :depends-on ("qlot-loader/watch" "qlot-loader/protocol")
-  :pathname "clean"
-  :serial t
-  :components ((:file "package") (:file "setup")))
-
 (defsystem "qlot-loader/worker"
   :description "Compiles libraries in a clean Lisp"
-  :depends-on ("qlot-loader/clean" "qlot-loader/tracing")
+  :depends-on ("qlot-loader/watch" "qlot-loader/tracing")
   :pathname "worker"
   :serial t
-  :components ((:file "package") (:file "guards") (:file "loading") (:file "compiling") (:file "checking")
-               (:file "trial") (:file "worker") (:file "server")))
+  :components ((:file "package") (:file "setup") (:file "guards") (:file "loading") (:file "compiling")
+               (:file "checking") (:file "trial") (:file "worker") (:file "server")))
 
 (defsystem "qlot-loader/image"
   :description "Saves a Lisp with the libraries loaded, and starts it again"
@@ -131,21 +124,21 @@
   :pathname "image"
   :serial t
   :components ((:file "package") (:file "obstacles") (:file "reads") (:file "holdings") (:file "actions")
-               (:file "start") (:file "survey") (:file "save")))
+               (:file "start") (:file "survey") (:file "save") (:file "trial")))
 
 (defsystem "qlot-loader/ahead"
   :description "Loads all that a project needs, for `qlot compile`"
-  :depends-on ("qlot-loader/core" "qlot-loader/hooks" "qlot-loader/protocol")
+  :depends-on ("qlot-loader/task")
   :pathname "ahead"
   :serial t
-  :components ((:file "package") (:file "channel") (:file "verify") (:file "ahead")))
+  :components ((:file "package") (:file "verify") (:file "ahead")))
 
 (defsystem "qlot-loader/task"
   :description "Runs an ASDF operation unattended, and tells qlot how it went"
   :depends-on ("qlot-loader/core" "qlot-loader/hooks" "qlot-loader/protocol")
   :pathname "task"
   :serial t
-  :components ((:file "package") (:file "events") (:file "project") (:file "compiler")
+  :components ((:file "package") (:file "project") (:file "compiler")
                (:file "actions") (:file "output") (:file "backtrace") (:file "failure") (:file "task")))
 
 (defsystem "qlot-loader/test"

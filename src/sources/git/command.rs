@@ -143,7 +143,7 @@ pub fn run(remote: &Remote, arguments: &[&str], operands: &[&str]) -> Result<Str
 
 fn command(remote: &Remote, address: &str, attempt: Attempt) -> Command {
     let options = &remote.context.net.options;
-    let mut command = Command::new("git");
+    let mut command = crate::base::child::command("git");
     command
         .current_dir(&remote.context.project.root)
         .stdin(Stdio::null())

@@ -33,8 +33,7 @@ fn many_small_libraries_are_compiled_in_batches_and_one_that_cannot_be_holds_up_
     .is_silent_on("`lib7` goes to a worker");
     p.take_compiled();
     assert_eq!(p.installed_checkout("second").value_of("lib33", &[]), "33");
-    // Its batch tries it, then a worker of its own, and then ASDF.
-    assert_eq!(p.take_compiled(), ["lib20"; 3]);
+    assert_eq!(p.take_compiled(), ["lib20"]);
 }
 
 #[test]
@@ -61,8 +60,9 @@ fn a_library_that_starts_a_thread_costs_only_its_dependents_their_sharing() {
 
 #[test]
 fn a_worker_loads_what_many_batches_need_only_once() {
-    let note_load = r#"(with-open-file (log (uiop:getenv "LOG") :direction :output :if-exists :append)
-                         (write-line "loaded" log))"#;
+    // A worker would stop before any write that it can see.
+    let note_load = r#"(let ((log (sb-unix:unix-open (uiop:getenv "LOG") (logior sb-unix:o_wronly sb-unix:o_append) 0)))
+                         (sb-unix:unix-write log (sb-ext:string-to-octets (format nil "loaded~%")) 0 7))"#;
     let library = |number: usize| {
         let name = format!("lib{number}");
         match number {

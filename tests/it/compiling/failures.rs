@@ -215,3 +215,50 @@ fn several_lisps_load_side_by_side() {
     });
     assert_eq!(files_below(&p.cache().join("v1/tmp")).len(), 0);
 }
+
+#[test]
+fn a_library_that_stops_its_lisp_is_named_and_the_others_are_still_compiled() {
+    let forms = [
+        "(labels ((deeper (n) (1+ (deeper n)))) (deeper 0))",
+        "(break)",
+        "(make-array (sb-ext:dynamic-space-size))",
+        "(uiop:quit 0)",
+        "(sb-unix:unix-kill (sb-unix:unix-getpid) 9)",
+    ];
+    let names = Vec::from_iter((0..forms.len()).map(|number| format!("culprit{number}")));
+    let culprit = |(name, form): (&String, _)| {
+        logged(
+            name,
+            &[],
+            &format!("(eval-when (:compile-toplevel) {form})"),
+            "1",
+        )
+    };
+    let sound = logged("sound", &[], "", "1");
+    let p = using(&Vec::from_iter(
+        names.iter().zip(forms).map(culprit).chain([sound]),
+    ));
+    let outcome = p.attempt(&["compile", "--json"]);
+    let report = outcome.is_silent_on("free software").json();
+    let failed = report["failed"].as_array().unwrap();
+    assert_eq!(
+        Vec::from_iter(failed.iter().map(|it| it["system"].as_str().unwrap())),
+        names
+    );
+    assert!(
+        failed
+            .iter()
+            .all(|it| it["file"].as_str().unwrap().ends_with("main.lisp"))
+    );
+    p.take_compiled();
+    assert_eq!(p.eval(&["(asdf:load-system :sound)", "(sound:value)"]), "1");
+    assert_eq!(p.take_compiled(), super::NOTHING);
+}
+
+#[test]
+fn what_libraries_print_is_not_kept_in_the_heap() {
+    let loud = "(dotimes (n 80000) (write-line (make-string 999 :initial-element #\\x)))";
+    let p = using(&[logged("loud", &[], loud, "1")]);
+    let outcome = p.attempt(&["compile", "--lisp", "sbcl --dynamic-space-size 300"]);
+    assert_eq!(outcome.says(&["1 system compiled"]).code, Some(0));
+}

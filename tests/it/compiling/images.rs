@@ -9,14 +9,13 @@ use crate::support::{Library, Outcome, Project, system};
 
 const START: &str = "exec sbcl --noinform --non-interactive";
 
+/// Notes the id of the process that loads it, behind the back of the loader, which would not save that.
+const BORN: &str = "(defvar *born* (progv (list (or (uiop:find-symbol* :*tracer* :qlot-loader/tracing nil) (gensym))) '(nil)
+                                     (sb-unix:unix-getpid)))";
+
 /// Its value is the id of the process that loaded it.
 fn marker() -> Library {
-    logged(
-        "marker",
-        &[],
-        "(defvar *born* (sb-unix:unix-getpid))",
-        "*born*",
-    )
+    logged("marker", &[], BORN, "*born*")
 }
 
 fn with_image(libraries: &[Library]) -> Project {
@@ -149,9 +148,19 @@ fn what_saving_would_freeze_is_loaded_at_each_start_with_all_above_it() {
         ("(length sb-ext:*posix-argv*)", "reads the command line"),
         (r#"(uiop:run-program "true")"#, "runs a program"),
         ("sb-sys:*stderr*", "keeps a stream"),
+        ("(sb-unix:unix-getpid)", "asks the system"),
+        (
+            r#"(sb-alien:alien-funcall (sb-alien:extern-alien "getppid" (function sb-alien:int)))"#,
+            "calls `getppid` in C",
+        ),
+        (
+            r#"(progn (defmethod dice () (sb-alien:alien-funcall (sb-alien:extern-alien "rand" (function sb-alien:int))))
+                      (dice))"#,
+            "calls `rand` in C",
+        ),
     ];
     let born = |name: &str, needs: &[&str], form: &str| {
-        let before = format!("(defvar *born* (sb-unix:unix-getpid)) (defvar *it* {form})");
+        let before = format!("{BORN} (defvar *it* {form})");
         logged(name, needs, &before, "(= *born* (sb-unix:unix-getpid))")
     };
     let names = Vec::from_iter((0..cases.len()).map(|number| format!("lib{number}")));
@@ -293,12 +302,7 @@ fn a_held_library_can_still_be_forced_and_edited() {
 
 #[test]
 fn tests_get_an_image_of_their_own_with_their_libraries() {
-    let p = with_image(&[logged(
-        "checker",
-        &[],
-        "(defvar *born* (sb-unix:unix-getpid))",
-        "*born*",
-    )]);
+    let p = with_image(&[logged("checker", &[], BORN, "*born*")]);
     p.write(
         "app.asd",
         r#"(defsystem "app" :depends-on ("marker"))
@@ -399,4 +403,58 @@ fn an_image_and_a_plain_load_use_the_same_compiled_files() {
     assert_eq!(plain.value_of("lib", &[]), "1");
     assert_eq!(p.take_compiled(), NOTHING);
     assert_eq!(birth(&p), born);
+}
+
+#[test]
+fn an_image_is_made_in_a_folder_whose_name_looks_like_a_pattern() {
+    let p = with_image(&[]).installed_checkout("app [old]?*");
+    assert_eq!(birth(&p), birth(&p));
+}
+
+#[test]
+fn pruning_removes_the_images_of_a_checkout_that_is_gone() {
+    let p = with_image(&[]);
+    let job = p.installed_checkout("job");
+    let born = birth(&p);
+    start(&job);
+    assert_eq!(cores(&p).len(), 2);
+    p.remove(&job.dir);
+    p.qlot("cache prune");
+    assert_eq!((cores(&p).len(), birth(&p)), (1, born));
+}
+
+#[test]
+fn a_library_that_is_loaded_at_each_start_is_not_compiled_for_meeting_later_ones() {
+    let base = "(defvar *mode* :plain) (defmacro here () *mode*)";
+    let p = with_image(&[
+        logged("base", &[], base, "1"),
+        logged(
+            "page",
+            &["base"],
+            "(defvar *at* (get-universal-time))",
+            "(base:here)",
+        ),
+        logged("plugin", &["base"], "(setf base:*mode* :fancy)", "1"),
+    ]);
+    let plain = p.with("QLOT_IMAGE", "0");
+    assert_eq!(plain.value_of("page", &[]), "PLAIN");
+    p.take_compiled();
+    start(&p).says(&["1 more at each start: they must come after `page`"]);
+    for p in [&p, &plain, &p] {
+        assert_eq!(p.value_of("page", &[]), "PLAIN");
+    }
+    assert_eq!((p.take_compiled(), birth(&p)), (Vec::new(), birth(&p)));
+}
+
+#[test]
+fn an_image_that_is_no_quicker_than_a_plain_load_is_not_used() {
+    let slow_in_an_image = r#"(defvar *at* (get-universal-time))
+        (unless (equal (pathname-name sb-ext:*core-pathname*) "sbcl")
+          (loop with end = (+ (get-internal-run-time) (* 3 internal-time-units-per-second))
+                while (< (get-internal-run-time) end)))"#;
+    let p = with_image(&[logged("slow", &[], slow_in_an_image, "1")]);
+    start(&p).says(&["Making", "without an image, since one would be no quicker"]);
+    start(&p).is_silent_on("Making");
+    assert_eq!(p.eval(&["(find-package :marker)"]), "NIL");
+    assert_eq!(cores(&p), [] as [PathBuf; 0]);
 }

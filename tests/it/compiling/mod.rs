@@ -2,10 +2,14 @@
 
 mod batches;
 mod command;
+mod contained;
 mod differential;
+mod effects;
 mod failures;
 mod images;
+mod incomparable;
 mod lisps;
+mod local;
 mod outdated;
 mod records;
 mod sharing;

@@ -154,3 +154,22 @@ fn a_local_source_that_two_projects_share_is_compiled_against_each_ones_pins() {
         ]
     );
 }
+
+#[test]
+fn an_update_leaves_no_compiled_file_of_the_release_that_it_replaces() {
+    let p = Project::new();
+    p.install("", &["greeter"]);
+    p.origin_with(Project::LOADER, "greeter");
+    let old = p.release("greeter");
+    let old = old.file_name().unwrap().to_str().unwrap();
+    assert_eq!(compiled(&p, old).len(), 1);
+    p.time_passes();
+    p.qlot("update");
+    let outputs = crate::support::files_below(&p.home.join(".cache/common-lisp"));
+    assert_eq!(
+        outputs
+            .keys()
+            .find(|path| path.parent().unwrap().ends_with(old)),
+        None
+    );
+}

@@ -294,18 +294,6 @@ fn a_file_that_was_made_again_is_not_loaded_a_second_time_by_the_next_plan() {
 }
 
 #[test]
-fn a_value_that_differs_at_every_load_does_not_cost_a_compile_for_ever() {
-    let clock = "(defvar *mode* (sb-unix:unix-getpid)) (defmacro here () (and *mode* 1))";
-    let p = using(&[logged("base", &[], clock, "1"), top()]);
-    for _ in 0..3 {
-        p.value_of("top", &[]);
-    }
-    p.take_compiled();
-    assert_eq!(p.value_of("top", &[]), "1");
-    assert_eq!(p.take_compiled(), NOTHING);
-}
-
-#[test]
 fn what_only_compiling_does_is_there_for_the_next_library_and_the_next_load() {
     let setter = "(eval-when (:compile-toplevel) (defmethod base::choose ((key symbol)) :set))";
     let base = logged(
@@ -397,23 +385,23 @@ fn a_record_from_another_version_is_not_trusted() {
 }
 
 #[test]
-fn verifying_names_a_file_that_has_read_what_no_record_shows() {
-    let exists = r#"(sb-alien:alien-funcall (sb-alien:extern-alien "access" (function sb-alien:int sb-alien:c-string sb-alien:int)) "../flag" 0)"#;
-    let p = using(&[
-        server(),
-        logged(
-            "prober",
-            &[],
-            "",
-            &format!("#.(if (zerop {exists}) \"yes\" \"not\")"),
-        ),
-    ]);
+fn verifying_names_a_file_that_is_not_what_asdf_makes() {
+    let p = using(&[server(), logged("forged", &[], "", "\"genuine\"")]);
     p.qlot("compile --verify")
         .says(&["Verified against ASDF alone"]);
-    p.write("../flag", "");
+    let output = p.home.join(".cache/common-lisp");
+    for (path, mut bytes) in files_below(&output) {
+        if let Some(at) = bytes.windows(7).position(|window| window == b"genuine") {
+            bytes[at] = b'G';
+            let record = output.join(&path).with_extension("qlot");
+            let text = p.read(&record);
+            p.write(output.join(path), bytes);
+            p.write(record, text);
+        }
+    }
     let failure = p.refuses(
         "compile --verify",
-        &["Differs prober: `", "main.lisp`", "1 file differently"],
+        &["Differs forged: `", "main.lisp`", "1 file differently"],
     );
     failure.is_silent_on("server");
 }

@@ -112,7 +112,7 @@ fn a_feature_that_no_source_shows_being_pushed_is_seen_and_still_shared() {
 #[test]
 fn an_entry_that_did_not_fit_the_lisp_that_it_was_made_for_displaces_no_other() {
     // Each worker makes other bytes of it, and `top` is keyed on those.
-    let base = logged("base", &[], "", "#.(sb-unix:unix-getpid)");
+    let base = logged("base", &[], "", "#.(sb-sys:sap-int (sb-vm::current-sp))");
     let p = using(&[base, logged("top", &["base"], "", "1")]);
     let first = p.value_of("base", &[]);
     let advice = "(sb-int:encapsulate 'compile-file 'advice (lambda (f &rest r) (apply f r)))";
@@ -245,13 +245,11 @@ fn two_libraries_compile_at_once_and_the_user_is_told_unless_silent() {
 #[test]
 fn many_small_libraries_each_get_a_clean_worker() {
     let names: Vec<_> = ('a'..='p').map(|letter| format!("lib-{letter}")).collect();
-    let library = |name: &String| {
-        let alone = format!(
-            r#"(eval-when (:compile-toplevel) (assert (not (search "LIB-" (princ-to-string *features*)))))
-               (push :{name} *features*)"#
-        );
-        logged(name, &[], &alone, "1")
-    };
+    // No record shows this variable, so the user's Lisp takes the files although it has a value there.
+    let alone =
+        "(eval-when (:compile-toplevel) (assert (not (eq sb-debug:*stack-top-hint* :loaded))))
+                 (set 'sb-debug:*stack-top-hint* :loaded)";
+    let library = |name: &String| logged(name, &[], alone, "1");
     let p = using(&Vec::from_iter(names.iter().map(library)));
     p.qlot("compile")
         .says(&["16 systems compiled"])

@@ -67,11 +67,11 @@ const APART: &[Case] = &[
 const FOR_ALL: &[Case] = &[
     case("", r#"(setf *default-pathname-defaults* #p"/usr/")"#, r#"(now (if (equal *default-pathname-defaults* #p"/usr/") 1 0))"#),
     case("", r#"(uiop:chdir "/usr/")"#, r#"(now (if (equal (uiop:getcwd) #p"/usr/") 1 0))"#),
+    case("", "(push 'list sb-ext:*exit-hooks*)", "(now (count 'list sb-ext:*exit-hooks*))"),
     case("", "(setf *print-length* 1)", r#"(now (count #\. (princ-to-string (list 1 2)) :end 4))"#),
     case("", "(defmethod print-object ((table hash-table) out) (princ 1 out))", "(now (if (equal (princ-to-string (make-hash-table)) \"1\") 1 0))"),
     case(r##"(set-dispatch-macro-character #\# #\! (constantly 0)) (defvar *text* "#!")"##, r"(set-dispatch-macro-character #\# #\! (constantly 1))", "(now (read-from-string @::*text*))"),
     case("", "(setf (sb-ext:readtable-base-char-preference *readtable*) :both)", r#"(if (typep "a" 'base-string) 1 0)"#),
-    case("(defvar *mode* 0) (setf *macroexpand-hook* (lambda (expand form env) (if (equal form '(when 1 2)) *mode* (funcall expand form env))))", "(setf *mode* 1)", "(when 1 2)"),
     case("(defvar *mode* 0)", "(sb-int:encapsulate 'compile-file 'advice (lambda (next &rest arguments) (let ((*mode* 1)) (apply next arguments))))", "(now @::*mode*)"),
     case("", "(sb-ext:without-package-locks (eval '(define-compiler-macro isqrt (number) number 1)))", "(isqrt 0)"),
     case("", "(setf (fdefinition 'uiop:first-char) (constantly 1))", r#"(now (or (uiop:first-char "") 0))"#),
@@ -186,4 +186,20 @@ fn an_import_into_cl_user_counts_only_for_a_file_with_code_there() {
     ];
     assert_eq!(p.value_of("with-code", &init), "1");
     assert!(!p.take_compiled().contains(&"plain".to_owned()));
+}
+
+#[test]
+fn under_a_librarys_macroexpand_hook_no_worker_compiles() {
+    let hook = "(defvar *mode* 0)
+        (setf *macroexpand-hook* (lambda (expand form env) (if (equal form '(when 1 2)) *mode* (funcall expand form env))))";
+    let p = using(&libraries(0, &case(hook, "(setf *mode* 1)", "(when 1 2)")));
+    assert_eq!(
+        p.eval(&["(asdf:load-system :app)", "(s0-user::value)"]),
+        "1"
+    );
+    let without = p.installed_checkout("without");
+    assert_eq!(
+        without.eval(&["(asdf:load-system :s0-user)", "(s0-user::value)"]),
+        "0"
+    );
 }

@@ -46,12 +46,14 @@ impl Project {
 
     #[cfg(unix)]
     pub const LOADER: &[&str] = &["qlot", "exec", "sbcl", "--noinform", "--non-interactive"];
-    /// Through `env`, only the environment reaches the Lisp.
+    /// Without the store's two folders on `PATH`, only the environment reaches the Lisp.
     #[cfg(unix)]
     pub const PLAIN_ASDF: &[&str] = &[
         "qlot",
         "exec",
-        "env",
+        "sh",
+        "-c",
+        r#"PATH=${PATH#*:*:} exec "$0" "$@""#,
         "sbcl",
         "--noinform",
         "--non-interactive",

@@ -8,11 +8,12 @@ use super::Session;
 use super::state::{Built, ClientIs, Stage};
 use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::Id;
-use crate::compile::lisps::protocol::{self, Offer, OfferedFile, SourceFile, ToClient};
+use crate::compile::lisps::protocol::{Offer, OfferedFile, SourceFile, ToClient};
 use crate::compile::report::{CompiledSystem, Report, Unshared};
 use crate::compile::stored::contents::hash_sources;
 use crate::compile::stored::fasl::{self, Origin};
 use crate::compile::stored::setbacks;
+use crate::runtime::channel;
 
 impl Session<'_> {
     /// The client is about to compile a file of `system`. Returns whether it will be answered.
@@ -105,7 +106,7 @@ impl Session<'_> {
         }
         self.awaited = None;
         let note = self.take_note(id);
-        protocol::say(
+        channel::say(
             client,
             &ToClient::Offer(Offer {
                 note,

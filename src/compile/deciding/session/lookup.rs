@@ -5,7 +5,7 @@ use super::state::{Built, ClientIs, Stage};
 use crate::base::digest::{Hasher, Sha256};
 use crate::compile::deciding::graph::{Graph, Id};
 use crate::compile::deciding::loads::Loads;
-use crate::compile::lisps::protocol::Lisp;
+use crate::compile::lisps::protocol::Client;
 use crate::compile::stored::contents::{Contents, hash_sources};
 use crate::compile::stored::entry::{Context, Entry};
 use crate::compile::stored::keys::Fingerprint;
@@ -178,7 +178,7 @@ impl Session<'_> {
 }
 
 /// That of a worker which holds all libraries before the system.
-fn context(graph: &Graph, contents: &mut Contents, lisp: &Lisp, id: Id) -> Context {
+fn context(graph: &Graph, contents: &mut Contents, lisp: &Client, id: Id) -> Context {
     let mut libraries = Hasher::default();
     for node in (0..id.0).map(|other| &graph[Id(other)]) {
         libraries.part(&node.system.name);

@@ -29,7 +29,7 @@ use crate::base::digest::Sha256;
 use crate::base::files;
 use crate::base::reporter::{Progress, Reporter};
 use crate::cache::Cache;
-use crate::compile::lisps::protocol::{Begin, Lisp};
+use crate::compile::lisps::protocol::{Begin, Client};
 use crate::compile::lisps::workers::{Listener, Workers};
 use crate::compile::stored::contents::{Contents, Library};
 use crate::compile::stored::keys::{Identity, ids_on_disk};
@@ -60,7 +60,7 @@ pub struct MadeEntries(RefCell<HashMap<Sha256, Made>>);
 
 pub struct Session<'a> {
     shared: &'a Shared<'a>,
-    lisp: Lisp,
+    lisp: Client,
     graph: Graph<'a>,
     states: Vec<State>,
     schedule: Schedule,

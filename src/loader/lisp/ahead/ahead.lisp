@@ -2,61 +2,38 @@
 
 (in-package #:qlot-loader/ahead)
 
-(defvar *failed* '())
+(defvar *failed* '() "The names of the systems that do not load.")
 
-(defun report-failure (name condition &key file (output ""))
-  (push name *failed*)
-  (send (car *channel*) :failed (list :system name :file file :output output :error (condition-text condition))))
+(defun succeeds-p (name function)
+  "Calls FUNCTION for the system NAME."
+  (multiple-value-bind (kind system) (attempt name function)
+    (when kind (push system *failed*))
+    (not kind)))
 
 (defun needs-of (system)
   (loop for spec in (asdf:system-depends-on system)
         for needed = (asdf/find-component:resolve-dependency-spec system spec)
-        when needed collect needed))
+        when needed collect (asdf:component-name needed)))
 
-(defun needed-systems (names own-files)
+(defun needed-systems (names)
   "NAMES and all that they need, in the order of loading, each as (NAME OWN-P NAMES-NEEDED)."
   (let ((seen (make-hash-table :test 'equal)) (needed '()))
-    (labels ((own-p (name)
-               (let ((file (asdf:system-source-file (or (asdf:find-system (asdf:primary-system-name name) nil)
-                                                        (asdf:find-system name)))))
-                 (member file own-files :test #'equal)))
-             (visit (name)
-               (unless (shiftf (gethash name seen) t)
-                 (handler-case
-                     (let ((needs (mapcar #'asdf:component-name (needs-of (asdf:find-system name)))))
-                       (mapc #'visit needs)
-                       (push (list name (own-p name) needs) needed))
-                   (error (condition) (report-failure name condition))))))
+    (labels ((visit (name &aux entry)
+               (unless (or (shiftf (gethash name seen) t) (member name *failed* :test #'string=))
+                 (when (succeeds-p name (lambda ()
+                                          (let ((system (asdf:find-system name)))
+                                            (setf entry (list name (own-system-p system) (needs-of system))))))
+                   (mapc #'visit (third entry))
+                   (push entry needed)))))
       (mapc #'visit names))
     (nreverse needed)))
 
-(defun current-action ()
-  "What ASDF is working on, where it tells."
-  (ignore-errors
-   (first (uiop:symbol-call '#:asdf/session '#:visiting-action-list
-                            (symbol-value (uiop:find-symbol* '#:*asdf-session* '#:asdf/session))))))
-
-(defun report-failed-action (condition output default-name)
-  (let ((component (cdr (current-action))))
-    (report-failure (if component (asdf:component-name (asdf:component-system component)) default-name)
-                    condition
-                    :file (and (typep component 'asdf:source-file)
-                               (uiop:native-namestring (asdf:component-pathname component)))
-                    :output output)))
-
 (defun load-or-report (names)
   "Loads NAMES in one plan, so that all of them can be compiled at once. Returns true unless one fails."
-  (let ((output (make-string-output-stream)))
-    (block attempt
-      (handler-bind ((error (lambda (condition)
-                              (report-failed-action condition (get-output-stream-string output) (first names))
-                              (return-from attempt nil))))
-        (let ((*error-output* output) (*standard-output* output) (*compile-verbose* t) (*compile-print* nil))
-          (asdf:clear-system "qlot-compile")
-          (let ((*load-pathname* nil) (*load-truename* nil))
-            (eval `(asdf:defsystem "qlot-compile" :depends-on ,names)))
-          (asdf:load-system "qlot-compile")
-          t)))))
+  (succeeds-p (first names) (lambda ()
+                              (asdf:clear-system "qlot-compile")
+                              (eval `(asdf:defsystem "qlot-compile" :depends-on ,names))
+                              (asdf:load-system "qlot-compile"))))
 
 (defun load-all (needed)
   "Loads those of NEEDED that are not the project's own. Returns the names of those that could be loaded."
@@ -73,23 +50,23 @@
             (load-or-report (list (first system))))))
     (still-possible)))
 
-(defun compile-ahead (&key systems own-files output-folder list-files)
-  "Loads what SYSTEMS need, but for the systems of OWN-FILES, and exits. Compiled files go to OUTPUT-FOLDER if given."
-  (connect-to-parent)
+(defun prepare-to-be-served (pipes)
+  (when (qlot-loader:watch-asdf)
+    (uiop:symbol-call '#:qlot-loader/watch '#:serve-through pipes)))
+
+(defun compile-ahead (&rest task &key systems failed output-folder list-files pipes &allow-other-keys)
+  "Loads what SYSTEMS need, but for the project's own and those that have FAILED in another Lisp.
+Compiled files go to OUTPUT-FOLDER if given. PIPES are the descriptors from and to qlot."
+  (setf *failed* failed *shows-all-p* t)
   (when output-folder
     (compile-alone-into output-folder))
-  (let ((*package* (find-package '#:cl-user))
-        (own-files (mapcar (lambda (file) (probe-file (uiop:parse-native-namestring file))) own-files)))
-    #+asdf3.3 (asdf:upgrade-asdf)
-    (let ((needed (needed-systems systems own-files)))
-      (when (qlot-loader:watch-asdf)
-        (setf (symbol-value (uiop:find-symbol* '#:*record-all-p* '#:qlot-loader/watch)) t))
-      (let ((loaded (load-all needed)))
-        (send (car *channel*)
-              :done (list :systems (array-of loaded)
-                          :watched (flag (part-revision "watch"))
-                          :trouble *trouble*
-                          :files (array-of (loop for name in (and list-files loaded)
-                                                 append (compiled-files (asdf:find-system name)))))))))
-  #+sbcl (sb-ext:exit :abort t)
-  #-sbcl (uiop:quit))
+  (prepare-to-be-served pipes)
+  (apply #'call-as-task
+         (lambda ()
+           (let ((loaded (load-all (needed-systems systems))))
+             (report :done :systems (array-of loaded)
+                           :watched (flag (part-revision "watch"))
+                           :trouble *trouble*
+                           :files (array-of (loop for name in (and list-files loaded)
+                                                  append (compiled-files (asdf:find-system name)))))))
+         task))

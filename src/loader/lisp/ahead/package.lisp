@@ -2,5 +2,5 @@
 
 (defpackage #:qlot-loader/ahead
   (:documentation "Loads all that a project needs, for `qlot compile`.")
-  (:use #:cl #:qlot-loader/hooks #:qlot-loader/parts #:qlot-loader/protocol)
+  (:use #:cl #:qlot-loader/hooks #:qlot-loader/parts #:qlot-loader/protocol #:qlot-loader/task)
   (:export #:compile-ahead))

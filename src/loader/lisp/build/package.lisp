@@ -2,5 +2,5 @@
 
 (defpackage #:qlot-loader/build
   (:documentation "Saves a project's program, for `qlot build`.")
-  (:use #:cl #:qlot-loader/hooks #:qlot-loader/task)
+  (:use #:cl #:qlot-loader/hooks #:qlot-loader/protocol #:qlot-loader/task)
   (:export #:build-program))

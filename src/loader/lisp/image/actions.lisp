@@ -2,22 +2,15 @@
 
 (in-package #:qlot-loader/image)
 
-(defvar *report-file* nil "The native name of the file that qlot reads once this Lisp has ended.")
 (defvar *acting* '() "The systems of the actions that are under way, the innermost first.")
 
-(defun report (&rest message)
-  (with-open-file (out (sb-ext:parse-native-namestring *report-file*) :direction :output :if-exists :supersede)
-    (apply #'send out message)))
-
-(defun report-and-exit (&rest message)
+(defun report-and-exit (event &rest fields)
   (setf *tracer* nil)
-  (apply #'report message)
+  (apply #'report event fields)
   (sb-ext:exit :code 0 :abort t))
 
 (defun report-failure (condition &optional library)
-  (let ((words (remove "" (uiop:split-string (condition-text condition) :separator '(#\Space #\Newline))
-                       :test #'string=)))
-    (report-and-exit :failed (list :library library :words (format nil "~{~A~^ ~}" words)))))
+  (report-and-exit :failure :kind :load :system library :names #() :words (condition-text condition)))
 
 (defun perform-traced (perform component)
   "Calls PERFORM for an action on COMPONENT, and notes what that reads and does."

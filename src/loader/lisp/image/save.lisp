@@ -40,6 +40,11 @@
               do (setf *obstacles* obstacles)
                  (charge library))))))
 
+(defun note-misfit (component changed)
+  "Compiling it here would spoil the file for a plain load."
+  (declare (ignore component))
+  (note-obstacle "needs ~A as a library that is left out would have it" (first changed)))
+
 (defun failing-library (condition)
   "The name of the one that CONDITION is to be blamed on, or NIL."
   (let ((needy (and (typep condition 'asdf:missing-dependency) (asdf/find-component:missing-required-by condition))))
@@ -102,11 +107,11 @@
   (prog1 (set-difference (keywords start-features) *features*)
     (setf *features* (append (keywords features) (remove-if #'keywordp *features*)))))
 
-(defun save (&key report image recipe at-each-start may-compile)
-  "Loads the libraries of RECIPE, and saves this Lisp as the file IMAGE or tells qlot why not, in the file REPORT.
+(defun save (&key events image recipe at-each-start may-compile)
+  "Loads the libraries of RECIPE, and saves this Lisp as the file IMAGE or tells qlot why not, in the file EVENTS.
 The image loads the libraries AT-EACH-START by itself. With MAY-COMPILE, having to compile is no library's fault."
-  (setf *report-file* report
-        *loaded-at-each-start* at-each-start
+  (open-events events)
+  (setf *loaded-at-each-start* at-each-start
         *features* (remove :qlot.saving *features*)
         *own-c-libraries* (mapcar #'first (c-libraries)))
   (let ((features-of-init-file (apply #'adopt-recipe recipe))
@@ -116,16 +121,18 @@ The image loads the libraries AT-EACH-START by itself. With MAY-COMPILE, having 
     (call-quietly #'asdf:upgrade-asdf)
     (note-new-places nil)
     (follow-for-image #'perform-for-image)
-    (handler-bind ((error #'report-failed-load))
+    (let ((*on-misfit* (and (not may-compile) #'note-misfit)))
       (load-libraries libraries))
     (when (and *compiled-p* may-compile)
-      (report-and-exit :compiled t))
+      (report-and-exit :compiled))
     (charge (first (last (names-of libraries))))
     (search-holdings #'charge)
     (when *charges*
-      (report-and-exit :unsafe (array-of (loop for (library . obstacle) in (reverse *charges*)
-                                               collect (list :library library :obstacle obstacle)))))
+      (report-and-exit :unsafe
+                       :obstacles (array-of (loop for (library . obstacle) in (reverse *charges*)
+                                                  collect (list :library library :obstacle obstacle)))))
     (note-held-systems)
     (note-lisp-files)
-    (report :saved (describe-reads))
+    (apply #'report :saved (describe-reads))
+    (close-events)
     (save-image image features-of-init-file)))

@@ -28,9 +28,9 @@
           (when system (visit system)))))
     (nreverse libraries)))
 
-(defun survey (&key report systems)
-  "Tells qlot, in the file REPORT, what an image for the project's SYSTEMS is to be made of. Then it exits."
-  (setf *report-file* report)
+(defun survey (&key events systems)
+  "Tells qlot, in the file EVENTS, what an image for the project's SYSTEMS is to be made of. Then it exits."
+  (open-events events)
   (let ((at-start *features*) (from-libraries '()) (*package* (find-package '#:cl-user)))
     (follow-for-image (lambda (operation component perform)
                         (let ((before *features*) (system (asdf:component-system component)))
@@ -49,9 +49,9 @@
                             (when (definition-file system) (note-file (native (definition-file system))))))
         (when (lisp-home) (note-file (native (merge-pathnames "sbclrc" (lisp-home)))))
         (report-and-exit :surveyed
-                         (list :recipe (list :libraries (array-of libraries)
-                                             :features (keyword-names (features-but from-libraries))
-                                             :start-features (keyword-names at-start)
-                                             :settings (array-of (settings))
-                                             :translations (translations))
-                               :reads (describe-reads)))))))
+                         :recipe (list :libraries (array-of libraries)
+                                       :features (keyword-names (features-but from-libraries))
+                                       :start-features (keyword-names at-start)
+                                       :settings (array-of (settings))
+                                       :translations (translations))
+                         :reads (describe-reads))))))

@@ -123,6 +123,10 @@ An uninterned one would lead back to the function."
   (let ((*in-expression-p* t))
     (hash-part (function-lambda-expression function) 0 :mention)))
 
+(defun compiled-in-passing-p (function file)
+  "What is compiled in memory goes by the name of any source that is being loaded, such as the user's script."
+  (and (compiled-in-memory-p function) (not (library-path-p (portable-path file))) (function-lambda-expression function)))
+
 (defun code-facts (function)
   "Returns (HASH FILE-HASH . CONSTANTS). FILE-HASH is NIL for the Lisp's own code."
   (or (gethash function *function-hashes*)
@@ -137,7 +141,8 @@ An uninterned one would lead back to the function."
                                            0 :mention))
                            (let ((id (and file (gethash file *file-ids*))))
                              (cond (id (sxhash id))
-                                   ((null file) (mix (hash-expression function) (code-size function)))
+                                   ((or (null file) (compiled-in-passing-p function file))
+                                    (mix (hash-expression function) (code-size function)))
                                    (t (let ((path (portable-path file)))
                                         (mix (mix (mix 4 (sxhash path)) (if (library-path-p path) 0 (or date 0)))
                                              (code-size function))))))

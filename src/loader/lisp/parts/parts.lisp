@@ -6,6 +6,7 @@
 (defvar *setup-file* nil "That setup.lisp.")
 (defvar *compiled-template* nil "The path of a compiled part, without the part's name at the end of its own.")
 (defvar *loaded* '() "Each part that this Lisp holds, as (NAME . REVISION).")
+(defvar *off-in-settings-p* nil "Whether qlot had found `compile = false` when it last ran in the project.")
 (defvar *trouble* nil "Why the parts that only make loading faster were given up, if they were.")
 
 (defun part-revision (name)
@@ -88,11 +89,15 @@
 
 (defun compile-off-p ()
   "Whether the user wants ASDF to work alone."
-  (member (uiop:getenv "QLOT_COMPILE") '("off" "false" "no" "0") :test #'equalp))
+  (let ((switch (uiop:getenvp "QLOT_COMPILE")))
+    (if switch
+        (member switch '("off" "false" "no" "0") :test #'equalp)
+        *off-in-settings-p*)))
 
 (defun start (setup-file revision compiled-template compiled-p)
   "Loads the parts that SETUP-FILE's store needs from the start. COMPILED-P says how this part itself was loaded."
   (setf *setup-file* setup-file *revision* revision *compiled-template* compiled-template)
+  (setf *off-in-settings-p* (probe-file (make-pathname :type nil :defaults (source-file "compile-is-off"))))
   (push (cons "parts" revision) *loaded*)
   (unless compiled-p
     (call-quietly (lambda () (compile-part "parts"))))

@@ -57,4 +57,4 @@
   (let ((*print-readably* nil) (*print-pretty* t) (*print-length* 20) (*print-level* 5))
     (or (ignore-errors (princ-to-string condition)) (string (type-of condition)))))
 
-(defvar *channel* nil "In a Lisp that qlot started: the stream to it, and a function that gives its next message.")
+(defvar *channel* nil "In a Lisp that its parent serves with compiled files: the streams to it and from it.")

@@ -29,6 +29,10 @@
   (let ((source (debug-source function)))
     (and source (values (sb-c::debug-source-namestring source) (sb-c::debug-source-created source)))))
 
+(defun compiled-in-memory-p (function)
+  "Whether the compiled FUNCTION is from EVAL or COMPILE, and not from a compiled file."
+  (typep (debug-source function) 'sb-c::core-debug-source))
+
 (defun loader-code-p (function)
   "Whether FUNCTION's code is from one of the loader's parts, which are marked as they are compiled."
   (let ((source (debug-source (underlying-function function))))

@@ -12,7 +12,7 @@
    #:nonstandard-syntax
    ;; objects.lisp
    #:code-callees #:code-constants #:code-size #:code-source #:code-variables
-   #:condition-reporter #:default-constructor #:function-name #:function-position
+   #:compiled-in-memory-p #:condition-reporter #:default-constructor #:function-name #:function-position
    #:internal-object-summary #:loader-code-p #:map-raw-words #:method-code #:object-slots #:replace-slot
    #:shared-slot-values #:string-of-stream #:symbol-cells #:trap-next-call #:underlying-function #:unquoted-form
    ;; foreign.lisp
@@ -20,5 +20,5 @@
    #:watch-c-calls
    ;; processes.lisp
    #:clean-lisp #:file-date #:file-size #:fork #:fork-with-channel #:kill-process-group #:leave-to-parent #:lisp-home
-   #:native #:open-standard-channel #:place-file #:process-id #:read-exactly #:read-octets #:replace-with-text
+   #:native #:open-pipes #:take-standard-output #:place-file #:process-id #:read-exactly #:read-octets #:replace-with-text
    #:set-file-date #:stop-finalizer #:wait-for-child))

@@ -100,15 +100,22 @@
     (when (and core runtime (not (equal (probe-file runtime) (probe-file sb-ext:*core-pathname*))))
       (list :runtime (native runtime)
             :core (native core)
+            :home (native (lisp-home))
             :heap-size (sb-ext:dynamic-space-size)
             :stack-size (sb-alien:extern-alien "thread_control_stack_size" sb-alien:unsigned)))))
 
-(defun open-standard-channel ()
-  "Returns the process's own input and output. From here on no stream of this Lisp reads that input, or a terminal."
-  (let ((input (sb-sys:make-fd-stream (sb-sys:fd-stream-fd sb-sys:*stdin*) :input t :external-format :utf-8)))
-    (setf sb-sys:*stdin* (make-concatenated-stream)
-          sb-sys:*tty* (make-two-way-stream sb-sys:*stdin* sb-sys:*stdout*))
-    (values input sb-sys:*stdout*)))
+(defun take-standard-output ()
+  "Returns the process's own output. From here on no stream of this Lisp reads its input, or a terminal."
+  (setf sb-sys:*stdin* (make-concatenated-stream)
+        sb-sys:*tty* (make-two-way-stream sb-sys:*stdin* sb-sys:*stdout*))
+  sb-sys:*stdout*)
+
+(defun open-pipes (input output)
+  "A cons of the streams to OUTPUT and from INPUT, two inherited descriptors that no other program is to get."
+  (dolist (descriptor (list input output))
+    (call-c "fcntl" sb-alien:int descriptor sb-alien:int 2 sb-alien:int 1))
+  (cons (sb-sys:make-fd-stream output :output t :external-format :utf-8)
+        (sb-sys:make-fd-stream input :input t :external-format :utf-8)))
 
 (defun stop-finalizer ()
   "Ends SBCL's own thread."

@@ -21,7 +21,7 @@
 
 (defun unwrapped-function (name)
   "The function that NAME was defined as."
-  (within-wrappers (fdefinition name) #'identity))
+  (within-wrappers (if (symbolp name) (symbol-function name) (fdefinition name)) #'identity))
 
 (defun without-own-wrappers (function)
   "What #' gives while the loader watches a function is its wrapper. Returns what it would be without the loader."

@@ -49,8 +49,7 @@
   "It lasts as long as the plan that first needs it."
   (let ((process (and (not *channel*) (not *qlot-is-lost*) (start-qlot))))
     (setf *session* (make-session process (if process
-                                              (cons (sb-ext:process-input process)
-                                                    (lambda () (read-message (sb-ext:process-output process))))
+                                              (cons (sb-ext:process-input process) (sb-ext:process-output process))
                                               *channel*)))
     (push 'close-session *plan-cleanups*)))
 
@@ -102,7 +101,7 @@
 
 (defun await-answer ()
   (loop for channel = (session-channel *session*)
-        for message = (and channel (funcall (cdr channel)))
+        for message = (and channel (read-message (cdr channel)))
         do (case (and (consp message) (first message))
              (:progress (show-progress (second message)))
              (:warning (format *error-output* "~&; qlot: ~A~%" (second message)))

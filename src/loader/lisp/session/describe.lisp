@@ -103,9 +103,8 @@
 (defun describe-lisp (features)
   "FEATURES are those that no library has pushed."
   (list :identity (lisp-identity)
-        :clean (and (translations) (clean-lisp))
-        :home (and (lisp-home) (native (lisp-home)))
-        :asdf (let ((file (asdf-file))) (and file (native file)))
+        :clean (let ((clean (and (translations) (clean-lisp))) (asdf (asdf-file)))
+                 (and clean (list* :asdf (and asdf (native asdf)) clean)))
         :translations (translations)
         :folder (native (uiop:get-pathname-defaults))
         :features (keyword-names features)

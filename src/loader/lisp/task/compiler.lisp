@@ -3,6 +3,7 @@
 (in-package #:qlot-loader/task)
 
 (defvar *action* nil "What ASDF is performing, as (OPERATION . COMPONENT).")
+(defvar *shows-all-p* nil "True where the streams lead to a log, which is to have everything.")
 (defvar *compiler-output* nil "Where the compiler's streams lead. Code that keeps such a stream can still use it.")
 (defvar *compiler-warnings* '() "What was said of the project's files that did compile, the latest first.")
 (defvar *compiler-errors* nil "What was said of the last file, if that did not compile.")
@@ -14,6 +15,7 @@
                          #+ecl (*standard-output* *error-output*))
                     (multiple-value-list (apply compile-file arguments))))
          (text (get-output-stream-string words)))
+    (when *shows-all-p* (write-string text *error-output*))
     (setf *compiler-errors* (and (null (first results)) text))
     (when (and (first results) (second results) (own-file-p (cdr *action*)))
       (push text *compiler-warnings*))
@@ -47,7 +49,8 @@
 
 (defun muffle-noise (condition)
   "Hides what says nothing of a test or a build, and can fill many screens."
-  (when (and (or #+sbcl (typep condition 'sb-ext:compiler-note)
+  (when (and (not *shows-all-p*)
+             (or #+sbcl (typep condition 'sb-ext:compiler-note)
                  (and (typep condition 'warning) (or (library-noise-p condition) (asdf-noise-p condition))))
              (find-restart 'muffle-warning condition))
     (muffle-warning condition)))

@@ -66,7 +66,7 @@
   (setf *error-output* (make-broadcast-stream)))
 
 (defun attempt (goal function)
-  "Calls FUNCTION for the system named GOAL. If it fails, tells qlot, and returns the kind of failure."
+  "Calls FUNCTION for the system named GOAL. If it fails, tells qlot, and returns the kind of failure and its system."
   (setf *goal* goal)
   (multiple-value-bind (description functions)
       (block failed
@@ -79,7 +79,7 @@
             (funcall function)
             (return-from attempt nil))))
     (report-failure description functions)
-    (getf description :kind)))
+    (values (getf description :kind) (getf description :system))))
 
 (defun find-named-system (name)
   "The system NAME, which the user has asked for."

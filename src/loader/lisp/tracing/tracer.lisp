@@ -15,13 +15,22 @@
          '*print-pprint-dispatch* '*print-pretty* '*print-right-margin* *name-printer-variables*)
   "They count for code that names them or prints. The variables that count for every file are in SETTINGS.")
 
+(defparameter *variables-of-a-compilation*
+  '(* ** *** + ++ +++ - / // /// *compile-file-pathname* *compile-file-truename* *compile-print* *compile-verbose*
+    *features* *gensym-counter* *load-pathname* *load-print* *load-truename* *load-verbose* *macroexpand-hook* *modules*
+    *package* *random-state* *readtable* sb-ext:*gc-run-time* sb-ext:*compiler-print-variable-alist*)
+  "The compiler binds or changes these, or they count in a way of their own.")
+
 (defparameter *process-variables*
-  '(*default-pathname-defaults* *debugger-hook* *break-on-signals* *read-suppress* sb-ext:*posix-argv*
-    uiop:*command-line-arguments* asdf:*central-registry*)
-  "Likewise, but not for ASDF's own code.")
+  (loop for package in '(#:cl #:sb-ext #:uiop #:asdf)
+        append (loop for symbol being the external-symbols of package
+                     when (and (boundp symbol) (not (constantp symbol)) (not (streamp (symbol-value symbol)))
+                               (not (member symbol *variables-of-a-compilation*)))
+                       collect symbol))
+  "The other public ones of the Lisp and of ASDF count likewise, but not for ASDF's own code.")
 
 (defun counts-as-variable-p (symbol)
-  (or (member symbol *printer-variables*) (and (not *ignores-machine-p*) (member symbol *process-variables*))))
+  (or (member symbol *printer-variables*) (and (not *ignores-machine-p*) (boundp symbol) (member symbol *process-variables*))))
 
 (defun aspects-that-can-count (symbol)
   "The cache's keys cover the others."

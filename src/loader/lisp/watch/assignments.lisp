@@ -26,10 +26,12 @@
             (loop for cell across (the simple-vector (symbol-cells package status))
                   when (and (symbolp cell) (boundp cell) (not (constantp cell))) do (note cell))))))))
 
-(defun users-option-p (symbol)
-  "Whether SYMBOL is a variable of the Lisp's own, or one to which the user's code has given a plain value."
+(defun option-p (symbol steady-p)
+  "Whether SYMBOL is a variable of the Lisp's own, or has a plain value that the user's code has given it.
+STEADY-P says that its value is not known to differ at every load, so that any change is taken for the user's."
   (and symbol (boundp symbol) (not (keywordp symbol))
        (or (built-in-symbol-p symbol)
-           (and (member symbol *assigned*) (typep (symbol-value symbol) '(or symbol number character string))))))
+           (and (or steady-p (member symbol *assigned*))
+                (typep (symbol-value symbol) '(or symbol number character string))))))
 
 (on-removal (lambda () (clrhash *library-values*) (clrhash *searched-packages*)))

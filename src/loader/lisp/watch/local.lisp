@@ -4,8 +4,8 @@
 (in-package #:qlot-loader/watch)
 
 (defparameter *chosen-queries*
-  '(:settings :features :feature-order :modules :current-package :variable :machine :exists :content
-    :listing :foreign-symbol)
+  '(:settings :features :feature-order :modules :current-package :variable :environment :machine
+    :exists :content :listing :foreign-symbol)
   "The kinds whose answer changes only if somebody changes something.")
 
 (defparameter *likely-chosen-queries* '(:methods :redefined :print-methods) "Their code may hold anything.")
@@ -51,7 +51,7 @@ so it counts only if the user has chosen it. CAUTIOUS-P is for when that has pro
   (if (and model (readable-record-p model))
       (adapt-record model component
                     (lambda (input)
-                      (cond ((symbolp input) (and (not cautious-p) (users-option-p input)))
+                      (cond ((symbolp input) (and (not cautious-p) (option-p input (record-local-p model))))
                             ((member (first input) *chosen-queries*))
                             (t (and (not cautious-p) (member (first input) *likely-chosen-queries*))))))
       (plain-record component)))

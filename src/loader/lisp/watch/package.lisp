@@ -2,9 +2,11 @@
 
 (defpackage #:qlot-loader/watch
   (:documentation "Follows ASDF's plans in the user's Lisp, and checks compiled files before they are loaded.")
-  (:use #:cl #:qlot-loader/hooks #:qlot-loader/parts #:qlot-loader/sbcl #:qlot-loader/inputs)
+  (:use #:cl #:qlot-loader/hooks #:qlot-loader/parts #:qlot-loader/sbcl #:qlot-loader/inputs
+        #:qlot-loader/protocol)
   (:export #:*library-features* #:*loaded* #:*make-file* #:*on-misfit* #:*on-system-loaded* #:*plan* #:*plan-cleanups*
-           #:*record-all-p* #:adopt-translations #:built-in-p #:compile-locally #:current-record #:definition-file
+           #:adopt-translations #:built-in-p #:compile-locally #:current-record #:definition-file
            #:delete-record #:direct-needs #:features-but #:file-compilation-p #:install-hooks #:keyword-names
-           #:keywords #:library-p #:loaded-before-p #:note-made #:output-of #:reason-left-to-asdf #:source-files
+           #:keywords #:library-p #:loaded-before-p #:note-made #:output-of #:reason-left-to-asdf #:serve-through
+           #:source-files
            #:source-of #:tell-user #:translations))

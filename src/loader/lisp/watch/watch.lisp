@@ -112,6 +112,11 @@
     ;; A newer ASDF may just have been loaded.
     (wrap-asdf)))
 
+(defun serve-through (pipes)
+  "For `qlot compile`: the parent provides the compiled files, through these two descriptors, and all get a record."
+  (setf *record-all-p* t
+        *channel* (and pipes (apply #'open-pipes pipes))))
+
 (defun wrap-asdf ()
   (wrap 'asdf:perform-plan 'watch #'watch-plan)
   (wrap 'asdf:component-depends-on 'watch #'load-before-joining))

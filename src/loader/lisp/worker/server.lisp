@@ -26,7 +26,8 @@
           (setf descriptors (set-difference descriptors (list input output))))))
 
 (defun serve-forks ()
-  "After SET-UP, forks a worker whenever qlot says so on standard input, until that ends."
+  "Forks a worker whenever qlot says so on standard input, until that ends."
+  (set-up)
   (setf sb-ext:*invoke-debugger-hook*
         (lambda (condition hook)
           (declare (ignore hook))

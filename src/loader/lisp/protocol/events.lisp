@@ -1,10 +1,11 @@
 ;;;; Events go to a file, since the streams belong to the project's code. qlot reads it once the Lisp has ended.
 
-(in-package #:qlot-loader/task)
+(in-package #:qlot-loader/protocol)
 
 (defvar *events* nil "The stream to that file.")
 
 (defun open-events (file)
+  "FILE is a native name."
   (setf *events* (open (uiop:parse-native-namestring file) :direction :output :if-exists :append
                                                            :if-does-not-exist :create)))
 

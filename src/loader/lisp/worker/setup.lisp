@@ -1,6 +1,6 @@
 ;;;; Makes a clean Lisp like the user's.
 
-(in-package #:qlot-loader/clean)
+(in-package #:qlot-loader/worker)
 
 (defvar *output* nil "The stream to qlot.")
 (defvar *setup* nil "qlot's first message.")
@@ -44,6 +44,6 @@
 
 (defun set-up ()
   "Takes qlot's first message on standard input."
-  (setf *output* (nth-value 1 (open-standard-channel))
+  (setf *output* (take-standard-output)
         *setup* (next-command))
   (apply #'adopt-setup *setup*))

@@ -4,17 +4,17 @@
 //! nothing while a second thread runs.
 
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 
-use crate::base::{Result, files, platform};
+use crate::base::{Result, child, files, platform};
 
 /// Dismissed when dropped.
-pub struct Guard(Child);
+pub(super) struct Guard(Child);
 
 impl Guard {
     /// `None` where qlot cannot start itself. The task is then still worth doing.
     pub fn start(lisp: u32, scratch: &Path) -> Option<Self> {
-        let mut command = Command::new(std::env::current_exe().ok()?);
+        let mut command = child::command(std::env::current_exe().ok()?);
         command
             .args(["loader", "guard", &lisp.to_string()])
             .arg(scratch)

@@ -3,21 +3,16 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use super::kind::Kind;
+use super::sbcl::InitFile;
 use crate::base::{Error, Result, files};
-use crate::loader::arguments;
 
+#[derive(Clone)]
 pub struct Lisp {
     pub program: PathBuf,
-    pub options: Vec<OsString>,
-}
-
-/// Whether the Lisp loads the user's init file.
-#[derive(Clone, Copy)]
-pub enum InitFile<'a> {
-    Loaded,
-    Skipped,
-    /// The same for a command of an unknown name, which has turned out to start the Lisp with this name.
-    SkippedAsIn(&'a str),
+    options: Vec<OsString>,
+    /// For a command of an unknown name, this may be what it has turned out to start.
+    kind: Kind,
 }
 
 impl Lisp {
@@ -36,35 +31,38 @@ impl Lisp {
             )
         })?;
         Ok(Self {
+            kind: Kind::of(program.as_ref()),
             program: program.into(),
             options: words.collect(),
         })
     }
 
+    /// The same command, now that it is known to start the Lisp with this name.
+    pub fn known_as(&self, name: &str) -> Self {
+        Self {
+            kind: Kind::of(name.as_ref()),
+            ..self.clone()
+        }
+    }
+
     /// Whether `init_file` can be had with the options that qlot knows.
     pub fn can_start_with(&self, init_file: InitFile) -> bool {
-        match init_file {
-            InitFile::Loaded => true,
-            InitFile::Skipped => arguments::without_init_file(&self.program).is_some(),
-            InitFile::SkippedAsIn(name) => arguments::without_init_file(Path::new(name)).is_some(),
-        }
+        init_file == InitFile::Loaded || self.kind.options().no_init_file.is_some()
     }
 
     /// All the arguments that have it load `script`.
     pub fn arguments(&self, script: &Path, init_file: InitFile) -> Vec<OsString> {
-        let known_as = match init_file {
-            InitFile::SkippedAsIn(name) => Path::new(name),
-            InitFile::Loaded | InitFile::Skipped => &self.program,
-        };
+        let options = self.kind.options();
         // This must come first, which a script of another name may not allow.
-        let no_banner = arguments::without_banner(&self.program);
+        let no_banner = Kind::of(&self.program).options().no_banner;
+        let no_init_file = options
+            .no_init_file
+            .filter(|_| init_file == InitFile::Skipped);
         let mut words: Vec<_> = no_banner.iter().map(OsString::from).collect();
         words.extend(self.options.iter().cloned());
-        if !matches!(init_file, InitFile::Loaded) {
-            let options = arguments::without_init_file(known_as).unwrap_or_default();
-            words.extend(options.iter().map(OsString::from));
-        }
-        words.extend(arguments::running(known_as, script));
+        words.extend(no_init_file.unwrap_or_default().iter().map(OsString::from));
+        words.extend(options.unattended.iter().map(OsString::from));
+        words.push(script.into());
         words
     }
 }

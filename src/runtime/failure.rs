@@ -18,7 +18,7 @@ pub struct Place {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Failure {
-    pub kind: Kind,
+    pub kind: Cause,
     /// The system that was asked for. `place` may be in one that it depends on.
     #[serde(skip_serializing)]
     pub goal: Option<String>,
@@ -36,7 +36,7 @@ pub struct Failure {
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Kind {
+pub enum Cause {
     Compile,
     Load,
     Test,
@@ -57,7 +57,7 @@ pub enum Kind {
 }
 
 impl Failure {
-    pub fn new(kind: Kind, goal: Option<&str>, place: Place, name: String) -> Self {
+    pub fn new(kind: Cause, goal: Option<&str>, place: Place, name: String) -> Self {
         Self {
             kind,
             goal: goal.map(str::to_owned),
@@ -71,13 +71,45 @@ impl Failure {
     pub fn early_end(goal: Option<&str>, place: Place, status: ExitStatus) -> Self {
         Self {
             words: status.to_string(),
-            ..Self::new(Kind::EarlyEnd, goal, place, String::new())
+            ..Self::new(Cause::EarlyEnd, goal, place, String::new())
         }
     }
 
     pub fn suggest_among<'a>(&mut self, systems: impl Iterator<Item = &'a str>) {
-        if let (Kind::UnknownSystem, [name]) = (self.kind, self.names.as_slice()) {
+        if let (Cause::UnknownSystem, [name]) = (self.kind, self.names.as_slice()) {
             self.near = near(name, systems).into_iter().map(str::to_owned).collect();
+        }
+    }
+
+    /// Its words without empty lines, and without the remarks that did not keep a file from compiling.
+    pub fn telling_lines(&self) -> Vec<&str> {
+        let lines = self.words.lines().map(str::trim_end);
+        let lines: Vec<_> = lines
+            .filter(|line| !line.trim_matches([';', ' ']).is_empty())
+            .collect();
+        let mut remarks: Vec<Vec<&str>> = Vec::new();
+        let mut has_message = true;
+        for line in &lines {
+            // SBCL shows a form, and then each of its messages about it.
+            let starts_form = ["; file: ", "; in: ", ";     ("]
+                .iter()
+                .any(|start| line.starts_with(start));
+            let starts_message = line.starts_with("; caught ");
+            if remarks.is_empty() || (has_message && (starts_form || starts_message)) {
+                remarks.push(Vec::new());
+                has_message = false;
+            }
+            has_message |= starts_message;
+            if let Some(remark) = remarks.last_mut() {
+                remark.push(line);
+            }
+        }
+        let is_fatal = |line: &&str| ["; caught ERROR:", "; caught WARNING:"].contains(line);
+        remarks.retain(|remark| remark.iter().any(is_fatal));
+        if remarks.is_empty() {
+            lines
+        } else {
+            remarks.concat()
         }
     }
 
@@ -86,66 +118,66 @@ impl Failure {
         let name = self.names.first().map_or("", String::as_str);
         let mend = "mend what the Lisp says above";
         let (message, hint) = match self.kind {
-            Kind::Compile => (format!("could not compile {place}"), mend),
-            Kind::Load => (format!("could not load {place}"), mend),
-            Kind::Test => (format!("an error was signalled in {place}"), mend),
-            Kind::Save => (
+            Cause::Compile => (format!("could not compile {place}"), mend),
+            Cause::Load => (format!("could not load {place}"), mend),
+            Cause::Test => (format!("an error was signalled in {place}"), mend),
+            Cause::Save => (
                 format!("could not save the program that is defined in {place}"),
                 mend,
             ),
-            Kind::MissingDependency => (
+            Cause::MissingDependency => (
                 format!("a dependency of {place} is missing"),
                 "correct its name, or give it a line in the qlfile with `qlot add`",
             ),
-            Kind::UnknownSystem => (
+            Cause::UnknownSystem => (
                 format!("there is no system {names} in the project or its libraries"),
                 "give a name from one of the project's `defsystem` forms",
             ),
-            Kind::EarlyEnd if place.system.is_none() => (
+            Cause::EarlyEnd if place.system.is_none() => (
                 "the Lisp ended before it had loaded anything".to_owned(),
                 "see what it says above, and check `--lisp` and the Lisp's init file",
             ),
-            Kind::EarlyEnd => (
+            Cause::EarlyEnd => (
                 format!("the Lisp ended in {place}, before its work was done"),
                 "if that code quits, have it return or signal an error instead",
             ),
-            Kind::UnfinishedRun => (
+            Cause::UnfinishedRun => (
                 format!("{name} was stopped before it had run all the tests of {place}"),
                 "do not hide errors around the call that runs the tests",
             ),
-            Kind::NoCoverage => (
+            Cause::NoCoverage => (
                 format!("`--coverage` needs SBCL, and this Lisp is {name}"),
                 "leave out `--coverage`, or pass `--lisp sbcl`",
             ),
-            Kind::NoSystem => (
+            Cause::NoSystem => (
                 "the project has no system to build".to_owned(),
                 "define one in an `.asd` file, with `:entry-point` or for `--entry`",
             ),
-            Kind::SeveralSystems => (
+            Cause::SeveralSystems => (
                 format!("any of {names} could be the program"),
                 "name one, as in `qlot build SYSTEM`",
             ),
-            Kind::NoEntryPoint => (
+            Cause::NoEntryPoint => (
                 format!("there is no entry point in {names}"),
                 "give the system an `:entry-point`, or pass `--entry PACKAGE:NAME`",
             ),
-            Kind::BadEntryPoint => (
+            Cause::BadEntryPoint => (
                 format!("the entry point {names} does not exist"),
                 "name a function in `:entry-point` or `--entry`, with `::` if it is not exported",
             ),
-            Kind::NoPrograms => (
+            Cause::NoPrograms => (
                 format!("qlot cannot save a program with {name}"),
                 "pass `--lisp sbcl` or `--lisp ecl`, or ship the source with `qlot bundle`",
             ),
-            Kind::NoProgram => (
+            Cause::NoProgram => (
                 format!("the build operation {names} writes no file"),
                 "set `:build-operation` to \"program-op\", or pass `--entry PACKAGE:NAME`",
             ),
-            Kind::NoCompression => (
+            Cause::NoCompression => (
                 format!("this {name} cannot compress a program"),
                 "leave out `--compress`, or use an SBCL that was built with `--with-sb-core-compression`",
             ),
-            Kind::InitFile => (
+            Cause::InitFile => (
                 format!("qlot cannot keep the init file of {names} out of the program"),
                 "pass `--lisp sbcl`, or run `asdf:make` yourself under `qlot exec`",
             ),

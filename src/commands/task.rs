@@ -1,0 +1,138 @@
+//! What `qlot compile`, `test` and `build` share: a Lisp that works on the project unattended.
+
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::image::{self, Purpose};
+use super::{Context, Summary, install, installed};
+use crate::base::{Result, files};
+use crate::cache::Cache;
+use crate::lisp::{Definitions, is_system_file};
+use crate::loader::entry_points::EntryPoint;
+use crate::project::Project;
+use crate::runtime::{Environment, InitFile, Invocation, Lisp, Output, Run, Script};
+use crate::store::Store;
+
+pub struct Task<'a> {
+    pub context: &'a Context,
+    pub project: Project,
+    pub store: Store,
+    pub lisp: Lisp,
+    pub environment: Environment,
+    /// What the project's `.asd` files define.
+    pub definitions: Definitions,
+    pub cache: Cache,
+    /// For files that last as long as one Lisp.
+    pub scratch: PathBuf,
+}
+
+/// How to start the Lisp for one command.
+pub struct Start {
+    pub entry: EntryPoint,
+    pub init_file: InitFile,
+    /// `None` if the Lisp must not start from an image, whatever the user has chosen.
+    pub image: Option<Purpose>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
+struct Arguments<'a, A> {
+    own_files: Vec<String>,
+    /// Has the Lisp only say which it is, since its init file could not be skipped.
+    identify: bool,
+    #[serde(flatten)]
+    command: &'a A,
+}
+
+impl<'a> Task<'a> {
+    /// Installs whatever the project lacks.
+    pub fn after_install(context: &'a Context) -> Result<(Self, Summary)> {
+        let project = context.project()?;
+        let summary = install::if_needed(context, &project)?;
+        tell_of_install(context, &summary);
+        Ok((Self::new(context, project)?, summary))
+    }
+
+    pub fn new(context: &'a Context, project: Project) -> Result<Self> {
+        let (store, cache) = (Store::of(&project), project.open_cache(&*context.reporter)?);
+        let own_files = project.lisp_files();
+        let own_files = own_files.iter().map(PathBuf::as_path);
+        let asd_files: Vec<_> = own_files.filter(|path| is_system_file(path)).collect();
+        let limit = project.settings.limits.file;
+        Ok(Self {
+            context,
+            lisp: Lisp::parse(&project.settings.compile.lisp)?,
+            environment: installed::environment(context, &project, &store)?
+                .with_settings(&project.settings),
+            definitions: Definitions::read(&project.root, Path::new(""), &asd_files, limit),
+            scratch: cache.scratch_path(),
+            cache,
+            store,
+            project,
+        })
+    }
+
+    /// Waits for a Lisp that does as `start` says, with the fields of `arguments` as its keyword arguments.
+    pub fn run<E: DeserializeOwned>(
+        &self,
+        start: &Start,
+        arguments: &impl Serialize,
+        output: Output,
+    ) -> Result<Run<E>> {
+        let (script, invocation) = self.script(start, arguments)?;
+        let mut run = script.run(&invocation, output)?;
+        for failure in &mut run.failures {
+            failure.suggest_among(self.definitions.systems.keys().map(String::as_str));
+        }
+        Ok(run)
+    }
+
+    pub fn script(
+        &self,
+        start: &Start,
+        arguments: &impl Serialize,
+    ) -> Result<(Script, Invocation)> {
+        let own_files = self.definitions.asd_files.values();
+        let arguments = Arguments {
+            own_files: own_files
+                .map(|path| files::slashed(self.project.root.join(path)))
+                .collect(),
+            identify: !self.lisp.can_start_with(start.init_file),
+            command: arguments,
+        };
+        let script = Script::write(
+            &self.scratch,
+            &self.store.setup_file(),
+            start.entry,
+            &arguments,
+        )?;
+        let words = self.lisp.arguments(&script.path, start.init_file);
+        let mut invocation = self.environment.invoke(&self.lisp.program, &words);
+        if let Some(purpose) = start.image {
+            invocation = image::if_chosen(
+                self.context,
+                &self.project,
+                &self.store,
+                purpose,
+                invocation,
+            );
+        }
+        Ok((script, invocation))
+    }
+}
+
+fn tell_of_install(context: &Context, summary: &Summary) {
+    if !summary.pins.is_empty() {
+        context.reporter.status("Wrote", "qlfile.lock");
+    }
+    let installed = summary.changes.iter().filter(|change| change.to.is_some());
+    match installed.count() {
+        0 => {}
+        1 => context.reporter.status("Installed", "1 library"),
+        count => context
+            .reporter
+            .status("Installed", &format!("{count} libraries")),
+    }
+}

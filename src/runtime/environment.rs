@@ -1,0 +1,168 @@
+//! The variables that show a program the project's libraries.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+
+use super::invocation::{Invocation, Variables};
+use super::kind::Kind;
+use crate::base::{Error, Result};
+use crate::loader::{LOADER, SETUP};
+use crate::project::Project;
+use crate::project::settings::Settings;
+use crate::store::Store;
+use crate::store::libraries::Libraries;
+
+pub const COMPILE_SWITCH: &str = "QLOT_COMPILE";
+const REGISTRY: &str = "CL_SOURCE_REGISTRY";
+/// What we set [`REGISTRY`] to, and what it was before. With both, a nested `exec` or the loader can take ours out again.
+const OUR_REGISTRY: &str = "QLOT_SOURCE_REGISTRY";
+const USERS_REGISTRY: &str = "QLOT_USER_SOURCE_REGISTRY";
+const HOME: &str = "QUICKLISP_HOME";
+
+#[derive(Clone)]
+pub struct Environment {
+    variables: Variables,
+    /// `PATH` without the store's own `sbcl`.
+    programs: OsString,
+    setup_file: PathBuf,
+}
+
+impl Environment {
+    /// `own_files` are the project's Lisp files.
+    pub fn new(
+        project: &Project,
+        store: &Store,
+        libraries: &Libraries,
+        own_files: Vec<PathBuf>,
+    ) -> Result<Self> {
+        let users = users_registry();
+        let registry = (libraries.places(store)).source_registry(project, own_files, &users)?;
+        let mut folders = program_folders(store);
+        let mut environment = Self {
+            variables: Variables::new(),
+            programs: joined(&folders),
+            setup_file: store.setup_file(),
+        };
+        // A Makefile's Lisp gets the loader too. Without an SBCL, nothing should seem to be one.
+        if cfg!(unix) && environment.find("sbcl".as_ref()).is_some() {
+            folders.insert(1, store.path.join(LOADER));
+        }
+        environment.set("PATH", joined(&folders));
+        environment.set(HOME, store.path.join(""));
+        environment.set(REGISTRY, &registry);
+        environment.set(OUR_REGISTRY, &registry);
+        environment.set(USERS_REGISTRY, users);
+        if let Ok(qlot) = std::env::current_exe() {
+            environment.set("QLOT_EXECUTABLE", qlot);
+        }
+        if !project.settings.compile.is_on {
+            environment.set(COMPILE_SWITCH, "off");
+        }
+        Ok(environment)
+    }
+
+    /// For a Lisp that starts qlot again, to compile and to fetch, and must pass on this command's flags.
+    pub fn with_settings(mut self, settings: &Settings) -> Self {
+        match &settings.cache {
+            Some(folder) => {
+                self.set("QLOT_CACHE_DIRECTORY", folder);
+                self.variables.insert("QLOT_NO_CACHE", None);
+            }
+            None => self.set("QLOT_NO_CACHE", "1"),
+        }
+        if settings.network.offline {
+            self.set("QLOT_OFFLINE", "1");
+        }
+        if settings.requires_sums {
+            self.set("QLOT_REQUIRE_SUMS", "1");
+        }
+        if let Some(jobs) = settings.compile.jobs {
+            self.set("QLOT_COMPILE_JOBS", jobs.to_string());
+        }
+        self
+    }
+
+    pub fn set(&mut self, name: &'static str, value: impl AsRef<OsStr>) {
+        self.variables.insert(name, Some(value.as_ref().to_owned()));
+    }
+
+    /// The file that a command means.
+    pub fn find(&self, program: &Path) -> Option<PathBuf> {
+        which::which_in(program, Some(&self.programs), std::env::current_dir().ok()?).ok()
+    }
+
+    /// A Lisp also gets the option that loads the loader.
+    pub fn invoke(&self, program: &Path, arguments: &[OsString]) -> Invocation {
+        let kind = Kind::of(program);
+        // Left to itself, Windows would find only a `.exe`.
+        let is_ours_to_find = cfg!(windows) || kind == Kind::Sbcl;
+        Invocation {
+            program: program.to_owned(),
+            file: is_ours_to_find.then(|| self.find(program)).flatten(),
+            arguments: kind.with_setup(arguments, &self.setup_file),
+            variables: self.variables.clone(),
+        }
+    }
+}
+
+/// What the `sbcl` in the folder `loader` of a store stands for.
+pub fn sbcl_with_loader(loader: &Path, arguments: &[OsString]) -> Result<Invocation> {
+    let mut folders = Vec::from_iter(std::env::split_paths(&inherited_path()));
+    folders.retain(|folder| !is_loader(folder));
+    let setup_file = loader.with_file_name(SETUP);
+    // A script in SBCL's place may call `sbcl` in turn.
+    let has_loader = arguments.iter().any(|word| word == &setup_file);
+    let environment = Environment {
+        variables: Variables::new(),
+        programs: joined(&folders),
+        setup_file,
+    };
+    let invocation = environment.invoke("sbcl".as_ref(), arguments);
+    match &invocation.file {
+        None => Err(Error::new(
+            "there is no SBCL on `PATH`",
+            "install it, or check `PATH`",
+        )),
+        Some(_) if has_loader => Ok(invocation.with_arguments(arguments.to_vec())),
+        Some(_) => Ok(invocation),
+    }
+}
+
+fn is_loader(folder: &Path) -> bool {
+    folder.ends_with(LOADER) && folder.with_file_name(SETUP).exists()
+}
+
+fn users_registry() -> String {
+    let variable = |name| std::env::var(name).unwrap_or_default();
+    match variable(OUR_REGISTRY) {
+        ours if ours.is_empty() => variable(REGISTRY),
+        ours => variable(REGISTRY).replacen(&ours, &variable(USERS_REGISTRY), 1),
+    }
+}
+
+fn inherited_path() -> OsString {
+    std::env::var_os("PATH").unwrap_or_else(|| "/usr/local/bin:/usr/bin:/bin".into())
+}
+
+/// Roswell's folder goes last, because it may hold the Lisp Qlot.
+fn program_folders(store: &Store) -> Vec<PathBuf> {
+    let outer_store = std::env::var_os(OUR_REGISTRY)
+        .and(std::env::var_os(HOME))
+        .map(|home| Path::new(&home).join("bin"));
+    let roswell = std::env::var_os("ROSWELL_HOME")
+        .map(PathBuf::from)
+        .or_else(|| Some(std::env::home_dir()?.join(".roswell")));
+    let mut folders: Vec<_> = std::env::split_paths(&inherited_path())
+        .filter(|folder| Some(folder) != outer_store.as_ref() && !is_loader(folder))
+        .collect();
+    folders.insert(0, store.bin());
+    let roswells = roswell.map(|home| home.join("bin"));
+    folders.extend(roswells.filter(|bin| !folders.contains(bin)));
+    folders
+}
+
+/// A folder whose name holds the separator cannot be on the path at all.
+fn joined(folders: &[PathBuf]) -> OsString {
+    let can_be_listed = |folder: &&PathBuf| std::env::join_paths([folder]).is_ok();
+    std::env::join_paths(folders.iter().filter(can_be_listed)).unwrap_or_default()
+}

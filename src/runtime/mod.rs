@@ -1,0 +1,30 @@
+//! Every Lisp process: which Lisp it is, and how one is started, fed, stopped and reaped.
+//!
+//! ```text
+//! Lisp + Environment ─► Invocation ─┬─► become_process          `exec`, `run`
+//!                                   └─► Script::start ─► Run    `compile`, `test`, `build`, images
+//! CleanLisp ─► start                                            workers
+//! ```
+//!
+//! A new kind of Lisp is a row in `kind.rs`. A new command writes a [`Script`], and gets a [`Run`] with its own events
+//! and with a [`Failure`] for all that went wrong.
+
+pub mod channel;
+mod clean;
+mod environment;
+pub mod failure;
+pub mod guard;
+mod invocation;
+mod kind;
+mod lisp;
+mod sbcl;
+mod script;
+
+pub use self::clean::CleanLisp;
+pub use self::environment::{COMPILE_SWITCH, Environment, sbcl_with_loader};
+pub use self::failure::Failure;
+pub use self::invocation::Invocation;
+pub use self::kind::Kind;
+pub use self::lisp::Lisp;
+pub use self::sbcl::{InitFile, SbclStart};
+pub use self::script::{Output, Run, Script};
