@@ -150,8 +150,8 @@ pub struct OfferedFile<'a> {
     pub source: &'a Path,
     /// `None` if each checkout compiles it. The record says what that reads.
     pub compiled: Option<PathBuf>,
-    /// The result differs only by a path, and keeps the record's id.
-    pub stand_in: bool,
+    /// The result differs only by a path, and so keeps the record's id.
+    pub keeps_id: bool,
     pub record: PathBuf,
 }
 
@@ -251,6 +251,8 @@ pub struct Compiled {
 pub struct CompiledSource {
     pub source: PathBuf,
     pub reads_own_path: bool,
+    /// As in [`CompiledFile`].
+    pub digest: Option<String>,
     /// What compiling it does that no other Lisp could compare, such as "reads the clock".
     pub incomparable: Option<String>,
     /// The names of those of the environment that were read.

@@ -73,12 +73,12 @@ impl Output {
             let _ = std::fs::remove_file(&path);
             let written = filled.and_then(|filled| std::fs::write(&path, filled).ok());
             written.ok_or("its path could not be written into its compiled files")?;
-            let id = match is_movable || incomparable.is_some() {
-                true => Sha256::of(template.body()),
-                false => {
-                    let previous = files.values().last().map(|file| file.id);
-                    fasl::stand_in_id(&format!("{} {number} {previous:?}", place.key.0))
-                }
+            let previous = files.values().last().map(|file| file.id);
+            let place_in_cache = format!("{} {number} {previous:?}", place.key.0);
+            let id = match (&incomparable, &source.digest) {
+                (None, _) if !is_movable => fasl::stand_in_id(&place_in_cache),
+                (Some(_), Some(digest)) => fasl::stand_in_id(&format!("{place_in_cache} {digest}")),
+                _ => Sha256::of(template.body()),
             };
             let is_shared = is_movable && incomparable.is_none();
             let template = is_shared.then(|| keep(template, place.cache));

@@ -85,7 +85,7 @@
   :serial t
   :components ((:file "package") (:file "budget") (:file "paths") (:file "hashing") (:file "symbols")
                (:file "namespaces") (:file "calls") (:file "extensions") (:file "queries") (:file "snapshots")
-               (:file "effects") (:file "record") (:file "checking")))
+               (:file "effects") (:file "digest") (:file "record") (:file "checking")))
 
 (defsystem "qlot-loader/tracing"
   :description "Finds out what a compilation reads and changes"
@@ -93,7 +93,7 @@
   :pathname "tracing"
   :serial t
   :components ((:file "package") (:file "state") (:file "features") (:file "outside") (:file "tracer") (:file "results")
-               (:file "forms") (:file "digest") (:file "machine") (:file "names") (:file "text") (:file "hooks")))
+               (:file "forms") (:file "machine") (:file "names") (:file "text") (:file "hooks")))
 
 (defsystem "qlot-loader/watch"
   :description "Follows ASDF's plans in the user's Lisp, and checks compiled files"
@@ -115,8 +115,8 @@
   :depends-on ("qlot-loader/watch" "qlot-loader/tracing")
   :pathname "worker"
   :serial t
-  :components ((:file "package") (:file "setup") (:file "guards") (:file "loading") (:file "compiling")
-               (:file "checking") (:file "trial") (:file "worker") (:file "server")))
+  :components ((:file "package") (:file "setup") (:file "guards") (:file "loading") (:file "budget")
+               (:file "compiling") (:file "checking") (:file "trial") (:file "worker") (:file "server")))
 
 (defsystem "qlot-loader/image"
   :description "Saves a Lisp with the libraries loaded, and starts it again"

@@ -12,7 +12,7 @@
     (write-line "(cl:print (qlot-loader-tests::compiling-in-passing))" out)
     :close-stream
     (uiop:with-temporary-file (:pathname fasl :type "fasl")
-      (unwind-protect (qlot-loader/tracing:call-digesting
+      (unwind-protect (qlot-loader/inputs:call-digesting
                        (lambda () (compile-file source :output-file fasl :verbose nil)))
         (qlot-loader/tracing:remove-tracing)))))
 

@@ -142,7 +142,7 @@ impl Session<'_> {
         let files = files.map(|(number, file, _)| OfferedFile {
             source: &file.source,
             compiled: (!staged.lacking.contains(&number)).then(|| staged.compiled(number)),
-            stand_in: (entry.files.get(&number)).is_some_and(|file| fasl::is_stand_in(file.id)),
+            keeps_id: (entry.files.get(&number)).is_some_and(|file| file.incomparable.is_none()),
             record: staged.record(number),
         });
         Offer {

@@ -8,7 +8,7 @@
 (defun perform-digesting (operation component perform)
   (if (and (typep operation 'asdf:compile-op) (typep component 'asdf:cl-source-file))
       (setf (gethash (asdf:component-pathname component) *digests*)
-            (uiop:symbol-call '#:qlot-loader/tracing '#:call-digesting perform))
+            (uiop:symbol-call '#:qlot-loader/inputs '#:call-digesting perform))
       (funcall perform)))
 
 (defun compile-alone-into (folder)
@@ -17,7 +17,7 @@
    `(:output-translations (t (,(uiop:parse-native-namestring folder :ensure-directory t) :**/ :*.*.*))
                           :ignore-inherited-configuration))
   #+sbcl
-  (when (try-parts "tracing")
+  (when (try-parts "inputs")
     (follow-actions 'digest #'perform-digesting)))
 
 (defun describe-compiled (component output)

@@ -15,15 +15,15 @@
 (defvar *steps-left* most-positive-fixnum)
 (defvar *more-steps* (constantly 0) "Gives the steps that the watched work has earned since the last call.")
 
-(defun run-out ()
-  (when (minusp (incf *steps-left* (funcall *more-steps*)))
-    (error 'over-budget :resource "time")))
+(defun steps-left ()
+  "With those that have been earned by now."
+  (incf *steps-left* (funcall *more-steps*)))
 
 (declaim (inline spend))
 (defun spend (&optional (steps 1))
   "Signals OVER-BUDGET unless that many STEPS are left."
-  (when (minusp (decf *steps-left* (the fixnum steps)))
-    (run-out)))
+  (when (and (minusp (decf *steps-left* (the fixnum steps))) (minusp (steps-left)))
+    (error 'over-budget :resource "time")))
 
 (defun call-with-steps (steps function &optional (more-steps (constantly 0)))
   "Calls FUNCTION, which may spend STEPS and what MORE-STEPS adds. Returns its value, and how many it has spent."

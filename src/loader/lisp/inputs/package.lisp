@@ -5,7 +5,7 @@
   (:use #:cl #:qlot-loader/hooks #:qlot-loader/sbcl #:qlot-loader/protocol)
   (:export
    ;; budget.lisp
-   #:+steps-a-second+ #:call-with-steps #:describe-own-failure #:over-budget #:spend
+   #:+steps-a-second+ #:call-with-steps #:describe-own-failure #:over-budget #:spend #:steps-left
    ;; paths.lisp
    #:expand-path #:library-path-p #:portable-path
    ;; hashing.lisp
@@ -25,6 +25,8 @@
    #:effects-to-reach #:holders #:parts-of #:snapshot
    ;; effects.lisp
    #:apply-effects #:effect-in-place-p
+   ;; digest.lisp
+   #:call-digesting #:stop-digesting
    ;; record.lisp
    #:file-text #:make-record #:read-record #:readable-record-p #:record-cost #:record-digest #:record-effects
    #:record-file #:record-id #:record-leaves-state-p #:record-local-p #:record-names-features-p

@@ -55,12 +55,12 @@ Returns NIL if ASDF has compiled after all."
     placed-p))
 
 (defun compile-here (component compile model &optional id)
-  (compile-locally component compile :model model
-                                     :identify (lambda () (or id (ask :identify (describe-file component))))))
+  (compile-locally component compile :model model :id id
+                                     :identify (lambda () (ask :identify (describe-file component)))))
 
 (defun compile-unshared (component compile file record)
   "For a FILE that each checkout compiles. What a worker has built on it is of use only if it comes out the same."
-  (let ((own (compile-here component compile record (and (getf file :stand-in) (record-id record))))
+  (let ((own (compile-here component compile record (and (getf file :keeps-id) (record-id record))))
         (system (asdf:component-system component)))
     (when (and own (not (equal (record-id own) (record-id record))))
       (setf (getf (gethash system (session-offers *session*)) :last) t))))

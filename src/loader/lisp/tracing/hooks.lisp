@@ -105,8 +105,7 @@
 (defun remove-tracing ()
   "Takes all hooks out of this Lisp."
   (stop-watching-c-calls)
-  (unwrap-all 'tracing)
-  (unwrap-all 'digest))
+  (unwrap-all 'tracing))
 
 (defun begin-tracing (component)
   ;; A macro may have bound one by the time that it prints.
@@ -135,7 +134,7 @@
                    (as-own-code (*on-tracer-failure*) (trace-expansion previous-hook function form environment))
                    (funcall previous-hook function form environment))))
         (let ((*macroexpand-hook* #'expand-traced))
-          (setf (tracer-digest *tracer*) (call-digesting (lambda () (as-others-code (funcall compile)))))))
+          (setf (tracer-digest *tracer*) (call-digesting compile))))
       (unless (equalp random-state *random-state*) (note-outside "draws a random number"))
       (finish-tracing)
       *tracer*)))

@@ -83,8 +83,14 @@ features, and those effects of MODEL that it has had here too."
                   collect (list :feature (snapshot feature) present-p))
           (and model (remove-if-not #'effect-in-place-p (record-effects model)))))
 
-(defun compile-locally (component compile &key model identify)
-  "Calls COMPILE, and gives the file a record, which it returns. IDENTIFY may know the file's id."
+(defun local-id (model digest)
+  "A file that is the same program as MODEL's has its id, so that what workers have built on that still fits."
+  (cond ((null digest) nil)
+        ((equal digest (record-digest model)) (record-id model))
+        (t digest)))
+
+(defun compile-locally (component compile &key model id identify)
+  "Calls COMPILE, and gives the file a record, which it returns. IDENTIFY is called for an id if there is no other."
   (catch-up (asdf:component-system component))
   (let* ((output (output-of component))
          (record (local-record model component nil))
@@ -92,11 +98,16 @@ features, and those effects of MODEL that it has had here too."
          (cautious (and old-octets (local-record model component t)))
          (features-before (copy-list *features*)))
     (delete-record output)
-    (funcall compile)
-    (let ((octets (read-octets output)) (features-compiled (copy-list *features*)))
+    (let* ((digest (if (and model (record-digest model) (not id))
+                       (unwind-protect (call-digesting compile) (stop-digesting))
+                       (progn (funcall compile) nil)))
+           (octets (read-octets output))
+           (features-compiled (copy-list *features*)))
       (when octets
-        (when (equalp octets old-octets) (setf record cautious))
-        (setf (record-id record) (or (and identify (funcall identify)) (format nil "~X" (hash-octets octets))))
+        (when (or (equalp octets old-octets) (and cautious digest (equal digest (record-digest model))))
+          (setf record cautious))
+        (setf (record-digest record) digest
+              (record-id record) (or id (local-id model digest) (funcall identify) (format nil "~X" (hash-octets octets))))
         (write-record record (record-file output))
         (note-made output record
                    (lambda ()

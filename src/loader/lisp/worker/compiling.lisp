@@ -37,16 +37,6 @@
   "The second Lisp makes its own, and would take longer to read them."
   (loop for (package . rows) in symbols collect (cons package (mapcan #'butlast rows))))
 
-(defconstant +free-tracing-steps+ 10000000 "For each system, however small.")
-(defconstant +tracing-share+ 1/6 "Of all the time that a system takes in this Lisp.")
-
-(defun call-with-tracing-budget (function)
-  (let ((since (get-internal-run-time)))
-    (flet ((earned ()
-             (let ((now (get-internal-run-time)))
-               (floor (* (- now (shiftf since now)) +tracing-share+ +steps-a-second+) internal-time-units-per-second))))
-      (values (call-with-steps +free-tracing-steps+ function #'earned)))))
-
 (defun note-compilation (component tracer)
   "Returns what qlot is told of the file, what the second Lisp is, and the changes that the file has made."
   (let ((act (unrecordable-act tracer)))
@@ -54,6 +44,7 @@
   (let ((queries (traced-queries tracer)))
     (values (list :source (native (source-of component))
                   :reads-own-path (flag (reads-own-path-p tracer))
+                  :digest (tracer-digest tracer)
                   :incomparable (first (incomparable-acts tracer))
                   :variables (array-of (loop for ((kind name)) in queries when (eq kind :variable) collect name))
                   :private (flag (loop for (query . answer) in queries
@@ -80,6 +71,7 @@
                (let ((tracer (let ((*compiling-p* t)) (compile-traced component perform))))
                  (as-own-code (#'give-up-watching)
                    (multiple-value-bind (file notes changes) (note-compilation component tracer)
+                     (check-trend component)
                      (push file files)
                      (setf (gethash component pending) (list notes changes))))))
              (load-one (component perform)
