@@ -42,16 +42,17 @@ pub fn command_from_image(request: &Request) -> Result<Option<Invocation>> {
         None => make(request, &folder, &keys)?,
     };
     let Some(image) = image else { return Ok(None) };
-    for (verb, rest) in recipe::statuses(&image.exclusions) {
-        request.reporter.status(verb, &rest);
-    }
-    if image.core.is_none() {
+    let Some(core) = image.core else {
         (request.reporter).status(
             "Starting",
             "without an image, since one would be no quicker",
         );
+        return Ok(None);
+    };
+    for (verb, rest) in recipe::statuses(&image.exclusions) {
+        request.reporter.status(verb, &rest);
     }
-    Ok(image.core.map(|core| request.command.with_core(&core.path)))
+    Ok(Some(request.command.with_core(&core.path)))
 }
 
 struct Keys {

@@ -2,7 +2,7 @@
 //! read is in its files' records, which the client checks.
 //!
 //! A system's identity covers what came out, and goes into the keys of its dependents. So it does not matter who
-//! compiled a dependency, or how: other files make other keys.
+//! compiled a dependency, or how.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{BufRead, BufReader};
@@ -89,7 +89,8 @@ pub fn record_path(compiled: &Path) -> PathBuf {
     compiled.with_extension("qlot")
 }
 
-/// The ids of the system's files where ASDF keeps them. Each is the first line of a record.
+/// The ids of the system's files where ASDF keeps them. Each is the first line of a record, and has a second word
+/// if the file has come out otherwise than the worker's that the first stands for.
 pub fn ids_on_disk(system: &System) -> Vec<String> {
     let recorded = |output: &Path| {
         let file = std::fs::File::open(record_path(output)).ok()?;
@@ -106,7 +107,8 @@ pub fn ids_on_disk(system: &System) -> Vec<String> {
 }
 
 impl Identity {
-    /// `ids` are those of its compiled files, in the order of their definition.
+    /// `ids` are those of its compiled files, in the order of their definition. Only their first words count, since a
+    /// dependent that has not read what differs still fits.
     pub fn new(
         system: &System,
         content: Sha256,
@@ -114,6 +116,7 @@ impl Identity {
         needs: &BTreeMap<String, Self>,
     ) -> Self {
         let mut hasher = Hasher::default();
+        let ids = Vec::from_iter(ids.iter().filter_map(|id| id.split(' ').next()));
         hasher.part(format!("{} {content} {ids:?}", system.name));
         needs
             .values()

@@ -89,8 +89,10 @@ impl Session<'_> {
         let fingerprint = built.fingerprint.clone();
         let is_loaded = |other: &Id| self.states[other.0].client == ClientIs::Past;
         let earlier: Vec<_> = (0..id.0).map(Id).filter(is_loaded).collect();
-        let adds_nothing =
-            built.made.is_some() && self.graph[id].below().eq(earlier.iter().copied());
+        let has_variant = |other: &Id| self.states[other.0].variant.is_some();
+        let adds_nothing = built.made.is_some()
+            && !earlier.iter().any(has_variant)
+            && self.graph[id].below().eq(earlier.iter().copied());
         if built.made.is_some() && built.entry.context.is_some() {
             built.entry.note_made_in_vain(self.shared.cache);
         }
@@ -104,7 +106,13 @@ impl Session<'_> {
             self.turned_down.insert(id, (built, reason));
             return;
         }
-        let context = context(&self.graph, &mut self.contents, &self.lisp, id);
+        let mut context = context(&self.graph, &mut self.contents, &self.lisp, id);
+        let variants = self.graph[id]
+            .below()
+            .filter_map(|it| self.states[it.0].variant);
+        context.lisp = variants.fold(context.lisp, |hash, it| {
+            Sha256::of_parts([hash.to_string(), it.to_string()])
+        });
         let was_tried = |entry: &Entry| entry.context == Some(context);
         if adds_nothing
             || self.states[id.0].rejected.iter().any(was_tried)

@@ -171,7 +171,10 @@ impl<'a> Session<'a> {
     }
 
     fn identity_on_disk(&mut self, id: Id) -> Option<Identity> {
-        self.identity_with(id, &ids_on_disk(&self.graph[id].system))
+        let ids = ids_on_disk(&self.graph[id].system);
+        let differs = ids.iter().any(|id| id.contains(' '));
+        self.states[id.0].variant = differs.then(|| Sha256::of_parts(&ids));
+        self.identity_with(id, &ids)
     }
 
     /// Takes back all that was built on another identity of the system.

@@ -106,7 +106,8 @@ impl Session<'_> {
     fn hashes_of(&self, systems: &[Id]) -> Vec<Sha256> {
         systems
             .iter()
-            .filter_map(|id| Some(self.states[id.0].identity?.0))
+            .map(|id| &self.states[id.0])
+            .filter_map(|state| state.variant.or(Some(state.identity?.0)))
             .collect()
     }
 

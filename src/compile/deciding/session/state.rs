@@ -1,5 +1,6 @@
 //! What is known of one system of a session.
 
+use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::Node;
 use crate::compile::deciding::loads::Loads;
 use crate::compile::lisps::protocol::Work;
@@ -12,6 +13,8 @@ pub struct State {
     pub client: ClientIs,
     /// That of the files that its dependents are built on. It may still change until the client has loaded the system.
     pub identity: Option<Identity>,
+    /// Tells the client's files from a worker's of the same identity, if they have come out otherwise.
+    pub variant: Option<Sha256>,
     /// Where those files are, unless that is ASDF's own place.
     pub staged: Option<Staged>,
     /// Whether any job or key needs its identity.
@@ -81,6 +84,7 @@ impl State {
             stage,
             client,
             identity: None,
+            variant: None,
             staged: None,
             is_needed: false,
             is_asked_for: false,

@@ -91,6 +91,7 @@
         ;; It pushes them again, and may ask first whether it has done so.
         *features* (features-but features-of-init-file)
         *lisp-home* (lisp-home)
+        *user-caches* (append *user-caches* (list uiop:*user-cache*))
         *owners* '()
         qlot-loader:*after-activation* 'resume)
   (mapc #'clrhash (list *files* *known-places* *definitions*))
@@ -112,6 +113,7 @@
 The image loads the libraries AT-EACH-START by itself. With MAY-COMPILE, having to compile is no library's fault."
   (open-events events)
   (setf *loaded-at-each-start* at-each-start
+        *user-caches* (list uiop:*user-cache*)
         *features* (remove :qlot.saving *features*)
         *own-c-libraries* (mapcar #'first (c-libraries)))
   (let ((features-of-init-file (apply #'adopt-recipe recipe))

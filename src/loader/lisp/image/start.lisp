@@ -7,6 +7,7 @@
 (defvar *loaded-at-each-start* '() "The libraries that could not be saved, for LOAD-LIBRARIES.")
 (defvar *features-as-loaded* '() "Those that the libraries were loaded with, and those that were warned of since.")
 (defvar *lisp-home* nil)
+(defvar *user-caches* '() "ASDF's folder for compiled files before and after loading, as a newer UIOP names it anew.")
 (defvar *skips-held-p* nil "True while ASDF need not look whether the held libraries are up to date.")
 
 (defun restore ()
@@ -15,7 +16,8 @@
   (restore-lisp-home *lisp-home*)
   (loop for (state) in *seeded-states* do (reseed state))
   (loop for (symbol octets) in (shiftf *c-blocks* '()) do (setf (symbol-value symbol) (make-c-block octets)))
-  (uiop:call-image-restore-hook))
+  (uiop:call-image-restore-hook)
+  (setf uiop:*user-cache* (first *user-caches*)))
 
 (defun warn-of-late-features ()
   "Printed and not signalled, since a warning would fail a compilation that is under way."
@@ -52,6 +54,8 @@
 
 (defun resume ()
   "Runs once the init file and the store's setup.lisp are loaded."
+  (asdf:ensure-output-translations)
+  (setf uiop:*user-cache* (second *user-caches*))
   (wrap 'asdf:operate 'image #'operate-in-image)
   (wrap 'asdf/forcing:action-forced-not-p 'image #'skip-held)
   (warn-of-late-features)

@@ -328,7 +328,7 @@ A property that is another such symbol only tells two expansions apart, as in An
          (when (and *on-reach* (member how '(:constant :variable :data)))
            (funcall *on-reach* object (if (eq how :data) :opaque how)))
          (spend (floor (length object) 32))
-         (mix 7 (sxhash (portable-path object))))
+         (mix 7 (sxhash (portable-text object))))
         ((or (numberp object) (characterp object)) (mix 6 (sxhash object)))
         ((pathnamep object) (hash-pathname object))
         ((packagep object) (mix 9 (sxhash (package-name object))))

@@ -7,7 +7,7 @@
    ;; budget.lisp
    #:+steps-a-second+ #:call-with-steps #:describe-own-failure #:over-budget #:spend #:steps-left
    ;; paths.lisp
-   #:expand-path #:library-path-p #:portable-path
+   #:expand-path #:library-path-p #:portable-path #:portable-text
    ;; hashing.lisp
    #:*ignore-origins* #:*on-reach* #:built-in-instance-p #:built-in-package-p #:built-in-symbol-p #:forget-hashes
    #:hash-of #:hash-octets #:mix #:note-file-id #:without-setf

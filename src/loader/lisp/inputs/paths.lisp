@@ -35,6 +35,14 @@
       (replace-prefix text (roots) #'car #'cdr)
       text))
 
+(defun portable-text (text)
+  "Like PORTABLE-PATH, also for a path of the store in the middle of TEXT, as in a docstring."
+  (let* ((store (car (first (roots))))
+         (start (and (> (length text) (length store)) (find #\/ text) (search store text))))
+    (if (and start (plusp start))
+        (concatenate 'string (subseq text 0 start) (portable-path (subseq text start)))
+        (portable-path text))))
+
 (defun expand-path (text)
   "Undoes PORTABLE-PATH."
   (replace-prefix text (roots) #'cdr #'car))

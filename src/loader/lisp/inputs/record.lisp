@@ -1,6 +1,7 @@
 ;;;; The record of what compiling one file has read. It lies beside the compiled file, with the type "qlot".
 ;;;;
-;;;; Its first line is the compiled file's id. A plist follows, then a zero byte, then a line for each symbol, with its
+;;;; Its first line is the compiled file's id. If the file has come out otherwise than a worker's, that worker's id
+;;;; comes first, and then a space: keys go by the one, and records by the whole line. A plist follows, then a zero byte, then a line for each symbol, with its
 ;;;; aspects and their hash in hexadecimal and its name. A line that begins with = names the package of those below it.
 
 (in-package #:qlot-loader/inputs)

@@ -47,7 +47,7 @@
   (let ((name (typecase object
                 (string object)
                 (pathname (ignore-errors (directory-namestring object))))))
-    (and name (let ((portable (portable-path name)))
+    (and name (let ((portable (portable-text name)))
                 (not (or (eq portable name) (uiop:string-prefix-p "<lisp>/" portable)))))))
 
 (defun outside-phrase (symbol)

@@ -29,7 +29,7 @@
   (let ((record (or (if-possible (lambda () (plain-record component))) (make-record :local-p t))))
     (if-possible (lambda () (delete-record output)))
     (funcall compile)
-    (setf (record-id record) (format nil "~A ~D" output (file-date output)))
+    (setf (record-id record) (format nil "~X-~D" (sxhash output) (file-date output)))
     (when (library-p (asdf:component-system component))
       (if-possible (lambda () (write-record record (record-file output)))))
     (note-made output record (constantly nil))))

@@ -85,9 +85,10 @@ features, and those effects of MODEL that it has had here too."
 
 (defun local-id (model digest)
   "A file that is the same program as MODEL's has its id, so that what workers have built on that still fits."
-  (cond ((null digest) nil)
-        ((equal digest (record-digest model)) (record-id model))
-        (t digest)))
+  (let ((id (record-id model)))
+    (if (equal digest (record-digest model))
+        id
+        (format nil "~A ~A" (subseq id 0 (position #\Space id)) digest))))
 
 (defun compile-locally (component compile &key model id identify)
   "Calls COMPILE, and gives the file a record, which it returns. IDENTIFY is called for an id if there is no other."
@@ -107,7 +108,8 @@ features, and those effects of MODEL that it has had here too."
         (when (or (equalp octets old-octets) (and cautious digest (equal digest (record-digest model))))
           (setf record cautious))
         (setf (record-digest record) digest
-              (record-id record) (or id (local-id model digest) (funcall identify) (format nil "~X" (hash-octets octets))))
+              (record-id record) (or id (and digest (local-id model digest)) (funcall identify)
+                                     (format nil "~X" (hash-octets octets))))
         (write-record record (record-file output))
         (note-made output record
                    (lambda ()
