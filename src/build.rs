@@ -9,8 +9,9 @@ use sha2::{Digest, Sha256};
 
 const FOLDER: &str = "src/loader/lisp";
 const PART_PREFIX: &str = "qlot-loader/";
-/// The parts that decide what a worker makes of a system, and what its records mean.
-const RECORDING_PARTS: [&str; 4] = ["sbcl", "inputs", "tracing", "worker"];
+/// Raise it when a record comes to mean something else: another hash, another input, another format. That empties
+/// every cache of compiled files, a team's too. `tests/it/architecture.rs` asks at each change to the code concerned.
+const RECORD_VERSION: &str = "records-3";
 
 /// A system `qlot-loader/NAME`.
 struct Part {
@@ -32,28 +33,18 @@ fn main() {
         .extend(["qlot.asd", "qlot.lisp"].map(|name| (name.into(), read(&format!("qlot/{name}")))));
 
     let setup = read("setup.lisp");
-    let revision = short_hash(&format!("{files:?}{setup}"));
-    let is_recording = |name: &str| {
-        RECORDING_PARTS
-            .iter()
-            .any(|part| name == format!("{part}.lisp"))
-    };
-    let recording: Vec<_> = files
-        .iter()
-        .filter(|(name, _)| is_recording(name))
-        .collect();
-    let record_revision = short_hash(&format!("{recording:?}"));
+    let revision = short_hash(&format!("{files:?}{setup}{RECORD_VERSION}"));
     let setup = setup
         .replace("@REVISION@", &revision)
-        .replace("@RECORD_REVISION@", &record_revision);
+        .replace("@RECORD_VERSION@", RECORD_VERSION);
     for (_, text) in &mut files {
-        *text = text.replace("@RECORD_REVISION@", &record_revision);
+        *text = text.replace("@RECORD_VERSION@", RECORD_VERSION);
     }
 
     let mut code = format!("const LOADER_FILES: &[(&str, &str)] = &{files:?};\n");
     for (name, text) in [
         ("REVISION", revision),
-        ("RECORD_REVISION", record_revision),
+        ("RECORD_VERSION", RECORD_VERSION.to_owned()),
         ("SETUP_TEXT", setup),
         ("BUNDLE_SETUP", bundle_setup(&parts)),
     ] {

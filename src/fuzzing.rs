@@ -10,11 +10,11 @@ use crate::base::files;
 use crate::base::limits::Limits;
 use crate::base::redact::redact;
 use crate::base::text::Text;
-use crate::lisp::{Definitions, Reader};
 use crate::net::Routes;
 use crate::project::lock::{Lock, Pin, write_form};
 use crate::project::qlfile::Qlfile;
 use crate::sources::{Distinfo, Index, Refs, Release};
+use crate::syntax::{Definitions, Reader};
 
 /// The reader and printer, and the same text as a `.asd` file and as a file of a package-inferred system.
 pub fn lisp(bytes: &[u8]) {

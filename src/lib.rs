@@ -2,7 +2,7 @@
 //!
 //! The product is the `qlot` command. Each module may use only those listed after it:
 //! `cli`, `commands`, `install`, `image`, `compile`, `runtime`, `store`, `loader`, `resolve`,
-//! `sources`, `project`, `lisp`, `cache`, `archive`, `net`, `base`.
+//! `sources`, `project`, `syntax`, `cache`, `archive`, `net`, `base`.
 
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 #![cfg_attr(
@@ -18,7 +18,6 @@ mod commands;
 mod compile;
 mod image;
 mod install;
-mod lisp;
 mod loader;
 mod net;
 mod project;
@@ -26,6 +25,7 @@ mod resolve;
 mod runtime;
 mod sources;
 mod store;
+mod syntax;
 
 #[cfg(fuzzing)]
 pub mod fuzzing;

@@ -9,9 +9,9 @@ use super::task::{Start, Task};
 use super::{Context, Summary, install, installed};
 use crate::base::{Error, Result, files, platform};
 use crate::compile::{Audience, Done, Failure, Report, Server, Verified, last_words};
-use crate::lisp::Datum;
 use crate::loader::entry_points;
 use crate::runtime::{COMPILE_SWITCH, InitFile, Output, Run};
+use crate::syntax::Datum;
 
 const START: Start = Start {
     entry: entry_points::COMPILE,

@@ -6,12 +6,12 @@ use super::Context;
 use crate::base::suggest::quoted;
 use crate::base::{Error, Result};
 use crate::install::{Installer, lacking, outdated, plan};
-use crate::lisp::{Definitions, is_system_file};
 use crate::project::{LOCK, Project};
 use crate::runtime::Environment;
 use crate::store::Store;
 use crate::store::libraries::Libraries;
 use crate::store::state::{State, fingerprint};
+use crate::syntax::{Definitions, is_system_file};
 
 const MOST_NAMED: usize = 5;
 

@@ -9,11 +9,11 @@ use super::image::{self, Purpose};
 use super::{Context, Summary, install, installed};
 use crate::base::{Result, files};
 use crate::cache::Cache;
-use crate::lisp::{Definitions, is_system_file};
 use crate::loader::entry_points::EntryPoint;
 use crate::project::Project;
 use crate::runtime::{Environment, InitFile, Invocation, Lisp, Output, Run, Script};
 use crate::store::Store;
+use crate::syntax::{Definitions, is_system_file};
 
 pub struct Task<'a> {
     pub context: &'a Context,

@@ -71,10 +71,7 @@ fn likeness(ours: &CompiledFile, asdfs: &CompiledFile) -> Option<Likeness> {
         return Some(Likeness::Same);
     }
     // The record speaks for the file only if that has not been changed since.
-    let is_as_recorded = match ours.id.as_ref()?.parse() {
-        Ok(recorded) => recorded == our_id || fasl::is_stand_in(recorded),
-        Err(_) => true,
-    };
+    let is_as_recorded = ours.local || ours.id.as_ref()?.parse() == Ok(our_id);
     (is_as_recorded && ours.digest.is_some() && ours.digest == asdfs.digest)
         .then_some(Likeness::Equivalent)
 }

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use crate::base::digest::{Hasher, Sha256};
 use crate::base::reporter::Reporter;
 use crate::base::{Result, files, platform};
-use crate::lisp::is_system_file;
 use crate::loader::REVISION;
 use crate::project::Project;
 use crate::runtime::{Invocation, SbclStart};
 use crate::store::Store;
+use crate::syntax::is_system_file;
 
 /// Those that SBCL, ASDF or the C library read for a library, where no hook sees it.
 const VARIABLES_OF_ANY_LOAD: [&str; 13] = [

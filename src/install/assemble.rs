@@ -11,7 +11,6 @@ use super::plan::{Opened, Plan};
 use crate::base::digest::Sha256;
 use crate::base::redact::redact;
 use crate::base::{Result, files};
-use crate::lisp::{About, Definitions};
 use crate::project::Project;
 use crate::project::entry::Source;
 use crate::project::sums::{EntrySums, Sum, Sums};
@@ -19,6 +18,7 @@ use crate::resolve::{Listing, Provider, ReleaseId, Role, Supplier, is_auxiliary}
 use crate::sources::{Distinfo, Offer};
 use crate::store::layout::{self, Layout};
 use crate::store::state::{EntryState, FORMAT, Installed, KeptIndex, LocalSource, State, form_of};
+use crate::syntax::{About, Definitions};
 
 pub struct Assembly {
     pub state: State,

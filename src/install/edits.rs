@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use super::plan::Plan;
 use crate::archive::{Difference, Manifest};
 use crate::base::{Error, Result, files};
-use crate::lisp::{is_lisp_source, is_system_file};
 use crate::store::Store;
 use crate::store::state::{Installed, State};
+use crate::syntax::{is_lisp_source, is_system_file};
 
 /// Whether someone has worked on the files in `folder`. What a build leaves there does not count.
 pub fn is_edited(release: &Installed, manifest: &Manifest, folder: &Path) -> bool {

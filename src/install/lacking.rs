@@ -7,12 +7,12 @@ use super::gather::empty_supplier;
 use super::obtain::read_release;
 use super::plan::{Plan, standing};
 use crate::base::Result;
-use crate::lisp::Definitions;
 use crate::project::Project;
 use crate::resolve::{self, Catalog, Listing, Provider, ReleaseId};
 use crate::sources::{Folder, Offer};
 use crate::store::Store;
 use crate::store::state::State;
+use crate::syntax::Definitions;
 
 /// The systems whose libraries are not installed, or else those libraries. Also new needs that nothing provides.
 pub fn systems(project: &Project, store: &Store, state: &State) -> Result<BTreeSet<String>> {

@@ -297,22 +297,22 @@ impl<'a> Installer<'a> {
         let watched = files
             .chain(assemble::folders(commit.state, gathered))
             .collect();
-        let circumstances = self.circumstances(plan, &commit.project_files);
+        let inputs_hash = self.inputs_hash(plan, &commit.project_files);
         Some(Stamp::new(
             &self.store,
-            circumstances,
+            inputs_hash,
             gathered.marks.clone(),
             watched,
         ))
     }
 
-    fn circumstances(&self, plan: &Plan, changes: &[FileChange]) -> Sha256 {
+    fn inputs_hash(&self, plan: &Plan, changes: &[FileChange]) -> Sha256 {
         let bytes = |name: &str| match changes.iter().find(|change| change.name == name) {
             Some(change) => Some(change.new.clone()),
             None => plan.original(name),
         };
         let files = [QLFILE, LOCK, SUMS].map(bytes);
-        stamp::circumstances(
+        stamp::inputs_hash(
             self.project,
             plan.scope == Scope::Everything,
             files.each_ref().map(Option::as_deref),

@@ -8,13 +8,13 @@ use crate::archive::{Manifest, Remarks, Unpacked};
 use crate::base::digest::Digests;
 use crate::base::limits::Limit;
 use crate::base::{Error, Result, files};
-use crate::lisp::{Definitions, is_system_file};
 use crate::project::sums::Content;
 use crate::project::{Project, SUMS};
 use crate::resolve::ReleaseId;
 use crate::sources::{Expected, Release, Sources};
 use crate::store::state::Installed;
 use crate::store::{Store, Workspace};
+use crate::syntax::{Definitions, is_system_file};
 
 pub struct Fetcher<'a> {
     pub plan: &'a Plan,

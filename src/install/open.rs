@@ -2,7 +2,6 @@
 
 use super::plan::{Opened, Plan, Slot};
 use crate::base::Result;
-use crate::lisp::{Definitions, is_system_file};
 use crate::project::Project;
 use crate::project::entry::Source;
 use crate::project::lock::Pin;
@@ -10,6 +9,7 @@ use crate::sources::{Folder, Neighbours, Offer, Sources};
 use crate::store::Store;
 use crate::store::stamp::FolderMarks;
 use crate::store::state::form_of;
+use crate::syntax::{Definitions, is_system_file};
 
 pub struct Opener<'a> {
     pub project: &'a Project,

@@ -120,7 +120,7 @@ pub fn renew_loader(store: &Store) -> Result<()> {
 
 /// Another loader's records may not be this one's, and a Lisp without the loader would trust the files.
 fn forget_other_loaders_files(store: &Store, state: &State) -> Result<()> {
-    let has_our_records = |text: String| text.contains(loader::RECORD_REVISION);
+    let has_our_records = |text: String| text.contains(loader::RECORD_VERSION);
     if std::fs::read_to_string(store.setup_file()).is_ok_and(has_our_records) {
         return Ok(());
     }

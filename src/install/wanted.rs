@@ -52,7 +52,7 @@ fn lacks_its_sources(catalog: &Catalog, resolution: &Resolution) -> bool {
         catalog
             .project
             .inferred_primaries
-            .contains(crate::lisp::primary_name(name))
+            .contains(crate::syntax::primary_name(name))
     };
     let has_no_files = !catalog
         .project

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::base::files;
-use crate::lisp::Datum;
+use crate::syntax::Datum;
 
 /// A function of one of the loader's parts. It takes keyword arguments, `:events` among them, and ends its Lisp.
 #[derive(Clone, Copy)]

@@ -12,8 +12,8 @@ pub const SETUP: &str = "setup.lisp";
 pub const LOADER: &str = "loader";
 
 // From `build.rs`: the text of a store's and of a bundle's `setup.lisp`, the files of `loader/`, and `REVISION`, which
-// names the compiled parts, so that all projects with this loader share them. `RECORD_REVISION` covers only the parts that
-// compile and record.
+// names the compiled parts, so that all projects with this loader share them. `RECORD_VERSION` changes only when a
+// record's meaning does.
 include!(concat!(env!("OUT_DIR"), "/lisp.rs"));
 
 /// Under `exec`, this comes before the real one on `PATH`.

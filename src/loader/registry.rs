@@ -7,8 +7,8 @@ use super::user_registry::{self, Directive};
 use crate::base::digest::Sha256;
 use crate::base::names::Rules;
 use crate::base::{Result, files};
-use crate::lisp::Datum;
 use crate::project::Project;
+use crate::syntax::Datum;
 
 /// Linux refuses a variable above 128 KiB, and `exec` sets two with this value. `cmd` drops one above 8,191 characters.
 const LONGEST_VALUE: usize = match Rules::HERE {

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use crate::lisp::is_system_file;
 use crate::project::scan;
+use crate::syntax::is_system_file;
 
 pub fn system_files(root: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     shallow_first(root, scan::lisp_files(root))

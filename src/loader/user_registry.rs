@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use super::system_files::{folders, system_files};
 use crate::base::names::Rules;
 use crate::base::{Error, Result};
-use crate::lisp::{Datum, Reader};
 use crate::project::{self, scan};
+use crate::syntax::{Datum, Reader};
 
 /// For the trees that only ASDF can locate.
 const EXCLUSION: &str = r#"(:also-exclude ".qlot" ".bundle-libs" "bundle-libs")"#;

@@ -11,7 +11,7 @@ use super::{FINISH_THE_MERGE, LOCK};
 use crate::base::limits::Limit;
 use crate::base::text::{Text, refuse_conflict_markers};
 use crate::base::{Error, Place, Result};
-use crate::lisp::{Datum, Reader};
+use crate::syntax::{Datum, Reader};
 
 /// More than a usual form has. Longer ones count by their length.
 const BYTES_OF_AN_ITEM: usize = 256;

@@ -8,7 +8,7 @@ use super::{CONFIG, QLFILE, worktree};
 use crate::base::limits::MAX_DEPTH;
 use crate::base::names::Rules;
 use crate::base::{Error, Result, files, pattern, platform};
-use crate::lisp::{is_lisp_source, is_system_file};
+use crate::syntax::{is_lisp_source, is_system_file};
 
 /// ASDF's own exclusions that are not hidden folders, and one that is large and never holds Lisp.
 /// `loader/lisp/scan.lisp` has the same list.

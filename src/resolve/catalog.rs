@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::{Provider, ReleaseId};
-use crate::lisp::{Certainty, Definitions, Need, System, primary_name};
 use crate::sources::Index;
+use crate::syntax::{Certainty, Definitions, Need, System, primary_name};
 
 #[derive(Default)]
 pub struct Catalog {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::catalog::{Lookup, SystemKind};
 use super::{Catalog, Node, Provider, Resolution, Root, Selection, Supplier};
-use crate::lisp::{Certainty, Need, primary_name};
+use crate::syntax::{Certainty, Need, primary_name};
 
 /// Modules of Lisp implementations, besides SBCL's `sb-*`, and of the loader, that systems name as plain dependencies.
 const IMPLEMENTATION_MODULES: [&str; 18] = [

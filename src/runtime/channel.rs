@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::lisp::Datum;
+use crate::syntax::Datum;
 
 const MARK: &[u8] = b"qlot-message ";
 const LONGEST_LINE: u64 = 32 << 20;

@@ -59,7 +59,7 @@ impl Index {
         rows.filter(|row| self.releases.lookup(row.release).next().is_some())
             .min_by_key(|row| {
                 !row.asd
-                    .eq_ignore_ascii_case(crate::lisp::primary_name(name))
+                    .eq_ignore_ascii_case(crate::syntax::primary_name(name))
             })
     }
 

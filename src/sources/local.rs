@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use crate::base::{Error, Result};
-use crate::lisp::Definitions;
 use crate::project::{Project, scan};
+use crate::syntax::Definitions;
 
 pub fn check(project: &Project, path: &str) -> Result<()> {
     let folder = project.folder(path);

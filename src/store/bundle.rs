@@ -6,9 +6,9 @@ use fs_err as fs;
 
 use super::{LOCAL_PROJECTS, Store};
 use crate::base::{Error, Result, files, platform};
-use crate::lisp::is_system_file;
 use crate::loader::BUNDLE_SETUP;
 use crate::project::{Project, scan};
+use crate::syntax::is_system_file;
 
 const DEFAULT_FOLDER: &str = ".bundle-libs";
 const EARLY_FOLDER: &str = "bundle-libs";

@@ -11,10 +11,10 @@ use super::{BIN, LIBRARIES, STATE, libraries};
 use crate::archive::{FileKind, Manifest};
 use crate::base::names::Rules;
 use crate::base::{Result, files, platform};
-use crate::lisp::{Certainty, Definitions};
 use crate::loader;
 use crate::project::sums::Content;
 use crate::sources::{Distinfo, Index};
+use crate::syntax::{Certainty, Definitions};
 
 const SCRIPTS: &str = "roswell";
 

@@ -11,11 +11,11 @@ use super::{BIN, LOCAL_PROJECTS, Store};
 use crate::base::digest::{Hasher, Sha256};
 use crate::base::text::read_bytes;
 use crate::base::{Error, files, platform};
-use crate::lisp::is_lisp_source;
 use crate::loader;
 use crate::project::settings::LockMode;
 use crate::project::{LOCK, Project, QLFILE, SUMS};
 use crate::sources::Folder;
+use crate::syntax::is_lisp_source;
 
 const STAMP: &str = "stamp.json";
 /// A file this young could change again within one tick of the file system's clock.
@@ -24,7 +24,7 @@ const COARSE_TICK: Duration = Duration::from_secs(2);
 
 #[derive(Serialize, Deserialize)]
 pub struct Stamp {
-    circumstances: Sha256,
+    inputs_hash: Sha256,
     folders: Vec<FolderMarks>,
     /// Relative to the store. A folder's times change when a file in it is deleted.
     watched: Vec<PathBuf>,
@@ -88,7 +88,7 @@ impl FolderMarks {
 }
 
 /// All besides folders that decides what an install does. `files` are the qlfile, the lock and the sums.
-pub fn circumstances(
+pub fn inputs_hash(
     project: &Project,
     with_dependencies: bool,
     files: [Option<&[u8]>; 3],
@@ -124,13 +124,13 @@ pub fn circumstances(
 impl Stamp {
     pub fn new(
         store: &Store,
-        circumstances: Sha256,
+        inputs_hash: Sha256,
         folders: Vec<FolderMarks>,
         mut watched: Vec<PathBuf>,
     ) -> Self {
         watched.extend([BIN, LOCAL_PROJECTS].map(PathBuf::from));
         Self {
-            circumstances,
+            inputs_hash,
             folders,
             watched_marks: marks(store, &watched),
             watched,
@@ -151,8 +151,8 @@ impl Stamp {
                 FolderMarks::take(&Folder::list(project, &old.written), old.sources.is_some());
             (new.systems, new.sources) == (old.systems, old.sources)
         };
-        let is_current = stamp.circumstances
-            == circumstances(
+        let is_current = stamp.inputs_hash
+            == inputs_hash(
                 project,
                 with_dependencies,
                 files.each_ref().map(Option::as_deref),

@@ -10,12 +10,12 @@ use crate::archive::{Difference, Manifest};
 use crate::base::digest::Sha256;
 use crate::base::files;
 use crate::base::redact::redact;
-use crate::lisp::About;
 use crate::project::entry::Entry;
 use crate::project::lock::{Pin, write_form};
 use crate::project::sums::Content;
 use crate::resolve::{Graph, Provider, ReleaseId};
 use crate::sources::Distinfo;
+use crate::syntax::About;
 
 pub const FORMAT: u32 = 1;
 

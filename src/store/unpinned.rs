@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::Store;
 use crate::base::Error;
-use crate::lisp::{Definitions, is_system_file};
 use crate::project::{Project, scan};
+use crate::syntax::{Definitions, is_system_file};
 
 impl Store {
     pub fn unpinned(&self, project: &Project) -> Definitions {

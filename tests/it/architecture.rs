@@ -3,11 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use sha2::Digest;
+
 use crate::support::files_below;
 
 const FROM_TOP_TO_BOTTOM: &[&str] = &[
     "cli", "commands", "install", "image", "compile", "runtime", "store", "loader", "resolve",
-    "sources", "project", "lisp", "cache", "archive", "net", "base",
+    "sources", "project", "syntax", "cache", "archive", "net", "base",
 ];
 
 #[test]
@@ -186,5 +188,29 @@ fn nothing_inside_a_module_depends_on_itself_through_others() {
     assert_eq!(
         Vec::from_iter(on_circles(&modules)),
         ["compile/deciding/graph", "compile/deciding/schedule"]
+    );
+}
+
+/// Keys outlive an upgrade of qlot, so a record that an earlier one wrote must still mean the same.
+#[test]
+fn a_change_to_the_code_that_writes_records_is_weighed() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let mut hasher = sha2::Sha256::new();
+    for part in ["sbcl", "inputs", "tracing", "worker"] {
+        for text in files_below(&root.join("src/loader/lisp").join(part)).into_values() {
+            let text = String::from_utf8(text).unwrap();
+            let code = text
+                .lines()
+                .filter(|line| !line.trim_start().starts_with(';'));
+            code.flat_map(str::split_whitespace)
+                .for_each(|word| hasher.update(word));
+        }
+    }
+    let build = std::fs::read_to_string(root.join("src/build.rs")).unwrap();
+    assert!(build.contains(r#"const RECORD_VERSION: &str = "records-3";"#));
+    assert_eq!(
+        &hex::encode(hasher.finalize())[..16],
+        "116ed3ffc3705706",
+        "If a record now means something else, raise RECORD_VERSION in src/build.rs. Then put the new hash here."
     );
 }

@@ -6,11 +6,11 @@ use serde::Serialize;
 
 use crate::base::{Error, Result, suggest};
 use crate::commands::{Context, installed};
-use crate::lisp::{About, primary_name};
 use crate::project::Project;
 use crate::resolve::{Group, Node, Provider};
 use crate::store::Store;
 use crate::store::state::State;
+use crate::syntax::{About, primary_name};
 
 /// A release, a `local` source, or one of the project's own systems.
 #[derive(Clone, Serialize)]

@@ -117,7 +117,7 @@ fn component(overview: &Overview, library: &Library) -> Value {
     component
 }
 
-fn describe(component: &mut Value, about: &crate::lisp::About) {
+fn describe(component: &mut Value, about: &crate::syntax::About) {
     if let Some(description) = &about.description {
         component["description"] = json!(description);
     }

@@ -9,7 +9,7 @@ use fixedbitset::FixedBitSet;
 use crate::base::gate::{map_in_parallel, processors};
 use crate::compile::lisps::protocol::System;
 use crate::compile::stored::contents::Library;
-use crate::lisp::{Mentions, UIOP};
+use crate::syntax::{Mentions, UIOP};
 
 /// A system's place in the order of loading.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

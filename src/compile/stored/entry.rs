@@ -15,7 +15,7 @@ use crate::cache::Cache;
 use crate::compile::lisps::protocol::{Client, SourceFile, System};
 
 const MOST_UNDER_ONE_KEY: usize = 8;
-const IN_VAIN_NOTE: &str = "made in vain";
+const REJECTED_NOTE: &str = "rejected at once";
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Entry {
@@ -83,12 +83,12 @@ impl Entry {
 
     /// For one that the Lisp for which it was made has turned down. It should not displace the entry on which the
     /// system's dependents were built.
-    pub fn note_made_in_vain(&self, cache: &Cache) {
-        let _ = cache.remember(&[IN_VAIN_NOTE, &self.hash().to_string()], &true);
+    pub fn note_rejected_at_once(&self, cache: &Cache) {
+        let _ = cache.remember(&[REJECTED_NOTE, &self.hash().to_string()], &true);
     }
 
-    pub fn was_made_in_vain(&self, cache: &Cache) -> bool {
-        cache.recall(&[IN_VAIN_NOTE, &self.hash().to_string()]) == Some(true)
+    pub fn was_rejected_at_once(&self, cache: &Cache) -> bool {
+        cache.recall(&[REJECTED_NOTE, &self.hash().to_string()]) == Some(true)
     }
 
     /// The first variable that is not as it was for the worker. The client would turn the entry down for it.

@@ -13,7 +13,6 @@ use serde::{Deserialize, Serialize};
 use crate::base::digest::Sha256;
 use crate::compile::lisps::protocol::{Client, SourceFile};
 
-const STAND_IN_MARK: &str = "00000000";
 const END_OF_HEADER: u8 = 0xff;
 const HEADER_PATH: (&[u8], &[u8]) = (b"compiled from ", b"\n  using ");
 /// From 1900, where Lisp's time begins, to 1970.
@@ -52,20 +51,6 @@ impl<'a> Origin<'a> {
 pub fn id(fasl: &[u8], origin: &Origin) -> Sha256 {
     let template = Template::of(fasl, origin);
     Sha256::of(template.as_ref().map_or(fasl, Template::body))
-}
-
-/// The id of a file that each checkout compiles for itself, to other bytes. `inputs` say what it is compiled from.
-pub fn stand_in_id(inputs: &str) -> Sha256 {
-    let hash = Sha256::of(inputs);
-    let marked = format!(
-        "{STAND_IN_MARK}{}",
-        &hash.to_string()[STAND_IN_MARK.len()..]
-    );
-    marked.parse().unwrap_or(hash)
-}
-
-pub fn is_stand_in(id: Sha256) -> bool {
-    id.to_string().starts_with(STAND_IN_MARK)
 }
 
 /// A compiled file without its origin.

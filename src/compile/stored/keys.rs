@@ -43,7 +43,7 @@ impl Fingerprint {
     pub fn key(&self) -> Key {
         let text = serde_json::to_string(self).unwrap_or_default();
         // Records are hashes that only the same Lisp code can compare with.
-        Key(Sha256::of_parts([FORMAT, loader::RECORD_REVISION, &text]))
+        Key(Sha256::of_parts([FORMAT, loader::RECORD_VERSION, &text]))
     }
 
     /// Says why the cache lacks this key, by what the system was last compiled with.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::embedded_paths::EmbeddedPath;
 use super::entry::{Context, Entry, StoredFile, StoredTemplate, variable_hash};
-use super::fasl::{self, Origin, Template};
+use super::fasl::{Origin, Template};
 use super::keys::Key;
 use super::staging::Staged;
 use crate::base::digest::Sha256;
@@ -75,9 +75,10 @@ impl Output {
             written.ok_or("its path could not be written into its compiled files")?;
             let previous = files.values().last().map(|file| file.id);
             let place_in_cache = format!("{} {number} {previous:?}", place.key.0);
+            // A file that each checkout compiles to other bytes goes by what it is compiled from.
             let id = match (&incomparable, &source.digest) {
-                (None, _) if !is_movable => fasl::stand_in_id(&place_in_cache),
-                (Some(_), Some(digest)) => fasl::stand_in_id(&format!("{place_in_cache} {digest}")),
+                (None, _) if !is_movable => Sha256::of(&place_in_cache),
+                (Some(_), Some(digest)) => Sha256::of(&format!("{place_in_cache} {digest}")),
                 _ => Sha256::of(template.body()),
             };
             let is_shared = is_movable && incomparable.is_none();

@@ -9,10 +9,10 @@ use super::object::Name;
 use crate::base::digest::Sha256;
 use crate::base::files;
 use crate::compile::stored::keys::{Fingerprint, Key};
-use crate::lisp::is_system_file;
 use crate::loader;
 use crate::project::Project;
 use crate::store::state::Installed;
+use crate::syntax::is_system_file;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Index {
@@ -56,7 +56,7 @@ impl IndexNames {
             &project,
             &libraries,
             lisp,
-            loader::RECORD_REVISION,
+            loader::RECORD_VERSION,
         ]))
     }
 

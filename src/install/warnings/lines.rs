@@ -6,10 +6,10 @@ use std::path::Path;
 use crate::base::{Error, files};
 use crate::install::gather::Gathered;
 use crate::install::plan::Slot;
-use crate::lisp::{Definitions, primary_name};
 use crate::project::entry::Source;
 use crate::project::{CONFIG, Project};
 use crate::resolve::{Listing, Provider, Role, is_auxiliary};
+use crate::syntax::{Definitions, primary_name};
 
 pub fn without_effect(project: &Project, gathered: &Gathered) -> Vec<Error> {
     let warning = |slot: &Slot| {

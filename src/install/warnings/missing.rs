@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use crate::base::Error;
 use crate::base::suggest::{self, quoted};
 use crate::install::gather::Gathered;
-use crate::lisp::primary_name;
 use crate::project::scan;
 use crate::store::Store;
+use crate::syntax::primary_name;
 
 const MOST_SHOWN: usize = 50;
 const MOST_NEEDERS: usize = 3;

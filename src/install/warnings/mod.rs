@@ -12,10 +12,10 @@ use std::collections::BTreeSet;
 pub use self::passing::of_run;
 use super::gather::Gathered;
 use crate::base::Error;
-use crate::lisp::{Definitions, primary_name};
 use crate::project::Project;
 use crate::resolve::Listing;
 use crate::store::Store;
+use crate::syntax::{Definitions, primary_name};
 
 /// Warnings that hold for as long as the project stays as it is.
 pub fn lasting(project: &Project, store: &Store, gathered: &Gathered) -> Vec<Error> {

@@ -4,10 +4,10 @@ use super::lines;
 use crate::base::Error;
 use crate::base::suggest::quoted;
 use crate::install::gather::Gathered;
-use crate::lisp::{Certainty, Definitions, primary_name};
 use crate::project::Project;
 use crate::resolve::Provider;
 use crate::store::Store;
+use crate::syntax::{Certainty, Definitions, primary_name};
 
 pub fn libraries(
     project: &Project,

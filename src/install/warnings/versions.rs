@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use crate::base::Error;
 use crate::base::suggest::quoted;
 use crate::install::gather::Gathered;
-use crate::lisp::{Certainty, Definitions, StatedVersion, Version};
 use crate::project::Project;
 use crate::project::entry::Source;
 use crate::resolve::{Listing, Provider, Role};
+use crate::syntax::{Certainty, Definitions, StatedVersion, Version};
 
 const MOST_SHOWN: usize = 50;
 const MOST_NEEDERS: usize = 3;

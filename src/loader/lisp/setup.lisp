@@ -1,6 +1,6 @@
 ;;;; Load this file to use the libraries that qlot installed for this project.
 ;;;; Written by qlot, and replaced by the next install. Put code of your own in local-init/.
-;;;; The records of its compiled files are of the kind @RECORD_REVISION@.
+;;;; The records of its compiled files are of the kind @RECORD_VERSION@.
 
 (cl:in-package #:cl-user)
 

@@ -376,7 +376,7 @@ fn a_record_from_another_version_is_not_trusted() {
         // As from a version that did not notice this feature.
         let older = String::from_utf8(record)
             .unwrap()
-            .replace(":REVISION \"", ":REVISION \"older ")
+            .replace(":VERSION \"", ":VERSION \"older ")
             .replace(" NO-SSL ", " ")
             .replace(" \":no-ssl\"", "");
         p.write(output.join(path), older);

@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::Path;
 
 use super::Session;
-use super::state::{Built, ClientIs, Stage};
+use super::state::{Built, Loading, Stage};
 use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::Id;
 use crate::compile::lisps::protocol::{Offer, OfferedFile, SourceFile, ToClient};
@@ -25,7 +25,7 @@ impl Session<'_> {
         if matches!(self.states[id.0].stage, Stage::Current) {
             // Its files were there, and have turned out not to fit.
             self.states[id.0].stage = Stage::to_compile(&self.graph[id]);
-            self.states[id.0].client = ClientIs::Before;
+            self.states[id.0].loading = Loading::NotYet;
             self.replan();
         }
         self.awaited = Some(id);
@@ -79,7 +79,7 @@ impl Session<'_> {
         }
         self.cancel_jobs_for(&[id]);
         let state = &mut self.states[id.0];
-        state.client = ClientIs::Past;
+        state.loading = Loading::Done;
         if state.is_pending() {
             state.stage = Stage::Current;
         }

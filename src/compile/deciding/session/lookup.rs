@@ -1,7 +1,7 @@
 //! Looks systems up in the cache, and decides what a worker is to load for those that it lacks.
 
 use super::Session;
-use super::state::{Built, ClientIs, Stage};
+use super::state::{Built, Loading, Stage};
 use crate::base::digest::{Hasher, Sha256};
 use crate::compile::deciding::graph::{Graph, Id};
 use crate::compile::deciding::loads::Loads;
@@ -87,14 +87,14 @@ impl Session<'_> {
     pub(super) fn look_further(&mut self, id: Id, built: Built, reason: String) {
         self.debug(id, &format!("does not fit: {reason}"));
         let fingerprint = built.fingerprint.clone();
-        let is_loaded = |other: &Id| self.states[other.0].client == ClientIs::Past;
+        let is_loaded = |other: &Id| self.states[other.0].loading == Loading::Done;
         let earlier: Vec<_> = (0..id.0).map(Id).filter(is_loaded).collect();
         let has_variant = |other: &Id| self.states[other.0].variant.is_some();
         let adds_nothing = built.made.is_some()
             && !earlier.iter().any(has_variant)
             && self.graph[id].below().eq(earlier.iter().copied());
         if built.made.is_some() && built.entry.context.is_some() {
-            built.entry.note_made_in_vain(self.shared.cache);
+            built.entry.note_rejected_at_once(self.shared.cache);
         }
         self.states[id.0].rejected.push(built.entry.clone());
         self.states[id.0].dirty_reason = Some(reason.clone());
@@ -142,7 +142,9 @@ impl Session<'_> {
             let libraries = context(&self.graph, &mut self.contents, &self.lisp, id).libraries;
             let cache = self.shared.cache;
             candidates.sort_by_cached_key(|entry| match entry.context {
-                Some(made) if made.libraries == libraries && !entry.was_made_in_vain(cache) => 0,
+                Some(made) if made.libraries == libraries && !entry.was_rejected_at_once(cache) => {
+                    0
+                }
                 None => 1,
                 Some(_) => 2,
             });

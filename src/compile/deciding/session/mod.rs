@@ -21,7 +21,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use self::job::Job;
-use self::state::{Built, ClientIs, Made, Stage, State};
+use self::state::{Built, Loading, Made, Stage, State};
 use super::graph::{Graph, Id};
 use super::loads::Batches;
 use super::schedule::Schedule;
@@ -127,7 +127,7 @@ impl<'a> Session<'a> {
             let is_made = |need: &Id| !self.states[need.0].is_in_place();
             let state = &self.states[id.0];
             let is_outdated =
-                state.client == ClientIs::Before && self.graph[id].needs.iter().any(is_made);
+                state.loading == Loading::NotYet && self.graph[id].needs.iter().any(is_made);
             if matches!(state.stage, Stage::Current) && is_outdated {
                 self.states[id.0].stage = Stage::to_compile(&self.graph[id]);
                 self.states[id.0].identity = None;
@@ -188,7 +188,7 @@ impl<'a> Session<'a> {
         for other in above {
             let state = &mut self.states[other.0];
             (state.identity, state.staged) = (None, None);
-            if state.client != ClientIs::Past
+            if state.loading != Loading::Done
                 && matches!(
                     state.stage,
                     Stage::Ready(_) | Stage::Running | Stage::Built(_)

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::Session;
 use super::job::{Job, Target, for_worker};
-use super::state::{ClientIs, Stage, State};
+use super::state::{Loading, Stage, State};
 use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::Id;
 use crate::compile::deciding::loads::{Loads, are_quick_to_load, is_slow_to_load};
@@ -206,7 +206,7 @@ impl Session<'_> {
     /// Those that can be compiled right after `first`. One that waits for it is unlikely to be in the cache either.
     fn rest_of_batch(&self, first: Id) -> Vec<Id> {
         let is_plain = |id: &Id| {
-            self.states[id.0].client == ClientIs::Before
+            self.states[id.0].loading == Loading::NotYet
                 && self.graph[*id].source_size > 0
                 && self.load_effect_at_or_below(*id).is_none()
         };

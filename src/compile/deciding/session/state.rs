@@ -10,7 +10,7 @@ use crate::compile::stored::staging::Staged;
 
 pub struct State {
     pub stage: Stage,
-    pub client: ClientIs,
+    pub loading: Loading,
     /// That of the files that its dependents are built on. It may still change until the client has loaded the system.
     pub identity: Option<Identity>,
     /// Tells the client's files from a worker's of the same identity, if they have come out otherwise.
@@ -46,12 +46,13 @@ pub enum Stage {
     Left(String),
 }
 
+/// How far the client is with loading a system.
 #[derive(Clone, Copy, PartialEq)]
-pub enum ClientIs {
-    Before,
+pub enum Loading {
+    NotYet,
     /// Loading it generates files, so no worker may before the client has.
-    WaitedFor,
-    Past,
+    ByClientFirst,
+    Done,
 }
 
 pub struct Built {
@@ -75,14 +76,14 @@ impl State {
             Work::Other => Stage::Left("it makes files other than compiled Lisp".to_owned()),
             Work::Compile => Stage::to_compile(node),
         };
-        let client = match &stage {
-            _ if node.system.loaded => ClientIs::Past,
-            Stage::Waiting if !node.system.products.is_empty() => ClientIs::WaitedFor,
-            _ => ClientIs::Before,
+        let loading = match &stage {
+            _ if node.system.loaded => Loading::Done,
+            Stage::Waiting if !node.system.products.is_empty() => Loading::ByClientFirst,
+            _ => Loading::NotYet,
         };
         Self {
             stage,
-            client,
+            loading,
             identity: None,
             variant: None,
             staged: None,
@@ -98,10 +99,10 @@ impl State {
 
     /// Whether its dependents must wait for the client.
     pub fn is_gate(&self) -> bool {
-        match self.client {
-            ClientIs::Before => matches!(self.stage, Stage::Left(_)),
-            ClientIs::WaitedFor => true,
-            ClientIs::Past => false,
+        match self.loading {
+            Loading::NotYet => matches!(self.stage, Stage::Left(_)),
+            Loading::ByClientFirst => true,
+            Loading::Done => false,
         }
     }
 
@@ -115,7 +116,7 @@ impl State {
 
     /// Whether its files are in ASDF's own place.
     pub fn is_in_place(&self) -> bool {
-        self.client == ClientIs::Past || matches!(self.stage, Stage::Current)
+        self.loading == Loading::Done || matches!(self.stage, Stage::Current)
     }
 
     /// Whether a worker could load it, given all that it needs.
@@ -125,7 +126,7 @@ impl State {
             .as_ref()
             .is_some_and(|staged| staged.lacking.is_empty());
         self.identity.is_some()
-            && (self.is_in_place() || self.client == ClientIs::Before && is_staged)
+            && (self.is_in_place() || self.loading == Loading::NotYet && is_staged)
     }
 }
 

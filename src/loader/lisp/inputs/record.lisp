@@ -6,13 +6,13 @@
 
 (in-package #:qlot-loader/inputs)
 
-(defparameter *record-revision* "@RECORD_REVISION@" "The build puts in a hash of the parts that write records.")
+(defparameter *record-version* "@RECORD_VERSION@" "The build puts it in.")
 
 (defstruct (record (:copier nil) (:predicate nil))
   "In a new record, SYMBOLS has each package's name, followed by (NAME ASPECTS HASH) for its symbols.
 In a read one, it has the octets of those lines."
   id
-  (revision *record-revision*)
+  (version *record-version*)
   digest                                ; Of the program that the compiler was given.
   queries                               ; Each as (QUERY . ANSWER).
   symbols
@@ -31,7 +31,7 @@ In a read one, it has the octets of those lines."
   (with-standard-io-syntax
     (let ((*print-readably* nil))
       (format out "~A~%~S~C" (record-id record)
-              (list :revision (record-revision record) :digest (record-digest record)
+              (list :version (record-version record) :digest (record-digest record)
                     :queries (record-queries record) :effects (record-effects record)
                     :packages (record-packages record) :leaves-state-p (record-leaves-state-p record)
                     :names-features-p (record-names-features-p record)
@@ -74,11 +74,11 @@ In a read one, it has the octets of those lines."
                            (let ((*read-eval* nil))
                              (read-from-string (text-between octets line-end end))))))
             (apply #'make-record :id (text-between octets 0 line-end) :symbols (subseq octets (1+ end))
-                                 :revision (getf fields :revision) fields))))))
+                                 :version (getf fields :version) fields))))))
 
 (defun readable-record-p (record)
   "Another version of qlot may have missed an input, or have hashed it in another way."
-  (equal (record-revision record) *record-revision*))
+  (equal (record-version record) *record-version*))
 
 (defun map-symbols (function record)
   "Calls FUNCTION with the package's name, the package or NIL, the name, the aspects and the hash of each symbol."
