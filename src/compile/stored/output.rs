@@ -78,7 +78,7 @@ impl Output {
             // A file that each checkout compiles to other bytes goes by what it is compiled from.
             let id = match (&incomparable, &source.digest) {
                 (None, _) if !is_movable => Sha256::of(&place_in_cache),
-                (Some(_), Some(digest)) => Sha256::of(&format!("{place_in_cache} {digest}")),
+                (Some(_), Some(digest)) => Sha256::of(format!("{place_in_cache} {digest}")),
                 _ => Sha256::of(template.body()),
             };
             let is_shared = is_movable && incomparable.is_none();
