@@ -81,16 +81,11 @@ impl Manifest {
 
     fn unlisted(&self, root: &Path) -> Vec<PathBuf> {
         let mut unseen: HashSet<_> = self.paths().collect();
-        let (mut unlisted, mut unvisited) = (Vec::new(), files::children(root));
-        while let Some(path) = unvisited.pop() {
-            if path.symlink_metadata().is_ok_and(|found| found.is_dir()) {
-                unvisited.extend(files::children(&path));
-            } else if let Ok(relative) = path.strip_prefix(root)
-                && !unseen.remove(relative)
-            {
-                unlisted.push(relative.to_owned());
-            }
-        }
+        let found = walkdir::WalkDir::new(root).min_depth(1).into_iter();
+        let mut unlisted: Vec<_> = (found.flatten())
+            .filter(|entry| !entry.file_type().is_dir() && !unseen.remove(entry.relative_path()))
+            .map(|entry| entry.relative_path().to_owned())
+            .collect();
         // A listed file that opens, though it was not seen, is one that the disk spells in its own way.
         unseen.retain(|path| root.join(path).symlink_metadata().is_ok());
         if !unseen.is_empty() {

@@ -6,6 +6,7 @@ use std::path::{Component, Path, PathBuf};
 use std::time::Duration;
 
 use fs_err as fs;
+use walkdir::{DirEntry, WalkDir};
 
 use super::names::Rules;
 use super::{Error, platform};
@@ -32,6 +33,12 @@ pub fn children(folder: &Path) -> Vec<PathBuf> {
         .collect();
     paths.sort();
     paths
+}
+
+/// `path` and all that can be listed below it, with no link followed.
+pub fn walk(path: &Path) -> impl Iterator<Item = DirEntry> + use<> {
+    let walk = WalkDir::new(path).follow_root_links(false);
+    walk.into_iter().flatten()
 }
 
 /// Removes whatever is at `path`, without following links.
@@ -95,48 +102,47 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
 }
 
 pub fn write_whole_with_mode(path: &Path, bytes: &[u8], executable: bool) -> io::Result<()> {
-    let temporary = temporary_beside(path);
-    write_new(&temporary, bytes, executable)
-        .and_then(|()| rename(&temporary, path))
-        .inspect_err(|_| {
-            let _ = fs::remove_file(&temporary);
-        })
+    create_parent(path)?;
+    replace(path, executable, |file| file.write_all(bytes))
 }
 
 /// The same for a file of the user's, which gets the owner and the mode that `model` has.
 pub fn write_whole_like(path: &Path, bytes: &[u8], model: &Metadata) -> io::Result<()> {
-    let temporary = temporary_beside(path);
-    let write = || {
-        let mut file = platform::create_new(&temporary, false)?;
+    replace(path, false, |file| {
         file.write_all(bytes)?;
         platform::copy_rights(model, file.file())
-    };
-    write()
-        .and_then(|()| rename(&temporary, path))
-        .inspect_err(|_| drop(remove(&temporary)))
+    })
 }
 
-fn temporary_beside(path: &Path) -> PathBuf {
-    path.with_file_name(format!(".{:016x}.tmp", fastrand::u64(..)))
+/// Puts a file at `path` once `write` has filled it. A failure leaves nothing behind.
+pub fn replace<E: From<io::Error>>(
+    path: &Path,
+    executable: bool,
+    write: impl FnOnce(&mut fs::File) -> Result<(), E>,
+) -> Result<(), E> {
+    let create = |path: &Path| platform::create_new(path, executable);
+    let mut staged = tempfile::Builder::new().make_in(path.parent().unwrap_or(path), create)?;
+    write(staged.as_file_mut())?;
+    // `persist` would not wait for a file that is open on Windows.
+    Ok(rename(&staged.into_temp_path(), path)?)
 }
 
 /// Makes `to` hold the same files as `from`, with the same times: hard links where possible, else copies.
 pub fn clone_tree(from: &Path, to: &Path) -> io::Result<()> {
-    let metadata = fs::symlink_metadata(from)?;
-    if metadata.is_symlink() {
-        platform::symlink(&fs::read_link(from)?, to)
-    } else if metadata.is_dir() {
-        fs::create_dir_all(to)?;
-        fs::read_dir(from)?.try_for_each(|entry| {
-            let name = entry?.file_name();
-            clone_tree(&from.join(&name), &to.join(&name))
-        })
-    } else if std::fs::hard_link(from, to).is_err() && metadata.is_file() {
-        fs::copy(from, to)?;
-        platform::set_modified(to, metadata.modified()?)
-    } else {
-        Ok(())
+    for entry in WalkDir::new(from).follow_root_links(false) {
+        let entry = entry?;
+        let (from, kind) = (entry.path(), entry.file_type());
+        let to: PathBuf = to.join(entry.relative_path()).components().collect();
+        if kind.is_symlink() {
+            platform::symlink(&fs::read_link(from)?, &to)?;
+        } else if kind.is_dir() {
+            fs::create_dir_all(to)?;
+        } else if std::fs::hard_link(from, &to).is_err() && kind.is_file() {
+            fs::copy(from, &to)?;
+            platform::set_modified(&to, fs::metadata(from)?.modified()?)?;
+        }
     }
+    Ok(())
 }
 
 /// Puts the folder `staged` at `target`. What was there is left at `staged`, so a second call undoes the first.

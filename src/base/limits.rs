@@ -67,9 +67,10 @@ impl Limits {
             entries,
             team_object,
         } = &mut limits;
+        let amounts = parse_size::Config::new().with_binary();
         for limit in [file, items, index, download, unpacked, entries, team_object] {
             if let Some(text) = lookup(limit.variable) {
-                limit.most = parse_amount(&text).ok_or_else(|| {
+                limit.most = amounts.parse_size(text.trim()).map_err(|_| {
                     let message =
                         format!("`{}` is `{text}`, which is not an amount", limit.variable);
                     Error::new(
@@ -114,20 +115,4 @@ impl Limit {
             ),
         ))
     }
-}
-
-fn parse_amount(text: &str) -> Option<u64> {
-    let text = text.trim().to_ascii_lowercase();
-    let (digits, unit) = text.split_at(
-        text.find(|c: char| !c.is_ascii_digit())
-            .unwrap_or(text.len()),
-    );
-    let shift = match unit.trim().trim_end_matches('b').trim_end_matches('i') {
-        "" => 0,
-        "k" => 10,
-        "m" => 20,
-        "g" => 30,
-        _ => return None,
-    };
-    digits.parse::<u64>().ok()?.checked_mul(1 << shift)
 }

@@ -3,83 +3,69 @@
 use std::io::Read;
 use std::path::Path;
 
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
 use super::limits::Limit;
 use super::{Error, Place, Result, files};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-enum Encoding {
-    #[default]
-    Utf8,
-    Utf16 {
-        big_endian: bool,
-    },
-    Latin1,
-}
-
 /// A decoded file. Encoding it again gives the same bytes.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Text {
     pub content: String,
-    encoding: Encoding,
-    byte_order_mark: bool,
+    encoding: &'static Encoding,
+    byte_order_mark: Vec<u8>,
+}
+
+impl Default for Text {
+    fn default() -> Self {
+        Self::decode(Vec::new())
+    }
 }
 
 impl Text {
     pub fn decode(bytes: Vec<u8>) -> Self {
-        let (encoding, mut content) =
-            decode_utf16(&bytes).unwrap_or_else(|| match String::from_utf8(bytes) {
-                Ok(content) => (Encoding::Utf8, content),
-                Err(error) => (
-                    Encoding::Latin1,
-                    error.as_bytes().iter().copied().map(char::from).collect(),
-                ),
-            });
-        // Latin-1 text may follow UTF-8's mark when two editors have had the file.
-        let mark = if encoding == Encoding::Latin1 {
-            "\u{ef}\u{bb}\u{bf}"
-        } else {
-            "\u{feff}"
+        let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or((UTF_8, 0));
+        let (mark, body) = bytes.split_at(mark);
+        // The crate's own answer to a stray byte is U+FFFD, which an edit would write back. Latin-1 keeps any byte.
+        let (encoding, content) = match encoding.decode_without_bom_handling(body) {
+            (content, false) => (encoding, content),
+            _ => (
+                WINDOWS_1252,
+                WINDOWS_1252.decode_without_bom_handling(body).0,
+            ),
         };
-        let byte_order_mark = content.starts_with(mark);
-        if byte_order_mark {
-            content.drain(..mark.len());
-        }
         Self {
-            content,
+            content: content.into_owned(),
             encoding,
-            byte_order_mark,
+            byte_order_mark: mark.to_vec(),
         }
     }
 
     /// `None` if there is no such file.
     pub fn read(path: &Path, limit: Limit) -> Result<Option<Self>> {
-        Ok(read_bytes(path, limit)?.map(Self::decode))
+        match read_bytes(path, limit)?.map(Self::decode) {
+            Some(text) if text.content.chars().take(2).any(|it| it == '\0') => Err(Error::new(
+                format!(
+                    "`{}` has NUL bytes, as does UTF-32, or UTF-16 that is cut off or has no byte-order mark",
+                    path.display()
+                ),
+                "save it as UTF-8",
+            )),
+            text => Ok(text),
+        }
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        let mark = if self.byte_order_mark { "\u{feff}" } else { "" };
-        let utf8 = || [mark, &self.content].concat().into_bytes();
-        match self.encoding {
-            Encoding::Utf8 => utf8(),
-            Encoding::Utf16 { big_endian } => {
-                (mark.encode_utf16().chain(self.content.encode_utf16()))
-                    .flat_map(|unit| {
-                        if big_endian {
-                            unit.to_be_bytes()
-                        } else {
-                            unit.to_le_bytes()
-                        }
-                    })
-                    .collect()
-            }
+        // The crate reads UTF-16, but does not write it.
+        let units = self.content.encode_utf16();
+        let body = match self.encoding.encode(&self.content) {
+            _ if self.encoding == UTF_16LE => units.flat_map(u16::to_le_bytes).collect(),
+            _ if self.encoding == UTF_16BE => units.flat_map(u16::to_be_bytes).collect(),
+            (bytes, _, false) => bytes,
             // A new character that Latin-1 lacks must not be lost, so then the whole file becomes UTF-8.
-            Encoding::Latin1 => (mark
-                .bytes()
-                .map(Some)
-                .chain(self.content.chars().map(|c| u8::try_from(c).ok())))
-            .collect::<Option<_>>()
-            .unwrap_or_else(utf8),
-        }
+            _ => self.content.as_bytes().into(),
+        };
+        [&self.byte_order_mark[..], &body].concat()
     }
 
     pub fn line_end(&self) -> &'static str {
@@ -103,7 +89,7 @@ impl Text {
     pub fn encode_alike(&self, content: &str) -> Vec<u8> {
         Self {
             content: content.replace('\n', self.line_end()),
-            ..*self
+            ..self.clone()
         }
         .encode()
     }
@@ -115,30 +101,6 @@ impl Text {
         }
         self.content.extend([line, end]);
     }
-}
-
-fn decode_utf16(bytes: &[u8]) -> Option<(Encoding, String)> {
-    let big_endian = match bytes {
-        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => false,
-        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => true,
-        _ => return None,
-    };
-    let (pairs, []) = bytes.as_chunks() else {
-        return None;
-    };
-    let units = pairs.iter().map(|&pair| {
-        if big_endian {
-            u16::from_be_bytes(pair)
-        } else {
-            u16::from_le_bytes(pair)
-        }
-    });
-    Some((
-        Encoding::Utf16 { big_endian },
-        char::decode_utf16(units)
-            .map(|unit| unit.ok())
-            .collect::<Option<_>>()?,
-    ))
 }
 
 /// The bytes of a regular file within `limit`, or `None` if there is no such file.

@@ -107,12 +107,6 @@ fn remove_chosen(
 }
 
 fn size_of(path: &Path) -> u64 {
-    match path.symlink_metadata() {
-        Ok(metadata) if metadata.is_dir() => files::children(path)
-            .iter()
-            .map(|child| size_of(child))
-            .sum(),
-        Ok(metadata) => metadata.len(),
-        Err(_) => 0,
-    }
+    let found = files::walk(path).filter_map(|entry| entry.metadata().ok());
+    found.filter(|it| !it.is_dir()).map(|it| it.len()).sum()
 }

@@ -154,10 +154,9 @@ fn put_in_place(written: &Path, target: &Path) -> Result<()> {
     files::create_parent(target)?;
     if written != target && std::fs::rename(written, target).is_err() {
         // They are on different disks.
-        let beside = target.with_file_name(format!(".{:016x}.tmp", fastrand::u64(..)));
-        fs::copy(written, &beside)
-            .and_then(|_| files::rename(&beside, target))
-            .inspect_err(|_| drop(fs::remove_file(&beside)))?;
+        let copy =
+            |file: &mut fs::File| std::io::copy(&mut fs::File::open(written)?, file).map(drop);
+        files::replace(target, true, copy)?;
     }
     Ok(())
 }

@@ -8,7 +8,7 @@ use fs_err::{self as fs, File};
 use super::{Context, Summary};
 use crate::archive;
 use crate::base::digest::{Md5, Measuring};
-use crate::base::{Error, Result, files, platform};
+use crate::base::{Error, Result, files};
 use crate::compile::{Audience, Report, Server};
 use crate::install::{Installer, Request, Scope};
 use crate::net::{self, Net};
@@ -72,7 +72,7 @@ pub fn download(context: &Context, url: &str, target: &Path, md5: Option<Md5>) -
     let project = context.project()?;
     let net = Net::new(project.settings.network.clone(), context.reporter.clone());
     let url = net.options.routes.secure(url);
-    replacing(target, |file| {
+    files::replace(target, false, |file| {
         let digests = net.fetch(
             &net::Request::get(&url, project.settings.limits.download),
             |body| {
@@ -100,7 +100,9 @@ pub fn write_package(folder: &Path) -> Result<()> {
 }
 
 pub fn gunzip(source: &Path, target: &Path) -> Result<()> {
-    replacing(target, |file| archive::gunzip(File::open(source)?, file))
+    files::replace(target, false, |file| {
+        archive::gunzip(File::open(source)?, file)
+    })
 }
 
 /// Unpacks an archive, top folder and all, over what `folder` holds.
@@ -127,11 +129,4 @@ fn merge(from: &Path, to: &Path) -> Result<()> {
         }
     }
     Ok(())
-}
-
-fn replacing(target: &Path, write: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
-    let staged = target.with_file_name(format!(".qlot-{:016x}", fastrand::u64(..)));
-    let written = write(&mut platform::create_new(&staged, false)?)
-        .and_then(|()| Ok(files::rename(&staged, target)?));
-    written.inspect_err(|_| drop(files::remove(&staged)))
 }

@@ -154,6 +154,7 @@ fn is_foreign(folder: &Path, root: &Path, has: impl Fn(&str) -> bool) -> bool {
 }
 
 /// Follows links, but enters no folder twice and none that holds `root`. The paths have `/` on every system.
+/// `walkdir` would enter a folder once for each link to it, and cannot judge one by its listing before it goes in.
 fn walk(
     root: &Path,
     ignored: &Ignored,

@@ -13,7 +13,12 @@ const WAYS_TO_SAVE: [Saving; 7] = [
             .flat_map(u16::to_le_bytes)
             .collect()
     },
-    |text| text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+    |text| {
+        format!("\u{feff}{text}")
+            .encode_utf16()
+            .flat_map(u16::to_be_bytes)
+            .collect()
+    },
     |text| text.chars().map(|c| u8::try_from(c).unwrap()).collect(),
     |text| text.replace('\n', "\r\n").into(),
     |text| text.replace('\n', "\r").into(),
@@ -54,6 +59,18 @@ fn however_a_file_is_saved_it_means_the_same_and_edits_keep_its_form() {
             );
         }
     }
+}
+
+#[test]
+fn utf_16_with_no_mark_is_named_and_left_alone() {
+    let p = Project::new();
+    let bytes: Vec<_> = "ql greeter\n"
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
+    p.write("qlfile", &bytes);
+    p.refuses("add steady", &["qlfile", "UTF-16", "save it as UTF-8"]);
+    assert_eq!(std::fs::read(p.path("qlfile")).unwrap(), bytes);
 }
 
 #[test]

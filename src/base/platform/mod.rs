@@ -2,8 +2,6 @@
 //! What needs no call is in [`super::names`].
 
 #[cfg(unix)]
-mod memory;
-#[cfg(unix)]
 mod owners;
 #[cfg(unix)]
 mod unix;
@@ -13,7 +11,7 @@ mod windows;
 #[cfg(windows)]
 pub use self::windows::*;
 #[cfg(unix)]
-pub use self::{memory::*, owners::*, unix::*};
+pub use self::{owners::*, unix::*};
 
 #[derive(Clone, Copy)]
 pub enum Access {

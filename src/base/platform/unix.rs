@@ -185,3 +185,16 @@ pub fn end_with_children(child: &mut Child) {
     end_family(child.id());
     let _ = child.wait();
 }
+
+/// The bytes that new processes could use without swapping, within a container's limit. `None` where nothing says.
+pub fn available_memory() -> Option<u64> {
+    use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
+    let (mut system, us) = (System::new().ok()?, sysinfo::get_current_pid().ok()?);
+    system.refresh_memory();
+    let nothing = ProcessRefreshKind::nothing().without_tasks();
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[us]), false, nothing);
+    // A group's `free_memory` counts cached files as used, though they give way.
+    let group = system.process(us).and_then(|us| us.cgroup_limits());
+    let in_group = group.map_or(u64::MAX, |it| it.total_memory.saturating_sub(it.rss));
+    (system.total_memory() > 0).then(|| system.available_memory().min(in_group))
+}

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use crate::base::digest::{Hasher, Sha256};
-use crate::base::{files, platform};
+use crate::base::platform;
 use crate::compile::lisps::protocol::System;
 
 /// A release of the store, on disk.
@@ -38,21 +38,16 @@ impl Contents {
 }
 
 fn hash_library(library: &Library) -> Sha256 {
-    let (mut hasher, mut unvisited) = (Hasher::default(), files::children(&library.folder));
-    while let Some(path) = unvisited.pop() {
-        let relative = path.strip_prefix(&library.folder).unwrap_or(&path);
-        if path
-            .symlink_metadata()
-            .is_ok_and(|metadata| metadata.is_dir())
-        {
-            unvisited.extend(files::children(&path));
-        } else if !library
-            .output_files
-            .iter()
-            .any(|output| relative == Path::new(output))
-        {
+    let mut hasher = Hasher::default();
+    // The order is part of every key.
+    let walk = walkdir::WalkDir::new(&library.folder).min_depth(1);
+    let walk = walk.sort_by(|one, other| other.file_name().cmp(one.file_name()));
+    for entry in walk.into_iter().flatten() {
+        let relative = entry.relative_path();
+        let is_output = |output| relative == Path::new(output);
+        if !entry.file_type().is_dir() && !library.output_files.iter().any(is_output) {
             hasher.part(platform::path_bytes(relative));
-            add_file(&mut hasher, &path);
+            add_file(&mut hasher, entry.path());
         }
     }
     hasher.finish()

@@ -113,17 +113,13 @@ fn telling_variables() -> Vec<Variable> {
 }
 
 fn has_text(path: &Path, lower_case: &Finder) -> bool {
-    match path.symlink_metadata() {
-        Ok(metadata) if metadata.is_dir() => {
-            (files::children(path).iter()).any(|child| has_text(child, lower_case))
-        }
-        Ok(metadata) if metadata.is_file() && is_lisp_source(path) => {
-            let mut text = std::fs::read(path).unwrap_or_default();
+    files::walk(path)
+        .filter(|entry| entry.file_type().is_file() && is_lisp_source(entry.path()))
+        .any(|entry| {
+            let mut text = std::fs::read(entry.path()).unwrap_or_default();
             text.make_ascii_lowercase();
             lower_case.find(&text).is_some()
-        }
-        _ => false,
-    }
+        })
 }
 
 fn is_lisp_source(path: &Path) -> bool {
