@@ -166,6 +166,11 @@ fn on_circles(modules: &BTreeMap<ModulePath, String>) -> BTreeSet<String> {
             }
         }
     }
+    circle_members(uses)
+}
+
+/// Those on a circle of `uses`, each of which is a user and what it uses.
+fn circle_members(mut uses: BTreeSet<(String, String)>) -> BTreeSet<String> {
     loop {
         let (users, used): (BTreeSet<_>, BTreeSet<_>) = uses.iter().cloned().unzip();
         let before = uses.len();
@@ -189,6 +194,39 @@ fn nothing_inside_a_module_depends_on_itself_through_others() {
         Vec::from_iter(on_circles(&modules)),
         ["compile/deciding/graph", "compile/deciding/schedule"]
     );
+}
+
+/// The parts of the loader whose system or package `text` names.
+fn parts_named_in(text: &str) -> impl Iterator<Item = String> {
+    let words = text.split(|c: char| !c.is_alphanumeric() && !"-/.".contains(c));
+    words.filter_map(|word| match word {
+        "qlot-loader" => Some("core".to_owned()),
+        "qlot-loader/sbcl-saving" => Some("sbcl".to_owned()),
+        _ => word.strip_prefix("qlot-loader/").map(str::to_owned),
+    })
+}
+
+#[test]
+fn the_parts_of_the_loader_depend_one_way_even_in_calls_by_name() {
+    let files = files_below(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src/loader/lisp"));
+    let mut uses = BTreeSet::new();
+    for (path, text) in files {
+        let text = String::from_utf8(text).unwrap();
+        let folder = path.parent().unwrap().to_str().unwrap();
+        if path == Path::new("qlot-loader.asd") {
+            for definition in text.split("(defsystem ").skip(2) {
+                let mut parts = parts_named_in(definition);
+                let part = parts.next().unwrap();
+                uses.extend(parts.map(|used| (part.clone(), used)));
+            }
+        } else if !folder.is_empty() {
+            uses.extend(parts_named_in(&text).map(|used| (folder.to_owned(), used)));
+        }
+    }
+    uses.retain(|(user, used)| user != used);
+    assert_eq!(circle_members(uses.clone()), BTreeSet::new());
+    uses.insert(("scan".into(), "core".into()));
+    assert_eq!(Vec::from_iter(circle_members(uses)), ["core", "scan"]);
 }
 
 /// Keys outlive an upgrade of qlot, so a record that an earlier one wrote must still mean the same.

@@ -38,7 +38,7 @@
 
 (defsystem "qlot-loader/adopt"
   :description "Points Quicklisp's own client at the store"
-  :depends-on ("qlot-loader/core")
+  :depends-on ("qlot-loader/core" "qlot-loader/hooks")
   :pathname "adopt"
   :serial t
   :components ((:file "package") (:file "adopt")))

@@ -2,5 +2,4 @@
 
 (defpackage #:qlot-loader/adopt
   (:documentation "Points Quicklisp's own client at the store.")
-  (:use #:cl #:qlot-loader)
-  (:export #:adopt-quicklisp))
+  (:use #:cl #:qlot-loader #:qlot-loader/hooks))

@@ -6,6 +6,7 @@
   ;; Moving a compiled file to another folder knows nothing of drives.
   #+(and sbcl asdf3.3 (not win32)) (not *in-worker-p*))
 
+(defvar *start-watching* nil "Set by the part \"watch\".")
 (defvar *gave-up-p* nil)
 
 (defun give-up-watching ()
@@ -17,5 +18,5 @@
   "Lets qlot compile the libraries, where it can. Returns true if it will."
   (when (can-watch-p)
     (cond ((compile-off-p) (drop-recorded-files) nil)
-          ((try-parts "watch") (uiop:symbol-call '#:qlot-loader/watch '#:install-hooks) t)
+          ((try-parts "watch") (funcall *start-watching*) t)
           (t (give-up-watching) nil))))

@@ -84,8 +84,8 @@
                          collect (cons (subseq system (length "qlot-loader/")) *revision*))))
 
 (defun own-quicklisp-p ()
-  "Whether Quicklisp's packages in this Lisp are the loader's. Earlier loaders noted that in a property."
-  (or (part-revision "quicklisp") (get :qlot-loader :client)))
+  "Whether Quicklisp's packages in this Lisp are the loader's."
+  (and (part-revision "quicklisp") t))
 
 (defun compile-off-p ()
   "Whether the user wants ASDF to work alone."
@@ -101,6 +101,4 @@
   (push (cons "parts" revision) *loaded*)
   (unless compiled-p
     (call-quietly (lambda () (compile-part "parts"))))
-  (cond ((or (own-quicklisp-p) (not (find-package '#:quicklisp-client))) (load-part "quicklisp"))
-        (t (load-part "adopt")
-           (call-quietly (lambda () (uiop:symbol-call '#:qlot-loader/adopt '#:adopt-quicklisp))))))
+  (load-part (if (or (own-quicklisp-p) (not (find-package '#:quicklisp-client))) "quicklisp" "adopt")))

@@ -6,7 +6,6 @@
         #:qlot-loader/protocol)
   (:export #:*library-features* #:*loaded* #:*make-file* #:*on-misfit* #:*on-system-loaded* #:*plan* #:*plan-cleanups*
            #:adopt-translations #:built-in-p #:compile-locally #:current-record #:definition-file
-           #:delete-record #:direct-needs #:features-but #:file-compilation-p #:install-hooks #:keyword-names
+           #:delete-record #:direct-needs #:features-but #:file-compilation-p #:keyword-names
            #:keywords #:library-p #:loaded-before-p #:note-made #:output-of #:reason-left-to-asdf #:serve-through
-           #:source-files
-           #:source-of #:tell-user #:translations))
+           #:source-files #:source-of #:tell-user #:translations))

@@ -126,6 +126,8 @@
   (wrap-asdf)
   (follow-actions 'watch #'watch-action :outermost t))
 
+(setf qlot-loader:*start-watching* 'install-hooks)
+
 ;;; A program is saved within a plan, which then never ends.
 (on-removal 'end-plan)
 (pushnew 'forget-hashes sb-ext:*save-hooks*)
