@@ -1,8 +1,10 @@
 ;;;; The record of what compiling one file has read. It lies beside the compiled file, with the type "qlot".
+;;;; docs/records.md says what counts and why.
 ;;;;
 ;;;; Its first line is the compiled file's id. If the file has come out otherwise than a worker's, that worker's id
-;;;; comes first, and then a space: keys go by the one, and records by the whole line. A plist follows, then a zero byte, then a line for each symbol, with its
-;;;; aspects and their hash in hexadecimal and its name. A line that begins with = names the package of those below it.
+;;;; comes first, and then a space: keys go by the one, and records by the whole line. A plist follows, then a zero
+;;;; byte, then a line for each symbol, with its aspects and their hash in hexadecimal and its name. A line that begins
+;;;; with = names the package of those below it.
 
 (in-package #:qlot-loader/inputs)
 
