@@ -1,5 +1,6 @@
 //! Unpacks tar and zip archives. `tree` holds the rules that keep every write inside the target.
 
+mod arriving;
 mod budget;
 mod disk;
 mod folder;
@@ -14,6 +15,7 @@ use std::collections::BTreeMap;
 use std::io::{self, BufRead, BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 
+pub use self::arriving::unpack_arriving;
 use self::budget::Budget;
 pub use self::folder::Difference;
 pub use self::manifest::{FileKind, Manifest};
@@ -103,6 +105,7 @@ pub fn unpack(mut archive: impl Read + Seek, target: &Path, limits: &Limits) -> 
         _ => tar::unpack(
             BufReader::with_capacity(BUFFER_SIZE, decompressor(format, archive)),
             &mut tree,
+            |name| Some(name.to_vec()),
         )?,
     }
     tree.finish()

@@ -13,7 +13,10 @@ use crate::base::{Error, Result};
 const MAX_HEADER_BYTES: u64 = 1 << 20;
 const BLOCK_SIZE: u64 = 512;
 
-pub fn unpack(stream: impl Read, tree: &mut TreeWriter) -> Result<()> {
+/// Gives the name under which an entry is written, or `None` to skip it.
+pub type Place = fn(&[u8]) -> Option<Vec<u8>>;
+
+pub fn unpack(stream: impl Read, tree: &mut TreeWriter, place: Place) -> Result<()> {
     let (allowance, filler) = (Cell::new(MAX_HEADER_BYTES), Cell::new(0));
     let mut archive = Archive::new(Rationed {
         stream,
@@ -24,29 +27,32 @@ pub fn unpack(stream: impl Read, tree: &mut TreeWriter) -> Result<()> {
         let mut entry = entry.map_err(damaged)?;
         // Headers count towards the unpacked size too, or a run of huge ones could take for ever.
         let header_size = MAX_HEADER_BYTES - allowance.replace(u64::MAX);
-        let name = entry.path_bytes().into_owned();
+        let name = place(&entry.path_bytes());
         let link = entry.link_name_bytes().unwrap_or_default().into_owned();
         tree.budget
             .admit(entry.size().saturating_add(header_size))?;
-        match entry.header().entry_type() {
-            EntryType::Directory => {
-                // Some writers state a folder's size on disk. No content follows, but the tar crate would skip that much.
-                filler.set(
-                    entry
-                        .size()
-                        .checked_next_multiple_of(BLOCK_SIZE)
-                        .unwrap_or(u64::MAX),
-                );
-                tree.folder(&name)?;
+        let kind = entry.header().entry_type();
+        if kind == EntryType::Directory {
+            // Some writers state a folder's size on disk. No content follows, but the tar crate would skip that much.
+            filler.set(
+                entry
+                    .size()
+                    .checked_next_multiple_of(BLOCK_SIZE)
+                    .unwrap_or(u64::MAX),
+            );
+        }
+        if let Some(name) = name {
+            match kind {
+                EntryType::Directory => tree.folder(&name)?,
+                EntryType::Regular if name.ends_with(b"/") => tree.folder(&name)?,
+                EntryType::Regular | EntryType::Continuous | EntryType::GNUSparse => {
+                    let executable = entry.header().mode().is_ok_and(|mode| mode & 0o100 != 0);
+                    tree.file(&name, executable, entry.size(), &mut entry)?;
+                }
+                EntryType::Symlink => tree.symlink(&name, &link)?,
+                EntryType::Link => tree.duplicate(&name, &place(&link).unwrap_or(link))?,
+                _ => {}
             }
-            EntryType::Regular if name.ends_with(b"/") => tree.folder(&name)?,
-            EntryType::Regular | EntryType::Continuous | EntryType::GNUSparse => {
-                let executable = entry.header().mode().is_ok_and(|mode| mode & 0o100 != 0);
-                tree.file(&name, executable, entry.size(), &mut entry)?;
-            }
-            EntryType::Symlink => tree.symlink(&name, &link)?,
-            EntryType::Link => tree.duplicate(&name, &link)?,
-            _ => {}
         }
         io::copy(&mut entry, &mut io::sink()).map_err(damaged)?;
         allowance.set(MAX_HEADER_BYTES);

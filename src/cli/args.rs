@@ -18,7 +18,7 @@ macro_rules! examples {
 /// A project-local dependency installer for Common Lisp
 #[derive(Parser)]
 #[command(name = "qlot", version, max_term_width = 100)]
-#[command(after_help = examples!("qlot init", "qlot add alexandria", "qlot exec sbcl", "qlot test"))]
+#[command(after_help = examples!("qlot new myapp", "qlot add alexandria", "qlot exec sbcl", "qlot test"))]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -54,6 +54,13 @@ pub struct Global {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Create a project with a system, a test, an entry point and a pinned Lisp
+    #[command(after_help = examples!("qlot new word-count"))]
+    New {
+        /// The folder to create, whose name the system gets
+        #[arg(value_name = "NAME")]
+        folder: PathBuf,
+    },
     /// Create a qlfile in the current folder
     #[command(after_help = examples!("qlot init", "qlot init --dist ultralisp"))]
     Init {
@@ -75,7 +82,7 @@ pub enum Command {
         /// Then compile the libraries, as `qlot compile` does
         #[arg(long, conflicts_with = "no_deps")]
         compile: bool,
-        /// The Lisp to compile with, and its options
+        /// The Lisp to compile with, as `sbcl@VERSION` or a command
         #[arg(long, value_name = "COMMAND", requires = "compile")]
         lisp: Option<String>,
         #[command(flatten)]
@@ -87,7 +94,7 @@ pub enum Command {
         /// Only what these need; without any, all that the project's systems need
         #[arg(value_name = "SYSTEM")]
         systems: Vec<String>,
-        /// The Lisp to compile with, and its options [default: sbcl]
+        /// The Lisp to compile with, as `sbcl@VERSION` or a command [default: the pin, or sbcl]
         #[arg(long, value_name = "COMMAND")]
         lisp: Option<String>,
         /// How many Lisps compile at once
@@ -100,16 +107,16 @@ pub enum Command {
         caching: Caching,
     },
     /// Run the project's tests, and fail if one fails or none runs
-    #[command(after_help = examples!("qlot test", "qlot test --locked", "qlot test myapp/tests --lisp ecl", "qlot test --coverage coverage"))]
+    #[command(after_help = examples!("qlot test", "qlot test --locked", "qlot test myapp/tests --lisp sbcl@2.4.8 --lisp ecl", "qlot test --coverage coverage"))]
     Test {
         #[command(flatten)]
         testing: Testing,
         /// Start SBCL with the libraries already loaded
         #[arg(long)]
         image: bool,
-        /// The Lisp to test in, and its options [default: sbcl]
+        /// The Lisp to test in, as `sbcl@VERSION` or a command; repeatable [default: the pin, or sbcl]
         #[arg(long, value_name = "COMMAND")]
-        lisp: Option<String>,
+        lisp: Vec<String>,
         #[command(flatten)]
         options: Installing,
     },
@@ -118,7 +125,7 @@ pub enum Command {
     Build {
         #[command(flatten)]
         building: Building,
-        /// The Lisp to build with, and its options [default: sbcl]
+        /// The Lisp to build with, as `sbcl@VERSION` or a command [default: the pin, or sbcl]
         #[arg(long, value_name = "COMMAND")]
         lisp: Option<String>,
         #[command(flatten)]
@@ -266,6 +273,12 @@ pub enum Command {
     /// Print a bill of materials as CycloneDX JSON
     #[command(after_help = examples!("qlot sbom > bom.json"))]
     Sbom,
+    /// Pin the project's SBCL, or manage those that qlot has fetched
+    #[command(after_help = examples!("qlot lisp pin", "qlot lisp list"))]
+    Lisp {
+        #[command(subcommand)]
+        command: LispCommand,
+    },
     /// Look at the cache, empty it, or share it with a team
     #[command(after_help = examples!("qlot cache size", "qlot cache prune"))]
     Cache {
@@ -292,6 +305,40 @@ pub enum Command {
     Loader {
         #[command(subcommand)]
         command: LoaderCommand,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum LispCommand {
+    /// Fetch an SBCL, and write its version to `qlot.toml` and its sums to `qlfile.sum`
+    #[command(after_help = examples!("qlot lisp pin", "qlot lisp pin sbcl@2.6.5"))]
+    Pin {
+        /// `sbcl@VERSION`, or `sbcl` for the newest
+        #[arg(default_value = "sbcl")]
+        lisp: String,
+    },
+    /// Fetch an SBCL, without starting it
+    #[command(after_help = examples!("qlot lisp install", "qlot lisp install sbcl@2.4.8 sbcl@2.6.5"))]
+    Install {
+        /// `sbcl@VERSION`, or `sbcl` for the newest; without any, the project's, or else the newest
+        #[arg(value_name = "LISP")]
+        lisps: Vec<String>,
+    },
+    /// Show the SBCLs on this machine, and mark the project's
+    #[command(after_help = examples!("qlot lisp list", "qlot lisp list --json"))]
+    List,
+    /// Delete an SBCL that qlot has fetched
+    #[command(after_help = examples!("qlot lisp remove sbcl@2.4.8"))]
+    Remove {
+        /// `sbcl@VERSION`
+        #[arg(value_name = "LISP", required = true)]
+        lisps: Vec<String>,
+    },
+    /// Print the path of the project's SBCL
+    #[command(after_help = examples!("qlot lisp path", "qlot lisp path sbcl@2.4.8"))]
+    Path {
+        /// `sbcl@VERSION`, instead of the project's
+        lisp: Option<String>,
     },
 }
 

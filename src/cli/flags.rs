@@ -11,10 +11,12 @@ impl Cli {
         };
         if let Command::Install { lisp, .. }
         | Command::Compile { lisp, .. }
-        | Command::Test { lisp, .. }
         | Command::Build { lisp, .. } = &self.command
         {
             flags.lisp.clone_from(lisp);
+        }
+        if let Command::Test { lisp, .. } = &self.command {
+            flags.lisp = lisp.first().filter(|_| lisp.len() == 1).cloned();
         }
         if let Command::Exec { image, .. } | Command::Test { image, .. } = &self.command {
             flags.image = *image;

@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use clap::{CommandFactory, FromArgMatches};
 
-use self::args::{CacheCommand, Cli, Command, LoaderCommand, TreeFormat};
+use self::args::{CacheCommand, Cli, Command, LispCommand, LoaderCommand, TreeFormat};
 use self::output::Output;
 use self::terminal::Terminal;
 use crate::base::{Error, Result};
@@ -65,6 +65,7 @@ fn enter(folder: Option<&Path>) -> Result<()> {
 
 fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> {
     match command {
+        Command::New { folder } => output.show(&commands::new::run(context, &folder)?),
         Command::Init { dist } => commands::init::run(context, dist.as_deref()),
         Command::Install {
             path,
@@ -89,9 +90,12 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
             true => output.show(&commands::compile::verify(context, &systems)?),
             false => output.show(&commands::compile::run(context, &systems)?),
         },
-        Command::Test { testing, .. } => {
+        Command::Test { testing, lisp, .. } => {
             let options = testing.options(output.is_json());
-            output.show(&commands::test::run(context, &options)?)
+            match lisp.len() {
+                0 | 1 => output.show(&commands::test::run(context, &options)?),
+                _ => output.show(&commands::test_several::run(context, &lisp, &options)?),
+            }
         }
         Command::Build { building, .. } => {
             output.show(&commands::build::run(context, &building.options())?)
@@ -167,6 +171,17 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
         Command::Sbom => output.json(&reports::sbom::run(context)?),
         Command::Search { text } => output.show(&reports::search::run(context, &text)?),
         Command::Diff { name, .. } => output.show(&reports::diff::run(context, &name)?),
+        Command::Lisp { command } => match command {
+            LispCommand::Pin { lisp } => output.show(&commands::lisp::pin(context, &lisp)?),
+            LispCommand::Install { lisps } => {
+                output.show(&commands::lisp::install(context, &lisps)?)
+            }
+            LispCommand::List => output.show(&commands::lisp::list(context)?),
+            LispCommand::Remove { lisps } => output.show(&commands::lisp::remove(context, &lisps)?),
+            LispCommand::Path { lisp } => {
+                output.show(&commands::lisp::path(context, lisp.as_deref())?)
+            }
+        },
         Command::Cache { command, .. } => match command {
             CacheCommand::Dir => output.show(&commands::cache::dir(context)?),
             CacheCommand::Size => output.show(&commands::cache::size(context)?),

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Context, Summary};
+use super::{Context, Summary, lisp};
 use crate::base::{Error, Result};
 use crate::install::{self, Installer, Request, Scope};
 use crate::project::{Project, QLFILE};
@@ -16,7 +16,8 @@ pub struct Options {
 }
 
 pub fn run(context: &Context, options: &Options) -> Result<Summary> {
-    install(context, &project(context, options)?, options)
+    let project = project(context, options)?;
+    lisp::before_install(context, &project, || install(context, &project, options))
 }
 
 /// For a command that needs the libraries.

@@ -10,13 +10,16 @@ mod image;
 pub mod init;
 pub mod install;
 mod installed;
+pub mod lisp;
 pub mod loader;
+pub mod new;
 pub mod remove;
 pub mod reports;
 mod roots;
 mod task;
 pub mod team;
 pub mod test;
+pub mod test_several;
 pub mod update;
 
 use std::path::Path;

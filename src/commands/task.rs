@@ -61,11 +61,13 @@ impl<'a> Task<'a> {
         let own_files = own_files.iter().map(PathBuf::as_path);
         let asd_files: Vec<_> = own_files.filter(|path| is_system_file(path)).collect();
         let limit = project.settings.limits.file;
+        let lisp = Lisp::parse(&project.settings.lisp.command)?;
+        let environment = installed::environment(context, &project, &store)?;
         Ok(Self {
             context,
-            lisp: Lisp::parse(&project.settings.compile.lisp)?,
-            environment: installed::environment(context, &project, &store)?
+            environment: super::lisp::provide(context, &project, environment, &lisp.program)?
                 .with_settings(&project.settings),
+            lisp,
             definitions: Definitions::read(&project.root, Path::new(""), &asd_files, limit),
             scratch: cache.scratch_path(),
             cache,
@@ -123,7 +125,7 @@ impl<'a> Task<'a> {
     }
 }
 
-fn tell_of_install(context: &Context, summary: &Summary) {
+pub fn tell_of_install(context: &Context, summary: &Summary) {
     if !summary.pins.is_empty() {
         context.reporter.status("Wrote", "qlfile.lock");
     }

@@ -66,7 +66,7 @@ impl Assembly {
         if let Some(old) = plan.previous.as_ref().filter(keeps_graph) {
             state.graph = old.graph.clone();
         }
-        let sums = sums(plan, &state);
+        let sums = sums(project, plan, &state);
         Self { state, sums }
     }
 
@@ -299,8 +299,13 @@ fn separate_prefixes(releases: &mut [Installed]) {
     }
 }
 
-fn sums(plan: &Plan, state: &State) -> Sums {
-    let mut sums = Sums::default();
+fn sums(project: &Project, plan: &Plan, state: &State) -> Sums {
+    let mut sums = Sums {
+        lisps: plan.sums.lisps.clone(),
+        ..Sums::default()
+    };
+    sums.lisps
+        .retain(|lisp, _| Some(*lisp) == project.settings.lisp.pin);
     let mut add = |entry: &EntryState, name: &str, sum: Sum| {
         let own = sums
             .entries

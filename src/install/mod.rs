@@ -5,6 +5,7 @@ mod downloads;
 mod edits;
 mod gather;
 pub mod lacking;
+pub mod lisp_pin;
 pub mod merge;
 mod obtain;
 mod open;

@@ -2,6 +2,7 @@
 
 pub mod entry;
 mod line;
+pub mod lisp;
 pub mod lock;
 pub mod pasted;
 pub mod qlfile;

@@ -8,6 +8,7 @@ use std::time::Duration;
 use etcetera::BaseStrategy;
 use serde::Deserialize;
 
+use super::lisp::LispSettings;
 use super::scan::Ignored;
 use super::{CONFIG, expand, toml_file};
 use crate::base::limits::Limits;
@@ -94,6 +95,9 @@ pub struct Settings {
     pub bundle_include: Vec<String>,
     pub ignored: Ignored,
     pub limits: Limits,
+    pub lisp: LispSettings,
+    /// Where fetched Lisps are kept. `None` without a home.
+    pub lisp_folder: Option<PathBuf>,
     pub compile: Compiling,
     pub team: Team,
     /// Whether SBCL starts with the libraries loaded.
@@ -115,8 +119,6 @@ pub struct Compiling {
     pub is_on: bool,
     /// The same without the variable.
     pub is_on_in_files: bool,
-    /// The command that `qlot compile` starts.
-    pub lisp: String,
     pub jobs: Option<usize>,
 }
 
@@ -158,6 +160,13 @@ impl Settings {
             None => ConfigFile::default(),
         };
         let project = ConfigFile::read(root, CONFIG, limits)?;
+        let lisps = [
+            &flags.lisp,
+            &variable("QLOT_LISP"),
+            &project.lisp,
+            &user.lisp,
+        ];
+        let lisp = LispSettings::new(lisps.map(Option::as_deref))?;
         let compile = Compiling::load(flags, &project, &user)?;
         for (key, value) in [
             ("ignore", &user.ignore),
@@ -238,6 +247,8 @@ impl Settings {
                 flags,
             )?,
             limits,
+            lisp,
+            lisp_folder: lisp_folder(),
             compile,
             team,
             uses_image: flags.image || uses_image.unwrap_or(false),
@@ -253,26 +264,12 @@ impl Settings {
 
 impl Compiling {
     fn load(flags: &Flags, project: &ConfigFile, user: &ConfigFile) -> Result<Self> {
-        if project.lisp.is_some() {
-            return Err(Error::new(
-                format!(
-                    "the project's `{CONFIG}` sets `lisp`, but a project may not choose a program to run"
-                ),
-                format!("remove that line, and use `--lisp`, `QLOT_LISP` or your own `{CONFIG}`"),
-            ));
-        }
         let is_on = optional_switch("QLOT_COMPILE");
         let is_on_in_files = project.compile.or(user.compile).unwrap_or(true);
-        let lisp = flags
-            .lisp
-            .clone()
-            .or_else(|| variable("QLOT_LISP"))
-            .or_else(|| user.lisp.clone());
         let jobs = parsed::<std::num::NonZeroUsize>("QLOT_COMPILE_JOBS", "a number above 0")?;
         Ok(Self {
             is_on: is_on.unwrap_or(is_on_in_files),
             is_on_in_files,
-            lisp: lisp.unwrap_or_else(|| "sbcl".to_owned()),
             jobs: flags.jobs.or(jobs.map(usize::from)),
         })
     }
@@ -327,6 +324,17 @@ pub fn cache_folder(flags: &Flags) -> Option<PathBuf> {
         None => etcetera::choose_base_strategy()
             .ok()
             .map(|folders| folders.cache_dir().join("qlot")),
+    }
+}
+
+fn lisp_folder() -> Option<PathBuf> {
+    match std::env::var_os("QLOT_LISP_DIRECTORY").filter(|path| !path.is_empty()) {
+        Some(path) => Some(std::path::absolute(path).ok()?.components().collect()),
+        None => Some(
+            (etcetera::choose_base_strategy().ok()?.data_dir())
+                .join("qlot")
+                .join("lisps"),
+        ),
     }
 }
 

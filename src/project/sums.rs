@@ -1,4 +1,4 @@
-//! `qlfile.sum`: the SHA-256 of every release that `install` puts in the store.
+//! `qlfile.sum`: the SHA-256 of every release that `install` puts in the store, and of the pinned Lisp.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -6,22 +6,35 @@ use std::ops::Range;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::lisp::SbclVersion;
 use super::{FINISH_THE_MERGE, SUMS, toml_file};
 use crate::base::digest::Sha256;
 use crate::base::limits::Limit;
 use crate::base::text::{Text, refuse_conflict_markers};
 use crate::base::{Error, Place, Result};
 
-const FORMAT: u32 = 1;
+/// Version 2 adds `lisps`. A file without those is still written as version 1, which every qlot reads.
+const FORMAT: u32 = 2;
 const REPAIR: &str =
     "restore one version of it from version control; `qlot install` adds what that lacks";
 const HEADER: &str = "# Written by qlot. Commit this file, and do not edit it.\n";
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Sums {
-    version: u32,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub lisps: LispSums,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub entries: BTreeMap<String, EntrySums>,
+}
+
+pub type LispSums = BTreeMap<SbclVersion, PlatformSums>;
+pub type PlatformSums = BTreeMap<String, LispSum>;
+
+/// Of a Lisp's archive for one platform.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LispSum {
+    pub size: u64,
+    pub sha256: Sha256,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
@@ -61,6 +74,8 @@ pub enum Content {
 #[derive(Deserialize)]
 struct Table {
     #[serde(default)]
+    lisps: LispSums,
+    #[serde(default)]
     entries: BTreeMap<String, EntryPart>,
 }
 
@@ -82,15 +97,6 @@ impl Content {
         match self {
             Self::Archive { size, .. } => *size,
             Self::Tree { .. } => 0,
-        }
-    }
-}
-
-impl Default for Sums {
-    fn default() -> Self {
-        Self {
-            version: FORMAT,
-            entries: BTreeMap::new(),
         }
     }
 }
@@ -118,7 +124,7 @@ impl Sums {
         }
         for part in toml_file::tables(content) {
             if part.start == 0 {
-                sums.version = read_version(content, part.clone(), limit)?;
+                check_version(content, part.clone(), limit)?;
             }
             let table: Table = parse_part(content, part.clone(), limit)?;
             sums.add(table).map_err(|problem| {
@@ -133,6 +139,14 @@ impl Sums {
 
     /// A merge may repeat a table, which does no harm while both say the same.
     fn add(&mut self, table: Table) -> std::result::Result<(), String> {
+        for (lisp, platforms) in table.lisps {
+            for (platform, sum) in platforms {
+                let own = self.lisps.entry(lisp).or_default();
+                if *own.entry(platform.clone()).or_insert(sum) != sum {
+                    return Err(format!("{lisp} has two sums for {platform}"));
+                }
+            }
+        }
         for (name, part) in table.entries {
             let entry = self.entries.entry(name.clone()).or_default();
             if let Some(pin) = part.pin {
@@ -158,7 +172,9 @@ impl Sums {
                 "correct the index",
             )
         });
-        Ok(HEADER.to_owned() + &body?)
+        let (body, version) = (body?, if self.lisps.is_empty() { 1 } else { FORMAT });
+        let gap = if body.is_empty() { "" } else { "\n" };
+        Ok(format!("{HEADER}version = {version}\n{gap}{body}"))
     }
 
     /// The sums of `entry`, if they were taken at this pin.
@@ -194,7 +210,7 @@ fn parse_part<T: DeserializeOwned>(content: &str, part: Range<usize>, limit: Lim
     toml_file::parse_part(SUMS, content, part, limit, |_| REPAIR.to_owned())
 }
 
-fn read_version(content: &str, head: Range<usize>, limit: Limit) -> Result<u32> {
+fn check_version(content: &str, head: Range<usize>, limit: Limit) -> Result<()> {
     #[derive(Deserialize)]
     struct Head {
         version: u32,
@@ -205,7 +221,7 @@ fn read_version(content: &str, head: Range<usize>, limit: Limit) -> Result<u32> 
             format!("`{SUMS}` has format version {version}, and this qlot reads version {FORMAT}");
         return Err(Error::new(message, "upgrade qlot"));
     }
-    Ok(version)
+    Ok(())
 }
 
 fn holds_date(url: &str) -> bool {

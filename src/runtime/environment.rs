@@ -17,6 +17,8 @@ const REGISTRY: &str = "CL_SOURCE_REGISTRY";
 /// What we set [`REGISTRY`] to, and what it was before. With both, a nested `exec` or the loader can take ours out again.
 const OUR_REGISTRY: &str = "QLOT_SOURCE_REGISTRY";
 const USERS_REGISTRY: &str = "QLOT_USER_SOURCE_REGISTRY";
+/// The fetched SBCL that we have put on `PATH`, so that a nested `exec` can take it out again.
+const OUR_SBCL: &str = "QLOT_SBCL";
 const HOME: &str = "QUICKLISP_HOME";
 
 #[derive(Clone)]
@@ -25,6 +27,7 @@ pub struct Environment {
     /// `PATH` without the store's own `sbcl`.
     programs: OsString,
     setup_file: PathBuf,
+    fetched_sbcl: Option<PathBuf>,
 }
 
 impl Environment {
@@ -37,17 +40,13 @@ impl Environment {
     ) -> Result<Self> {
         let users = users_registry();
         let registry = (libraries.places(store)).source_registry(project, own_files, &users)?;
-        let mut folders = program_folders(store);
         let mut environment = Self {
-            variables: Variables::new(),
-            programs: joined(&folders),
+            variables: Variables::from([(OUR_SBCL, None)]),
+            programs: OsString::new(),
             setup_file: store.setup_file(),
+            fetched_sbcl: None,
         };
-        // A Makefile's Lisp gets the loader too. Without an SBCL, nothing should seem to be one.
-        if cfg!(unix) && environment.find("sbcl".as_ref()).is_some() {
-            folders.insert(1, store.path.join(LOADER));
-        }
-        environment.set("PATH", joined(&folders));
+        environment.set_path(program_folders(store));
         environment.set(HOME, store.path.join(""));
         environment.set(REGISTRY, &registry);
         environment.set(OUR_REGISTRY, &registry);
@@ -59,6 +58,28 @@ impl Environment {
             environment.set(COMPILE_SWITCH, "off");
         }
         Ok(environment)
+    }
+
+    /// Makes `sbcl` mean `program`, a build that qlot has fetched.
+    pub fn with_sbcl(mut self, program: PathBuf) -> Self {
+        let mut folders: Vec<_> = std::env::split_paths(&self.programs).collect();
+        folders.insert(0, program.with_file_name("").components().collect());
+        self.set(OUR_SBCL, &program);
+        // Another build's value kills it, and even its own lets an `sbcl.core` in the current folder win.
+        self.variables.insert("SBCL_HOME", None);
+        self.fetched_sbcl = Some(program);
+        self.set_path(folders);
+        self
+    }
+
+    fn set_path(&mut self, mut folders: Vec<PathBuf>) {
+        self.programs = joined(&folders);
+        // A Makefile's Lisp gets the loader too. Without an SBCL, nothing should seem to be one.
+        if cfg!(unix) && self.find("sbcl".as_ref()).is_some() {
+            let after_bin = usize::from(self.fetched_sbcl.is_none());
+            folders.insert(after_bin, self.setup_file.with_file_name(LOADER));
+        }
+        self.set("PATH", joined(&folders));
     }
 
     /// For a Lisp that starts qlot again, to compile and to fetch, and must pass on this command's flags.
@@ -94,6 +115,9 @@ impl Environment {
     /// A Lisp also gets the option that loads the loader.
     pub fn invoke(&self, program: &Path, arguments: &[OsString]) -> Invocation {
         let kind = Kind::of(program);
+        // A fetched one finds its core only from an absolute name.
+        let fetched = self.fetched_sbcl.as_deref().filter(|_| program == "sbcl");
+        let program = fetched.unwrap_or(program);
         // Left to itself, Windows would find only a `.exe`.
         let is_ours_to_find = cfg!(windows) || kind == Kind::Sbcl;
         Invocation {
@@ -116,6 +140,7 @@ pub fn sbcl_with_loader(loader: &Path, arguments: &[OsString]) -> Result<Invocat
         variables: Variables::new(),
         programs: joined(&folders),
         setup_file,
+        fetched_sbcl: std::env::var_os(OUR_SBCL).map(PathBuf::from),
     };
     let invocation = environment.invoke("sbcl".as_ref(), arguments);
     match &invocation.file {
@@ -126,6 +151,12 @@ pub fn sbcl_with_loader(loader: &Path, arguments: &[OsString]) -> Result<Invocat
         Some(_) if has_loader => Ok(invocation.with_arguments(arguments.to_vec())),
         Some(_) => Ok(invocation),
     }
+}
+
+/// The SBCL that the machine has, apart from any that an outer `exec` has brought.
+pub(super) fn machines_sbcl(store: &Store) -> Option<PathBuf> {
+    let path = joined(&program_folders(store));
+    which::which_in("sbcl", Some(path), std::env::current_dir().ok()?).ok()
 }
 
 fn is_loader(folder: &Path) -> bool {
@@ -149,11 +180,14 @@ fn program_folders(store: &Store) -> Vec<PathBuf> {
     let outer_store = std::env::var_os(OUR_REGISTRY)
         .and(std::env::var_os(HOME))
         .map(|home| Path::new(&home).join("bin"));
+    let outer_sbcl = std::env::var_os(OUR_SBCL).map(PathBuf::from);
+    let outer_lisp = outer_sbcl.as_deref().and_then(Path::parent);
     let roswell = std::env::var_os("ROSWELL_HOME")
         .map(PathBuf::from)
         .or_else(|| Some(std::env::home_dir()?.join(".roswell")));
     let mut folders: Vec<_> = std::env::split_paths(&inherited_path())
         .filter(|folder| Some(folder) != outer_store.as_ref() && !is_loader(folder))
+        .filter(|folder| Some(&**folder) != outer_lisp)
         .collect();
     folders.insert(0, store.bin());
     let roswells = roswell.map(|home| home.join("bin"));

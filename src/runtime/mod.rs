@@ -6,10 +6,14 @@
 //! CleanLisp ─► start                                            workers
 //! ```
 //!
+//! `choice.rs` decides which program `sbcl` is, and `builds/` fetches one.
+//!
 //! A new kind of Lisp is a row in `kind.rs`. A new command writes a [`Script`], and gets a [`Run`] with its own events
 //! and with a [`Failure`] for all that went wrong.
 
+pub mod builds;
 pub mod channel;
+mod choice;
 mod clean;
 mod environment;
 pub mod failure;
@@ -20,6 +24,7 @@ mod lisp;
 mod sbcl;
 mod script;
 
+pub use self::choice::{Need, Sbcl};
 pub use self::clean::CleanLisp;
 pub use self::environment::{COMPILE_SWITCH, Environment, sbcl_with_loader};
 pub use self::failure::Failure;

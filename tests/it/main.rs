@@ -34,6 +34,9 @@ mod network;
 // Windows has no owners of this kind.
 #[cfg(unix)]
 mod owners;
+// Its stand-ins for SBCL are shell scripts.
+#[cfg(unix)]
+mod pinned_lisp;
 mod precedence;
 mod repl;
 mod reports;

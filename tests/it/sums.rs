@@ -43,8 +43,8 @@ sha256 = "{archive}"
 "#
     );
     assert_eq!(p.read("qlfile.sum"), expected);
-    p.write("qlfile.sum", expected.replace("version = 1", "version = 2"));
-    p.refuses("install", &["format version 2", "upgrade qlot"]);
+    p.write("qlfile.sum", expected.replace("version = 1", "version = 3"));
+    p.refuses("install", &["format version 3", "upgrade qlot"]);
 }
 
 #[test]

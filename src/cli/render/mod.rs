@@ -3,7 +3,9 @@
 mod changes;
 mod compiling;
 mod graph;
+mod lisps;
 mod listings;
+mod several;
 mod tasks;
 mod team;
 

@@ -13,7 +13,7 @@ use crate::base::text::Text;
 use crate::base::{Error, Place, Result};
 use crate::project::lock::{self, Lock, Locked};
 use crate::project::settings::LockMode;
-use crate::project::sums::Sums;
+use crate::project::sums::{LispSums, Sums};
 use crate::project::{LOCK, Project, SUMS};
 
 /// Several versions of a file are held at once, so each gets a part of the limit on items.
@@ -80,6 +80,17 @@ impl Recorded {
 pub fn lock(project: &Project) -> Result<Option<Lock>> {
     let merged = |_| Ok(Recorded::read(project)?.lock);
     project.lock().or_else(merged)
+}
+
+/// The sums of Lisps, which during a merge are those of both sides.
+pub fn lisp_sums(project: &Project) -> Result<LispSums> {
+    let sums = match project.sums() {
+        Ok(sums) => sums.unwrap_or_default().0,
+        Err(error) => {
+            (Recorded::read(project)?.merge.ok_or(error)?.sums).at_pins(std::iter::empty())
+        }
+    };
+    Ok(sums.lisps)
 }
 
 fn require_a_free_lock(project: &Project, marker: &Place) -> Result<()> {

@@ -36,6 +36,13 @@ impl SumsOfSides {
     /// What either side has for these entries, each given with its pin.
     pub fn at_pins<'a>(&self, pins: impl Iterator<Item = (&'a str, &'a str)>) -> Sums {
         let mut sums = Sums::default();
+        // Where the sides differ, ours is kept, and a download that does not match it is refused.
+        for (lisp, platforms) in self.sides.iter().rev().flat_map(|side| &side.lisps) {
+            sums.lisps
+                .entry(*lisp)
+                .or_default()
+                .extend(platforms.clone());
+        }
         for (entry, pin) in pins {
             for releases in self.sides.iter().filter_map(|side| side.at_pin(entry, pin)) {
                 let own = sums.entries.entry(entry.to_owned()).or_default();

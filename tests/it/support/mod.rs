@@ -9,6 +9,7 @@ mod library;
 mod lisp;
 mod outcome;
 mod project;
+pub mod sbcl;
 mod server;
 pub mod system;
 
