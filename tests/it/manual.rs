@@ -44,12 +44,15 @@ fn the_tutorial_leads_from_an_empty_folder_to_a_program_and_a_bundle() {
         Project::NOW,
         &[&fiveam, std::slice::from_ref(&split)].concat(),
     );
+    p.publish_sbcl("2.6.5");
     Repository::new(&p.server, "sharplispers/split-sequence").commit(&split);
     let blocks = include_str!("../../docs/tutorial.md")
         .split("```sh\n")
         .skip(1)
         .map(|block| block.split("```").next().unwrap());
-    let shell = p.with_program("qlot", &format!("exec '{}' \"$@\"", p.binary.display()));
+    let shell = p
+        .without_sbcl()
+        .with_program("qlot", &format!("exec '{}' \"$@\"", p.binary.display()));
     let outcome = shell.run("sh", &["-e", "-c", &blocks.collect::<String>()]);
     assert_eq!(outcome.code, Some(0), "{}", outcome.stderr);
     outcome
