@@ -209,6 +209,12 @@ fn a_pin_has_the_sums_of_other_platforms_and_a_first_download_adds_its_own() {
         &["no sum for sbcl@2.6.5", &platform],
     );
     other.qlot("install --frozen");
+    assert!(
+        other
+            .fails("check --require-sums")
+            .stdout
+            .contains("sbcl@2.6.5")
+    );
     assert_eq!(other.pins(), p.pins());
     other.qlot("install").says(&["Recorded"]);
     assert_eq!(other.read("qlfile.sum"), whole);

@@ -5,6 +5,7 @@ use serde::Serialize;
 use crate::base::Result;
 use crate::commands::{Context, installed};
 use crate::install::{lacking, plan};
+use crate::runtime::builds::Builds;
 use crate::store::state::Installed;
 
 #[derive(Serialize)]
@@ -83,6 +84,12 @@ pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
         .filter(|release| !is_whole(release))
         .for_each(|release| note(&release.id.name, "some of its files are gone"));
     if project.settings.requires_sums {
+        let is_summed = |pin: &_| {
+            (sums.lisps.get(pin)).is_some_and(|sums| sums.contains_key(&Builds::platform()))
+        };
+        if let Some(pin) = project.settings.lisp.pin.filter(|pin| !is_summed(pin)) {
+            note(&pin.to_string(), "`qlfile.sum` has no sum for it");
+        }
         for release in state.declared() {
             let pin = state
                 .entry(&release.id.entry)

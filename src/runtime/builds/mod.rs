@@ -145,6 +145,11 @@ impl<'a> Builds<'a> {
             Err(error) if error.kind() == Kind::Absent && is_for_others => {
                 self.reporter.warn(&error)
             }
+            Err(error) if error.kind() == Kind::Absent => {
+                return Err(error.with_hint(
+                    "check the version and any mirror; `qlot lisp pin` alone takes the newest",
+                ));
+            }
             Err(error) => return Err(error.context(format!("could not get {version}"))),
         }
         if let Some(error) = listed.err().filter(|error| error.kind() != Kind::Offline) {

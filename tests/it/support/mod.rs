@@ -9,6 +9,7 @@ mod library;
 mod lisp;
 mod outcome;
 mod project;
+#[cfg_attr(windows, allow(dead_code, reason = "its scripts need a Unix shell"))]
 pub mod sbcl;
 mod server;
 pub mod system;
