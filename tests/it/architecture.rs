@@ -220,6 +220,8 @@ fn the_parts_of_the_loader_depend_one_way_even_in_calls_by_name() {
                 uses.extend(parts.map(|used| (part.clone(), used)));
             }
         } else if !folder.is_empty() {
+            // A keyword names no package.
+            let text = text.replace("(:qlot-loader", "");
             uses.extend(parts_named_in(&text).map(|used| (folder.to_owned(), used)));
         }
     }
