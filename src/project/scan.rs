@@ -25,6 +25,8 @@ const SKIPPED: [&str; 9] = [
 ];
 /// ASDF looks for no system in these either, but a system may keep its files there, so a copy has them.
 const UNSEARCHED: [&str; 2] = ["_build", "debian"];
+/// Where ocicl keeps libraries, and where it used to. A `.csv` file of the same name lists them.
+const OCICL: [&str; 2] = ["ocicl", "systems"];
 
 /// The project's folders that are not searched, each as a pattern for its path. `loader/lisp/scan.lisp` matches alike.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -144,12 +146,15 @@ pub fn has_libraries_below(root: &Path) -> bool {
     false
 }
 
-/// Whether `folder`, which `has` these names, is a bundle, a store, a Quicklisp, a cache or a worktree, and so no part of `root`.
+/// Whether `folder`, which `has` these names, is a bundle, a store, a Quicklisp, ocicl's libraries, a cache or a
+/// worktree, and so no part of `root`.
 fn is_foreign(folder: &Path, root: &Path, has: impl Fn(&str) -> bool) -> bool {
     let has_loader = has("setup.lisp") || has("bundle.lisp");
     (has_loader && (has("system-index.txt") || has("dists")))
         || has(".qlot-work")
         || has("CACHEDIR.TAG")
+        || (OCICL.iter().any(|name| folder.ends_with(name))
+            && folder.with_extension("csv").exists())
         || (has(".git") && worktree::is_another_checkout(folder, root))
 }
 

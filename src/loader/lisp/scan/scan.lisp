@@ -3,11 +3,15 @@
 (in-package #:qlot-loader/scan)
 
 (defun libraries-folder-p (folder)
-  "True for a bundle, a store, a Quicklisp or a cache."
+  "True for a bundle, a store, a Quicklisp, ocicl's libraries or a cache."
   (flet ((has (name) (ignore-errors (probe-file (merge-pathnames name folder)))))
     (or (and (or (has "setup.lisp") (has "bundle.lisp"))
              (or (has "system-index.txt") (existing-folder (merge-pathnames "dists/" folder))))
-        (has "CACHEDIR.TAG"))))
+        (has "CACHEDIR.TAG")
+        (let ((name (first (last (pathname-directory folder)))))
+          (and (member name '("ocicl" "systems") :test #'equal)
+               (probe-file (make-pathname :name name :type "csv"
+                                          :defaults (uiop:pathname-parent-directory-pathname folder))))))))
 
 (defun hidden-name-p (name)
   "Whether NAME, of a file or a folder, is one that no search looks at."
