@@ -17,7 +17,7 @@ use clap::{CommandFactory, FromArgMatches};
 use self::args::{CacheCommand, Cli, Command, LispCommand, LoaderCommand, TreeFormat};
 use self::output::Output;
 use self::terminal::Terminal;
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, platform};
 use crate::commands::{self, Context, reports};
 use crate::resolve::ReleaseId;
 use crate::runtime::{self, guard};
@@ -44,13 +44,12 @@ pub fn run() -> ExitCode {
         flags: cli.flags(),
         reporter: terminal.clone(),
     };
-    match enter(cli.global.dir.as_deref()).and_then(|()| dispatch(cli.command, &context, &output)) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            terminal.error(&error);
-            ExitCode::FAILURE
-        }
-    }
+    platform::keep_statuses_of_children();
+    let result =
+        enter(cli.global.dir.as_deref()).and_then(|()| dispatch(cli.command, &context, &output));
+    let result = result.inspect_err(|error| terminal.error(error));
+    platform::end_if_stopped();
+    result.map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }
 
 fn enter(folder: Option<&Path>) -> Result<()> {

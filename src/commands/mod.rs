@@ -11,6 +11,7 @@ pub mod init;
 pub mod install;
 mod installed;
 pub mod lisp;
+mod loaded;
 pub mod loader;
 pub mod new;
 pub mod remove;

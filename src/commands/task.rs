@@ -6,14 +6,19 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::image::{self, Purpose};
-use super::{Context, Summary, install, installed};
+use super::{Context, Summary, install, installed, loaded};
+use crate::base::folder_lock::{Access, FolderLock};
 use crate::base::{Result, files};
 use crate::cache::Cache;
 use crate::loader::entry_points::EntryPoint;
 use crate::project::Project;
+use crate::project::settings::LockMode;
 use crate::runtime::{Environment, InitFile, Invocation, Lisp, Output, Run, Script};
 use crate::store::Store;
 use crate::syntax::{Definitions, is_system_file};
+
+/// Names the store whose turn a task holds.
+const TURN: &str = "QLOT_TURN";
 
 pub struct Task<'a> {
     pub context: &'a Context,
@@ -26,6 +31,9 @@ pub struct Task<'a> {
     pub cache: Cache,
     /// For files that last as long as one Lisp.
     pub scratch: PathBuf,
+    /// The `.asd` files whose systems the Lisp is to take for the project's, from its root.
+    own_files: Vec<PathBuf>,
+    _turn: Option<FolderLock>,
 }
 
 /// How to start the Lisp for one command.
@@ -52,7 +60,13 @@ impl<'a> Task<'a> {
         let project = context.project()?;
         let summary = install::if_needed(context, &project)?;
         tell_of_install(context, &summary);
-        Ok((Self::new(context, project)?, summary))
+        let mut task = Self::new(context, project)?;
+        let root = &task.project.root;
+        (task.own_files).retain(|file| !is_in_nested_repository(root, file));
+        if task.project.settings.lock_mode != LockMode::Free {
+            loaded::warn_of_edits(context)?;
+        }
+        Ok((task, summary))
     }
 
     pub fn new(context: &'a Context, project: Project) -> Result<Self> {
@@ -63,12 +77,17 @@ impl<'a> Task<'a> {
         let limit = project.settings.limits.file;
         let lisp = Lisp::parse(&project.settings.lisp.command)?;
         let environment = installed::environment(context, &project, &store)?;
+        let mut environment = super::lisp::provide(context, &project, environment, &lisp.program)?
+            .with_settings(&project.settings);
+        environment.set(TURN, &store.path);
+        let definitions = Definitions::read(&project.root, Path::new(""), &asd_files, limit);
         Ok(Self {
             context,
-            environment: super::lisp::provide(context, &project, environment, &lisp.program)?
-                .with_settings(&project.settings),
+            _turn: wait_for_turn(context, &store)?,
+            environment,
             lisp,
-            definitions: Definitions::read(&project.root, Path::new(""), &asd_files, limit),
+            own_files: definitions.asd_files.values().cloned().collect(),
+            definitions,
             scratch: cache.scratch_path(),
             cache,
             store,
@@ -85,6 +104,9 @@ impl<'a> Task<'a> {
     ) -> Result<Run<E>> {
         let (script, invocation) = self.script(start, arguments)?;
         let mut run = script.run(&invocation, output)?;
+        let strays = loaded::check(self.context, &self.project, &self.store, &run.libraries);
+        // They come first, as they may be the cause of the others.
+        run.failures.splice(..0, strays);
         for failure in &mut run.failures {
             failure.suggest_among(self.definitions.systems.keys().map(String::as_str));
         }
@@ -96,7 +118,7 @@ impl<'a> Task<'a> {
         start: &Start,
         arguments: &impl Serialize,
     ) -> Result<(Script, Invocation)> {
-        let own_files = self.definitions.asd_files.values();
+        let own_files = self.own_files.iter();
         let arguments = Arguments {
             own_files: own_files
                 .map(|path| files::slashed(self.project.root.join(path)))
@@ -111,7 +133,8 @@ impl<'a> Task<'a> {
             &arguments,
         )?;
         let words = self.lisp.arguments(&script.path, start.init_file);
-        let mut invocation = self.environment.invoke(&self.lisp.program, &words);
+        let invocation = self.environment.invoke(&self.lisp.program, &words);
+        let mut invocation = invocation.started_in(&self.project.root);
         if let Some(purpose) = start.image {
             invocation = image::if_chosen(
                 self.context,
@@ -123,6 +146,21 @@ impl<'a> Task<'a> {
         }
         Ok((script, invocation))
     }
+}
+
+/// Two Lisps that compile in one checkout would replace each other's files. A task that a test starts shares its turn.
+fn wait_for_turn(context: &Context, store: &Store) -> Result<Option<FolderLock>> {
+    if std::env::var_os(TURN).is_some_and(|held| held == store.path) {
+        return Ok(None);
+    }
+    let turn = FolderLock::acquire(&store.path, Access::Exclusive, &*context.reporter)?;
+    Ok(Some(turn))
+}
+
+/// A submodule or a clone is a library, though it is found as the project's systems are.
+fn is_in_nested_repository(root: &Path, file: &Path) -> bool {
+    let mut folders = file.ancestors().skip(1);
+    folders.any(|folder| folder != "" && root.join(folder).join(".git").exists())
 }
 
 pub fn tell_of_install(context: &Context, summary: &Summary) {

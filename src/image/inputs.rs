@@ -130,7 +130,7 @@ impl Inputs {
             presences: presences
                 .map(|path| (path.clone(), path.exists()))
                 .collect(),
-            current_folder: std::env::current_dir().ok().filter(|_| reads.folder),
+            current_folder: request.command.current_folder().filter(|_| reads.folder),
         }
     }
 
@@ -147,7 +147,8 @@ impl Inputs {
         {
             return Err(format!("the variable `{name}`"));
         }
-        if self.current_folder.is_some() && self.current_folder != std::env::current_dir().ok() {
+        if self.current_folder.is_some() && self.current_folder != request.command.current_folder()
+        {
             return Err("the current folder".to_owned());
         }
         let shown = |path: &Path| {

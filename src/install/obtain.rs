@@ -84,6 +84,15 @@ impl Fetcher<'_> {
         if let Some(tree) = self.find_in_store(id, release, expected.as_ref()) {
             return Ok(tree);
         }
+        if expected.is_none() && self.plan.is_locked && self.plan.scope.is_on_demand() {
+            return Err(Error::new(
+                format!(
+                    "code has asked for `{}` by name, and `--locked` fetches nothing that `{SUMS}` lacks",
+                    id.name
+                ),
+                "add that system to your system's `:depends-on`, run `qlot install`, and commit the result",
+            ));
+        }
         let fetched = self.sources.fetch(
             release,
             expected.as_ref(),

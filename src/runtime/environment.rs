@@ -8,7 +8,7 @@ use super::kind::Kind;
 use crate::base::{Error, Result};
 use crate::loader::{LOADER, SETUP};
 use crate::project::Project;
-use crate::project::settings::Settings;
+use crate::project::settings::{LockMode, Settings};
 use crate::store::Store;
 use crate::store::libraries::Libraries;
 
@@ -94,6 +94,9 @@ impl Environment {
         if settings.network.offline {
             self.set("QLOT_OFFLINE", "1");
         }
+        if settings.lock_mode != LockMode::Free {
+            self.set("QLOT_LOCKED", "1");
+        }
         if settings.requires_sums {
             self.set("QLOT_REQUIRE_SUMS", "1");
         }
@@ -125,6 +128,7 @@ impl Environment {
             file: is_ours_to_find.then(|| self.find(program)).flatten(),
             arguments: kind.with_setup(arguments, &self.setup_file),
             variables: self.variables.clone(),
+            folder: None,
         }
     }
 }

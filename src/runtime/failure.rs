@@ -42,6 +42,7 @@ pub enum Cause {
     Test,
     Save,
     MissingDependency,
+    OtherCopy,
     UnknownSystem,
     EarlyEnd,
     UnfinishedRun,
@@ -128,6 +129,10 @@ impl Failure {
             Cause::MissingDependency => (
                 format!("a dependency of {place} is missing"),
                 "correct its name, or give it a line in the qlfile with `qlot add`",
+            ),
+            Cause::OtherCopy => (
+                format!("{names} is pinned, but ASDF has loaded another copy, {place}"),
+                "keep that copy out of your init file, `CL_SOURCE_REGISTRY` and `local-projects`, or leave out `--locked`",
             ),
             Cause::UnknownSystem => (
                 format!("there is no system {names} in the project or its libraries"),

@@ -1,7 +1,6 @@
 //! A second process that ends the Lisp if qlot ends first, even by `kill -9`.
 //!
-//! The Lisp cannot watch for that itself. A test framework may take Ctrl-C for one more failing test, and SBCL saves
-//! nothing while a second thread runs.
+//! The Lisp cannot watch for that itself. SBCL saves nothing while a second thread runs.
 
 use std::path::Path;
 use std::process::{Child, Stdio};

@@ -18,6 +18,8 @@ pub struct Invocation {
     pub arguments: Vec<OsString>,
     /// How its environment differs from ours.
     pub(super) variables: Variables,
+    /// Where it starts, if not in our current folder.
+    pub(super) folder: Option<PathBuf>,
 }
 
 pub(super) type Variables = BTreeMap<&'static str, Option<OsString>>;
@@ -39,6 +41,19 @@ impl Invocation {
         self.with_arguments([&["--core".into(), core.into()], &*self.arguments].concat())
     }
 
+    pub fn started_in(mut self, folder: &Path) -> Self {
+        if self.file.is_none() && self.program.components().count() > 1 {
+            self.file = std::path::absolute(&self.program).ok();
+        }
+        self.set("PWD", folder);
+        self.folder = Some(folder.to_owned());
+        self
+    }
+
+    pub fn current_folder(&self) -> Option<PathBuf> {
+        self.folder.clone().or_else(|| std::env::current_dir().ok())
+    }
+
     pub fn set(&mut self, name: &'static str, value: impl AsRef<OsStr>) {
         self.variables.insert(name, Some(value.as_ref().to_owned()));
     }
@@ -58,6 +73,7 @@ impl Invocation {
 
     /// Signals and the exit status then need no forwarding. Returns only on failure.
     pub fn become_process(&self) -> Error {
+        platform::end_if_stopped();
         self.not_started(&platform::become_command(&mut self.command()))
     }
 
@@ -65,6 +81,9 @@ impl Invocation {
         let mut command = child::command(self.file.as_ref().unwrap_or(&self.program));
         platform::name_program(&mut command, &self.program);
         command.args(&self.arguments);
+        if let Some(folder) = &self.folder {
+            command.current_dir(folder);
+        }
         for (name, value) in &self.variables {
             match value {
                 Some(value) => command.env(name, value),

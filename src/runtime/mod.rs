@@ -32,4 +32,4 @@ pub use self::invocation::Invocation;
 pub use self::kind::Kind;
 pub use self::lisp::Lisp;
 pub use self::sbcl::{InitFile, SbclStart};
-pub use self::script::{Output, Run, Script};
+pub use self::script::{LoadedLibrary, Output, Run, Script};

@@ -14,8 +14,8 @@ use super::channel::{listen, to_lisp};
 use super::failure::{Failure, Place};
 use super::guard::Guard;
 use super::invocation::Invocation;
-use crate::base::platform::InheritedPipes;
-use crate::base::{Result, files, platform};
+use crate::base::platform::{GentleStop, InheritedPipes};
+use crate::base::{Error, Result, files, platform};
 use crate::loader::entry_points::EntryPoint;
 
 pub struct Script {
@@ -38,6 +38,7 @@ pub enum Output<'a> {
 pub struct Running {
     lisp: Child,
     guard: Option<Guard>,
+    stop: Option<GentleStop>,
     events: File,
 }
 
@@ -45,10 +46,20 @@ pub struct Running {
 pub struct Run<E> {
     pub events: Vec<E>,
     pub failures: Vec<Failure>,
+    pub libraries: Vec<LoadedLibrary>,
     /// Whether it ended because its task was done.
     pub is_finished: bool,
     pub status: ExitStatus,
     last_place: Place,
+}
+
+/// A system that is neither the project's nor the Lisp's own.
+#[derive(Deserialize)]
+pub struct LoadedLibrary {
+    pub system: String,
+    /// Its `.asd` file.
+    pub file: PathBuf,
+    pub needs: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -63,6 +74,7 @@ struct Arguments<'a, A> {
 enum Event<E> {
     Acting(Place),
     Failure(Failure),
+    Library(LoadedLibrary),
     Finished {},
     #[serde(untagged)]
     Command(E),
@@ -111,6 +123,7 @@ impl Script {
         output: Output,
         pipes: Option<InheritedPipes>,
     ) -> Result<Running> {
+        platform::end_if_stopped();
         let mut command = invocation.command();
         command.stdin(Stdio::null());
         match output {
@@ -128,6 +141,7 @@ impl Script {
         drop(pipes);
         Ok(Running {
             guard: Guard::start(lisp.id(), &self.folder),
+            stop: Some(GentleStop::of(lisp.id())),
             lisp,
             events: self.events,
         })
@@ -137,10 +151,11 @@ impl Script {
 impl Running {
     pub fn wait<E: DeserializeOwned>(mut self) -> Result<Run<E>> {
         let status = self.lisp.wait()?;
-        self.guard = None;
+        (self.stop, self.guard) = (None, None);
         let mut run = Run {
             events: Vec::new(),
             failures: Vec::new(),
+            libraries: Vec::new(),
             is_finished: false,
             status,
             last_place: Place::default(),
@@ -148,9 +163,14 @@ impl Running {
         listen(&mut self.events, |event| match event {
             Event::Acting(place) => run.last_place = place,
             Event::Failure(failure) => run.failures.push(failure),
+            Event::Library(library) => run.libraries.push(library),
             Event::Finished {} => run.is_finished = true,
             Event::Command(event) => run.events.push(event),
         });
+        if platform::is_stopped() {
+            let message = format!("stopped while at work on {}", run.last_place);
+            return Err(Error::new(message, "run the command again for a result"));
+        }
         Ok(run)
     }
 }

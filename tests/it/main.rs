@@ -51,6 +51,9 @@ mod survey;
 // Compiled files are not shared on Windows.
 #[cfg(unix)]
 mod team;
+// They need SBCL, and signals.
+#[cfg(unix)]
+mod tasks;
 mod testing;
 mod versions;
 #[cfg(windows)]

@@ -4,6 +4,8 @@
 #[cfg(unix)]
 mod owners;
 #[cfg(unix)]
+mod signals;
+#[cfg(unix)]
 mod unix;
 #[cfg(windows)]
 mod windows;
@@ -11,7 +13,7 @@ mod windows;
 #[cfg(windows)]
 pub use self::windows::*;
 #[cfg(unix)]
-pub use self::{owners::*, unix::*};
+pub use self::{owners::*, signals::*, unix::*};
 
 #[derive(Clone, Copy)]
 pub enum Access {

@@ -172,12 +172,21 @@ pub fn outlive_interrupts() {
 
 /// Ends a process and, where the system lists them, those that it has started.
 pub fn end_family(id: u32) {
+    let family = family(id).into_iter();
+    family.for_each(|id| send_signal(id, Signal::KILL));
+}
+
+pub(super) fn family(id: u32) -> Vec<u32> {
     let children = std::fs::read_to_string(format!("/proc/{id}/task/{id}/children"));
-    if let Some(id) = id.try_into().ok().and_then(Pid::from_raw) {
-        let _ = kill_process(id, Signal::KILL);
-    }
     let children = children.iter().flat_map(|ids| ids.split_whitespace());
-    children.flat_map(str::parse).for_each(end_family);
+    let below = children.flat_map(str::parse).flat_map(family);
+    std::iter::once(id).chain(below).collect()
+}
+
+pub(super) fn send_signal(id: u32, signal: Signal) {
+    if let Some(id) = id.try_into().ok().and_then(Pid::from_raw) {
+        let _ = kill_process(id, signal);
+    }
 }
 
 /// The same for a process that this one has started, and waits for it.

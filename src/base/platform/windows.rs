@@ -232,3 +232,20 @@ pub fn end_with_children(child: &mut Child) {
 }
 
 pub fn name_program(_: &mut Command, _: &Path) {}
+
+/// Windows has no signal to pass on, so the guard ends the child.
+pub struct GentleStop;
+
+impl GentleStop {
+    pub fn of(_: u32) -> Self {
+        Self
+    }
+}
+
+pub fn is_stopped() -> bool {
+    false
+}
+
+pub fn end_if_stopped() {}
+
+pub fn keep_statuses_of_children() {}

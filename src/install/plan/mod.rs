@@ -40,6 +40,8 @@ pub struct Plan {
     pub standing: Selection,
     /// Refuse a release that has no sum.
     pub requires_sums: bool,
+    /// Under `--locked` or `--frozen`.
+    pub is_locked: bool,
     /// What the store holds now.
     pub previous: Option<State>,
     /// Entries and releases whose content may differ from the sums, because the user named them.
@@ -79,6 +81,7 @@ impl Plan {
             reinstall: request.reinstall,
             standing: standing(project),
             requires_sums: project.settings.requires_sums,
+            is_locked: project.settings.lock_mode != LockMode::Free,
             previous,
             ..entries
         })

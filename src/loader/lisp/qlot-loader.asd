@@ -138,7 +138,7 @@
   :depends-on ("qlot-loader/core" "qlot-loader/hooks" "qlot-loader/protocol")
   :pathname "task"
   :serial t
-  :components ((:file "package") (:file "project") (:file "compiler")
+  :components ((:file "package") (:file "project") (:file "compiler") (:file "freshness") (:file "sbcl")
                (:file "actions") (:file "output") (:file "backtrace") (:file "failure") (:file "task")))
 
 (defsystem "qlot-loader/test"

@@ -28,18 +28,22 @@
               (not (typep operation 'asdf:prepare-op))
               (typep operation '(or asdf:test-op asdf:bundle-op)))
       (apply #'report :acting (place-of *action*)))
-    (if *action-hook*
-        (funcall *action-hook* operation component perform)
-        (funcall perform))))
-
-(defun maybe-edited-since-p (operation component)
-  "ASDF's time stamps have whole seconds, so it would miss an edit in the second in which the file was compiled."
-  (and (typep operation 'asdf:compile-op)
-       (own-file-p component)
-       (let ((compiled (uiop:safe-file-write-date (first (asdf:output-files operation component)))))
-         (and compiled (eql compiled (uiop:safe-file-write-date (asdf:component-pathname component)))))))
+    (when (and (typep operation 'asdf:load-op) (typep component 'asdf:system))
+      (report-library component))
+    (flet ((perform ()
+             (if (noted-file-p component)
+                 (perform-noting operation component perform)
+                 (let ((*noting-p* nil)) (funcall perform)))))
+      (if *action-hook*
+          (funcall *action-hook* operation component #'perform)
+          (perform)))))
 
 (defun follow-task ()
+  (note-environment)
+  (let ((loaded (asdf:already-loaded-systems)))
+    (asdf:map-systems (lambda (system)
+                        (when (member (asdf:component-name system) loaded :test #'string=)
+                          (report-library system)))))
   (let ((performed (make-hash-table :test 'equal)))
     (follow-actions 'task (lambda (operation component perform)
                             (setf (gethash (cons (class-of operation) component) performed) t)
@@ -48,5 +52,10 @@
           (lambda (original operation component)
             (and (funcall original operation component)
                  (or (gethash (cons (class-of operation) component) performed)
-                     (not (or (always-performed-p operation component) (maybe-edited-since-p operation component))))))
+                     (not (or (always-performed-p operation component)
+                              (and (typep operation 'asdf:compile-op) (noted-file-p component)
+                                   (not (compiled-from-todays-p component))))))))
           '((operation asdf:operation) component))))
+
+;;; A saved program must hold nothing of its builder's environment.
+(on-removal (lambda () (setf *environment* '() *reads* '())))

@@ -44,3 +44,19 @@
 
 (defun shown-file (pathname)
   (and pathname (uiop:native-namestring (uiop:enough-pathname pathname *root*))))
+
+(defun lisps-own-p (file)
+  (let ((home (uiop:lisp-implementation-directory :truename t)))
+    (and home (uiop:subpathp file home))))
+
+(defun direct-needs (system)
+  "The systems that SYSTEM depends on, as far as they can be found."
+  (loop for spec in (asdf:system-depends-on system)
+        when (ignore-errors (asdf/find-component:resolve-dependency-spec system spec)) collect it))
+
+(defun report-library (system)
+  "qlot checks that it is the lock's."
+  (let ((file (definition-file system)))
+    (unless (or (null file) (own-system-p system) (lisps-own-p file))
+      (report :library :system (asdf:component-name system) :file (uiop:native-namestring file)
+                       :needs (array-of (remove-if-not #'stringp (asdf:system-depends-on system)))))))

@@ -7,6 +7,7 @@
 EVENTS names the file for REPORT, and OWN-FILES are the project's .asd files.
 IDENTIFY only asks which Lisp this is."
   (open-events events)
+  (stop-on-signals)
   (let ((*package* (find-package '#:cl-user))
         (*load-pathname* nil) (*load-truename* nil)
         (*load-verbose* nil) (*compile-verbose* nil) (*compile-print* nil)

@@ -1,0 +1,16 @@
+;;;; A task that is stopped unwinds, once. Ctrl-C reaches the Lisp as well as qlot, which then sends SIGTERM too.
+
+(in-package #:qlot-loader/task)
+
+(defvar *stopping-p* nil)
+
+(defun stop (&rest signal)
+  (declare (ignore signal))
+  (unless (shiftf *stopping-p* t)
+    #+sbcl (sb-ext:exit :code 1 :timeout 1)))
+
+(defun stop-on-signals ()
+  "Otherwise a test framework could take Ctrl-C for one more failing test, and a second signal would end the unwinding."
+  #+(and sbcl unix)
+  (dolist (signal (list sb-unix:sigint sb-unix:sigterm))
+    (sb-sys:enable-interrupt signal #'stop)))
