@@ -3,6 +3,7 @@
 use std::io::{self, Read};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use flate2::bufread::MultiGzDecoder;
 use reqwest::blocking::Response;
@@ -115,4 +116,16 @@ pub fn read_plain(body: &mut dyn Read, request: &Request) -> Result<Vec<u8>> {
         .map_err(|error| failure::from_body(url, &error))?;
     limit.check(plain.len() as u64, || format!("`{url}`"))?;
     Ok(plain)
+}
+
+/// As much of an error's page as comes soon, and no more than its cause takes.
+pub fn start_of(mut response: Response, patience: Duration) -> String {
+    let (start, mut bytes, mut filled) = (Instant::now(), [0; 1024], 0);
+    while filled < bytes.len()
+        && start.elapsed() < patience
+        && let Ok(count @ 1..) = response.read(&mut bytes[filled..])
+    {
+        filled += count;
+    }
+    String::from_utf8_lossy(&bytes[..filled]).into_owned()
 }

@@ -47,8 +47,10 @@ pub fn from_status(url: &Url, response: &Response) -> Error {
                 .context("GitHub's rate limit was reached")
                 .with_kind(Kind::Passing(wait))
         }
-        408 | 429 | 500.. => Error::new(answered, "the server is busy or failing; try again later")
-            .with_kind(Kind::Passing(wait)),
+        408 | 423 | 429 | 500.. => {
+            Error::new(answered, "the server is busy or failing; try again later")
+                .with_kind(Kind::Passing(wait))
+        }
         401 => Error::new(answered, "check the credentials for this host").with_kind(Kind::Denied),
         407 => Error::new(answered, CHECK_PROXY_CREDENTIALS),
         // Quicklisp's storage answers 403 for what it does not have, and GitHub 422 for an unknown commit.

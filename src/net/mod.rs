@@ -57,6 +57,9 @@ pub enum Method<'a> {
     MakeFolder,
 }
 
+/// Makes more of a failed request's error, given the start of the answer's body.
+pub type Explain = fn(Error, &str) -> Error;
+
 pub struct Request<'a> {
     pub url: &'a str,
     pub limit: Limit,
@@ -67,6 +70,7 @@ pub struct Request<'a> {
     pub headers: &'a [(&'a str, &'a str)],
     pub method: Method<'a>,
     pub with_github_token: bool,
+    pub explain: Option<Explain>,
 }
 
 impl<'a> Request<'a> {
@@ -79,6 +83,7 @@ impl<'a> Request<'a> {
             headers: &[],
             method: Method::Get,
             with_github_token: false,
+            explain: None,
         }
     }
 }
@@ -93,6 +98,8 @@ pub struct Net {
     used: AtomicBool,
     giving_up: (Mutex<bool>, Condvar),
     abandoned: AtomicBool,
+    /// WebDAV servers fail in odd ways when two requests make one folder.
+    making_folders: Mutex<()>,
 }
 
 impl Net {
@@ -109,6 +116,7 @@ impl Net {
             used: AtomicBool::new(false),
             giving_up: Default::default(),
             abandoned: AtomicBool::new(false),
+            making_folders: Mutex::default(),
         }
     }
 
@@ -269,8 +277,17 @@ impl Net {
             match target.filter(|_| response.status().is_redirection()) {
                 None if response.status().is_success() => return Ok(response),
                 None => {
-                    return Err(failure::from_status(&url, &response)
-                        .with_http_status(response.status().as_u16()));
+                    let error = failure::from_status(&url, &response)
+                        .with_http_status(response.status().as_u16());
+                    return Err(match request.explain {
+                        Some(explain) => {
+                            explain(error, &body::start_of(response, self.options.stall_time))
+                        }
+                        None => error,
+                    });
+                }
+                Some(target) if !upload::may_follow(request.method, &response, &url, &target) => {
+                    return Err(upload::redirected(&url, &target));
                 }
                 Some(target) if target.scheme() != "https" && target.scheme() != url.scheme() => {
                     return Err(Error::new(

@@ -6,7 +6,7 @@ use percent_encoding::percent_decode_str;
 use rusty_s3::{Credentials, S3Action, UrlStyle};
 use url::Url;
 
-use crate::base::{Error, Result};
+use crate::base::{Error, Kind, Result};
 
 const DEFAULT_REGION: &str = "us-east-1";
 /// Long enough for retries, and for a clock that is somewhat behind.
@@ -67,6 +67,52 @@ impl Bucket {
         let action = self.bucket.put_object(self.credentials.as_ref(), &object);
         action.sign(VALID_FOR)
     }
+}
+
+/// Goes by the code in S3's answer, since a status hides much: a missing bucket is a 404, and a timeout a 400.
+pub fn explain(error: Error, body: &str) -> Error {
+    let code = body
+        .split_once("<Code>")
+        .and_then(|(_, rest)| rest.split_once("</Code>"));
+    let Some(code) = code.map(|(code, _)| code.trim()) else {
+        return error;
+    };
+    let message = format!("{error}, with the code `{code}`");
+    let hint = match code {
+        // The status says all. One who may not list the bucket is denied what is not there.
+        "NoSuchKey" | "AccessDenied" => return error,
+        "RequestTimeout"
+        | "SlowDown"
+        | "InternalError"
+        | "ServiceUnavailable"
+        | "OperationAborted"
+        | "ConditionalRequestConflict"
+        | "IncompleteBody" => {
+            let kind = match error.kind() {
+                passing @ Kind::Passing(_) => passing,
+                _ => Kind::Passing(None),
+            };
+            return Error::new(message, "the server is busy or failing; try again later")
+                .with_kind(kind);
+        }
+        "NoSuchBucket" | "InvalidBucketName" => {
+            "correct the bucket's name in `QLOT_REMOTE_CACHE` or `remote-cache`, or create the bucket"
+        }
+        "PermanentRedirect"
+        | "AuthorizationHeaderMalformed"
+        | "AuthorizationQueryParametersError"
+        | "IllegalLocationConstraintException" => "set `AWS_REGION` to the bucket's region",
+        "InvalidAccessKeyId" | "SignatureDoesNotMatch" => {
+            "check `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`"
+        }
+        "ExpiredToken" | "InvalidToken" | "TokenRefreshRequired" => {
+            "get new credentials, with their `AWS_SESSION_TOKEN`"
+        }
+        "RequestTimeTooSkewed" => "set this machine's clock",
+        _ if matches!(error.kind(), Kind::Passing(_)) => return error,
+        _ => "look that code up in the storage's manual, and check the `AWS_*` variables",
+    };
+    Error::new(message, hint)
 }
 
 fn amazon_endpoint(region: &str) -> String {

@@ -107,8 +107,8 @@ pub struct Settings {
 /// A team's cache of compiled files. What is wrong in a value is told only when the cache is needed.
 pub struct Team {
     pub address: Option<Location>,
-    /// A cloned project may say anything, so a folder of its choice is not written to.
-    pub set_by_project: bool,
+    /// The same without the project's file, since a clone may say anything there.
+    pub push_address: Option<Location>,
     pub trusted_keys: Vec<String>,
     /// How long it may be silent when it is read.
     pub stall_time: Duration,
@@ -289,23 +289,25 @@ impl Team {
                 format!("remove that line, and use `QLOT_TRUSTED_KEYS` or your own `{CONFIG}`"),
             ));
         }
-        let addresses = [
-            (variable("QLOT_REMOTE_CACHE"), root),
-            (project.remote_cache.clone(), root),
-            (user.remote_cache.clone(), user_folder),
-        ];
-        let address = addresses
-            .into_iter()
-            .find_map(|(address, folder)| Some((address?, folder)))
-            .filter(|(address, _)| !address.trim().is_empty() && !means_off(address));
+        let address = |projects: Option<String>| {
+            let addresses = [
+                (variable("QLOT_REMOTE_CACHE"), root),
+                (projects, root),
+                (user.remote_cache.clone(), user_folder),
+            ];
+            addresses
+                .into_iter()
+                .find_map(|(address, folder)| Some((address?, folder)))
+                .filter(|(address, _)| !address.trim().is_empty() && !means_off(address))
+                .map(|(address, folder)| location(address.trim(), folder))
+        };
         let listed = variable("QLOT_TRUSTED_KEYS").map(|keys| {
             let keys = keys.replace(',', " ");
             keys.split_whitespace().map(str::to_owned).collect()
         });
         Ok(Self {
-            address: address.map(|(address, folder)| location(address.trim(), folder)),
-            set_by_project: project.remote_cache.is_some()
-                && variable("QLOT_REMOTE_CACHE").is_none(),
+            address: address(project.remote_cache.clone()),
+            push_address: address(None),
             trusted_keys: listed.or(user.trusted_keys.clone()).unwrap_or_default(),
             stall_time: seconds("QLOT_HTTP_TIMEOUT", 0.1, TEAM_STALL_TIME.as_secs_f64())?,
         })

@@ -18,6 +18,7 @@ use super::remote::{Answer, Remote, read_all};
 use super::selection::{Selection, select};
 use super::signing::{PublicKey, SecretKey};
 use super::usage::Usage;
+use crate::base::digest::Sha256;
 use crate::base::gate::map_in_parallel;
 use crate::base::limits::Limits;
 use crate::base::reporter::{Progress, Reporter};
@@ -68,6 +69,8 @@ struct Pusher<'a> {
     /// Held while an object is read or packed, and while a large one is sent.
     memory: Mutex<()>,
     sent_bytes: AtomicU64,
+    /// The server has been seen to store what it was sent.
+    is_confirmed: AtomicBool,
 }
 
 pub fn push(project: &Project, store: &Store, reporter: &Arc<dyn Reporter>) -> Result<Pushed> {
@@ -129,21 +132,18 @@ impl Pushed {
 impl<'a> Pusher<'a> {
     fn new(project: &Project, cache: &'a Cache, reporter: Arc<dyn Reporter>) -> Result<Self> {
         let settings = &project.settings;
-        let address = settings.team.address.as_ref().ok_or_else(|| {
-            Error::new(
+        let address = settings.team.push_address.as_ref();
+        let address = address.ok_or_else(|| match settings.team.address {
+            Some(_) => Error::new(
+                "only the project's `qlot.toml` names a team's cache, but a project may not choose where qlot writes",
+                "if you mean to push there, put that address in `QLOT_REMOTE_CACHE`, or under `remote-cache` in your own `qlot.toml`",
+            ),
+            None => Error::new(
                 "no team's cache is set",
                 "set `QLOT_REMOTE_CACHE` to a folder, `https://HOST/PATH` or `s3://BUCKET/PREFIX`",
-            )
+            ),
         })?;
         let key = SecretKey::from_environment()?;
-        if settings.team.set_by_project && matches!(address, Location::Path(_)) {
-            return Err(Error::new(
-                format!(
-                    "the project's `qlot.toml` names the folder `{address}`, but a project may not choose where qlot writes"
-                ),
-                "if you mean to push there, name that folder in `QLOT_REMOTE_CACHE`",
-            ));
-        }
         if settings.network.offline && matches!(address, Location::Url(_)) {
             return Err(Error::new(
                 "the team's cache is on a server, and qlot is offline",
@@ -154,7 +154,8 @@ impl<'a> Pusher<'a> {
         fs_err::create_dir_all(&scratch)?;
         let options = settings.network.clone();
         Ok(Self {
-            remote: Remote::open(address, options, limits.team_download(), reporter)?,
+            remote: Remote::open(address, options, limits.team_download(), reporter)?
+                .refusing_a_trickle(),
             cache,
             key,
             trusted: PublicKey::parse_all(&settings.team.trusted_keys)?,
@@ -162,13 +163,14 @@ impl<'a> Pusher<'a> {
             scratch,
             memory: Mutex::new(()),
             sent_bytes: AtomicU64::new(0),
+            is_confirmed: AtomicBool::new(false),
         })
     }
 
     fn put_marker(&self) -> Result<()> {
-        match self.remote.get(Name::Marker, &self.scratch)? {
-            Answer::Found(_) => Ok(()),
-            _ => self.put(Name::Marker, MARKER),
+        match content(self.remote.get(Name::Marker, &self.scratch)?)? {
+            old if old == MARKER => Ok(()),
+            old => self.put(Name::Marker, MARKER, Sha256::of(old)),
         }
     }
 
@@ -210,11 +212,11 @@ impl<'a> Pusher<'a> {
         }
         let object = pack_entry(entry, self.cache, self.limits)
             .and_then(|payload| self.object_with(name, &payload, old_parts));
-        drop(old);
+        let old = Sha256::of(old);
         match object {
             Ok(object) => {
                 let _turn = Some(turn).filter(|_| object.len() > LARGE);
-                self.put(name, &object).map(|()| Outcome::Sent)
+                self.put(name, &object, old).map(|()| Outcome::Sent)
             }
             Err(error) => Ok(Outcome::Unpackable(error)),
         }
@@ -231,7 +233,8 @@ impl<'a> Pusher<'a> {
                 .partition(|part| self.is_ours(part));
             is_news |= name == exact && !ours.iter().any(|part| part.payload == payload);
             if is_news || ours.is_empty() {
-                self.put(name, &self.object_with(name, &payload, others)?)?;
+                let object = self.object_with(name, &payload, others)?;
+                self.put(name, &object, Sha256::of(&old))?;
             }
         }
         Ok(())
@@ -256,8 +259,22 @@ impl<'a> Pusher<'a> {
         part.signer == self.key.public()
     }
 
-    fn put(&self, name: Name, bytes: &[u8]) -> Result<()> {
+    /// A sign-in page answers 200 too, so the first object is read back, and each index, which comes last.
+    /// `old` is the hash of what was there.
+    fn put(&self, name: Name, bytes: &[u8], old: Sha256) -> Result<()> {
         self.remote.put(name, bytes)?;
+        if matches!(name, Name::Index(_)) || !self.is_confirmed.load(Ordering::Relaxed) {
+            let stored = content(self.remote.get(name, &self.scratch)?)?;
+            let is_a_rivals =
+                || Sha256::of(&stored) != old && object::parse(name, &stored).is_some();
+            if stored != bytes && !is_a_rivals() {
+                return Err(Error::new(
+                    format!("the server took `{name}`, but does not give it back"),
+                    "check that no sign-in page or CDN stands before the address in `QLOT_REMOTE_CACHE` or `remote-cache`, and that you may read there",
+                ));
+            }
+            self.is_confirmed.store(true, Ordering::Relaxed);
+        }
         (self.sent_bytes).fetch_add(bytes.len() as u64, Ordering::Relaxed);
         Ok(())
     }

@@ -27,6 +27,7 @@ use crate::store::state::Installed;
 
 /// After so many objects that could not be used, the rest are unlikely to be better.
 const MOST_REFUSED: usize = 8;
+const MOST_S3_RETRIES: u32 = 2;
 const REPAIR: &str = "run `qlot cache push` where the team's secret is, which replaces it";
 
 /// What the team's cache gave, of the systems that the local one lacked.
@@ -228,9 +229,14 @@ impl<'a> Reader<'a> {
             ));
         }
         let stall_time = settings.team.stall_time;
+        // S3 turns a few requests away even when it is sound, and asks that they be made again.
+        let retries = match self.address {
+            Location::Url(url) if url.starts_with("s3://") => MOST_S3_RETRIES,
+            _ => 0,
+        };
         let options = net::Options {
             stall_time,
-            retries: 0,
+            retries: retries.min(settings.network.retries),
             ..settings.network.clone()
         };
         let limit = settings.limits.team_download();

@@ -5,6 +5,7 @@ use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 use url::Url;
 
@@ -13,10 +14,12 @@ use crate::base::limits::Limit;
 use crate::base::redact::redact;
 use crate::base::reporter::Reporter;
 use crate::base::{Error, Kind, Result, files};
-use crate::net::s3::Bucket;
+use crate::net::s3::{self, Bucket};
 use crate::net::{self, Location, Net, Request, Routes};
 
 const FORBIDDEN: u16 = 403;
+/// In bytes a second, for one of the several requests that share a link.
+const SLOWEST_ANSWER: u64 = 2048;
 const CHECK_ACCESS: &str = "check the address, and its `USER:PASSWORD@` or the `AWS_*` variables";
 
 pub struct Remote {
@@ -26,6 +29,8 @@ pub struct Remote {
     /// The address, without credentials.
     pub shown: String,
     received: AtomicU64,
+    /// How far an answer may fall behind [`SLOWEST_ANSWER`].
+    patience: Option<Duration>,
 }
 
 enum Place {
@@ -72,7 +77,16 @@ impl Remote {
             limit,
             shown,
             received: AtomicU64::new(0),
+            patience: None,
         })
+    }
+
+    /// For a caller that waits for each answer, and so has no clock of its own.
+    pub fn refusing_a_trickle(self) -> Self {
+        Self {
+            patience: Some(self.net.options.stall_time),
+            ..self
+        }
     }
 
     /// How many requests may run at once.
@@ -107,7 +121,10 @@ impl Remote {
             Place::Web(base) => below(base, name),
             Place::Bucket(bucket) => bucket.url_to_read(&name.to_string()),
         };
-        let request = Request::get(url.as_str(), self.limit);
+        let request = Request {
+            explain: matches!(self.place, Place::Bucket(_)).then_some(s3::explain),
+            ..Request::get(url.as_str(), self.limit)
+        };
         match self.net.fetch(&request, |body| self.receive(body, scratch)) {
             Err(error) if error.http_status() == Some(FORBIDDEN) => Ok(Answer::Forbidden),
             Err(error) if error.kind() == Kind::Absent => Ok(Answer::Absent),
@@ -128,7 +145,7 @@ impl Remote {
             }
             Place::Bucket(bucket) => {
                 let url = bucket.url_to_write(&name.to_string());
-                let sent = self.net.put(&url, bytes);
+                let sent = self.net.put(&url, bytes, Some(s3::explain));
                 (url, sent)
             }
         };
@@ -156,9 +173,18 @@ impl Remote {
     fn receive(&self, body: &mut dyn Read, scratch: &Path) -> Result<Answer> {
         let mut file = tempfile::tempfile_in(scratch)?;
         let mut buffer = vec![0; 1 << 16];
+        let (start, mut size) = (Instant::now(), 0);
         while let count @ 1.. = body.read(&mut buffer)? {
             io::Write::write_all(&mut file, &buffer[..count])?;
             self.received.fetch_add(count as u64, Ordering::Relaxed);
+            size += count as u64;
+            let earned = Duration::from_secs(size / SLOWEST_ANSWER);
+            if (self.patience).is_some_and(|patience| start.elapsed() > patience + earned) {
+                return Err(Error::new(
+                    "it answers too slowly",
+                    "check the connection, or allow more seconds with `QLOT_HTTP_TIMEOUT`",
+                ));
+            }
         }
         file.rewind()?;
         Ok(Answer::Found(file))

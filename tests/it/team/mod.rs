@@ -1,5 +1,6 @@
 //! A team's cache: what is pushed, what is trusted, and what a failure costs.
 
+mod misbehaving;
 mod pushing;
 mod reading;
 mod servers;

@@ -29,7 +29,7 @@ fn a_secret_is_private_never_overwritten_and_never_shown() {
 }
 
 #[test]
-fn a_project_chooses_neither_whom_to_trust_nor_a_folder_to_write() {
+fn a_project_chooses_neither_whom_to_trust_nor_where_to_push() {
     let p = Project::new();
     let (secret, public) = keygen(&p, "key");
     p.declare("", &[]);

@@ -82,6 +82,44 @@ pub fn nginx(p: &Project) -> Running {
     start(&p, port, "nginx", &["-e", &log, "-c", &file])
 }
 
+/// It makes no folder for a PUT, and serves requests in several threads.
+pub fn apache(p: &Project) -> Running {
+    let (port, home) = (free_port(), p.home.join("apache"));
+    let (program, modules) = match cfg!(target_os = "macos") {
+        true => ("/usr/sbin/httpd", "/usr/libexec/apache2"),
+        false => ("/usr/sbin/apache2", "/usr/lib/apache2/modules"),
+    };
+    let loads = ["mpm_event", "unixd", "authz_core", "dav", "dav_fs"].map(|name| {
+        format!("<IfModule !{name}_module>\nLoadModule {name}_module {modules}/mod_{name}.so\n</IfModule>\n")
+    });
+    let (folder, file) = (home.display(), home.join("httpd.conf"));
+    let configuration = format!(
+        "{}ServerName 127.0.0.1
+         Listen 127.0.0.1:{port}
+         PidFile {folder}/pid
+         ErrorLog {folder}/errors
+         DocumentRoot {folder}/files
+         DavLockDB {folder}/locks
+         User #65534
+         Group #65534
+         <Directory {folder}/files>
+           Dav On
+         </Directory>",
+        loads.concat()
+    );
+    p.write(&file, configuration);
+    p.write(home.join("files/.keep"), "");
+    // Started by root, it becomes another user.
+    for (path, mode) in [
+        (p.path(".."), 0o755),
+        (home.clone(), 0o777),
+        (home.join("files"), 0o777),
+    ] {
+        crate::support::system::set_mode(&path, mode);
+    }
+    start(p, port, program, &["-X", "-f", file.to_str().unwrap()])
+}
+
 /// It has the bucket `team`, in the region `test-1`.
 pub fn garage(p: &Project) -> Running {
     let (port, peers, home) = (free_port(), free_port(), p.home.join("garage"));
