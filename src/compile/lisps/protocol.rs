@@ -259,4 +259,6 @@ pub struct CompiledSource {
     pub variables: Vec<String>,
     /// It has read a variable's value, or a file outside the libraries.
     pub private: bool,
+    /// See `Entry::learnt`.
+    pub learnt: Option<String>,
 }

@@ -27,6 +27,9 @@ pub struct Entry {
     pub variables: BTreeMap<String, Option<Sha256>>,
     /// It may hold a variable's value, or something from a file outside the libraries.
     pub private: bool,
+    /// Which library had read what in the worker by then, if that may be a secret. A macro can have passed it on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub learnt: Option<String>,
     /// `None` if the worker had loaded only the system's dependencies.
     pub context: Option<Context>,
 }

@@ -124,6 +124,7 @@ impl Output {
                 .map(|name| (name.clone(), variable_hash(name)))
                 .collect(),
             private: sources.iter().any(|source| source.private),
+            learnt: sources.iter().find_map(|source| source.learnt.clone()),
             context,
         })
     }

@@ -88,6 +88,9 @@ impl Selector<'_> {
         if entry.private {
             return Some("compiling it reads something outside the libraries".to_owned());
         }
+        if let Some(learnt) = &entry.learnt {
+            return Some(format!("it was compiled in a Lisp where {learnt}"));
+        }
         let name = self.values.held_by(entry)?;
         Some(format!("it holds the value of the variable `{name}`"))
     }

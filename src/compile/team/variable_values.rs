@@ -1,7 +1,7 @@
 //! Finds the values of this process's variables in an entry.
 //!
-//! A worker tells of those that are read while a file is compiled. But a library may read one as it is loaded, and its
-//! macro may put that into a dependent. A value that was hashed or encoded on the way cannot be seen.
+//! A worker tells of those that it sees a library read. This search is for the ways that it cannot see, such as a
+//! library in C that reads one for the Lisp.
 
 use std::cell::OnceCell;
 use std::path::{Path, PathBuf};

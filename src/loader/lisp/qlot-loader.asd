@@ -115,7 +115,7 @@
   :depends-on ("qlot-loader/watch" "qlot-loader/tracing")
   :pathname "worker"
   :serial t
-  :components ((:file "package") (:file "setup") (:file "guards") (:file "loading") (:file "budget")
+  :components ((:file "package") (:file "setup") (:file "guards") (:file "secrets") (:file "loading") (:file "budget")
                (:file "compiling") (:file "checking") (:file "trial") (:file "worker") (:file "server")))
 
 (defsystem "qlot-loader/image"

@@ -36,7 +36,71 @@ fn a_project_chooses_neither_whom_to_trust_nor_where_to_push() {
     p.write("qlot.toml", format!("trusted-keys = ['{public}']"));
     p.refuses("compile", &["may not choose whom you trust"]);
     p.write("qlot.toml", "remote-cache = '../outside'");
-    (p.with("QLOT_SIGNING_KEY", secret)).refuses("cache push", &["may not choose where"]);
+    let p = p.with("QLOT_SIGNING_KEY", secret);
+    p.refuses("cache push", &["may not choose where"]);
+    p.write("qlot.toml", "remote-cache = 'https://files.test/clone'");
+    p.refuses("cache push", &["may not choose where"]);
+
+    p.qlot("install");
+    let own = format!("remote-cache = '{}'", team_folder(&p).display());
+    p.write(p.home.join(".config/qlot/qlot.toml"), own);
+    p.qlot("cache push");
+    assert_eq!(objects(&p, "v1/marker").len(), 1);
+    assert!(!p.server.take_requests().concat().contains("/clone"));
+}
+
+#[test]
+fn no_program_that_qlot_starts_has_the_signing_key() {
+    let look = r#"(eval-when (:compile-toplevel :load-toplevel)
+                    (when (sb-ext:posix-getenv "QLOT_SIGNING_KEY") (error "The key is here.")))"#;
+    let p = ci(&[library("curious", &[], look, "nil", "nil")]);
+    p.write("main.lisp", "(defun cl-user::main ())");
+    p.write(
+        "app.asd",
+        r#"(defsystem "app" :depends-on ("curious") :components ((:file "main"))
+             :build-operation "program-op" :build-pathname "app" :entry-point "cl-user::main"
+             :perform (test-op (o c) (format t "Key: ~A" (uiop:getenv "QLOT_SIGNING_KEY"))))"#,
+    );
+    p.qlot("compile").says(&["1 system compiled"]);
+    let tested = p.attempt(&["test"]);
+    assert!((tested.stdout + &tested.stderr).contains("Key: NIL"));
+    p.qlot("build");
+    p.qlot("exec env").is_silent_on("qlot-secret");
+    let git = p.with_program("git", r#"env > "$HOME/seen"; exit 1"#);
+    git.fails("add https://git.test/acme/lib.git");
+    p.keeps_out("qlot-secret", &["../home/seen"]);
+}
+
+#[test]
+fn nothing_is_pushed_that_was_compiled_after_a_secret_was_read() {
+    let from_file = r#"(uiop:read-file-line (merge-pathnames ".token" (user-homedir-pathname)))"#;
+    let harmless = r#"(list (uiop:getenv "UNSET") (uiop:getenv "HOME")
+                            (uiop:read-file-line (asdf:system-relative-pathname :plain "main.lisp")))"#;
+    let keeps = |form: &str| format!("(defvar *kept* {form})");
+    let disguised = "(reduce '+ *kept* :key 'char-code)";
+    let p = ci(&[
+        library("file", &[], &keeps(from_file), disguised, "nil"),
+        library("on-file", &["file"], "", "nil", "(file:here)"),
+        library(
+            "pin",
+            &[],
+            &keeps("(uiop:getenv \"PIN\")"),
+            disguised,
+            "nil",
+        ),
+        library("on-pin", &["pin"], "", "nil", "(pin:here)"),
+        library("plain", &[], &keeps(harmless), "1", "nil"),
+        library("on-plain", &["plain"], "", "nil", "(plain:here)"),
+    ]);
+    p.write(p.home.join(".token"), "hush");
+    p.with("PIN", "1234").qlot("compile");
+    let pushed = p.qlot("cache push --json");
+    pushed.says(&[
+        "`file` has read a file",
+        "`pin` has read the variable `PIN`",
+    ]);
+    assert_eq!(systems(&pushed.json()["withheld"]), ["on-file", "on-pin"]);
+    assert_eq!(objects(&p, "v1/entries").len(), 4);
 }
 
 #[test]

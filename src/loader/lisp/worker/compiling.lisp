@@ -47,6 +47,7 @@
                   :digest (tracer-digest tracer)
                   :incomparable (first (incomparable-acts tracer))
                   :variables (array-of (loop for ((kind name)) in queries when (eq kind :variable) collect name))
+                  :learnt *learnt*
                   :private (flag (loop for (query . answer) in queries
                                        thereis (and answer (outside-query-p query) (not (eq (first query) :exists))))))
             (list :queries queries :symbols (without-hashes (traced-symbols tracer))
@@ -73,6 +74,8 @@
                    (multiple-value-bind (file notes changes) (note-compilation component tracer)
                      (check-trend component)
                      (push file files)
+                     ;; The others of its batch are compiled in this Lisp too.
+                     (when (eq (getf file :private) (flag t)) (note-learnt "something outside the libraries"))
                      (setf (gethash component pending) (list notes changes))))))
              (load-one (component perform)
                (funcall perform)

@@ -49,6 +49,7 @@
             (decline (format nil "this build of SBCL cannot be watched: ~A" trouble) t)))
         (warm-up)
         (install-guards)
+        (install-secret-watch)
         (stop-finalizer)
         (fork-workers descriptors)
         (work)))))
