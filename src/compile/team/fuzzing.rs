@@ -54,3 +54,46 @@ fn no_change_to_a_signed_payload_causes_a_panic() {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::sample::Index;
+
+    use super::*;
+    use crate::base::digest::Sha256;
+
+    /// A signed object of two parts, an entry, and an index, the last two as JSON.
+    fn samples() -> [Vec<u8>; 3] {
+        let (key, hash) = (SecretKey::from_seed([1; 32]).unwrap(), Sha256::of("record"));
+        let part = Part::sign(Name::Marker, b"payload", &key);
+        let entry = format!(
+            r#"{{"files":{{"0":{{"id":"{hash}","record":"{hash}","template":{{"blob":"{hash}","holes":[]}}}}}},"warning":"w","variables":{{"A":null}},"private":false}}"#
+        );
+        let index = format!(
+            r#"{{"entries":[{{"key":"{hash}","fingerprint":{{"system":"a","lisp":"b","content":"{hash}","sources":"{hash}","settings":["c"],"features":["d"],"needs":{{"e":"{hash}"}}}}}}],"withheld":{{"f":"g"}},"never_fit":["f"]}}"#
+        );
+        assert!(serde_json::from_str::<crate::compile::stored::entry::Entry>(&entry).is_ok());
+        assert!(serde_json::from_str::<super::Index>(&index).is_ok());
+        [object::write(&[part, part]), entry.into(), index.into()]
+    }
+
+    proptest! {
+        #![proptest_config(crate::base::seeded::config(1000))]
+
+        #[test]
+        fn no_splice_of_an_object_an_entry_or_an_index_causes_a_panic(
+            sample in 0..3usize,
+            splices in prop::collection::vec((any::<Index>(), 0..9usize, prop::collection::vec(any::<u8>(), 0..9)), 0..4),
+        ) {
+            let mut bytes = samples()[sample].clone();
+            for (at, length, new) in splices {
+                let at = at.index(bytes.len());
+                bytes.splice(at..bytes.len().min(at + length), new);
+            }
+            let piece = |bytes: &[u8]| [&(bytes.len() as u64).to_le_bytes(), bytes].concat();
+            parse(&bytes);
+            parse(&[piece(&bytes), piece(b"record")].concat());
+        }
+    }
+}
