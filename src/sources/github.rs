@@ -17,6 +17,13 @@ pub fn resolve(context: &Context, repository: &str, wanted: Wanted) -> Result<Fo
     lookup(context, repository, wanted)?.ok_or_else(|| refs::not_found(repository, wanted))
 }
 
+pub fn tags(context: &Context, repository: &str) -> Result<Refs> {
+    let all = Some((Selector::Ref, refs::TAGS));
+    with_token_or_without(context, |with_token| {
+        list_refs(context, repository, all, with_token)
+    })
+}
+
 fn lookup(context: &Context, repository: &str, wanted: Wanted) -> Result<Option<Found>> {
     let id = wanted
         .filter(|(selector, name)| *selector == Selector::Ref && could_be_id(name))

@@ -129,6 +129,32 @@ impl<'a> Sources<'a> {
         })
     }
 
+    /// For a line that names a tag, the newest release after that.
+    pub fn newer_tag(&self, entry: &Entry) -> Result<Option<String>> {
+        let tag = match &entry.source {
+            Source::Git { selectors, .. } | Source::Github { selectors, .. } => {
+                match selectors.deciding() {
+                    Some((Selector::Tag | Selector::Ref, name)) => name,
+                    _ => return Ok(None),
+                }
+            }
+            Source::Asdf { version } => version,
+            _ => return Ok(None),
+        };
+        if refs::is_full_id(tag) {
+            return Ok(None);
+        }
+        let tags = match &entry.source {
+            Source::Git { url, .. } => git::tags(&self.context, url)?,
+            Source::Github { repository, .. } => github::tags(&self.context, repository)?,
+            _ => git::tags(&self.context, ASDF_REPOSITORY)?,
+        };
+        let is_a_tag = tags
+            .find(Some((Selector::Ref, &format!("{}{tag}", refs::TAGS))))
+            .is_some();
+        Ok(tags.tag_after(tag).filter(|_| is_a_tag))
+    }
+
     pub fn open(&self, entry: &Entry, pin: &Pin, neighbours: Neighbours) -> Result<Offer> {
         let context = &self.context;
         let identifier = pin.identifier(&entry.source).to_owned();

@@ -13,6 +13,8 @@ pub const URL_SEGMENT: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'.')
     .remove(b'+');
 
+pub const TAGS: &str = "refs/tags/";
+
 /// A branch, tag or ref, or `None` for the default branch.
 pub type Wanted<'a> = Option<(Selector, &'a str)>;
 
@@ -97,6 +99,21 @@ impl Refs {
         Some(Self::from_lines(lines.into_iter()))
     }
 
+    /// The highest release that is named as the tag `current` is, if it is higher.
+    pub fn tag_after(&self, current: &str) -> Option<String> {
+        let (prefix, numbers, suffix) = split_tag(current)?;
+        // A release comes after its candidates.
+        let is_newer =
+            |other: &Vec<u64>| *other > numbers || (*other == numbers && !suffix.is_empty());
+        let tags = self.0.keys().filter_map(|name| name.strip_prefix(TAGS));
+        let releases = tags.filter_map(|tag| {
+            let (its_prefix, numbers, suffix) = split_tag(tag)?;
+            let is_alike = its_prefix.trim_end_matches('v') == prefix.trim_end_matches('v');
+            (is_alike && suffix.is_empty() && is_newer(&numbers)).then_some((numbers, tag))
+        });
+        releases.max().map(|(_, tag)| tag.to_owned())
+    }
+
     pub fn find(&self, wanted: Wanted) -> Option<Found> {
         candidates(wanted).iter().find_map(|name| {
             let id = self.0.get(name)?;
@@ -109,6 +126,19 @@ impl Refs {
             })
         })
     }
+}
+
+/// What stands before a tag's numbers, those, and the rest.
+fn split_tag(tag: &str) -> Option<(&str, Vec<u64>, &str)> {
+    const SEPARATORS: [char; 3] = ['.', '-', '_'];
+    let (prefix, rest) = tag.split_at(tag.find(|c: char| c.is_ascii_digit())?);
+    let suffix = rest.trim_start_matches(|c: char| c.is_ascii_digit() || SEPARATORS.contains(&c));
+    let numbers = rest.strip_suffix(suffix)?.split(SEPARATORS);
+    Some((
+        prefix,
+        numbers.map_while(|number| number.parse().ok()).collect(),
+        suffix,
+    ))
 }
 
 pub fn not_found(repository: &str, wanted: Wanted) -> Error {

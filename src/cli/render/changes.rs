@@ -13,7 +13,7 @@ use crate::cli::terminal::{BOLD, CYAN, DIM, GREEN, RED, YELLOW, paint, safe, wit
 use crate::commands::bundle::Bundled;
 use crate::commands::cache::Freed;
 use crate::commands::reports::diff::LibraryDiff;
-use crate::commands::reports::outdated::Outdated;
+use crate::commands::reports::outdated::{Findings, Held, Outdated};
 use crate::commands::{Move, Summary};
 
 pub(super) fn status(verb: &str, rest: &str) -> String {
@@ -154,22 +154,36 @@ impl Report for Freed {
     }
 }
 
-impl Report for Vec<Outdated> {
+impl Report for Findings {
     fn text(&self) -> String {
         let row = |entry: &Outdated| {
             let locked = entry.locked.as_deref().map_or("not pinned", short_version);
             [&entry.name, locked, "->", short_version(&entry.latest)].map(str::to_owned)
         };
-        table([BOLD, Style::new(), DIM, GREEN], self.iter().map(row))
+        table(
+            [BOLD, Style::new(), DIM, GREEN],
+            self.outdated.iter().map(row),
+        )
     }
 
     fn remark(&self, _: Duration) -> Option<String> {
-        self.is_empty()
-            .then(|| status("Checked", "the pins: nothing newer exists"))
+        let held = |Held { name, newest }: &Held| {
+            let words =
+                format!("`{name}` at the version that its line names, though `{newest}` is newer");
+            status("Held", &words)
+        };
+        let mut lines: Vec<_> = self.held.iter().map(held).collect();
+        if self.outdated.is_empty() {
+            lines.push(status(
+                "Checked",
+                "the pins: each is the newest that its line allows",
+            ));
+        }
+        (!lines.is_empty()).then(|| lines.join("\n"))
     }
 
     fn verdict(&self) -> Result<()> {
-        match self.as_slice() {
+        match self.outdated.as_slice() {
             [] => Ok(()),
             [one] => Err(Error::new(
                 "1 entry is outdated",

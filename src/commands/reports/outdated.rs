@@ -6,7 +6,7 @@ use crate::base::Result;
 use crate::base::gate::map_in_parallel;
 use crate::commands::Context;
 use crate::install::plan::{self, Slot};
-use crate::project::entry::Source;
+use crate::project::entry::{Entry, Source, Version};
 use crate::project::lock::Pin;
 use crate::project::qlfile;
 use crate::sources::{Neighbours, Sources};
@@ -18,8 +18,22 @@ pub struct Outdated {
     pub latest: String,
 }
 
+/// An entry whose line names a version, where a newer one exists.
+pub struct Held {
+    pub name: String,
+    pub newest: String,
+}
+
+#[derive(Serialize)]
+#[serde(transparent)]
+pub struct Findings {
+    pub outdated: Vec<Outdated>,
+    #[serde(skip)]
+    pub held: Vec<Held>,
+}
+
 /// The entries among `names`, or among all, whose pins `update` would move.
-pub fn run(context: &Context, names: &[String]) -> Result<Vec<Outdated>> {
+pub fn run(context: &Context, names: &[String]) -> Result<Findings> {
     let project = context.project()?;
     let sources = Sources::new(&project, &context.reporter);
     let slots = plan::slots(
@@ -37,15 +51,53 @@ pub fn run(context: &Context, names: &[String]) -> Result<Vec<Outdated>> {
         .collect();
     let neighbours = plan::neighbours(&slots);
     let answers = map_in_parallel(&chosen, project.settings.network.jobs, |slot| {
-        examine(&sources, slot, &neighbours).map_err(|error| slot.entry.blame("check", error))
+        let blame = |error| slot.entry.blame("check", error);
+        let outdated = examine(&sources, &slot.entry, slot, &neighbours).map_err(blame)?;
+        // Not every host can list its versions, and the verdict does not depend on them.
+        let held = newer_than_its_line(&sources, slot, &neighbours).unwrap_or_else(|error| {
+            context.reporter.warn(
+                &slot
+                    .entry
+                    .blame("look for versions newer than that of", error),
+            );
+            None
+        });
+        let name = slot.entry.name.clone();
+        Ok((outdated, held.map(|newest| Held { name, newest })))
     });
-    answers.into_iter().filter_map(Result::transpose).collect()
+    let (outdated, held): (Vec<_>, Vec<_>) = answers.into_iter().collect::<Result<_>>()?;
+    Ok(Findings {
+        outdated: outdated.into_iter().flatten().collect(),
+        held: held.into_iter().flatten().collect(),
+    })
 }
 
-fn examine(sources: &Sources, slot: &Slot, neighbours: Neighbours) -> Result<Option<Outdated>> {
-    let Slot { entry, locked, .. } = slot;
+fn newer_than_its_line(
+    sources: &Sources,
+    slot: &Slot,
+    neighbours: Neighbours,
+) -> Result<Option<String>> {
+    let mut freed = slot.entry.clone();
+    match &mut freed.source {
+        Source::Dist { version, .. } | Source::Project { version, .. }
+            if *version != Version::Latest && slot.locked.is_some() =>
+        {
+            *version = Version::Latest
+        }
+        _ => return sources.newer_tag(&slot.entry),
+    }
+    Ok(examine(sources, &freed, slot, neighbours)?.map(|outdated| outdated.latest))
+}
+
+/// Compares the pin of `slot` with what `entry` means now.
+fn examine(
+    sources: &Sources,
+    entry: &Entry,
+    slot: &Slot,
+    neighbours: Neighbours,
+) -> Result<Option<Outdated>> {
     let latest = sources.pin(entry, neighbours)?;
-    let locked = locked.as_ref().map(|locked| &locked.pin);
+    let locked = slot.locked.as_ref().map(|locked| &locked.pin);
     let is_current = match locked {
         _ if latest.pin.version.is_empty() => true,
         None => false,

@@ -60,6 +60,10 @@ pub fn resolve(
     .map(|snapshot| Found::commit(&snapshot.id.commit))
 }
 
+pub fn tags(context: &Context, url: &str) -> Result<Refs> {
+    Remote::new(context, url)?.list_refs(Some((Selector::Ref, &format!("{}*", refs::TAGS))))
+}
+
 pub fn snapshot(
     context: &Context,
     name: &str,
