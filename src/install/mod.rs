@@ -211,7 +211,7 @@ impl<'a> Installer<'a> {
             commit.state,
             &gathered.fresh(),
         )?;
-        let rescued = edits::Rescued::new(store, plan, commit.state)?;
+        let rescued = edits::Rescued::new(store, plan, gathered, commit.state)?;
         commit.apply(project, store, workspace)?;
         let creates_qlfile = |change: &FileChange| change.name == QLFILE && change.old.is_none();
         if commit.project_files.iter().any(creates_qlfile) {

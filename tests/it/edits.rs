@@ -85,3 +85,28 @@ fn an_edited_library_that_goes_is_set_aside_and_named() {
     p.write(p.release("steady").join("built.so"), "");
     p.install("", &[]).is_silent_on("warning");
 }
+
+#[test]
+fn a_new_file_of_any_kind_is_set_aside_but_not_what_a_compiler_left() {
+    let p = Project::new();
+    p.install("", &["greeter"]);
+    p.write(p.release("greeter").join("fix.c"), "mine");
+    p.write(p.release("punctuation").join("main.fasl"), "");
+    p.time_passes();
+    p.qlot("update")
+        .says(&["your edits to `greeter`"])
+        .is_silent_on("edits to `punctuation`");
+    assert_eq!(p.read(".qlot/edited/greeter-20231021/fix.c"), "mine");
+}
+
+#[test]
+fn an_edit_in_the_lisp_qlots_store_is_set_aside() {
+    let p = Project::new();
+    p.write(".qlot/qlot.conf", "");
+    p.write(
+        ".qlot/dists/quicklisp/software/steady-20230618/main.lisp",
+        "mine",
+    );
+    p.install("", &["steady"]).says(&["your edits to `steady`"]);
+    assert_eq!(p.read(".qlot/edited/steady-20230618/main.lisp"), "mine");
+}
