@@ -51,6 +51,12 @@ impl Disk {
         self.has_twins |= why == Remark::Twin;
     }
 
+    /// Removes a file that was written.
+    pub fn take_back(&mut self, path: &EntryPath, why: Remark) -> io::Result<()> {
+        self.leave_out(path, why);
+        self.place(path).map_or(Ok(()), fs::remove_file)
+    }
+
     pub fn open(&self, path: &EntryPath) -> Option<File> {
         File::open(self.place(path).filter(|_| !self.lacks(path))?).ok()
     }

@@ -8,7 +8,8 @@ use fs_err as fs;
 use serde::Serialize;
 
 use super::BUFFER_SIZE;
-use super::manifest::{FileKind, FileRecord, Manifest};
+use super::manifest::{FileKind, FileRecord, Listing, Manifest};
+use super::path::EntryPath;
 use crate::base::digest::{Hasher, Sha256};
 use crate::base::{Error, files, platform};
 
@@ -23,6 +24,17 @@ pub enum Difference {
 }
 
 impl Manifest {
+    /// Lists what is in `root` now.
+    pub fn of_folder(root: &Path) -> io::Result<Self> {
+        let mut listing = Listing::new();
+        for path in Self::new(&listing, None).unlisted(root) {
+            let entry = EntryPath::default().join(files::slashed(&path).as_bytes());
+            let entry = entry.ok_or(io::ErrorKind::InvalidFilename)?;
+            listing.insert(entry, measure(&root.join(path))?);
+        }
+        Ok(Self::new(&listing, None))
+    }
+
     /// Copies the files that are gone or cut short in `root` from `pristine`, and touches no other.
     pub fn mend(&self, root: &Path, pristine: &Path) -> io::Result<()> {
         for (path, _) in self

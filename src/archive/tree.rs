@@ -61,12 +61,11 @@ impl TreeWriter {
         self.make_folder(path.parent())?;
         let mut file = self.disk.create(&path, executable, self.name(&path))?;
         let (mut hasher, mut written) = (Hasher::default(), 0);
+        let mut is_pointer = false;
         while written <= size {
             let count = fill(content, &mut self.buffer).map_err(damaged)?;
             let piece = &self.buffer[..count];
-            if size < LONGEST_LFS_POINTER && piece.starts_with(LFS_POINTER_START) {
-                self.remarks.insert((Remark::LfsPointer, path.clone()));
-            }
+            is_pointer |= size < LONGEST_LFS_POINTER && piece.starts_with(LFS_POINTER_START);
             hasher.update(piece);
             file.as_mut().map_or(Ok(()), |file| file.write_all(piece))?;
             written += count as u64;
@@ -77,6 +76,10 @@ impl TreeWriter {
         if written != size {
             let problem = format!("`{path}` does not have its stated size");
             return Err(damaged(io::Error::other(problem)));
+        }
+        // A library would read the pointer as its data.
+        if is_pointer && file.take().is_some() {
+            self.disk.take_back(&path, Remark::LfsPointer)?;
         }
         let kind = if executable {
             FileKind::Executable

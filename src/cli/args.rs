@@ -204,7 +204,7 @@ pub enum Command {
         /// Leave out a system, and what only it needs; repeatable, with `*` as a wildcard
         #[arg(long, value_name = "SYSTEM")]
         exclude: Vec<String>,
-        /// Also take a line or a system that the project loads only by name; repeatable, with `*` as a wildcard
+        /// Also take a line or a system that is loaded only by name, or a left-out file as LINE/PATH; repeatable, with `*` as a wildcard
         #[arg(long, value_name = "NAME")]
         include: Vec<String>,
         #[command(flatten)]

@@ -8,12 +8,13 @@ use serde::Serialize;
 use super::{Context, Summary};
 use crate::base::gate::{map_in_parallel, processors};
 use crate::base::suggest::quoted;
-use crate::base::{Error, Result, platform};
+use crate::base::{Error, Result, files, platform};
 use crate::install::outdated;
 use crate::install::{self, Installer, Request, Scope, plan};
+use crate::project::entry::Source;
 use crate::project::{LOCK, Project};
 use crate::resolve::{self, Graph, Provider, Selection};
-use crate::sources;
+use crate::sources::{self, Asker, Shipment};
 use crate::store::bundle::{self, Bundle};
 use crate::store::state::{Installed, State};
 
@@ -25,6 +26,8 @@ pub struct Bundled {
     pub libraries: Vec<String>,
     /// Lines that no bundled system needs.
     pub left_out: Vec<String>,
+    /// Files of `local` sources that may be private, each as `LINE/PATH`.
+    pub left_out_files: Vec<String>,
     pub install: Summary,
 }
 
@@ -46,8 +49,9 @@ pub fn run(
             .map(|pattern| pattern.to_lowercase())
             .collect()
     };
+    let included: Vec<String> = lower_case(included);
     let selection = Selection {
-        included: lower_case(included),
+        included: without_files(&project, &target, &included)?,
         excluded: lower_case(excluded),
         ..plan::standing(&project)
     };
@@ -55,27 +59,35 @@ pub fn run(
     warn_of_gaps(context, &project, &installer, &graph);
 
     let mut bundle = Bundle::begin(target.clone())?;
-    let mut libraries = Vec::new();
+    let (mut libraries, mut left_out_files) = (Vec::new(), Vec::new());
     for (name, local) in state.locals().rev() {
         if !selection.excludes(&name.to_lowercase(), false)
             || graph.has(&Provider::Local(name.to_owned()))
         {
             sources::check_folder(&project, &local.path)?;
             let folder = project.folder(&local.path);
-            let copied = bundle.add_folder(name, &folder, &local.outranked)?;
-            warn_of_secrets(context, name, &sources::maybe_secret(&folder, &copied));
+            let mut shipment = Shipment::of(&folder, &target)?;
+            for (patterns, asker) in [
+                (&included, Asker::User),
+                (&selection.standing, Asker::Project),
+            ] {
+                for pattern in patterns {
+                    shipment.include(name, pattern, asker);
+                }
+            }
+            bundle.add_folder(name, &folder, &shipment.files, &local.outranked)?;
+            let left_out = Vec::from_iter(shipment.left_out());
+            warn_of_files(context, name, &left_out);
+            left_out_files.extend(left_out.iter().map(|path| format!("{name}/{path}")));
             libraries.push(name.to_owned());
         }
     }
     let mut copies: Vec<(&Installed, PathBuf)> = Vec::new();
     for release in state.by_strength() {
         if state.pinned_asdf() == Some(release) {
-            copies.push((release, bundle.add_asdf(release.winning_files())));
+            copies.push((release, bundle.add_asdf(release)));
         } else if graph.has(&Provider::Release(release.id.clone())) {
-            copies.push((
-                release,
-                bundle.add(&release.prefix, release.winning_files()),
-            ));
+            copies.push((release, bundle.add(release)));
         }
     }
     libraries.extend(copies.iter().map(|(release, _)| release.id.name.clone()));
@@ -96,7 +108,17 @@ pub fn run(
         copied?;
     }
     outdated::forget(&target)?;
-    bundle.finish()?;
+    if let Some((parts, place)) = bundle.finish(&installer.store)? {
+        platform::give_to_owner_of(&project.root, &installer.store.path);
+        let parts = some_of(&Vec::from_iter(parts.iter().map(files::slashed)));
+        context.reporter.warn(&Error::new(
+            format!(
+                "what may be your edits to the bundle was moved to `{}`: {parts}",
+                place.display()
+            ),
+            "to bundle a changed library, make it a `local` source; then delete that folder",
+        ));
+    }
     if target.starts_with(&project.root) {
         platform::give_to_owner_of(&project.root, &target);
     }
@@ -104,8 +126,25 @@ pub fn run(
         path: target,
         libraries,
         left_out,
+        left_out_files,
         install,
     })
+}
+
+/// Those of `included` that ask for no file of a `local` source, and so must be lines or systems.
+fn without_files(project: &Project, target: &Path, included: &[String]) -> Result<Vec<String>> {
+    let mut others = included.to_vec();
+    if let Some(qlfile) = project.qlfile()?.filter(|_| !included.is_empty()) {
+        for entry in qlfile.entries()? {
+            if let Source::Local { path } = &entry.source
+                && project.folder(path).is_dir()
+            {
+                let mut shipment = Shipment::of(&project.folder(path), target)?;
+                others.retain(|pattern| !shipment.include(&entry.name, pattern, Asker::User));
+            }
+        }
+    }
+    Ok(others)
 }
 
 /// Installs what the bundle takes, and returns the graph of just that.
@@ -174,23 +213,22 @@ fn warn_of_gaps(context: &Context, project: &Project, installer: &Installer, gra
     }
 }
 
-fn warn_of_secrets(context: &Context, name: &str, files: &[&PathBuf]) {
-    if files.is_empty() {
-        return;
+fn warn_of_files(context: &Context, name: &str, left_out: &[String]) {
+    if !left_out.is_empty() {
+        context.reporter.warn(&Error::new(
+            format!(
+                "left out files of `{name}` that git ignores, that are credentials or that lead outside it: {}",
+                some_of(left_out)
+            ),
+            format!("if the bundle needs one, pass `--include {name}/PATH`"),
+        ));
     }
-    let named = quoted(
-        files
-            .iter()
-            .take(MOST_NAMED)
-            .map(|path| path.to_string_lossy()),
-        ", ",
-    );
-    let more = match files.len().saturating_sub(MOST_NAMED) {
-        0 => String::new(),
-        more => format!(" and {more} more"),
-    };
-    context.reporter.warn(&Error::new(
-        format!("the bundle's copy of `{name}` has files that git ignores or that look private: {named}{more}"),
-        "if they are not for others, move them out of that folder and bundle again",
-    ));
+}
+
+fn some_of(names: &[String]) -> String {
+    let named = quoted(names.iter().take(MOST_NAMED), ", ");
+    match names.len().saturating_sub(MOST_NAMED) {
+        0 => named,
+        more => format!("{named} and {more} more"),
+    }
 }

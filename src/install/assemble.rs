@@ -8,6 +8,7 @@ use super::Scope;
 use super::gather::Gathered;
 use super::obtain::Tree;
 use super::plan::{Opened, Plan};
+use crate::archive::Remark;
 use crate::base::digest::Sha256;
 use crate::base::redact::redact;
 use crate::base::{Result, files};
@@ -177,6 +178,7 @@ fn installed(plan: &Plan, gathered: &Gathered, id: &ReleaseId, tree: &Tree) -> I
         output_files: output_files(plan, id, tree),
         about: about(&tree.definitions, &id.name),
         shared: old.filter(|_| !tree.is_fresh()).and_then(|old| old.shared),
+        large_files: (tree.remarks.get(&Remark::LfsPointer).cloned()).unwrap_or_default(),
         on_demand: match plan.scope {
             Scope::Everything => !gathered.resolution.releases.contains(id),
             Scope::Bundle(_) if gathered.resolution.graph.declares(id) => false,

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::plan::{Plan, Slot, neighbours};
-use crate::archive::{Manifest, Remarks, Unpacked};
+use crate::archive::{Manifest, Remark, Remarks, Unpacked};
 use crate::base::digest::Digests;
 use crate::base::limits::Limit;
 use crate::base::{Error, Result, files};
@@ -169,7 +169,10 @@ impl Fetcher<'_> {
             content: installed.content.clone(),
             is: TreeIs::Installed,
             digests: None,
-            remarks: Remarks::new(),
+            remarks: Remarks::from_iter(
+                Some((Remark::LfsPointer, installed.large_files.clone()))
+                    .filter(|(_, paths)| !paths.is_empty()),
+            ),
             root,
             manifest,
         })

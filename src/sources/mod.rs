@@ -27,7 +27,7 @@ pub use self::distinfo::Distinfo;
 pub use self::index::Index;
 pub use self::local::{Folder, check as check_folder};
 pub use self::offer::{Neighbours, Offer, Pinned};
-pub use self::private::maybe_secret;
+pub use self::private::{Asker, Shipment};
 pub use self::release::{Expected, Fetched, Origin, Release};
 use crate::archive;
 use crate::base::limits::Limits;

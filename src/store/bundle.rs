@@ -1,10 +1,15 @@
 //! A folder that builds the project with nothing but a Lisp and ASDF.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use fs_err as fs;
 
+use super::bundle_edits::{self, HASHES};
+use super::state::Installed;
 use super::{LOCAL_PROJECTS, Store};
+use crate::archive::Manifest;
+use crate::base::digest::Sha256;
 use crate::base::{Error, Result, files, platform};
 use crate::loader::BUNDLE_SETUP;
 use crate::project::{Project, scan};
@@ -102,6 +107,7 @@ pub struct Bundle {
     target: PathBuf,
     folder_names: Vec<String>,
     index: Vec<String>,
+    hashes: BTreeMap<PathBuf, Sha256>,
 }
 
 impl Bundle {
@@ -127,11 +133,18 @@ impl Bundle {
             target,
             folder_names: Vec::new(),
             index: Vec::new(),
+            hashes: BTreeMap::new(),
         })
     }
 
-    /// Lists a library's `.asd` files, and returns the path for its folder. The first to list a name wins it.
-    pub fn add<'a>(&mut self, prefix: &str, asd_files: impl Iterator<Item = &'a str>) -> PathBuf {
+    /// Lists a release's `.asd` files, and returns the path for its folder. The first to list a name wins it.
+    pub fn add(&mut self, release: &Installed) -> PathBuf {
+        let part = self.list(&release.prefix, release.winning_files());
+        self.hashes.insert(part.clone(), release.tree_hash);
+        self.staging.join(part)
+    }
+
+    fn list<'a>(&mut self, prefix: &str, asd_files: impl Iterator<Item = &'a str>) -> PathBuf {
         let is_free = |name: &String| !self.folder_names.contains(&name.to_lowercase());
         let name = (1..)
             .map(|n| {
@@ -146,28 +159,29 @@ impl Bundle {
         self.index
             .extend(asd_files.map(|path| format!("{SOFTWARE}/{name}/{path}\n")));
         self.folder_names.push(name.to_lowercase());
-        self.staging.join(SOFTWARE).join(name)
+        Path::new(SOFTWARE).join(name)
     }
 
     /// The same for a pinned ASDF.
-    pub fn add_asdf<'a>(&mut self, asd_files: impl Iterator<Item = &'a str>) -> PathBuf {
-        self.index
-            .extend(asd_files.map(|path| format!("{ASDF}/{path}\n")));
+    pub fn add_asdf(&mut self, release: &Installed) -> PathBuf {
+        (self.index).extend(
+            release
+                .winning_files()
+                .map(|path| format!("{ASDF}/{path}\n")),
+        );
+        self.hashes.insert(ASDF.into(), release.tree_hash);
         self.staging.join(ASDF)
     }
 
-    /// Copies a `local` source, with real files in the place of links, and returns their paths.
+    /// Copies these `paths` of a `local` source with their modes, and with real files in the place of links.
     pub fn add_folder(
         &mut self,
         name: &str,
         source: &Path,
+        paths: &[PathBuf],
         outranked: &[String],
-    ) -> Result<Vec<PathBuf>> {
+    ) -> Result<()> {
         let source = files::true_path(source);
-        let paths: Vec<_> = scan::all_files(&source)
-            .into_iter()
-            .filter(|path| !source.join(path).starts_with(&self.target))
-            .collect();
         let mut systems = scan::lisp_files(&source);
         let wins = |path: &Path| {
             !outranked.contains(
@@ -178,44 +192,54 @@ impl Bundle {
                     .to_lowercase(),
             )
         };
-        systems.retain(|path| is_system_file(path) && wins(path));
+        systems.retain(|path| is_system_file(path) && wins(path) && paths.contains(path));
         systems.sort_by_key(|path| path.components().count());
-        let folder = self.add(
+        let part = self.list(
             &files::folder_name(name),
             systems.iter().filter_map(|path| path.to_str()),
         );
-        for path in &paths {
-            let mut original = fs::File::open(source.join(path))?;
+        let folder = self.staging.join(&part);
+        for path in paths {
             files::create_parent(&folder.join(path))?;
-            let mut copy = platform::create_new(
-                &folder.join(path),
-                platform::is_executable(&original.metadata()?),
-            )?;
-            std::io::copy(&mut original, &mut copy)?;
+            fs::copy(source.join(path), folder.join(path))?;
         }
-        Ok(paths)
+        let folders: BTreeSet<_> = paths
+            .iter()
+            .flat_map(|path| path.ancestors().skip(1))
+            .collect();
+        for inner in folders
+            .into_iter()
+            .filter(|inner| !inner.as_os_str().is_empty())
+        {
+            // Some disks have no modes.
+            let _ = fs::set_permissions(
+                folder.join(inner),
+                fs::metadata(source.join(inner))?.permissions(),
+            );
+        }
+        (self.hashes).insert(part, Manifest::of_folder(&folder)?.tree_hash());
+        Ok(())
     }
 
-    pub fn finish(self) -> Result<()> {
-        files::write_new(
-            &self.staging.join(INDEX),
-            self.index.concat().as_bytes(),
-            false,
-        )?;
-        files::write_new(
-            &self.staging.join(LOADERS[0]),
-            BUNDLE_SETUP.as_bytes(),
-            false,
-        )?;
-        files::write_new(
-            &self.staging.join(LOADERS[1]),
-            BUNDLE_SETUP.as_bytes(),
-            false,
-        )?;
+    /// Replaces the old bundle. If that was edited, returns which parts, and the folder in `store` that now has them.
+    pub fn finish(mut self, store: &Store) -> Result<Option<(Vec<PathBuf>, PathBuf)>> {
+        let index = self.index.concat();
+        let own = [
+            (INDEX, &*index),
+            (LOADERS[0], BUNDLE_SETUP),
+            (LOADERS[1], BUNDLE_SETUP),
+        ];
+        for (name, text) in own {
+            files::write_new(&self.staging.join(name), text.as_bytes(), false)?;
+            self.hashes.insert(name.into(), Sha256::of(text));
+        }
+        let hashes = bundle_edits::text(&self.hashes);
+        files::write_new(&self.staging.join(HASHES), hashes.as_bytes(), false)?;
         files::write_new(&self.staging.join(LOCAL_PROJECTS).join(".keep"), b"", false)?;
         // The user's own additions stay. Links in `local-projects/` are the Lisp Qlot's, to `local` sources.
         let had_asdf =
             fs::read_to_string(self.target.join(INDEX)).is_ok_and(|index| index.contains(ASDF));
+        let set_aside = self.set_edits_aside(store, had_asdf)?;
         let is_ours = |path: &PathBuf| {
             path.is_symlink() || path.ends_with(INDEX) || (had_asdf && path.ends_with(ASDF))
         };
@@ -239,15 +263,42 @@ impl Bundle {
             }
         }
         if is_inside {
-            self.replace_parts()
+            self.replace_parts()?;
         } else {
-            Ok(files::swap(&self.staging, &self.target)?)
+            files::swap(&self.staging, &self.target)?;
         }
+        Ok(set_aside)
+    }
+
+    fn set_edits_aside(
+        &self,
+        store: &Store,
+        had_asdf: bool,
+    ) -> Result<Option<(Vec<PathBuf>, PathBuf)>> {
+        let libraries = files::children(&self.target.join(SOFTWARE));
+        let names = libraries.iter().filter_map(|path| path.file_name());
+        let mut parts: Vec<_> = names.map(|name| Path::new(SOFTWARE).join(name)).collect();
+        parts.extend(had_asdf.then(|| ASDF.into()));
+        parts.push(OBSOLETE[1].into());
+        // Another tool's loader differs from ours without any edit.
+        if self.target.join(HASHES).exists() {
+            parts.extend(LOADERS.into_iter().chain([INDEX]).map(PathBuf::from));
+        }
+        let edited = bundle_edits::edited(&self.target, &self.staging, parts);
+        let place = store.place_for_edited("bundle");
+        for part in &edited {
+            files::create_parent(&place.join(part))?;
+            files::clone_tree(&self.target.join(part), &place.join(part))?;
+        }
+        Ok((!edited.is_empty()).then_some((edited, place)))
     }
 
     /// The loaders come first, since they mark the folder as a bundle's if this is cut short.
     fn replace_parts(&self) -> Result<()> {
-        for name in LOADERS.into_iter().chain([SOFTWARE, LOCAL_PROJECTS, INDEX]) {
+        for name in LOADERS
+            .into_iter()
+            .chain([SOFTWARE, LOCAL_PROJECTS, INDEX, HASHES])
+        {
             files::swap(&self.staging.join(name), &self.target.join(name))?;
         }
         Ok(OBSOLETE

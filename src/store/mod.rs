@@ -3,10 +3,12 @@
 //! Everything that depends on the lock lies under `dists/`, which is built aside and swapped in whole.
 
 pub mod bundle;
+mod bundle_edits;
 pub mod commit;
 mod launcher;
 pub mod layout;
 pub mod libraries;
+pub mod marks;
 mod ownership;
 mod pinned_asdf;
 pub mod shared;

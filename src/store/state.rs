@@ -87,6 +87,9 @@ pub struct Installed {
     pub shared: Option<Sha256>,
     /// Fetched for `ql:quickload`, and so in neither the graph nor the sums.
     pub on_demand: bool,
+    /// Its files in Git LFS, which are left out.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub large_files: Vec<String>,
 }
 
 /// An entry's form in the lock, without credentials. A store is current while these are the same.

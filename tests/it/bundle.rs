@@ -127,7 +127,7 @@ fn local_sources_are_real_copies_with_what_they_need() {
         .file(".git/HEAD", "")
         .write_to(&p.path("../a/lib"));
     Library::new("two", "second", &[]).write_to(&p.path("../b/lib"));
-    crate::support::symlink("../../b/lib/main.lisp", p.path("../a/lib/linked.lisp")).unwrap();
+    crate::support::symlink("main.lisp", p.path("../a/lib/linked.lisp")).unwrap();
     p.declare("local one ../a/lib\nlocal two ../b/lib", &[]);
     for _ in 0..2 {
         p.qlot("bundle --output ../a/lib/out");
@@ -277,20 +277,130 @@ fn it_fetches_nothing_that_it_excludes_and_keeps_those_sums() {
 }
 
 #[test]
-fn it_names_the_files_of_a_local_source_that_may_be_secret() {
+fn what_git_ignores_and_credentials_are_left_out_unless_asked_for() {
     let p = Project::new();
-    let near = Library::new("near", "", &[]).file(".gitignore", "/local.conf\n*.so\ntest.pem\n");
-    let near = ["local.conf", "libnear.so", "test.pem", ".env"]
-        .iter()
-        .fold(near, |near, name| near.file(name, ""));
+    let near = Library::new("near", "", &[])
+        .file(".gitignore", "/local.conf\n*.so\ntest.key\nlogs/\n")
+        .file("deploy.pem", "-----BEGIN PRIVATE KEY-----");
+    let names = [
+        "local.conf",
+        "libnear.so",
+        "test.key",
+        "logs/a",
+        ".env",
+        "sub/.git-credentials",
+        ".env.example",
+        "ca.pem",
+    ];
+    let near = names.iter().fold(near, |near, name| near.file(name, ""));
     near.write_to(&p.path("../near"));
+    p.declare("local near ../near", &[]);
+    let left_out = |options: &str| {
+        let outcome = p.qlot(&format!("bundle --json{options}"));
+        let paths =
+            outcome.says(&["warning", "--include near/PATH"]).json()["left_out_files"].take();
+        let paths: Vec<String> = serde_json::from_value(paths).unwrap();
+        for name in near.files.keys() {
+            let is_named = paths
+                .iter()
+                .any(|path| format!("near/{name}/").starts_with(&format!("{path}/")));
+            assert_ne!(
+                p.path(".bundle-libs/software/near").join(name).exists(),
+                is_named,
+                "{name}"
+            );
+        }
+        paths.join(" ").replace("near/", "")
+    };
+    assert_eq!(
+        left_out(""),
+        ".env deploy.pem libnear.so local.conf logs sub/.git-credentials test.key"
+    );
+    p.within("../near").git(&["init", "-q"]);
+    p.within("../near").git(&["add", "-f", "test.key", ".env"]);
+    assert_eq!(
+        left_out(" --include near/*.so --include near/logs"),
+        ".env deploy.pem local.conf sub/.git-credentials"
+    );
+    p.write(
+        "qlot.toml",
+        "bundle-include = ['near/local.conf', 'near/deploy.pem', 'near/absent']",
+    );
+    assert_eq!(
+        left_out(" --include .env"),
+        "deploy.pem libnear.so logs sub/.git-credentials"
+    );
+}
+
+#[test]
+#[cfg(unix)]
+fn a_local_sources_modes_are_kept_and_its_links_lead_to_nothing_private() {
+    use std::os::unix::fs::PermissionsExt;
+    let p = Project::new();
+    let near = Library::new("near", "", &[])
+        .file("own/notes", "")
+        .file(".env", "hush");
+    near.write_to(&p.path("../near"));
+    p.write(p.home.join("private/token"), "hush");
+    for (target, link) in [
+        ("../home/private", "folder"),
+        ("../home/private/token", "file"),
+        (".env", "alias"),
+    ] {
+        crate::support::symlink(target, p.path("../near").join(link)).unwrap();
+    }
+    let modes = [("own/notes", 0o600), ("own", 0o750)];
+    for (path, mode) in modes {
+        crate::support::system::set_mode(&p.path("../near").join(path), mode);
+    }
     p.declare("local near ../near", &[])
         .qlot("bundle")
-        .says(&["`.env`, `test.pem`\n"]);
-    p.within("../near").run("git", &["init", "-q"]);
-    p.within("../near").run("git", &["add", "-f", "test.pem"]);
-    p.qlot("bundle").says(&["`.env`, `local.conf`\n"]);
-    assert!(p.path(".bundle-libs/software/near/libnear.so").exists());
+        .says(&["`.env`, `alias`, `file`, `folder`\n"]);
+    p.keeps_out("hush", &[".bundle-libs"]);
+    for (path, mode) in modes {
+        let copy = p.path(".bundle-libs/software/near").join(path);
+        assert_eq!(copy.metadata().unwrap().permissions().mode() & 0o777, mode);
+    }
+    p.qlot("bundle --include near/file");
+    assert_eq!(p.read(".bundle-libs/software/near/file"), "hush");
+}
+
+#[test]
+fn an_edit_in_a_bundle_is_set_aside_and_an_update_is_no_edit() {
+    let p = Project::new();
+    Library::new("near", "first", &[]).write_to(&p.path("../near"));
+    p.declare("local near ../near", &["greeter"]).qlot("bundle");
+    Library::new("near", "second", &[]).write_to(&p.path("../near"));
+    p.time_passes();
+    p.qlot("update");
+    p.qlot("bundle").is_silent_on("warning");
+    let pristine = files_below(&p.path(".bundle-libs"));
+    let edits = [
+        "software/greeter-20241012/main.lisp",
+        "software/near/notes",
+        "software/mine/x",
+        "bundle.lisp",
+    ];
+    for file in edits {
+        p.write(format!(".bundle-libs/{file}"), "mine");
+    }
+    p.qlot("bundle")
+        .says(&["warning", ".qlot/edited/bundle"])
+        .is_silent_on("punctuation");
+    assert_eq!(
+        edits.map(|file| p.read(format!(".qlot/edited/bundle/{file}"))),
+        ["mine"; 4]
+    );
+    assert!(files_below(&p.path(".bundle-libs")) == pristine);
+
+    // As an earlier qlot wrote it.
+    p.remove(".bundle-libs/.qlot-hashes");
+    p.write(format!(".bundle-libs/{}", edits[0]), "again");
+    p.qlot("bundle").is_silent_on("punctuation");
+    assert_eq!(
+        p.read(format!(".qlot/edited/bundle-2/{}", edits[0])),
+        "again"
+    );
 }
 
 #[test]

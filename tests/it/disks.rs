@@ -183,11 +183,15 @@ fn a_dists_names_are_never_taken_for_a_drive_or_a_device() {
 }
 
 #[test]
-fn an_lfs_pointer_is_named() {
+fn an_lfs_pointer_is_left_out_and_named_by_every_install() {
     let pointer = "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n";
     let p = offering(raw_archive(&[file("data/table.bin", pointer)]));
-    p.qlot("install")
-        .says(&["warning", "Git LFS", "`data/table.bin`"]);
+    for command in ["install", "install", "add steady"] {
+        p.qlot(command)
+            .says(&["warning", "Git LFS", "`data/table.bin`"]);
+    }
+    p.keeps_out("git-lfs", &[".qlot/dists"]);
+    p.qlot("verify");
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! What the user should know about the libraries that were gathered.
 
+mod left_out;
 mod lines;
 mod missing;
 mod nested;
@@ -20,6 +21,7 @@ use crate::syntax::{Definitions, primary_name};
 /// Warnings that hold for as long as the project stays as it is.
 pub fn lasting(project: &Project, store: &Store, gathered: &Gathered) -> Vec<Error> {
     let mut warnings = unreadable_files(gathered);
+    warnings.extend(left_out::lasting(gathered));
     warnings.extend(lines::without_effect(project, gathered));
     warnings.extend(nested::projects(project, gathered));
     let unpinned = store.unpinned(project);

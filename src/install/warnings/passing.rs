@@ -1,20 +1,18 @@
 //! What the user should know about this run alone.
 
-use crate::archive::Remark;
-use crate::base::suggest::quoted;
+use super::left_out;
 use crate::base::{Error, Result, pattern};
 use crate::install::Scope;
 use crate::install::gather::Gathered;
 use crate::install::plan::Plan;
 use crate::project::SUMS;
+use crate::project::entry::Source;
 use crate::project::sums::EntrySums;
 use crate::resolve::systems_matching;
 
-const MOST_PATHS_SHOWN: usize = 6;
-
 /// Fails if `update` named a library that had neither a pin to move nor content to accept.
 pub fn of_run(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
-    let (mut notices, mut accepted) = (Vec::new(), Vec::new());
+    let (mut notices, mut accepted) = (left_out::passing(gathered), Vec::new());
     for (id, tree) in &gathered.trees {
         let pin = gathered.entry(&id.entry).map(|opened| &opened.pin);
         let expected = pin.and_then(|pin| plan.expected(id, &pin.version, &tree.release));
@@ -29,8 +27,6 @@ pub fn of_run(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
             ));
             accepted.push(&id.name);
         }
-        let remarks = tree.remarks.iter();
-        notices.extend(remarks.map(|(remark, paths)| of_remark(&id.name, *remark, paths)));
     }
     // A library with no line of its own has no pin to move.
     let is_entry = |name: &&String| plan.slots.iter().any(|slot| slot.entry.name == **name);
@@ -67,40 +63,6 @@ pub fn of_run(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
     Ok(notices)
 }
 
-fn of_remark(library: &str, remark: Remark, paths: &[String]) -> Error {
-    let tell = "if it needs them, tell its maintainers";
-    let (what, hint) = match remark {
-        Remark::LinkOutside => (
-            format!("left out links of `{library}` that lead outside it"),
-            tell,
-        ),
-        Remark::NoLink => (
-            format!("left out links of `{library}` that this disk can neither hold nor copy"),
-            tell,
-        ),
-        Remark::UnfitName => (
-            format!("left out files of `{library}` whose names this disk cannot hold"),
-            tell,
-        ),
-        Remark::Twin => (
-            format!("left out files of `{library}` whose names this disk takes for the same"),
-            "if it needs them, keep the project on a disk where case matters, or tell its maintainers",
-        ),
-        Remark::LfsPointer => (
-            format!(
-                "`{library}` has Git LFS pointers in the place of files, and qlot does not fetch those"
-            ),
-            "if it needs them, use an archive that holds them, or clone it with `git lfs` and name it in a `local` line",
-        ),
-    };
-    let (shown, others) = paths.split_at(paths.len().min(MOST_PATHS_SHOWN));
-    let others = match others.len() {
-        0 => String::new(),
-        count => format!(" and {count} more"),
-    };
-    Error::new(format!("{what}: {}{others}", quoted(shown, ", ")), hint)
-}
-
 /// A bundle without a system that was asked for would fail in production, so that is an error.
 fn idle_patterns(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
     let selection = match &plan.scope {
@@ -113,8 +75,20 @@ fn idle_patterns(plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
         resolution,
         ..
     } = gathered;
+    // A file that git ignores is in no fresh clone, so asking for it must not fail an install there.
+    let names_a_file = |pattern: &&String| {
+        let line = pattern.split_once('/').map(|(line, _)| line);
+        plan.slots.iter().any(|slot| {
+            matches!(slot.entry.source, Source::Local { .. })
+                && line.is_some_and(|line| slot.entry.name.eq_ignore_ascii_case(line))
+        })
+    };
+    let standing = selection
+        .standing
+        .iter()
+        .filter(|pattern| !names_a_file(pattern));
     for (patterns, option) in [
-        (&selection.standing, "bundle-include"),
+        (&standing.cloned().collect(), "bundle-include"),
         (&selection.included, "--include"),
     ] {
         if let Some(idle) = patterns
