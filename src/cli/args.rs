@@ -485,7 +485,7 @@ impl Line {
 
 #[derive(Args)]
 pub struct Installing {
-    /// Fail if `qlfile.lock` would change
+    /// Fail if `qlfile.lock` would change, or if there is a `qlfile.sum` and it lacks a library
     #[arg(long, conflicts_with = "frozen")]
     pub locked: bool,
     /// Install from `qlfile.lock` as it stands, and write neither it nor `qlfile.sum`

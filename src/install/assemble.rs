@@ -52,6 +52,8 @@ impl Assembly {
                 _ => plan.previous.as_ref().and_then(|old| old.needs),
             },
             ignored: project.settings.ignored.patterns().to_vec(),
+            marks: (plan.previous.as_ref().map(|old| old.marks.clone())).unwrap_or_default(),
+            conflict: plan.previous.as_ref().and_then(|old| old.conflict),
         };
         separate_prefixes(&mut state.releases);
         let keeps_graph = |old: &&State| match plan.scope {

@@ -12,10 +12,16 @@ use crate::resolve::{self, Catalog, Listing, Provider, ReleaseId};
 use crate::sources::{Folder, Offer};
 use crate::store::Store;
 use crate::store::state::State;
-use crate::syntax::Definitions;
+use crate::syntax::{Definitions, primary_name};
 
-/// The systems whose libraries are not installed, or else those libraries. Also new needs that nothing provides.
-pub fn systems(project: &Project, store: &Store, state: &State) -> Result<BTreeSet<String>> {
+pub struct Lacking {
+    /// The systems whose libraries are not installed, or else those libraries. Also new needs that nothing provides.
+    pub new: BTreeSet<String>,
+    /// All needs that nothing provides.
+    pub unprovided: BTreeSet<String>,
+}
+
+pub fn systems(project: &Project, store: &Store, state: &State) -> Result<Lacking> {
     let catalog = catalog(project, store, state)?;
     let resolution = standing(project).resolve(&catalog, resolve::roots(&catalog));
     let is_lacking = |id: &ReleaseId| state.release(id).is_none_or(|release| release.on_demand);
@@ -34,9 +40,15 @@ pub fn systems(project: &Project, store: &Store, state: &State) -> Result<BTreeS
             .any(|node| node.needs.contains(name))
     };
     let unpinned = store.unpinned(project);
-    let is_new = |name: &String| !was_known(name) && !unpinned.systems.contains_key(name);
-    lacking.extend(resolution.missing.into_keys().filter(is_new));
-    Ok(lacking)
+    let missing = resolution.missing.into_keys();
+    let unprovided: BTreeSet<_> = missing
+        .filter(|name| !unpinned.asd_files.contains_key(primary_name(name)))
+        .collect();
+    lacking.extend(unprovided.iter().filter(|name| !was_known(name)).cloned());
+    Ok(Lacking {
+        new: lacking,
+        unprovided,
+    })
 }
 
 fn catalog(project: &Project, store: &Store, state: &State) -> Result<Catalog> {

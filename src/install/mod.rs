@@ -37,6 +37,7 @@ use crate::project::{LOCK, Project, QLFILE, SUMS};
 use crate::resolve::{ReleaseId, Selection};
 use crate::sources::Sources;
 use crate::store::commit::{Commit, FileChange, replace_project_file};
+use crate::store::marks::Marks;
 use crate::store::stamp::{self, Stamp};
 use crate::store::{Store, Workspace};
 
@@ -106,6 +107,9 @@ pub struct Installer<'a> {
 /// Repeats the last install's warnings and returns its summary, if nothing has changed since.
 pub fn unchanged(project: &Project, scope: &Scope, reporter: &dyn Reporter) -> Option<Summary> {
     let stamp = Stamp::if_current(project, &Store::of(project), *scope == Scope::Everything)?;
+    if merge::is_unfinished(project) {
+        return None;
+    }
     reporter.debug("nothing has changed since the last install");
     stamp
         .warnings
@@ -144,6 +148,11 @@ impl<'a> Installer<'a> {
         let mut assembly = Assembly::new(project, &plan, &gathered);
         let warnings = self.warn(&plan, &gathered)?;
         let project_files = plan.changes(project, &gathered.entries, &assembly.sums)?;
+        if !plan.scope.is_on_demand() {
+            let mark = |name| (name, final_bytes(&plan, &project_files, name));
+            assembly.state.marks = Marks::of([LOCK, SUMS].map(mark));
+            assembly.state.conflict = plan.conflict;
+        }
         let summary = Summary::new(&plan, &gathered, &assembly.state, request.dry_run);
         if request.dry_run {
             return Ok(summary);
@@ -172,6 +181,7 @@ impl<'a> Installer<'a> {
         if let Some(merge) = &plan.merge {
             unsettled::refuse(&plan, merge, &plan.original_entries()?)?;
         }
+        unsettled::refuse_two_pins(&plan)?;
         Ok(plan)
     }
 
@@ -275,8 +285,7 @@ impl<'a> Installer<'a> {
 
     /// Gives all warnings, and returns those that an install with nothing to do should repeat.
     fn warn(&self, plan: &Plan, gathered: &Gathered) -> Result<Vec<Error>> {
-        let mut lasting = Vec::from_iter(unsettled::warnings(plan));
-        lasting.extend(warnings::lasting(self.project, &self.store, gathered));
+        let lasting = warnings::lasting(self.project, &self.store, gathered);
         let passing = warnings::of_run(plan, gathered)?;
         lasting
             .iter()
@@ -308,15 +317,19 @@ impl<'a> Installer<'a> {
     }
 
     fn inputs_hash(&self, plan: &Plan, changes: &[FileChange]) -> Sha256 {
-        let bytes = |name: &str| match changes.iter().find(|change| change.name == name) {
-            Some(change) => Some(change.new.clone()),
-            None => plan.original(name),
-        };
-        let files = [QLFILE, LOCK, SUMS].map(bytes);
+        let files = [QLFILE, LOCK, SUMS].map(|name| final_bytes(plan, changes, name));
         stamp::inputs_hash(
             self.project,
             plan.scope == Scope::Everything,
             files.each_ref().map(Option::as_deref),
         )
+    }
+}
+
+/// What one of the project's files holds once `changes` are made.
+fn final_bytes(plan: &Plan, changes: &[FileChange], name: &str) -> Option<Vec<u8>> {
+    match changes.iter().find(|change| change.name == name) {
+        Some(change) => Some(change.new.clone()),
+        None => plan.original(name),
     }
 }

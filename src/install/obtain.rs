@@ -70,14 +70,14 @@ impl Tree {
 impl Fetcher<'_> {
     pub fn obtain(&self, id: &ReleaseId, pin: &str, release: &Release) -> Result<Tree> {
         let expected = self.plan.expected(id, pin, release);
-        if expected.is_none() && self.plan.requires_sums {
+        if let (None, Some([flag, variable])) = (&expected, self.plan.sums_required_by) {
             return Err(Error::new(
                 format!(
-                    "`{SUMS}` has no sum for `{}` {}, which `--require-sums` forbids",
+                    "`{SUMS}` has no sum for `{}` {}, which `{flag}` forbids",
                     id.name, release.version
                 ),
                 format!(
-                    "run `qlot install` without `--require-sums` or `QLOT_REQUIRE_SUMS`, then review and commit `{SUMS}`"
+                    "run `qlot install` without `{flag}` or `{variable}`, then review and commit `{SUMS}`"
                 ),
             ));
         }

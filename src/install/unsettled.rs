@@ -12,9 +12,9 @@ use crate::project::{LOCK, SUMS};
 /// `before` has the qlfile's entries as they were before this command, which may pin a line that it adds.
 pub fn refuse(plan: &Plan, merge: &Merge, before: &[Entry]) -> Result<()> {
     let is_old = |slot: &Slot| {
-        before
-            .iter()
-            .any(|old| old.source.means(&slot.entry.source))
+        // All `ql` lines have one source, and differ in their names alone.
+        let has_its_name = |old: &Entry| !old.is_named() || old.name == slot.entry.name;
+        (before.iter()).any(|old| has_its_name(old) && old.source.means(&slot.entry.source))
     };
     let mut problems = Vec::new();
     for slot in &plan.slots {
@@ -76,17 +76,25 @@ pub fn refuse(plan: &Plan, merge: &Merge, before: &[Entry]) -> Result<()> {
         .at(first.entry.place.clone()))
 }
 
-/// A warning for each line that the lock pins twice, as it does when both sides of a conflict were kept.
-pub fn warnings(plan: &Plan) -> impl Iterator<Item = Error> {
-    let warning = |slot: &Slot| {
-        let (name, versions) = (&slot.entry.name, quoted(slot.versions(), " and "));
-        Error::new(
-            format!("`{LOCK}` pins `{name}` more than once, at {versions}, and the last is used"),
-            format!("delete the form that you do not want, or run `qlot update {name}`"),
-        )
-    };
-    plan.slots
+/// A lock pins a line twice when both sides of a conflict were kept by hand.
+pub fn refuse_two_pins(plan: &Plan) -> Result<()> {
+    let disputed: Vec<_> = plan
+        .slots
         .iter()
         .filter(|slot| slot.is_disputed())
-        .map(warning)
+        .collect();
+    let Some(first) = disputed.first() else {
+        return Ok(());
+    };
+    let (name, versions) = (&first.entry.name, quoted(first.versions(), " and "));
+    let names = disputed.iter().map(|slot| &slot.entry.name);
+    let names: Vec<_> = names.chain(&plan.accepted).map(String::as_str).collect();
+    Err(Error::new(
+        format!("`{LOCK}` pins `{name}` more than once, at {versions}"),
+        format!(
+            "delete the form that you do not want, or run `qlot update {}`",
+            names.join(" ")
+        ),
+    )
+    .at(first.entry.place.clone()))
 }

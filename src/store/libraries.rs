@@ -1,10 +1,11 @@
 //! The list of a store's libraries that `exec` and the loader read.
 
 use std::fmt::Write as _;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use super::marks::Marks;
 use super::state::{State, fingerprint};
-use super::{DISTS, LIBRARIES, Store};
+use super::{LIBRARIES, Store};
 use crate::base::digest::Sha256;
 use crate::base::files;
 use crate::loader::registry::{LocalFolder, Places};
@@ -13,8 +14,9 @@ use crate::resolve::Provider;
 /// Where a store's libraries are, strongest first.
 #[derive(Default)]
 pub struct Libraries {
-    /// `None` for a store that the Lisp Qlot made.
+    /// `None` if this qlot has installed nothing there.
     pub pins: Option<Sha256>,
+    pub marks: Marks,
     pub needs: Option<Sha256>,
     pub ignored: Vec<String>,
     locals: Vec<LocalFolder>,
@@ -23,9 +25,7 @@ pub struct Libraries {
 
 impl Libraries {
     pub fn read(store: &Store) -> Self {
-        let Ok(text) = std::fs::read_to_string(store.path.join(LIBRARIES)) else {
-            return Self::from_markers(store);
-        };
+        let text = std::fs::read_to_string(store.path.join(LIBRARIES)).unwrap_or_default();
         let mut libraries = Self::default();
         for (key, value) in text.lines().filter_map(|line| line.split_once(' ')) {
             match (key, libraries.locals.last_mut()) {
@@ -35,6 +35,10 @@ impl Libraries {
                     outranked: Vec::new(),
                 }),
                 ("outranked", Some(local)) => local.outranked.push(value.to_owned()),
+                ("mark", _) => libraries.marks.0.extend(
+                    (value.split_once(' '))
+                        .and_then(|(mark, name)| Some((name.to_owned(), mark.parse().ok()?))),
+                ),
                 ("needs", _) => libraries.needs = value.parse().ok(),
                 ("ignore", _) => libraries.ignored.push(value.to_owned()),
                 ("system", _) => libraries.system_files.push(store.path.join(value)),
@@ -42,34 +46,6 @@ impl Libraries {
             }
         }
         libraries
-    }
-
-    /// Goes by Quicklisp's own state files.
-    fn from_markers(store: &Store) -> Self {
-        let first_line = |path: &Path| {
-            Some(
-                std::fs::read_to_string(path)
-                    .ok()?
-                    .lines()
-                    .next()?
-                    .trim()
-                    .to_owned(),
-            )
-        };
-        let mut dists = files::children(&store.path.join(DISTS));
-        dists.sort_by_cached_key(|dist| {
-            first_line(&dist.join("preference.txt")).and_then(|line| line.parse::<i64>().ok())
-        });
-        let markers = dists
-            .iter()
-            .rev()
-            .flat_map(|dist| files::children(&dist.join("installed/systems")));
-        Self {
-            system_files: markers
-                .filter_map(|marker| Some(store.path.join(first_line(&marker)?)))
-                .collect(),
-            ..Self::default()
-        }
     }
 
     /// Deleted by hand, or with the cache that it linked to.
@@ -93,6 +69,7 @@ pub(super) fn text(state: &State) -> String {
         "pins {}\n",
         fingerprint(state.entries.iter().map(|entry| &entry.form))
     );
+    text.extend((state.marks.0.iter()).map(|(name, mark)| format!("mark {mark} {name}\n")));
     text.extend(state.needs.map(|needs| format!("needs {needs}\n")));
     text.extend(
         state

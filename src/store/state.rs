@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::DISTS;
+use super::marks::Marks;
 use crate::archive::{Difference, Manifest};
 use crate::base::digest::Sha256;
 use crate::base::files;
@@ -35,6 +36,11 @@ pub struct State {
     /// The patterns of `ignore`, for the loader.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ignored: Vec<String>,
+    #[serde(default)]
+    pub marks: Marks,
+    /// Names the conflict that git had in the lock or the sums at the last install, which has thus settled it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub conflict: Option<Sha256>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

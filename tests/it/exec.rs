@@ -38,27 +38,18 @@ fn arguments_folder_status_and_signals_pass_through() {
 }
 
 #[test]
-fn it_stops_without_a_store_and_warns_when_that_is_behind() {
+fn it_stops_without_a_project_and_asks_no_server_when_there_is_nothing_to_do() {
     let p = Project::new();
-    p.declare("", &["steady"])
-        .refuses("exec true", &["qlot install"]);
+    p.refuses("exec true", &["qlot install"]);
+    p.declare("", &["steady"]);
     assert_eq!(p.attempt(&["exec"]).code, Some(2));
     p.qlot("install");
     p.server.take_requests();
     p.refuses("exec no-such-program", &["no-such-program"]);
-    p.declare("# only a comment", &[])
-        .qlot("exec true")
-        .is_silent_on("warning");
-    p.declare("ql greeter", &[])
-        .qlot("exec true")
-        .says(&["behind the qlfile"]);
+    let outcome = p.declare("# only a comment", &[]).qlot("exec true");
+    assert_eq!(outcome.stderr, "");
     p.declare("nonsense", &[])
-        .qlot("exec true")
-        .says(&["warning", "qlfile:1"]);
-    p.declare("", &[]).remove("qlfile.lock");
-    p.qlot("exec true").says(&["there is no `qlfile.lock`"]);
-    p.remove(p.release("steady"));
-    p.qlot("exec true").says(&["a library is missing"]);
+        .refuses("exec true", &["qlfile:1"]);
     assert_eq!(p.server.take_requests(), [""; 0]);
 }
 

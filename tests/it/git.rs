@@ -64,7 +64,7 @@ fn a_commit_that_is_gone_is_named_and_the_old_install_stays() {
         p.declare(&format!("{source} :ref {absent}"), &[])
             .refuses("install", &["`lib`", &absent, remote, "qlot update lib"]);
     }
-    assert_eq!(p.origin("lib"), "kept");
+    assert_eq!(p.with("QLOT_FROZEN", "1").origin("lib"), "kept");
 }
 
 #[test]

@@ -380,7 +380,10 @@ fn frozen_goes_by_the_lock_and_writes_nothing() {
     let before = clone.declare("ql no-such-project", &[]).pins();
     clone.with("QLOT_FROZEN", "true").qlot("install");
     assert_eq!(
-        (clone.origin("greeter").as_str(), clone.pins()),
+        (
+            clone.with("QLOT_FROZEN", "true").origin("greeter").as_str(),
+            clone.pins()
+        ),
         ("quicklisp 2023-06-18", before)
     );
     clone.refuses("update --frozen", &["frozen"]);

@@ -15,6 +15,7 @@ mod dists;
 mod editing;
 mod edits;
 mod exec;
+mod following;
 mod git;
 mod git_hosts;
 mod github;

@@ -250,28 +250,88 @@ fn wide_markers_and_carriage_returns_are_understood() {
 }
 
 #[test]
-fn two_forms_for_one_name_are_named_and_kept_until_one_is_chosen() {
+fn two_forms_for_one_name_are_refused_until_one_is_chosen() {
     let p = Project::new();
     p.install("ql greeter", &[]);
     let old = p.read("qlfile.lock");
     p.time_passes();
     p.qlot("update greeter");
     p.write("qlfile.lock", p.read("qlfile.lock") + &old);
-    for command in ["install --locked", "install", "add steady"] {
+    for command in [
+        "install --locked",
+        "install --frozen",
+        "install",
+        "add steady",
+        "exec true",
+    ] {
         let words = [
-            "warning",
             "`greeter`",
             "ql-2023-10-21",
             "ql-2024-10-12",
             "qlot update greeter",
         ];
-        p.qlot(command).says(&words);
+        p.refuses(command, &words);
         let report = p.attempt(&["check"]);
         assert_eq!(report.code, Some(1));
         assert!((report.stdout + &report.stderr).contains("greeter"));
     }
-    assert_eq!(p.origin("greeter"), THEN);
     p.qlot("update greeter").is_silent_on("warning");
     p.qlot("check");
     assert_eq!(p.origin("greeter"), NOW);
+}
+
+#[test]
+fn a_merge_that_leaves_no_markers_keeps_the_pins_of_both_sides() {
+    for is_added in [false, true] {
+        let p = Project::new();
+        p.write(".gitattributes", "qlfile.* merge=binary\n");
+        let move_to = with_moving_library(&p);
+        add(&p, "greeter");
+        p.time_passes();
+        merge(
+            &p,
+            "merge",
+            || drop(p.qlot("update greeter")),
+            || move_to("second"),
+        );
+        if is_added {
+            p.git(&["add", "-A"]);
+        }
+        for command in ["install --locked", "check"] {
+            p.refuses(command, &["qlfile.lock", "conflict"]);
+        }
+        let clone = finished(&p);
+        assert_eq!(
+            [clone.origin("lib"), clone.origin("greeter")],
+            ["second", NOW]
+        );
+        p.qlot("install --locked").is_silent_on("Merged");
+    }
+}
+
+#[test]
+fn without_markers_a_pin_that_both_sides_moved_is_still_the_users_to_choose() {
+    let p = Project::new();
+    p.write(".gitattributes", "qlfile.* -merge\n");
+    let move_to = with_moving_library(&p);
+    // With no further change, the store would have nothing to do.
+    let ours = || {
+        move_to("third");
+        p.qlot("install");
+    };
+    merge(&p, "merge", ours, || move_to("second"));
+    p.refuses("install", &["`lib`", "qlot update lib"]);
+    p.qlot("update lib");
+    p.qlot("install --locked");
+    assert_eq!(p.origin("lib"), "third");
+}
+
+#[test]
+fn adding_a_line_finishes_a_merge() {
+    let p = Project::new();
+    p.install("", &[]);
+    merge(&p, "merge", || add(&p, "steady"), || add(&p, "punctuation"));
+    p.qlot("add greeter").says(&["Merged"]);
+    p.qlot("check");
+    assert_eq!(p.installed(), ["greeter", "punctuation", "steady"]);
 }

@@ -26,7 +26,7 @@ fn ignored_folders_are_left_out_by_the_binary_and_the_loader_alike() {
     }
     p.write("qlot.toml", "");
     p.qlot("exec true")
-        .says(&["`ignore` has changed", "qlot install"]);
+        .says(&["Installing", "`ignore` has changed"]);
     p.qlot("install").says(&["nowhere"]);
     p.write("qlot.toml", r#"ignore = ["../up"]"#);
     p.refuses("install", &["`../up`", "no folder inside the project"]);
@@ -134,10 +134,9 @@ fn a_dependency_that_is_not_installed_yet_is_noticed() {
     p.qlot("exec true").is_silent_on("warning");
     p.eval(&["(ql:quickload :steady)"]);
     for new in ["steady", "echo", "nowhere"] {
-        p.declare("", &["greeter", new])
-            .refuses("check", &[new, "qlot install"]);
+        p.declare("", &["greeter", new]).refuses("check", &[new]);
         p.qlot("exec true")
-            .says(&["the project needs", new, "qlot install"]);
+            .says(&["Installing", "the project needs", new]);
     }
     p.write("app.asd", "(defsystem app :class :package-inferred-system)");
     p.qlot("install");

@@ -41,10 +41,11 @@ fn write_lisp_qlots_store(p: &Project, store: &str) {
 
 #[test]
 #[cfg_attr(windows, ignore = "it makes links, which Wine does not have")]
-fn the_lisp_qlots_store_is_usable_and_then_taken_over() {
+fn the_lisp_qlots_store_is_taken_over_only_by_an_install() {
     let p = Project::new();
     write_lisp_qlots_store(&p, ".qlot");
-    assert_eq!(p.declare("", &["steady"]).origin("steady"), "old cache");
+    p.declare("", &["steady"])
+        .refuses("exec true", &["Lisp Qlot", "qlot install"]);
     let old_cache = files_below(&p.cache().join("sources"));
     p.qlot("install");
     assert_eq!(p.origin_with(Project::LOADER, "steady"), "quicklisp");

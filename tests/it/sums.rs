@@ -142,7 +142,8 @@ fn a_lock_that_another_tool_moved_gets_new_sums() {
         "qlfile.lock",
         p.read("qlfile.lock").replace(Project::THEN, Project::NOW),
     );
-    p.qlot("install --locked");
+    p.refuses("install --locked", &["qlfile.sum", "`--locked`"]);
+    p.qlot("install");
     assert!(
         p.read("qlfile.sum").contains("greeter-20241012")
             && !p.read("qlfile.sum").contains("20231021")
@@ -215,4 +216,20 @@ fn require_sums_refuses_a_release_without_one_and_writes_nothing() {
             .refuses("install --frozen", &["no sum for `steady`"]);
         other.refuses("bundle --require-sums", &["no sum for `steady`"]);
     }
+}
+
+#[test]
+fn a_locked_install_trusts_nothing_that_a_sum_file_lacks() {
+    let p = Project::new();
+    p.install("", &["steady"]);
+    p.declare("", &["steady", "punctuation"]);
+    for flag in ["--locked", "--frozen"] {
+        p.refuses(
+            &format!("install {flag}"),
+            &["no sum for `punctuation`", flag],
+        );
+    }
+    p.remove("qlfile.sum");
+    p.qlot("install --locked");
+    assert_eq!(p.installed(), ["punctuation", "steady"]);
 }

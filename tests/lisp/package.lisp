@@ -18,7 +18,7 @@
 (expect t (says-p "Replaced `ql greeter :latest`" (lambda () (qlot:add :greeter :latest t))))
 (expect "quicklisp 2024-10-12" (origin-of-greeter))
 (expect t (says-p "they agree" #'qlot:check))
-(expect t (says-p "nothing newer" #'qlot:outdated))
+(expect t (says-p "the newest that its line allows" #'qlot:outdated))
 (expect t (says-p "all up to date" (lambda () (qlot:update "greeter" :jobs 2))))
 (expect t (says-p "Bundled" (lambda () (qlot:bundle :include :greeter))))
 (expect t (says-p "Signalled `qlot add` failed" (lambda () (qlot:add "nowhere"))))

@@ -12,7 +12,7 @@ use crate::base::{Error, Result};
 use crate::cli::output::Report;
 use crate::cli::terminal::{BOLD, DIM, GREEN, RED, paint, safe, shortened};
 use crate::commands::cache::{Folder, Size};
-use crate::commands::reports::check::Disagreement;
+use crate::commands::reports::check::{Disagreement, UNPROVIDED};
 use crate::commands::reports::licenses::Licensed;
 use crate::commands::reports::list::Listed;
 use crate::commands::reports::search::Match;
@@ -72,6 +72,12 @@ impl Report for Vec<Disagreement> {
             } else {
                 ""
             };
+            if self.iter().all(|found| found.problem == UNPROVIDED) {
+                return Err(Error::new(
+                    format!("nothing provides {names}{more}"),
+                    "correct the name, or add a line for it with `qlot add`",
+                ));
+            }
             Err(Error::new(
                 format!("the qlfile, the lock and the store disagree on {names}{more}"),
                 "run `qlot install`",

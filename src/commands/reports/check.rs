@@ -2,11 +2,15 @@
 
 use serde::Serialize;
 
-use crate::base::Result;
+use crate::base::{Error, Result};
 use crate::commands::{Context, installed};
-use crate::install::{lacking, plan};
+use crate::install::lacking::{self, Lacking};
+use crate::install::{merge, plan};
 use crate::runtime::builds::Builds;
 use crate::store::state::Installed;
+
+/// The one problem that an install does not mend.
+pub const UNPROVIDED: &str = "it is needed, and nothing provides it";
 
 #[derive(Serialize)]
 pub struct Disagreement {
@@ -18,7 +22,14 @@ pub struct Disagreement {
 pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
     let (project, store) = installed::open(context)?;
     let (qlfile, lock) = (project.required_qlfile()?, project.lock()?);
-    let sums = project.sums()?.map(|(sums, _)| sums).unwrap_or_default();
+    let sums = project.sums()?.map(|(sums, _)| sums);
+    let (has_sums, sums) = (sums.is_some(), sums.unwrap_or_default());
+    if merge::is_unfinished(&project) {
+        return Err(Error::new(
+            "git has a merge conflict in `qlfile.lock` or `qlfile.sum`",
+            "run `qlot install`, which finishes the merge and keeps the pins of both sides",
+        ));
+    }
     if store.is_lisp_qlots() {
         return Err(store.not_installed());
     }
@@ -90,6 +101,8 @@ pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
         if let Some(pin) = project.settings.lisp.pin.filter(|pin| !is_summed(pin)) {
             note(&pin.to_string(), "`qlfile.sum` has no sum for it");
         }
+    }
+    if has_sums || project.settings.requires_sums {
         for release in state.declared() {
             let pin = state
                 .entry(&release.id.entry)
@@ -104,9 +117,14 @@ pub fn run(context: &Context) -> Result<Vec<Disagreement>> {
         }
     }
     if found.is_empty() {
-        let problem = "it is needed, and not installed";
-        let lacking = lacking::systems(&project, &store, &state)?.into_iter();
-        found.extend(lacking.map(|name| Disagreement { name, problem }));
+        let Lacking { new, unprovided } = lacking::systems(&project, &store, &state)?;
+        found.extend(new.union(&unprovided).map(|name| Disagreement {
+            name: name.clone(),
+            problem: match unprovided.contains(name) {
+                true => UNPROVIDED,
+                false => "it is needed, and not installed",
+            },
+        }));
     }
     if let Some((slot, _)) = slots
         .iter()

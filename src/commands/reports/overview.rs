@@ -41,7 +41,7 @@ pub struct Overview {
 
 impl Overview {
     pub fn read(context: &Context) -> Result<Self> {
-        let (project, store, state) = installed::open_with_state(context)?;
+        let (project, store, state) = installed::open_complete(context)?;
         let mut libraries: BTreeMap<String, Library> = BTreeMap::new();
         let mut add = |name: &str,
                        version: Option<&str>,

@@ -61,10 +61,14 @@ pub fn run(context: &Context) -> Result<Verified> {
             files,
         })
     };
-    let differing = map_in_parallel(&state.releases, processors(), examine)
+    let differing: Vec<_> = map_in_parallel(&state.releases, processors(), examine)
         .into_iter()
         .flatten()
         .collect();
+    // Sound files are no verdict on a store that lacks a library.
+    if differing.is_empty() {
+        installed::open_complete(context)?;
+    }
     Ok(Verified {
         checked: state.releases.len(),
         differing,

@@ -39,6 +39,18 @@ pub fn merge(written: Forms, staged: Option<Forms>) -> Vec<Locked> {
     kept.cloned().collect()
 }
 
+/// Where `merged` has two pins for a line and the user has `written` one of them, drops the other.
+pub fn as_chosen(merged: Vec<Locked>, written: &[Locked]) -> Vec<Locked> {
+    let (offered, written) = (by_name(&merged), by_name(written));
+    let is_turned_down = |form: &Locked| {
+        for_line(&written, form).any(|chosen| {
+            !chosen.repeats(form) && for_line(&offered, chosen).any(|other| other.repeats(chosen))
+        })
+    };
+    let kept = merged.iter().filter(|form| !is_turned_down(form));
+    kept.cloned().collect()
+}
+
 fn both(mut ours: Vec<Locked>, theirs: Vec<Locked>) -> Vec<Locked> {
     ours.extend(theirs);
     ours

@@ -1,6 +1,7 @@
 //! A file as each side of a merge has it.
 
 /// `base` is what both sides started from, where that is known.
+#[derive(Clone)]
 pub struct Versions<T> {
     pub ours: T,
     pub theirs: T,

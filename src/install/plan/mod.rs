@@ -7,6 +7,7 @@ use std::collections::HashMap;
 pub use self::slots::{Slot, left_over, neighbours, own_name, slots};
 use super::merge::{Merge, Recorded};
 use super::{Repin, Request, Scope};
+use crate::base::digest::Sha256;
 use crate::base::redact::redact;
 use crate::base::suggest::quoted;
 use crate::base::text::Text;
@@ -38,10 +39,10 @@ pub struct Plan {
     pub reinstall: bool,
     /// What the project always includes in its bundle.
     pub standing: Selection,
-    /// Refuse a release that has no sum.
-    pub requires_sums: bool,
     /// Under `--locked` or `--frozen`.
     pub is_locked: bool,
+    /// The flag and the variable that forbid a release with no sum, if any does.
+    pub sums_required_by: Option<[&'static str; 2]>,
     /// What the store holds now.
     pub previous: Option<State>,
     /// Entries and releases whose content may differ from the sums, because the user named them.
@@ -50,6 +51,8 @@ pub struct Plan {
     pub lock: Option<Lock>,
     /// The merge that this run finishes.
     pub merge: Option<Merge>,
+    /// See [`State::conflict`].
+    pub conflict: Option<Sha256>,
     qlfile: Option<Qlfile>,
     new_qlfile: Option<Qlfile>,
     sums_text: Option<Text>,
@@ -76,12 +79,19 @@ impl Plan {
             (Scope::OnDemand { .. }, None) => return Err(store.not_installed()),
             _ => Self::of_project(project, sources, request)?,
         };
+        let has_sums = entries.sums_text.is_some();
+        let sums_required_by = match project.settings.lock_mode {
+            _ if project.settings.requires_sums => Some(["--require-sums", "QLOT_REQUIRE_SUMS"]),
+            LockMode::Locked if has_sums => Some(["--locked", "QLOT_LOCKED"]),
+            LockMode::Frozen if has_sums => Some(["--frozen", "QLOT_FROZEN"]),
+            _ => None,
+        };
         Ok(Self {
             scope: request.scope.clone(),
             reinstall: request.reinstall,
             standing: standing(project),
-            requires_sums: project.settings.requires_sums,
             is_locked: project.settings.lock_mode != LockMode::Free,
+            sums_required_by,
             previous,
             ..entries
         })
@@ -94,6 +104,7 @@ impl Plan {
             sums,
             sums_text,
             merge,
+            conflict,
         } = Recorded::read(project)?;
         let mut plan = Self {
             qlfile,
@@ -101,6 +112,7 @@ impl Plan {
             sums,
             sums_text,
             merge,
+            conflict,
             ..Self::default()
         };
         if project.settings.lock_mode == LockMode::Frozen {
@@ -210,7 +222,7 @@ impl Plan {
             };
             let slot = match agreeing.iter().position(agrees) {
                 Some(position) => agreeing.swap_remove(position),
-                None => Slot::new(locked.entry()?, Some(locked.clone())),
+                None => Slot::among(&lock.entries, locked.entry()?, locked),
             };
             frozen.retain(|earlier| earlier.entry.name != locked.name);
             frozen.push(slot);
@@ -279,7 +291,7 @@ impl Plan {
             .iter()
             .any(|slot| slot.entry.name == id.entry && slot.locked.is_none());
         let is_elsewhere = line_is_new && url.is_some_and(|url| url != sum.url);
-        let is_binding = self.requires_sums
+        let is_binding = self.sums_required_by.is_some()
             || !self
                 .accepted
                 .iter()
@@ -414,11 +426,9 @@ impl Plan {
         Ok(changes)
     }
 
-    /// Rival forms stay until the user has chosen among them.
     fn new_lock(&self, entries: &[Opened]) -> Vec<u8> {
         let mut forms = Vec::new();
         for Opened { slot, pin, .. } in entries {
-            forms.extend(slot.rivals.iter().map(|rival| rival.form.clone()));
             let standing = slot.standing_form(pin);
             forms.push(standing.map_or_else(|| write_form(&slot.entry, pin), str::to_owned));
         }

@@ -18,7 +18,7 @@ pub struct Slot {
     /// `update` has asked for a new pin.
     pub is_released: bool,
     /// Earlier forms that pin the same line at other versions, as a merge leaves them.
-    pub(super) rivals: Vec<Locked>,
+    rivals: Vec<Locked>,
 }
 
 /// Pairs a qlfile's entries with the lock. A dist without a name takes the lock's, or else its own if `sources` is given.
@@ -40,15 +40,12 @@ pub fn slots(qlfile: &Qlfile, lock: Option<&Lock>, sources: Option<&Sources>) ->
     let entries = qlfile::settle(entries)?;
     let matches = lock.matches(&entries);
     let repeated = lock.repeated();
-    let rivals = |locked: &Locked| {
-        let namesakes = repeated.get(locked.name.as_str()).into_iter().flatten();
-        let rivals =
-            namesakes.filter(|other| other.is_for_line_of(locked) && !other.repeats(locked));
-        rivals.copied().cloned().collect()
-    };
-    let slot = |(entry, locked): (Entry, Option<&Locked>)| Slot {
-        rivals: locked.map(rivals).unwrap_or_default(),
-        ..Slot::new(entry, locked.cloned())
+    let slot = |(entry, locked): (Entry, Option<&Locked>)| match locked {
+        Some(locked) => {
+            let namesakes = repeated.get(locked.name.as_str()).into_iter().flatten();
+            Slot::among(namesakes.copied(), entry, locked)
+        }
+        None => Slot::new(entry, None),
     };
     Ok(entries.into_iter().zip(matches).map(slot).collect())
 }
@@ -98,6 +95,19 @@ impl Slot {
         }
     }
 
+    /// With those of `forms` that pin its line otherwise as its rivals.
+    pub(super) fn among<'a>(
+        forms: impl IntoIterator<Item = &'a Locked>,
+        entry: Entry,
+        locked: &Locked,
+    ) -> Self {
+        let is_rival = |other: &&Locked| other.is_for_line_of(locked) && !other.repeats(locked);
+        Self {
+            rivals: forms.into_iter().filter(is_rival).cloned().collect(),
+            ..Self::new(entry, Some(locked.clone()))
+        }
+    }
+
     pub(super) fn release(&mut self) {
         (self.kept, self.is_released) = (None, true);
         self.rivals.clear();
@@ -108,7 +118,7 @@ impl Slot {
         !self.rivals.is_empty()
     }
 
-    /// Those versions, with the one that counts last.
+    /// Those versions.
     pub fn versions(&self) -> impl Iterator<Item = &str> {
         let forms = self.rivals.iter().chain(&self.locked);
         forms.map(|form| form.pin.version.as_str())

@@ -25,8 +25,8 @@
   :depends-on ("qlot-loader/parts" "qlot-loader/scan")
   :pathname "core"
   :serial t
-  :components ((:file "package") (:file "store") (:file "registry") (:file "stale") (:file "watching")
-               (:file "search") (:file "trees") (:file "binary") (:file "activate")))
+  :components ((:file "package") (:file "store") (:file "lock") (:file "registry") (:file "stale")
+               (:file "watching") (:file "search") (:file "trees") (:file "binary") (:file "activate")))
 
 (defsystem "qlot-loader/quicklisp"
   :description "Quicklisp's API, for a Lisp that has no Quicklisp"

@@ -32,6 +32,8 @@
                                    folders)
                           (find-if #'identity folders)))))
   (forget-store)
+  (unless (or *in-worker-p* (member :qlot.worker *features*))
+    (require-current-store))
   (uiop:register-image-dump-hook 'forget-store)
   #+sbcl (pushnew 'forget-store sb-ext:*save-hooks*)
   (setf (symbol-value (uiop:find-symbol* '#:*quicklisp-home* '#:ql-setup)) *home*

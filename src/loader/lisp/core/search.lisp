@@ -45,6 +45,7 @@
 (defun search-project (name)
   (watch-asdf)
   (notice-installs)
+  (notice-pulls name)
   ;; Saving an image clears the registry, and ASDF would fill it with all that is on the machine.
   (unless (uiop:symbol-call '#:asdf '#:source-registry-initialized-p)
     (reset-source-registry))

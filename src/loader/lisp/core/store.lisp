@@ -41,10 +41,11 @@
 
 (defvar *records-revision* nil "The first line of the store's list of libraries, when that was last looked at.")
 (defvar *store-names* '() "The names of the store's .asd files at that time.")
+(defvar *checked-dates* nil "Of the lock and the sums, when they last fitted the store. NIL in a saved image.")
 
 (defun forget-store ()
   "Takes the store as new at the next look. So a saved image keeps its systems, whatever is where the store was."
-  (setf *records-revision* nil *store-names* '())
+  (setf *records-revision* nil *store-names* '() *checked-dates* nil)
   (forget-files))
 
 (defun forget-systems (primary-names)
