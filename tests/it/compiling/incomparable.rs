@@ -33,6 +33,10 @@ const UNSHARED: &[(&str, &str, &str)] = &[
 #[rustfmt::skip]
 const SHARED: &[(&str, &str)] = &[
     ("(defun maybe (it) (if it (get-universal-time) 1))", "(base::maybe nil)"),
+    (r#"(sb-alien:define-alien-callable back sb-alien:int () 1)
+        (defvar *back* (sb-alien:alien-sap (sb-alien:alien-callable-function 'back)))"#, "(and base::*back* 1)"),
+    (r#"(defun order (a b) (sb-alien:alien-funcall
+          (sb-alien:extern-alien "strcmp" (function sb-alien:int sb-alien:c-string sb-alien:c-string)) a b))"#, r#"(base::order "a" "a")"#),
     ("(defun maybe-c (it) (if it (ask) 1)) (defun ask () PARENT)", "(base::maybe-c nil)"),
     ("(defmethod kind ((it integer)) PARENT) (defmethod kind (it) 1)", "(base::kind :other)"),
     ("(defun has (it) (and (member it *features*) t))", "(base::has :sbcl)"),

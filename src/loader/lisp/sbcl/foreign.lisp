@@ -3,7 +3,8 @@
 (in-package #:qlot-loader/sbcl)
 
 (defparameter *pure-c-functions*
-  '("malloc" "calloc" "realloc" "free" "memcpy" "memmove" "memset" "memcmp" "strlen" "strerror"
+  '("malloc" "calloc" "realloc" "free" "memcpy" "memmove" "memset" "memcmp" "memchr" "strerror"
+    "strcat" "strchr" "strcmp" "strcpy" "strdup" "strlen" "strncat" "strncmp" "strncpy" "strnlen" "strrchr" "strstr"
     "os_get_errno" "os_set_errno" "get_errno" "set_errno"
     "acos" "acosh" "asin" "asinh" "atan" "atan2" "atanh" "cos" "cosh" "exp" "fmod" "hypot" "log" "log10" "log1p"
     "log2" "pow" "sin" "sinh" "sqrt" "tan" "tanh")
@@ -107,10 +108,20 @@ It gets (\"?\") where interpreted code calls C. UNWATCHED-C-NAMES is for all oth
   "The same for all code that has been loaded since the last call."
   (loop for code in (shiftf *unwatched-code* '()) append (gethash code *c-names*)))
 
+(defun callback-address-p (address)
+  "Newer versions have a space of their own for callbacks, on some systems."
+  (or (<= sb-vm:static-space-start address (sb-sys:sap-int sb-vm:*static-space-free-pointer*))
+      (let ((bounds (mapcar (lambda (name) (find-symbol name '#:sb-vm))
+                            '("STATIC-CODE-SPACE-START" "STATIC-CODE-SPACE-END"))))
+        (and (every (lambda (bound) (and bound (boundp bound))) bounds)
+             (<= (symbol-value (first bounds)) address (symbol-value (second bounds)))))))
+
 (defun foreign-pointer-p (object)
-  "Whether OBJECT leads to memory outside the Lisp. Null and other marks do not."
+  "Whether OBJECT leads to memory outside the Lisp. Null, other marks and callbacks do not."
   (typecase object
-    (sb-sys:system-area-pointer (< 65536 (sb-sys:sap-int object) (ash 1 (1- sb-vm:n-word-bits))))
+    (sb-sys:system-area-pointer (let ((address (sb-sys:sap-int object)))
+                                  (and (< 65536 address (ash 1 (1- sb-vm:n-word-bits)))
+                                       (not (callback-address-p address)))))
     (sb-alien-internals:alien-value (foreign-pointer-p (sb-alien:alien-sap object)))))
 
 (defun collecting-garbage-p ()

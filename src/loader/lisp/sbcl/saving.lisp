@@ -29,19 +29,10 @@
                                          (use-value arguments condition)))))
       (funcall function))))
 
-(defun callback-address-p (address)
-  "Newer versions have a space of their own for callbacks, on some systems."
-  (or (<= sb-vm:static-space-start address (sb-sys:sap-int sb-vm:*static-space-free-pointer*))
-      (let ((bounds (mapcar (lambda (name) (find-symbol name '#:sb-vm))
-                            '("STATIC-CODE-SPACE-START" "STATIC-CODE-SPACE-END"))))
-        (and (every (lambda (bound) (and bound (boundp bound))) bounds)
-             (<= (symbol-value (first bounds)) address (symbol-value (second bounds)))))))
-
 (defun foreign-address-p (address)
-  "A callback is none, and neither is the place through which a C function is called."
-  (and (not (callback-address-p address))
-       (not (loop for name being the hash-keys of (car sb-sys:*linkage-info*)
-                  thereis (and (stringp name) (= address (sb-sys:foreign-symbol-address name)))))))
+  "The place through which a C function is called is none."
+  (not (loop for name being the hash-keys of (car sb-sys:*linkage-info*)
+             thereis (and (stringp name) (= address (sb-sys:foreign-symbol-address name))))))
 
 (defun foreign-memory-p (object)
   "Whether OBJECT points to, or lies in, memory that C has given out."
