@@ -4,6 +4,7 @@
 
 (defvar *goal* nil "The name of the system that was asked for, of which the failing one may be a dependency.")
 (defvar *escape* nil "In the task's own thread, a function that takes a condition and leaves the attempt.")
+(defvar *users-debugger-hook* nil "The *DEBUGGER-HOOK* of the init file, which may wait for somebody.")
 
 (define-condition task-failure (error)
   ((kind :initarg :kind :reader failure-kind)
@@ -46,20 +47,48 @@
             (getf description :file) (shown-file file))))
   (apply #'report :failure description))
 
-(defun instead-of-debugger (condition &optional hook)
-  (declare (ignore hook))
+(defun give-up (condition)
   (cond (*escape* (funcall *escape* condition))
         ;; In another thread, there is nowhere to unwind to.
         (t (report-failure (list* :kind :test (cddr (describe-failure condition))) (calling-functions))
            (finish-output *standard-output*)
            (uiop:quit 1 nil))))
 
-(defun replace-debugger ()
+(defun debugger-variable ()
   "*DEBUGGER-HOOK* is the last choice: BREAK ignores it, and lisp-unit2 takes it for a wish to debug."
-  (set-until-removal (or (loop for package in '(#:sb-ext #:ext #:sys)
-                               thereis (uiop:find-symbol* '#:*invoke-debugger-hook* package nil))
-                         '*debugger-hook*)
-                     'instead-of-debugger))
+  (or (loop for package in '(#:sb-ext #:ext #:sys)
+            thereis (uiop:find-symbol* '#:*invoke-debugger-hook* package nil))
+      '*debugger-hook*))
+
+(defun instead-of-debugger (condition &optional hook)
+  "The Lisp calls this before *DEBUGGER-HOOK*, where the project's code may have put a way out of its own."
+  (declare (ignore hook))
+  (let ((own *debugger-hook*))
+    (unless (member own (list nil *users-debugger-hook* 'instead-of-debugger))
+      (let ((*debugger-hook* nil))
+        (progv (list (debugger-variable)) '(instead-of-debugger)
+          (funcall own condition own)))))
+  (give-up condition))
+
+(defun replace-debugger ()
+  (setf *users-debugger-hook* *debugger-hook*)
+  (set-until-removal (debugger-variable) 'instead-of-debugger))
+
+(defun call-until-debugger (function)
+  "Only a condition that would enter the debugger is a failure: SIGNAL returns if nobody handles one."
+  (declare (type function function))
+  (flet ((keep-debugger-away (condition)
+           (declare (ignorable condition))
+           #+(or sbcl ecl) (unless (symbol-value (debugger-variable))
+                             (setf (symbol-value (debugger-variable)) 'instead-of-debugger))
+           ;; Elsewhere, the handlers of the Lisp's own start cannot be left out, so no error may get that far.
+           #-(or sbcl ecl) (give-up condition)))
+    ;; Around the file that it is started with, SBCL remarks on each error, and ECL quits.
+    (let (#+sbcl (sb-kernel:*handler-clusters* (last sb-kernel:*handler-clusters*))
+          #+ecl (si::*handler-clusters* '()))
+      (handler-bind ((task-failure #'give-up)
+                     (serious-condition #'keep-debugger-away))
+        (funcall function)))))
 
 (defun silence-unwinding ()
   "For the rest of this attempt. ASDF's compilation unit would say that it has been left by a fatal error."
@@ -74,10 +103,8 @@
                (*escape* (lambda (condition)
                            (silence-unwinding)
                            (return-from failed (values (describe-failure condition) (calling-functions))))))
-          (handler-bind ((serious-condition #'instead-of-debugger)
-                         (condition #'muffle-noise))
-            (funcall function)
-            (return-from attempt nil))))
+          (call-until-debugger (lambda () (handler-bind ((condition #'muffle-noise)) (funcall function))))
+          (return-from attempt nil)))
     (report-failure description functions)
     (values (getf description :kind) (getf description :system))))
 
