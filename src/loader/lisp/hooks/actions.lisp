@@ -16,8 +16,9 @@
   (values))
 
 (defun hook-actions ()
-  ;; ASDF's own :AROUND method is for all arguments, and a project's are for its components.
-  (wrap 'asdf:perform-with-restarts 'actions 'perform-followed '((operation asdf:operation) component)))
+  ;; A method replaces one for the same classes, and neither ASDF nor a project has a reason to name these.
+  (wrap 'asdf:perform-with-restarts 'actions 'perform-followed
+        '((operation asdf:operation) (component standard-object))))
 
 (defun stop-following (key)
   "Undoes FOLLOW-ACTIONS."
