@@ -148,6 +148,7 @@
   :serial t
   :components ((:file "package") (:file "frameworks") (:file "fiveam") (:file "rove") (:file "parachute")
                (:file "fiasco") (:file "prove") (:file "lisp-unit2") (:file "try") (:file "clunit") (:file "rt")
+               (:file "stefil") (:file "lift") (:file "lisp-unit") (:file "jingoh") (:file "1am") (:file "ptester")
                (:file "systems") (:file "coverage") (:file "test")))
 
 (defsystem "qlot-loader/build"

@@ -39,6 +39,10 @@
   "One test's result. STATUS is :PASSED, :FAILED or :SKIPPED."
   (cons status name))
 
+(defun unfailed-outcome (name checked-p)
+  "For a test that has not failed. One that has made no check shows nothing, and so counts as skipped."
+  (outcome name (if checked-p :passed :skipped)))
+
 (defun test-name (name)
   (let ((*print-case* :downcase) (*print-pretty* nil) (*print-readably* nil) (*print-length* 5) (*print-level* 3))
     (princ-to-string name)))
@@ -84,6 +88,19 @@ A run within a test is not counted: it is that test's business, and may be meant
   (if (and name (not (assoc :failed outcomes)))
       (cons (outcome name :failed) outcomes)
       outcomes))
+
+(defun call-as-stoppable-run (framework name run outcomes)
+  "For a framework whose failures end the run, which is named NAME. OUTCOMES is told whether RUN has returned."
+  (declare (type string framework) (type function run outcomes))
+  (if *running*
+      (funcall run)
+      (let ((finished-p nil))
+        (call-as-run framework
+                     (lambda ()
+                       (unwind-protect (multiple-value-prog1 (funcall run) (setf finished-p t))
+                         (finish-run framework
+                                     (with-failure (and (not finished-p) name) (funcall outcomes finished-p)))))
+                     (constantly '())))))
 
 (defun tree-outcomes (node children outcome)
   "For tests that hold tests. The innermost count, and an outer one only if it has failed by itself.

@@ -1,0 +1,14 @@
+;;;; However jingoh is started, it has CHECK try each requirement and return the issues. A requirement counts as a test.
+
+(in-package #:qlot-loader/test)
+
+(defun check-jingoh-requirement (original requirement)
+  (declare (type function original) (type list requirement))
+  (call-as-run "jingoh"
+               (lambda () (funcall original requirement))
+               (lambda (&optional issues &rest more)
+                 (declare (ignore more))
+                 (list (outcome (first requirement) (if issues :failed :passed))))))
+
+(define-framework ("jingoh" :systems ("jingoh") :package '#:jingoh.tester)
+  (attach '#:jingoh.tester '#:check 'check-jingoh-requirement))
