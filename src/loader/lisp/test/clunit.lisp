@@ -9,6 +9,7 @@
           collect (outcome (slot test '#:test-name)
                            (cond ((not (slot test '#:passed-p)) :failed)
                                  ((slot test '#:skipped-p) :skipped)
+                                 ((zerop (length (slot test '#:assertion-conditions))) :skipped)
                                  (t :passed))))))
 
 (defun run-clunit (original &rest arguments)

@@ -11,13 +11,16 @@
   "Only its body tells an empty suite from a test."
   (holds-p (call :fiasco '#:body-of test) (named :fiasco '#:children-of)))
 
+(defun fiasco-checked-p (context)
+  (or (not (named :fiasco '#:assertions-of)) (call :fiasco '#:assertions-of context)))
+
 (defun fiasco-outcome (context)
   (let* ((test (call :fiasco '#:test-of context))
          (name (call :fiasco '#:name-of test)))
     (cond ((call :fiasco '#:failures-of context) (outcome name :failed))
           ((fiasco-suite-p test) nil)
           ((call :fiasco '#:skipped-p context) (outcome name :skipped))
-          (t (outcome name :passed)))))
+          (t (unfailed-outcome name (fiasco-checked-p context))))))
 
 (defun fiasco-outcomes (result)
   (declare (ignore result))

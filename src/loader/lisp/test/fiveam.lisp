@@ -16,7 +16,7 @@
                        (t :passed))
                  (gethash test statuses))))
     (loop for test in tests
-          for found = (or (gethash test statuses) '(:passed))
+          for found = (or (gethash test statuses) '(:skipped))
           collect (outcome (call :fiveam '#:name test)
                            (find-if (lambda (status) (member status found)) '(:failed :passed :skipped))))))
 

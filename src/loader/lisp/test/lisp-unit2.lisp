@@ -3,8 +3,11 @@
 (in-package #:qlot-loader/test)
 
 (defun lisp-unit2-outcome (result)
-  (outcome (call :lisp-unit2 '#:name (call :lisp-unit2 '#:unit-test result))
-           (if (member (call :lisp-unit2 '#:status result) '(#:errors #:failed) :test #'string=) :failed :passed)))
+  (let ((name (call :lisp-unit2 '#:name (call :lisp-unit2 '#:unit-test result)))
+        (status (call :lisp-unit2 '#:status result)))
+    (if (member status '(#:errors #:failed) :test #'string=)
+        (outcome name :failed)
+        (unfailed-outcome name (not (member status '(#:empty #:missing) :test #'string=))))))
 
 (defun lisp-unit2-outcomes (results)
   (map 'list #'lisp-unit2-outcome (call :lisp-unit2 '#:results results)))

@@ -8,11 +8,19 @@
        (loop for child across (call :parachute '#:results result)
              append (if (is-a child :parachute '#:test-result) (list child) (parachute-tests child)))))
 
+(defun parachute-checked-p (result)
+  "Whether a check at or below RESULT has passed. What SKIP makes is a parent, which passes itself."
+  (if (is-a result :parachute '#:parent-result)
+      (some #'parachute-checked-p (call :parachute '#:results result))
+      (eq (call :parachute '#:status result) :passed)))
+
 (defun parachute-outcome (result)
-  (let ((test (call :parachute '#:expression result))
-        (status (call :parachute '#:status result)))
-    (and (or (eq status :failed) (call :parachute '#:tests test))
-         (outcome (call :parachute '#:name test) (if (member status '(:failed :skipped)) status :passed)))))
+  (let* ((test (call :parachute '#:expression result))
+         (name (call :parachute '#:name test))
+         (status (call :parachute '#:status result)))
+    (cond ((eq status :failed) (outcome name :failed))
+          ((call :parachute '#:tests test)
+           (unfailed-outcome name (and (not (eq status :skipped)) (parachute-checked-p result)))))))
 
 (defun parachute-outcomes (report)
   "A report lists the results of all depths, and a test may be below several."

@@ -11,7 +11,8 @@
 (defun rove-status (result)
   (cond ((is-a result '#:rove/core/result '#:failed) :failed)
         ((is-a result '#:rove/core/result '#:pending) :skipped)
-        ((and (rove-children result) (every (lambda (child) (eq (rove-status child) :skipped)) (rove-children result)))
+        ((and (is-a result '#:rove/core/result '#:test)
+              (every (lambda (child) (eq (rove-status child) :skipped)) (rove-children result)))
          :skipped)
         (t :passed)))
 

@@ -3,6 +3,13 @@
 (in-package #:qlot-loader/test)
 
 (defvar *try-children* nil "For each trial of the current run, those that have ended right within it.")
+(defvar *try-checked* nil "The trials of the current run that have made a check.")
+
+(defun note-try-check (original check-p status &rest more)
+  (declare (type function original))
+  (when (and check-p *try-checked* (not (string= status '#:skip)))
+    (setf (gethash (ignore-errors (call :try '#:current-trial)) *try-checked*) t))
+  (apply original check-p status more))
 
 (defun end-try-trial (original trial)
   (when *try-children*
@@ -15,17 +22,19 @@
           ;; TRY puts a trial of its own around several tests, or none.
           ((call :try '#:try-trial-p trial) nil)
           ((is-a (call :try '#:verdict trial) :try '#:skip) (outcome name :skipped))
-          (t (outcome name :passed)))))
+          (t (unfailed-outcome name (or (gethash trial *try-checked*) (not (named :try '#:signal-outcome))))))))
 
 (defun try-outcomes (trial)
   (tree-outcomes trial (lambda (parent) (reverse (gethash parent *try-children*))) #'try-outcome))
 
 (defun run-try (original &rest arguments)
-  (let ((*try-children* (or *try-children* (make-hash-table :test 'eq))))
+  (let ((*try-children* (or *try-children* (make-hash-table :test 'eq)))
+        (*try-checked* (or *try-checked* (make-hash-table :test 'eq))))
     (apply (counting "Try" #'try-outcomes) original arguments)))
 
 (define-framework ("Try" :systems ("try") :package :try)
   (when (named :try '#:end-trial)
     (attach :try '#:end-trial 'end-try-trial)
+    (attach :try '#:signal-outcome 'note-try-check)
     (attach :try '#:try 'run-try)
     (attach :try '#:try/implicit 'run-try)))
