@@ -11,8 +11,18 @@
           do (sb-ext:restrict-compiler-policy quality (or (cdr (assoc quality before)) 0)))))
 
 (defun start-coverage ()
-  #+sbcl (progn (require-sb-cover) (separate-own-output "coverage"))
+  "Below its own folder, the output repeats the source's whole path, as it does in ASDF's cache."
+  #+sbcl (let ((folders (rest (pathname-directory (truename qlot-loader:*project*)))))
+           (require-sb-cover)
+           (separate-own-output (format nil "coverage~{/~A~}" folders)))
   #-sbcl (fail :no-coverage :names (list (lisp-implementation-type))))
+
+(defun call-with-coverage-cache (function)
+  "Rove finds a test's source by cutting ASDF's cache off the path of the compiled file."
+  (declare (type function function))
+  (let* ((folder (uiop:subpathname qlot-loader:*home* "output/coverage/"))
+         (uiop:*user-cache* (asdf:apply-output-translations folder)))
+    (funcall function)))
 
 (defun call-with-coverage (function)
   "The policy is only bound, since the one in force while a library is loaded decides which compiled files fit."
