@@ -8,14 +8,15 @@ use serde_json::{Value, json};
 use crate::support::{Library, Outcome, Project, files_below};
 
 /// `(app:sum)` is 3, unless the variable `SUM` has another form for it.
-const APP: &str = r#"(defpackage :app (:use :cl) (:export :sum :unused))
+const APP: &str = r#"(defpackage :app (:use :cl) (:export :checks-p :sum :unused))
 (in-package :app)
 (defun sum () (eval (read-from-string (or (uiop:getenvp "SUM") "3"))))
+(defun checks-p () (not (uiop:getenvp "IDLE")))
 (defun unused () (print :never))
 "#;
 
 /// A project with the system `app`, and those that `more` defines.
-fn project(more: &[String]) -> Project {
+pub fn project(more: &[String]) -> Project {
     let p = Project::new();
     let app = r#"(defsystem "app" :depends-on ("steady") :components ((:file "app")))"#;
     p.write("qlfile", "");
@@ -25,7 +26,7 @@ fn project(more: &[String]) -> Project {
 }
 
 /// The system `app/NAME`, whose file is `NAME.lisp` and whose `test-op` is `call`.
-fn tests(name: &str, needs: &str, call: &str) -> String {
+pub fn tests(name: &str, needs: &str, call: &str) -> String {
     format!(
         r#"(defsystem "app/{name}" :depends-on ("app" {needs}) :components ((:file "{name}"))
              :perform (test-op (o c) {call}))"#
@@ -33,14 +34,14 @@ fn tests(name: &str, needs: &str, call: &str) -> String {
 }
 
 /// For each system that was tested, the values of these fields.
-fn columns(outcome: &Outcome, fields: &[&str]) -> Value {
+pub fn columns(outcome: &Outcome, fields: &[&str]) -> Value {
     let report = outcome.json();
     let row = |system: &Value| Value::from_iter(fields.iter().map(|field| system[field].clone()));
     Value::from_iter(report["systems"].as_array().unwrap().iter().map(row))
 }
 
 /// Serves one of Debian's libraries as an archive, and returns its line for the qlfile.
-fn debian_line(p: &Project, name: &str) -> String {
+pub fn debian_line(p: &Project, name: &str) -> String {
     let library = Library::from_debian(name);
     let url = format!("https://files.test/{name}.tgz");
     p.server.serve(&url, library.archive(name));
@@ -120,7 +121,7 @@ fn each_system_is_tested_once_even_if_its_test_op_quits_and_a_lisp_that_dies_fai
     p.write("first.lisp", "(sb-rt:deftest adding (app:sum) 3)");
     p.write(
         "plain.lisp",
-        r#"(defun check () (write-line "checking") (assert (= 3 (app:sum))))"#,
+        r#"(defun check () (write-line "checking") (assert (= 3 (app:sum))) t)"#,
     );
     p.write("loaded.lisp", "(sb-rt:deftest loaded 1 1) (sb-rt:do-tests)");
     let outcome = p.qlot("test --json");
@@ -129,7 +130,8 @@ fn each_system_is_tested_once_even_if_its_test_op_quits_and_a_lisp_that_dies_fai
         json!([["app/tests", "passed", 1], ["app/all", "passed", 2]])
     );
     assert_eq!(outcome.stderr.matches("checking").count(), 1);
-    p.qlot("test app/plain").says(&["nothing could be counted"]);
+    p.qlot("test app/plain")
+        .says(&["no known framework to count"]);
 
     let outcome = p.with("SUM", "4").fails("test app/all --json");
     outcome.says(&[
@@ -189,6 +191,79 @@ fn no_test_is_no_pass_and_a_file_that_does_not_compile_fails_in_a_screenful() {
 
 #[test]
 #[cfg_attr(windows, ignore = "it needs SBCL")]
+fn a_pass_needs_counts_or_exactly_t_or_an_assertion() {
+    let cases = [
+        ("asserts", "(assert (symbol-call :app :sum))", "uncounted"),
+        ("loads", r#"(load-system "app")"#, "no-verdict"),
+        ("nests", r#"(test-system "app/asserts")"#, "uncounted"),
+        ("nests-silent", r#"(test-system "app/nil")"#, "no-verdict"),
+        ("nil", "(= 4 (symbol-call :app :sum))", "no-verdict"),
+        ("object", "(list :failed 1)", "no-verdict"),
+        ("t", "(= 3 (symbol-call :app :sum))", "uncounted"),
+    ];
+    let mut systems = Vec::from(cases.map(|(name, call, _)| tests(name, "", call)));
+    systems.extend([
+        tests(
+            "rt",
+            r#"(:require "sb-rt")"#,
+            "(symbol-call :sb-rt :do-tests)",
+        ),
+        r#"(defsystem "app/both" :in-order-to ((test-op (test-op "app/rt" "app/object"))))
+           (defsystem "app/only-loads" :in-order-to ((test-op (load-op "app/t"))))"#
+            .into(),
+    ]);
+    let p = project(&systems);
+    p.write("rt.lisp", "(sb-rt:deftest adding (app:sum) 3)");
+    for (name, ..) in cases {
+        p.write(format!("{name}.lisp"), "");
+    }
+    for (name, _, verdict) in cases {
+        let outcome = p.attempt(&["test", &format!("app/{name}"), "--json"]);
+        assert_eq!(
+            columns(&outcome, &["outcome"]),
+            json!([[verdict]]),
+            "{name}"
+        );
+        assert_eq!(outcome.code == Some(0), verdict == "uncounted", "{name}");
+    }
+    p.fails("test app/both").says(&[
+        "the tests of `app/object`",
+        ":perform (test-op (o c) (assert ",
+    ]);
+    p.fails("test app/only-loads")
+        .says(&["nothing shows that the tests of `app/only-loads` passed"]);
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL and ECL")]
+fn a_projects_signals_debugger_hooks_and_methods_work_as_under_asdf_alone() {
+    let p = project(&[
+        "(defmethod perform-with-restarts :around ((o operation) c) (call-next-method) (values))"
+            .into(),
+        tests("tests", "", "(symbol-call :cl-user :check)"),
+    ]);
+    p.write(
+        "tests.lisp",
+        r#"(signal 'error)
+           (defun check ()
+             (signal 'error)
+             (catch 'debugged
+               (let ((*debugger-hook* (lambda (condition hook)
+                                        (declare (ignore hook))
+                                        (when (typep condition 'warning) (throw 'debugged t)))))
+                 (app:sum)
+                 (error 'warning))))"#,
+    );
+    for command in ["test", "test --lisp ecl"] {
+        p.qlot(command).is_silent_on("While evaluating");
+        p.with("SUM", r#"(error "no sum")"#)
+            .fails(command)
+            .says(&["no sum", "`app/tests`"]);
+    }
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
 fn coverage_is_of_the_projects_own_files_and_leaves_the_usual_compiled_files_alone() {
     let p = project(&[tests("tests", "", "(assert (= 3 (symbol-call :app :sum)))")]);
     p.write("tests.lisp", "");
@@ -203,13 +278,9 @@ fn coverage_is_of_the_projects_own_files_and_leaves_the_usual_compiled_files_alo
         "{index}"
     );
     let usual = p.home.join(".cache/common-lisp");
-    let compiled = files_below(&usual).into_keys();
-    assert_eq!(
-        compiled
-            .filter(|path| path.ends_with("app/app.fasl"))
-            .count(),
-        0
-    );
+    let mut compiled = files_below(&usual).into_keys();
+    let is_apart = |path: &std::path::Path| path.iter().any(|name| name == "coverage");
+    assert!(!compiled.any(|path| path.ends_with("app/app.fasl") && !is_apart(&path)));
 }
 
 #[test]

@@ -38,7 +38,7 @@ impl Tested {
         let uncounted = quoted(uncounted.map(|tests| &tests.system), ", ");
         if !uncounted.is_empty() {
             counts.push(format!(
-                "no error in {uncounted}, where nothing could be counted as no known framework ran"
+                "the `test-op` of {uncounted} passed, with no known framework to count its tests"
             ));
         }
         counts
@@ -60,6 +60,17 @@ impl Tested {
         )
     }
 
+    fn no_verdict(&self) -> Option<Error> {
+        let tests = self.with_outcome(Outcome::NoVerdict).next()?;
+        let system = tests.silent.as_ref().unwrap_or(&tests.system);
+        Some(Error::new(
+            format!(
+                "nothing shows that the tests of `{system}` passed: no known framework ran, and its `test-op` gave no verdict of `T`"
+            ),
+            "see above whether a test failed; if none did, assert a call that is true only when all pass: `:perform (test-op (o c) (assert (symbol-call :my-tests :run-all)))`",
+        ))
+    }
+
     fn no_tests(&self) -> Error {
         let define = "give a system a `test-op`, as in `:perform (test-op (o c) (symbol-call :fiveam :run! :my-suite))`";
         let Some(tests) = self.with_outcome(Outcome::NoTests).next() else {
@@ -71,8 +82,8 @@ impl Tested {
         let (system, frameworks) = (&tests.system, Vec::from_iter(tests.frameworks.clone()));
         if tests.skipped > 0 {
             Error::new(
-                format!("no tests ran in `{system}`: all were skipped"),
-                "see why the test framework skips them",
+                format!("no tests ran in `{system}`: all were skipped or made no check"),
+                "see why the test framework skips them, and give each test one of its checks",
             )
         } else if frameworks.is_empty() {
             Error::new(
@@ -117,7 +128,7 @@ impl Report for Tested {
             _ if self.ok => Ok(()),
             _ if self.failed > 0 => Err(self.failed_tests()),
             Some(failure) => Err(failure.error()),
-            None => Err(self.no_tests()),
+            None => Err(self.no_verdict().unwrap_or_else(|| self.no_tests())),
         }
     }
 }

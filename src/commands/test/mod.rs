@@ -1,5 +1,6 @@
 //! `qlot test`
 
+mod ending;
 mod tally;
 
 use std::path::PathBuf;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::ending::Ending;
 use crate::runtime::Run;
 use crate::runtime::failure::{Cause, Failure, Place};
 
@@ -19,12 +20,19 @@ pub enum Event {
         system: String,
         /// Whether the system says what its `test-op` does.
         defined: bool,
+        /// Whether it has a method of its own, and does not just name other systems.
+        performs: bool,
+        /// Its `.asd` file.
+        file: Option<PathBuf>,
         /// Those that it depends on.
         frameworks: Vec<String>,
         /// Whether nothing is left to test after it.
         last: bool,
     },
-    TestOpFinished {},
+    TestOpFinished {
+        #[serde(rename = "returned-t")]
+        returned_t: bool,
+    },
     RunStarted {
         framework: String,
     },
@@ -45,8 +53,10 @@ pub enum Event {
 pub enum Outcome {
     Passed,
     Failed,
-    /// Its `test-op` uses no known framework, and has signalled no error.
+    /// No known framework ran, but its `test-op` has returned `T` or is an assertion that held.
     Uncounted,
+    /// A `test-op` has ended with nothing to show that its tests passed.
+    NoVerdict,
     #[default]
     NoTests,
 }
@@ -60,8 +70,17 @@ pub struct SystemTests {
     pub failed: usize,
     pub skipped: usize,
     pub failed_tests: Vec<String>,
+    /// The first system whose `test-op` has shown nothing: this one, or one that it leaves tests to.
+    #[serde(skip)]
+    pub silent: Option<String>,
     #[serde(skip)]
     has_test_op: bool,
+    /// Whether a `test-op` has itself said that its tests passed.
+    #[serde(skip)]
+    is_vouched_for: bool,
+    /// Whether tests have run as their files were loaded, for the `test-op` that comes next.
+    #[serde(skip)]
+    has_early_counts: bool,
     /// The frameworks that it depends on, whether or not they ran.
     #[serde(skip)]
     needed_frameworks: BTreeSet<String>,
@@ -78,8 +97,27 @@ pub enum Progress {
 
 /// A `test-op` that is being performed.
 struct OpenTestOp {
+    system: String,
+    performs: bool,
+    ending: Ending,
     is_last: bool,
     has_counts: bool,
+    /// Whether its tests ran as they were loaded, or in a `test-op` within it, which answers for itself.
+    is_covered: bool,
+}
+
+impl SystemTests {
+    fn weigh(&mut self, test_op: OpenTestOp, returned_t: bool) {
+        let vouches = match test_op.ending {
+            Ending::Assertion => true,
+            Ending::Loading => false,
+            Ending::Other => returned_t,
+        };
+        self.is_vouched_for |= test_op.performs && vouches;
+        if test_op.performs && !(vouches || test_op.has_counts || test_op.is_covered) {
+            self.silent.get_or_insert(test_op.system);
+        }
+    }
 }
 
 #[derive(Default)]
@@ -141,6 +179,8 @@ impl Tally {
                 Event::TestOp {
                     system,
                     defined,
+                    performs,
+                    file,
                     frameworks,
                     last,
                 },
@@ -149,14 +189,23 @@ impl Tally {
                 tests.has_test_op |= defined;
                 tests.needed_frameworks.extend(frameworks);
                 if !self.tested.contains(&system) {
-                    self.tested.push(system);
+                    self.tested.push(system.clone());
                 }
+                open.iter_mut().for_each(|op| op.is_covered = true);
                 open.push(OpenTestOp {
+                    ending: file.map_or(Ending::Other, |file| Ending::in_file(&file, &system)),
+                    system,
+                    performs,
+                    is_covered: std::mem::take(&mut tests.has_early_counts),
                     is_last: last,
                     has_counts: false,
                 });
             }
-            (Event::TestOpFinished {}, _) => drop(open.pop()),
+            (Event::TestOpFinished { returned_t }, Some(tests)) => {
+                if let Some(test_op) = open.pop() {
+                    tests.weigh(test_op, returned_t);
+                }
+            }
             (Event::RunStarted { framework }, Some(tests)) => tests.running.push(framework),
             (Event::RunFinished {}, Some(tests)) => drop(tests.running.pop()),
             (
@@ -173,6 +222,7 @@ impl Tally {
                 tests.skipped += skipped;
                 tests.failed += failed.len();
                 tests.failed_tests.extend(failed);
+                tests.has_early_counts |= open.is_empty();
                 open.iter_mut().for_each(|op| op.has_counts = true);
             }
         }
@@ -194,13 +244,18 @@ impl Tally {
                     .push(Failure::new(Cause::UnfinishedRun, goal, place, framework));
                 has_error = true;
             }
-            if tests.frameworks.is_empty() {
+            let is_uncounted = tests.frameworks.is_empty() && tests.is_vouched_for;
+            if tests.frameworks.is_empty() && !is_uncounted {
                 tests.frameworks = std::mem::take(&mut tests.needed_frameworks);
             }
             tests.outcome = match tests {
                 _ if has_error || tests.failed > 0 => Outcome::Failed,
+                _ if tests.silent.is_some() && (tests.passed > 0 || is_uncounted) => {
+                    Outcome::NoVerdict
+                }
                 _ if tests.passed > 0 => Outcome::Passed,
-                _ if tests.has_test_op && tests.frameworks.is_empty() => Outcome::Uncounted,
+                _ if is_uncounted => Outcome::Uncounted,
+                _ if tests.has_test_op && tests.frameworks.is_empty() => Outcome::NoVerdict,
                 _ => Outcome::NoTests,
             };
         }

@@ -4,5 +4,5 @@
   (:documentation "What `qlot compile`, `test` and `build` share: an ASDF operation with nobody there to debug it.")
   (:use #:cl #:qlot-loader/hooks #:qlot-loader/protocol)
   (:export #:*action-hook* #:*always-performed* #:*shows-all-p* #:always-performed-p #:attempt #:call-as-task #:fail
-           #:find-named-system #:known-system #:own-file-p #:own-system-p #:own-systems #:separate-own-output
-           #:show-compiler-warnings #:silence-unwinding))
+           #:definition-file #:find-named-system #:known-system #:own-file-p #:own-system-p #:own-systems
+           #:separate-own-output #:show-compiler-warnings #:silence-unwinding))
