@@ -16,6 +16,7 @@ mod editing;
 mod edits;
 mod exec;
 mod following;
+mod frameworks;
 mod git;
 mod git_hosts;
 mod github;

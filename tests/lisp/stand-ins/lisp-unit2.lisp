@@ -1,0 +1,25 @@
+;;;; As much of lisp-unit2's interface as qlot's adapter and ../suites/ use.
+
+(defpackage #:lisp-unit2 (:use #:cl) (:export #:define-test #:assert-true #:run-tests))
+(in-package #:lisp-unit2)
+
+(defstruct (test (:conc-name nil)) name body)
+(defstruct (result (:conc-name nil)) unit-test (status 'empty))
+(defstruct (run (:conc-name nil)) results)
+
+(defvar *result*)
+
+(defmacro define-test (name options &body body)
+  (declare (ignore options))
+  `(setf (get ',name 'test) (make-test :name ',name :body (lambda () ,@body))))
+
+(defmacro assert-true (form)
+  `(setf (status *result*) (if (and ,form (not (eq (status *result*) 'failed))) 'passed 'failed)))
+
+(defun run-tests (&key tests)
+  (flet ((run (name)
+           (let ((*result* (make-result :unit-test (get name 'test))))
+             (handler-case (funcall (body (unit-test *result*)))
+               (error () (setf (status *result*) 'errors)))
+             *result*)))
+    (make-run :results (map 'vector #'run tests))))
