@@ -8,6 +8,7 @@
                      (status :initarg :status :initform :passed :accessor status)))
 (defclass parent-result (result) ((results :initform (make-array 0 :adjustable t :fill-pointer t) :reader results)))
 (defclass test-result (parent-result) ())
+(defclass controlling-result (parent-result) ((child-status :initform :skipped :reader child-status)))
 
 (defvar *parent* nil)
 
@@ -29,8 +30,8 @@
   `(add (make-instance 'result :status (if ,form :passed :failed))))
 
 (defmacro skip (reason &body checks)
-  `(call-within (add (make-instance 'parent-result :expression ,reason))
-                (lambda () (dotimes (index ,(length checks)) (add (make-instance 'result :status :skipped))))))
+  `(call-within (add (make-instance 'controlling-result :expression ,reason))
+                (lambda () (dotimes (index ,(length checks)) (add (make-instance 'result))))))
 
 (defgeneric summarize (report)
   (:method (report) report))

@@ -9,10 +9,11 @@
              append (if (is-a child :parachute '#:test-result) (list child) (parachute-tests child)))))
 
 (defun parachute-checked-p (result)
-  "Whether a check at or below RESULT has passed. What SKIP makes is a parent, which passes itself."
-  (if (is-a result :parachute '#:parent-result)
-      (some #'parachute-checked-p (call :parachute '#:results result))
-      (eq (call :parachute '#:status result) :passed)))
+  "Whether a check at or below RESULT has passed. Some versions mark those within SKIP as passed."
+  (cond ((and (is-a result :parachute '#:controlling-result) (eq (call :parachute '#:child-status result) :skipped))
+         nil)
+        ((is-a result :parachute '#:parent-result) (some #'parachute-checked-p (call :parachute '#:results result)))
+        (t (eq (call :parachute '#:status result) :passed))))
 
 (defun parachute-outcome (result)
   (let* ((test (call :parachute '#:expression result))
