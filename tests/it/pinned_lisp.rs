@@ -148,7 +148,7 @@ fn a_flag_comes_before_the_pin_and_the_pin_before_the_users_setting() {
     let p = pinned();
     with_tests(
         &p,
-        &format!("(format t \"[~A ~A]\" {WHICH} (find :chosen *features*))"),
+        &format!("(format t \"[~A ~A]\" {WHICH} (find :chosen *features*)) t"),
     );
     p.write("../home/.config/qlot/qlot.toml", "lisp = \"sbcl@2.6.5\"");
     let on = |arguments: &[&str]| p.attempt(&[&["test"], arguments].concat()).stdout;
@@ -391,7 +391,7 @@ fn several_lisps_get_a_verdict_each() {
     p.refuses(&format!("{several} --coverage out"), &["one `--lisp`"]);
     with_tests(
         &p,
-        &format!("(when (equal {WHICH} {OLD:?}) (error \"only here\"))"),
+        &format!("(if (equal {WHICH} {OLD:?}) (error \"only here\") t)"),
     );
     let outcome = p.fails("test --json --lisp sbcl@2.4.8 --lisp sbcl@9.9.9 --lisp sbcl@2.6.5");
     outcome.says(&[
