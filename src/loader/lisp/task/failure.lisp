@@ -5,6 +5,7 @@
 (defvar *goal* nil "The name of the system that was asked for, of which the failing one may be a dependency.")
 (defvar *escape* nil "In the task's own thread, a function that takes a condition and leaves the attempt.")
 (defvar *users-debugger-hook* nil "The *DEBUGGER-HOOK* of the init file, which may wait for somebody.")
+(defvar *replaced-debugger* nil "The Lisp's own, which code that disables the debugger puts back.")
 
 (define-condition task-failure (error)
   ((kind :initarg :kind :reader failure-kind)
@@ -71,18 +72,18 @@
   (give-up condition))
 
 (defun replace-debugger ()
-  (setf *users-debugger-hook* *debugger-hook*)
+  (setf *users-debugger-hook* *debugger-hook*
+        *replaced-debugger* (symbol-value (debugger-variable)))
   (set-until-removal (debugger-variable) 'instead-of-debugger))
 
 (defun call-until-debugger (function)
   "Only a condition that would enter the debugger is a failure: SIGNAL returns if nobody handles one."
   (declare (type function function))
   (flet ((keep-debugger-away (condition)
-           (declare (ignorable condition))
-           #+(or sbcl ecl) (unless (symbol-value (debugger-variable))
-                             (setf (symbol-value (debugger-variable)) 'instead-of-debugger))
-           ;; Elsewhere, the handlers of the Lisp's own start cannot be left out, so no error may get that far.
-           #-(or sbcl ecl) (give-up condition)))
+           ;; A program is saved with the Lisp's own debugger, and other Lisps keep the handlers of their start.
+           (cond ((or *hooks-removed-p* #-(or sbcl ecl) t) (give-up condition))
+                 ((member (symbol-value (debugger-variable)) (list nil *replaced-debugger*))
+                  (setf (symbol-value (debugger-variable)) 'instead-of-debugger)))))
     ;; Around the file that it is started with, SBCL remarks on each error, and ECL quits.
     (let (#+sbcl (sb-kernel:*handler-clusters* (last sb-kernel:*handler-clusters*))
           #+ecl (si::*handler-clusters* '()))
