@@ -84,12 +84,10 @@
            (cond ((or *hooks-removed-p* #-(or sbcl ecl) t) (give-up condition))
                  ((member (symbol-value (debugger-variable)) (list nil *replaced-debugger*))
                   (setf (symbol-value (debugger-variable)) 'instead-of-debugger)))))
-    ;; Around the file that it is started with, SBCL remarks on each error, and ECL quits.
-    (let (#+sbcl (sb-kernel:*handler-clusters* (last sb-kernel:*handler-clusters*))
-          #+ecl (si::*handler-clusters* '()))
-      (handler-bind ((task-failure #'give-up)
-                     (serious-condition #'keep-debugger-away))
-        (funcall function)))))
+    (call-without-outer-handlers (lambda ()
+                                   (handler-bind ((task-failure #'give-up)
+                                                  (serious-condition #'keep-debugger-away))
+                                     (funcall function))))))
 
 (defun silence-unwinding ()
   "For the rest of this attempt. ASDF's compilation unit would say that it has been left by a fatal error."

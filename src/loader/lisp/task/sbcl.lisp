@@ -1,8 +1,8 @@
-;;;; A task that is stopped unwinds, once. Ctrl-C reaches the Lisp as well as qlot, which then sends SIGTERM too.
+;;;; What a task needs of a Lisp's internals.
 
 (in-package #:qlot-loader/task)
 
-(defvar *stopping-p* nil)
+(defvar *stopping-p* nil "A task unwinds once. Ctrl-C reaches the Lisp as well as qlot, which then sends SIGTERM too.")
 
 (defun stop (&rest signal)
   (declare (ignore signal))
@@ -14,3 +14,10 @@
   #+(and sbcl unix)
   (dolist (signal (list sb-unix:sigint sb-unix:sigterm))
     (sb-sys:enable-interrupt signal #'stop)))
+
+(defun call-without-outer-handlers (function)
+  "Around the file that it is started with, SBCL remarks on each error, and ECL quits."
+  (declare (type function function))
+  (let (#+sbcl (sb-kernel:*handler-clusters* (last sb-kernel:*handler-clusters*))
+        #+ecl (si::*handler-clusters* '()))
+    (funcall function)))
