@@ -77,10 +77,10 @@ fn a_library_that_is_loaded_by_name_is_named_and_not_fetched_under_locked() {
     let p = checking(
         "",
         "",
-        r#"(symbol-call :ql :quickload "greeter" :silent t)"#,
+        r#"(ignore-errors (symbol-call :ql :quickload "greeter" :silent t))"#,
     );
     p.qlot("install");
-    p.fails("test --locked").says(&["by name", ":depends-on"]);
+    p.fails("test --locked").says(&["` by name", ":depends-on"]);
     for _ in 0..2 {
         p.qlot("test")
             .says(&[r#"add `"greeter"` to your system's `:depends-on`"#]);

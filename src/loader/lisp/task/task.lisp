@@ -2,6 +2,11 @@
 
 (in-package #:qlot-loader/task)
 
+(defun fetch-aloud (fetch name)
+  "A test framework may keep to itself why qlot did not fetch a library."
+  (handler-bind ((error (lambda (condition) (format uiop:*stderr* "~&~A~&" condition))))
+    (funcall fetch name)))
+
 (defun call-as-task (function &key events own-files identify &allow-other-keys)
   "Calls FUNCTION with no terminal to ask and no debugger to wait in, and then ends this Lisp.
 EVENTS names the file for REPORT, and OWN-FILES are the project's .asd files.
@@ -18,6 +23,7 @@ IDENTIFY only asks which Lisp this is."
                    (replace-debugger)
                    #+asdf3.3 (asdf:upgrade-asdf)
                    (follow-task)
+                   (wrap 'qlot-loader:fetch-system 'task #'fetch-aloud)
                    (funcall function))))
   (report :finished)
   (close-events)
