@@ -118,9 +118,16 @@
   :components ((:file "package") (:file "setup") (:file "guards") (:file "secrets") (:file "loading") (:file "budget")
                (:file "compiling") (:file "checking") (:file "trial") (:file "worker") (:file "server")))
 
+(defsystem "qlot-loader/residue"
+  :description "What loading leaves in a Lisp, and an image or a program must not keep as it is"
+  :depends-on ("qlot-loader/tracing")
+  :pathname "residue"
+  :serial t
+  :components ((:file "package") (:file "generators") (:file "holdings")))
+
 (defsystem "qlot-loader/image"
   :description "Saves a Lisp with the libraries loaded, and starts it again"
-  :depends-on ("qlot-loader/watch" "qlot-loader/protocol" "qlot-loader/tracing" "qlot-loader/sbcl-saving")
+  :depends-on ("qlot-loader/watch" "qlot-loader/protocol" "qlot-loader/residue" "qlot-loader/sbcl-saving")
   :pathname "image"
   :serial t
   :components ((:file "package") (:file "obstacles") (:file "reads") (:file "holdings") (:file "actions")

@@ -6,12 +6,6 @@
 (defvar *known-places* (make-hash-table :test 'eq))
 (defvar *c-blocks* '() "Each variable whose memory from C is made again at each start, as (SYMBOL OCTETS OLD-ADDRESS).")
 
-(defun own-symbols (package)
-  (with-package-iterator (next package :internal :external)
-    (loop for (more-p symbol) = (multiple-value-list (next))
-          while more-p
-          when (eq (symbol-package symbol) package) collect symbol)))
-
 (defun note-new-places (library)
   "Says that what has appeared since the last call is of the system named LIBRARY, or with NIL of none."
   (dolist (place (append (list-all-packages) (mapcan #'own-symbols (mapcar #'find-package '(#:cl-user #:asdf-user)))))
@@ -35,12 +29,7 @@
 
 (defun search-symbol (symbol visited)
   (take-c-block symbol)
-  (loop with unvisited = (list (holders symbol))
-        while unvisited
-        do (let ((object (pop unvisited)))
-             (unless (or (typep object '(or symbol number character)) (shiftf (gethash object visited) t))
-               (inspect-object object)
-               (setf unvisited (append (ignore-errors (values (parts-of object))) unvisited))))))
+  (map-holdings (lambda (object holder) (declare (ignore holder)) (inspect-object object)) symbol visited))
 
 (defun search-holdings (charge)
   "Calls CHARGE with the name of each library, once the obstacles among its holdings are noted."

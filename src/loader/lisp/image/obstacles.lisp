@@ -3,7 +3,6 @@
 (in-package #:qlot-loader/image)
 
 (defvar *obstacles* '() "Those that no library has been charged with yet, the latest first.")
-(defvar *seeded-states* '() "The random states that the system has seeded for libraries, each as (STATE . COPY).")
 (defvar *own-c-libraries* '() "The names of those that the Lisp had before any library was loaded.")
 (defvar *c-libraries* '() "The others, each as (NATIVE-NAME HASH . SEGMENTS).")
 
@@ -26,23 +25,6 @@
   (lambda (original &rest arguments)
     (when *tracer* (note-obstacle obstacle))
     (apply #'call-untraced original arguments)))
-
-(defun call-untraced (function &rest arguments)
-  (let ((*tracer* nil))
-    (apply function arguments)))
-
-(defun note-seeding (original &optional source)
-  "A state that the system has seeded can be seeded again. A copy of one could not be kept equal to it."
-  (let ((state (call-untraced original source)))
-    (cond ((not *tracer*))
-          ((eq source t) (push (cons state (call-untraced #'make-random-state state)) *seeded-states*))
-          ((assoc (or source *random-state*) *seeded-states*) (note-obstacle "copies a random state")))
-    state))
-
-(defun drawn-from-p (entry)
-  "Whether the state of ENTRY, a (STATE . COPY), has moved since the last call."
-  (unless (equalp (car entry) (cdr entry))
-    (setf (cdr entry) (call-untraced #'make-random-state (car entry)))))
 
 (defun check-c-libraries ()
   "A saved Lisp opens them again, and so loses whatever a call has left in their variables."
@@ -69,21 +51,21 @@
 (defun obstacle-hooks ()
   "Each as (FUNCTION-NAME . HOOK)."
   `(,@(loop for (name . obstacle) in (calls-in *unrepeatable-calls*) collect (cons name (hook-for-obstacle obstacle)))
-    (make-random-state . ,#'note-seeding)
-    (sb-ext:seed-random-state . ,#'note-seeding)
+    ;; A copy could not be kept equal to a state that is seeded again.
+    ,@(seeding-hooks (lambda () *tracer*) (lambda (copy) (declare (ignore copy)) (note-obstacle "copies a random state")))
     (sb-alien:load-shared-object . ,#'note-c-libraries)
     (sb-alien:unload-shared-object . ,#'note-c-libraries)))
 
 (defun call-noting-obstacles (load)
   "Calls LOAD, which is to bind *TRACER* around the library's code."
   (loop for (name . hook) in (obstacle-hooks) do (wrap name 'obstacle hook))
-  (mapc #'drawn-from-p *seeded-states*)
-  (let ((default-state (cons *random-state* (call-untraced #'make-random-state *random-state*)))
+  (take-draws)
+  (let ((default-state (mark-state *random-state*))
         (descriptors (open-descriptors))
         (settings (call-untraced #'process-settings)))
     (multiple-value-prog1 (call-trapping-arguments (lambda () (note-obstacle "reads the command line")) load)
       ;; An init file may seed the default state.
-      (when (some #'drawn-from-p (cons default-state *seeded-states*))
+      (when (or (drawn-from-p default-state) (take-draws))
         (note-obstacle "draws a random number"))
       (when (set-difference (open-descriptors) descriptors)
         (note-obstacle "leaves a file or a socket open"))

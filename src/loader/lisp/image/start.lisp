@@ -14,7 +14,7 @@
   "Runs before anything else in a new process, and not in a program that is saved from that."
   (setf sb-ext:*init-hooks* (remove 'restore sb-ext:*init-hooks*))
   (restore-lisp-home *lisp-home*)
-  (loop for (state) in *seeded-states* do (reseed state))
+  (mapc #'reseed (seeded-states))
   (loop for (symbol octets) in (shiftf *c-blocks* '()) do (setf (symbol-value symbol) (make-c-block octets)))
   (uiop:call-image-restore-hook)
   (setf uiop:*user-cache* (first *user-caches*)))
