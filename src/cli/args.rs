@@ -121,7 +121,7 @@ pub enum Command {
         options: Installing,
     },
     /// Save the project as a program that runs without qlot and the libraries
-    #[command(after_help = examples!("qlot build", "qlot build --locked --compress", "qlot build myapp --entry myapp:main --output bin/myapp"))]
+    #[command(after_help = examples!("qlot build", "qlot build --locked --compress", "qlot build --folder dist --include static", "qlot build myapp --entry myapp:main --output bin/myapp"))]
     Build {
         #[command(flatten)]
         building: Building,

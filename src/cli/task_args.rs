@@ -27,6 +27,12 @@ pub struct Building {
     /// The file to write, instead of the system's `:build-pathname`
     #[arg(long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Write a folder with the program and the files that it needs, to run from any place (SBCL only)
+    #[arg(long, value_name = "DIR", conflicts_with = "output")]
+    folder: Option<PathBuf>,
+    /// A file or folder of the project to ship in that folder; may be repeated
+    #[arg(long, value_name = "PATH", requires = "folder")]
+    include: Vec<PathBuf>,
     /// Make the file smaller, and each start slower (SBCL only)
     #[arg(long)]
     compress: bool,
@@ -52,6 +58,8 @@ impl Building {
             entry: self.entry,
             output: self.output,
             compress: self.compress,
+            folder: self.folder,
+            include: self.include,
         }
     }
 }

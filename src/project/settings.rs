@@ -18,11 +18,13 @@ use crate::base::{Error, Result, files, suggest};
 use crate::net::{self, Location, Routes};
 
 pub const DEFAULT_STORE: &str = ".qlot";
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 14] = [
     "link-mode",
     "store-dir",
     "bundle-dir",
     "bundle-include",
+    "build-variables",
+    "build-secrets",
     "ignore",
     "compile",
     "image",
@@ -93,6 +95,7 @@ pub struct Settings {
     pub network: net::Options,
     /// In lower case.
     pub bundle_include: Vec<String>,
+    pub accepted: Accepted,
     pub ignored: Ignored,
     pub limits: Limits,
     pub lisp: LispSettings,
@@ -122,6 +125,14 @@ pub struct Compiling {
     pub jobs: Option<usize>,
 }
 
+/// What a program may hold of its builder's.
+#[derive(Clone)]
+pub struct Accepted {
+    pub variables: Vec<String>,
+    /// The systems that may draw one as they are loaded.
+    pub secrets: Vec<String>,
+}
+
 pub struct BundleDir {
     pub path: String,
     /// A cloned project may say anything, so its choice must stay inside it.
@@ -135,6 +146,8 @@ struct ConfigFile {
     store_dir: Option<String>,
     bundle_dir: Option<String>,
     bundle_include: Vec<String>,
+    build_variables: Vec<String>,
+    build_secrets: Vec<String>,
     ignore: Vec<String>,
     compile: Option<bool>,
     image: Option<bool>,
@@ -253,6 +266,10 @@ impl Settings {
             team,
             uses_image: flags.image || uses_image.unwrap_or(false),
             ignored,
+            accepted: Accepted {
+                variables: [user.build_variables, project.build_variables].concat(),
+                secrets: [user.build_secrets, project.build_secrets].concat(),
+            },
             bundle_include: project
                 .bundle_include
                 .iter()

@@ -54,6 +54,11 @@ pub enum Cause {
     NoPrograms,
     NoProgram,
     NoCompression,
+    NoFolder,
+    EntryArguments,
+    Secret,
+    Variable,
+    Environment,
     InitFile,
 }
 
@@ -181,6 +186,30 @@ impl Failure {
             Cause::NoCompression => (
                 format!("this {name} cannot compress a program"),
                 "leave out `--compress`, or use an SBCL that was built with `--with-sb-core-compression`",
+            ),
+            Cause::NoFolder => (
+                format!("qlot cannot move a program's files with {name}"),
+                "leave out `--folder`, or build with SBCL on Linux or macOS",
+            ),
+            Cause::EntryArguments => (
+                format!("the entry point {names} needs an argument, and would get none"),
+                "remove its parameters, and have it call `(uiop:command-line-arguments)`",
+            ),
+            Cause::Secret => (
+                format!(
+                    "loading {place} draws a random number, which every copy of the program would share"
+                ),
+                "draw it in the entry point, or if it is no secret, add the system to `build-secrets` in `qlot.toml`",
+            ),
+            Cause::Variable => (
+                format!("loading {place} reads {names}, so the program would hold your value"),
+                "read it in the entry point, unset it, or if it is no secret, add it to `build-variables` in `qlot.toml`",
+            ),
+            Cause::Environment => (
+                format!(
+                    "loading {place} reads the whole environment, so the program may hold yours"
+                ),
+                "read it in the entry point, or if none of it is kept, add the system to `build-secrets` in `qlot.toml`",
             ),
             Cause::InitFile => (
                 format!("qlot cannot keep the init file of {names} out of the program"),

@@ -1,14 +1,19 @@
 //! `qlot build`
 
-use std::io::Read;
+mod folder;
+mod needs;
+mod program;
+
 use std::path::{Path, PathBuf};
 
 use fs_err as fs;
 use serde::{Deserialize, Serialize};
 
+use self::folder::Folder;
+use self::needs::Needs;
 use super::task::{Start, Task};
 use super::{Context, Summary};
-use crate::base::{Error, Result, files, platform};
+use crate::base::{Error, Result, files};
 use crate::loader::entry_points;
 use crate::resolve::is_auxiliary;
 use crate::runtime::failure::{Cause, Failure};
@@ -19,6 +24,10 @@ pub struct Options {
     pub entry: Option<String>,
     pub output: Option<PathBuf>,
     pub compress: bool,
+    /// For the program with all its files.
+    pub folder: Option<PathBuf>,
+    /// The project's files that go into `folder`.
+    pub include: Vec<PathBuf>,
 }
 
 #[derive(Serialize)]
@@ -28,6 +37,10 @@ pub struct Built {
     pub path: Option<PathBuf>,
     /// In bytes.
     pub size: Option<u64>,
+    /// Those that the program opens, and that its machine must have.
+    pub c_libraries: Vec<String>,
+    /// The builder's files and folders that the program refers to, and is without.
+    pub unmoved_paths: Vec<PathBuf>,
     pub errors: Vec<Failure>,
     pub install: Summary,
 }
@@ -43,6 +56,9 @@ struct Wanted<'a> {
     output: Option<String>,
     compress: bool,
     staged: String,
+    folder: bool,
+    variables: &'a [String],
+    secrets: &'a [String],
 }
 
 #[derive(Deserialize)]
@@ -50,12 +66,21 @@ struct Wanted<'a> {
 enum Event {
     Building { system: String },
     LateContrib { module: String, file: PathBuf },
+    UnsetVariable { name: String, file: Option<String> },
+    Unwatched { lisp: String },
+    Needs(Needs),
     Program { target: PathBuf, written: PathBuf },
 }
 
 pub fn run(context: &Context, options: &Options) -> Result<Built> {
-    let output = options.output.as_deref().map(checked_output).transpose()?;
+    let output = options.output.as_deref().map(program::checked_target);
+    let output = output.transpose()?;
+    let folder = match &options.folder {
+        Some(path) => Some(Folder::new(&context.project()?, path, &options.include)?),
+        None => None,
+    };
     let (mut task, install) = Task::after_install(context)?;
+    let accepted = task.project.settings.accepted.clone();
     let primary_systems = task.definitions.asd_files.keys();
     let wanted = Wanted {
         system: options.system.as_ref().map(|name| name.to_lowercase()),
@@ -67,33 +92,53 @@ pub fn run(context: &Context, options: &Options) -> Result<Built> {
         output: output.map(files::slashed),
         compress: options.compress,
         staged: files::slashed(task.scratch.join("program")),
+        folder: folder.is_some(),
+        variables: &accepted.variables,
+        secrets: &accepted.secrets,
     };
     let mut run = run_without_init_file(&mut task, &wanted)?;
 
-    let (mut system, mut files) = (None, None);
+    let (mut system, mut files, mut needs) = (None, None, Needs::default());
     for event in std::mem::take(&mut run.events) {
         match event {
             Event::Building { system: name } => system = Some(name),
             Event::Program { target, written } => files = Some((target, written)),
+            Event::Needs(found) => needs = found,
             Event::LateContrib { module, file } => {
                 let file = file.strip_prefix(&task.project.root).unwrap_or(&file);
                 context.reporter.warn(&late_contrib(&module, file));
             }
+            Event::UnsetVariable { name, file } => {
+                let file = file.unwrap_or_default();
+                context.reporter.warn(&unset_variable(&name, &file));
+            }
+            Event::Unwatched { lisp } => context.reporter.warn(&unwatched(&lisp)),
         }
     }
     let is_whole = run.status.success() && run.failures.is_empty();
-    let (mut path, mut size) = (None, None);
+    let (mut path, mut size, mut unmoved_paths) = (None, None, Vec::new());
     if let Some((target, written)) = files.filter(|(_, written)| is_whole && written.is_file()) {
-        put_in_place(&written, &target)?;
-        (size, path) = (Some(fs::metadata(&target)?.len()), Some(target));
+        let program = match &folder {
+            Some(folder) => folder.write(&written, &target, &needs, &*context.reporter)?,
+            None => program::put_in_place(&written, &target).map(|()| target)?,
+        };
+        let shipped = folder.as_ref().map(Folder::path);
+        unmoved_paths = needs.tell(shipped, &task.project.root, &*context.reporter);
+        (size, path) = (Some(fs::metadata(&program)?.len()), Some(program));
     }
     if path.is_none() && run.failures.is_empty() {
         run.failures.push(run.early_end(system.as_deref()));
+    }
+    // The verdict tells only of the first, and each takes a whole build to find.
+    for refusal in run.failures.iter().skip(1).filter(|f| f.words.is_empty()) {
+        context.reporter.warn(&refusal.error());
     }
     Ok(Built {
         system,
         path,
         size,
+        c_libraries: needs.c_libraries(),
+        unmoved_paths,
         errors: run.failures,
         install,
     })
@@ -114,53 +159,6 @@ fn run_without_init_file(task: &mut Task, wanted: &Wanted) -> Result<Run<Event>>
     task.run(&start, wanted, Output::Stderr)
 }
 
-/// A slip such as `--output main.lisp` must not cost that file.
-fn checked_output(output: &Path) -> Result<PathBuf> {
-    if output.is_dir() || files::slashed(output).ends_with('/') {
-        return Err(is_a_folder(output));
-    }
-    match !output.exists() || may_be_a_program(output)? {
-        true => Ok(std::path::absolute(output)?),
-        false => Err(Error::new(
-            format!("`{}` exists, and is not a program", output.display()),
-            "give `--output` another name, or remove that file",
-        )),
-    }
-}
-
-/// A copy of a program may have lost its executable bit, but it is still not text.
-fn may_be_a_program(path: &Path) -> Result<bool> {
-    let metadata = fs::metadata(path)?;
-    if !metadata.is_file() {
-        return Ok(false);
-    }
-    let mut start = Vec::new();
-    fs::File::open(path)?.take(1024).read_to_end(&mut start)?;
-    Ok(platform::is_executable(&metadata) || start.is_empty() || start.contains(&0))
-}
-
-fn is_a_folder(path: &Path) -> Error {
-    Error::new(
-        format!("the program cannot be `{}`, a folder", path.display()),
-        "name a file with `--output`, or with the system's `:build-pathname`",
-    )
-}
-
-/// Replaces `target` in one step, so that it is always a whole program, and one that is running is not disturbed.
-fn put_in_place(written: &Path, target: &Path) -> Result<()> {
-    if target.is_dir() {
-        return Err(is_a_folder(target));
-    }
-    files::create_parent(target)?;
-    if written != target && std::fs::rename(written, target).is_err() {
-        // They are on different disks.
-        let copy =
-            |file: &mut fs::File| std::io::copy(&mut fs::File::open(written)?, file).map(drop);
-        files::replace(target, true, copy)?;
-    }
-    Ok(())
-}
-
 fn late_contrib(module: &str, file: &Path) -> Error {
     Error::new(
         format!(
@@ -168,5 +166,21 @@ fn late_contrib(module: &str, file: &Path) -> Error {
             file.display()
         ),
         format!("add `(:require \"{module}\")` to the system's `:depends-on`"),
+    )
+}
+
+fn unset_variable(name: &str, file: &str) -> Error {
+    Error::new(
+        format!("`{file}` reads `{name}` as it is loaded, so the program will take it to be unset"),
+        format!(
+            "read it in the entry point, or add \"{name}\" to `build-variables` in `qlot.toml`"
+        ),
+    )
+}
+
+fn unwatched(lisp: &str) -> Error {
+    Error::new(
+        format!("with {lisp}, qlot cannot see which secrets and paths the program holds"),
+        "read variables and make secrets only in the entry point, or build with SBCL on Linux or macOS",
     )
 }

@@ -6,7 +6,7 @@
   :depends-on ("qlot-loader/quicklisp" "qlot-loader/adopt" "qlot-loader/bundle" "qlot-loader/ahead"
                "qlot-loader/test" "qlot-loader/build"
                (:feature :sbcl "qlot-loader/session") (:feature :sbcl "qlot-loader/worker")
-               (:feature :sbcl "qlot-loader/image")))
+               (:feature :sbcl "qlot-loader/image") (:feature :sbcl "qlot-loader/shipping")))
 
 (defsystem "qlot-loader/parts"
   :description "Loads the other parts from a store"
@@ -72,11 +72,11 @@
                (:file "processes")))
 
 (defsystem "qlot-loader/sbcl-saving"
-  :description "The internals that only an image needs, apart so that no other load has to compile them"
+  :description "The internals that only an image or a program needs, apart so that no other load has to compile them"
   :depends-on ("qlot-loader/sbcl")
   :pathname "sbcl"
   :serial t
-  :components ((:file "saving-package") (:file "saving")))
+  :components ((:file "saving-package") (:file "saving") (:file "saving-programs")))
 
 (defsystem "qlot-loader/inputs"
   :description "What a compilation has read, and whether that is still the same"
@@ -158,10 +158,17 @@
                (:file "stefil") (:file "lift") (:file "lisp-unit") (:file "jingoh") (:file "1am") (:file "ptester")
                (:file "systems") (:file "coverage") (:file "test")))
 
+(defsystem "qlot-loader/shipping"
+  :description "Keeps the builder's secrets and paths out of a program that SBCL saves"
+  :depends-on ("qlot-loader/task" "qlot-loader/residue" "qlot-loader/sbcl-saving")
+  :pathname "shipping"
+  :serial t
+  :components ((:file "package") (:file "secrets") (:file "places") (:file "paths") (:file "objects") (:file "start")))
+
 (defsystem "qlot-loader/build"
   :description "Saves a project's program, for `qlot build`"
   :depends-on ("qlot-loader/task")
   :pathname "build"
   :serial t
-  :components ((:file "package") (:file "system") (:file "words") (:file "needs") (:file "detach") (:file "save")
-               (:file "build")))
+  :components ((:file "package") (:file "shipping") (:file "system") (:file "locals") (:file "words") (:file "needs")
+               (:file "detach") (:file "save") (:file "build")))

@@ -1,6 +1,9 @@
 //! `qlot build`
 
-use crate::support::Project;
+mod folder;
+mod secrets;
+
+use crate::support::{Library, Project};
 
 /// Prints what it was given, and what it holds of the builder's init file and of qlot.
 const APP: &str = r#"(defpackage :app (:use :cl) (:export :main))
@@ -27,6 +30,45 @@ fn project(options: &str) -> Project {
         ),
     );
     p
+}
+
+/// A program `bin/app` whose `main` is in `code`, with these libraries.
+fn program(code: &str, libraries: &[Library]) -> Project {
+    let p = Project::new();
+    p.publish_quicklisp(Project::FIRST, libraries);
+    let needs: Vec<_> = libraries
+        .iter()
+        .map(|library| format!("{:?}", library.project))
+        .collect();
+    let needs = needs.join(" ");
+    p.write("qlfile", "");
+    p.write(
+        "app.asd",
+        format!(r#"(defsystem "app" :depends-on ({needs}) :components ((:file "app")) {PROGRAM})"#),
+    );
+    write_code(&p, code);
+    p
+}
+
+fn write_code(p: &Project, code: &str) {
+    p.write(
+        "app.lisp",
+        format!("(defpackage :app (:use :cl) (:export :main)) (in-package :app) {code}"),
+    );
+}
+
+fn library(name: &str, code: &str) -> Library {
+    Library::new(name, "", &[]).file(
+        "main.lisp",
+        format!("(defpackage :{name} (:use :cl)) (in-package :{name}) {code}"),
+    )
+}
+
+#[track_caller]
+fn printed(p: &Project, program: &str) -> String {
+    let outcome = p.run(p.path(program), &[]);
+    assert_eq!((outcome.code, outcome.stderr.as_str()), (Some(0), ""));
+    outcome.stdout
 }
 
 #[track_caller]
@@ -88,7 +130,7 @@ fn a_build_that_fails_keeps_the_last_program() {
     );
     p.fails("build")
         .says(&["no entry point in `app`", "--entry"]);
-    let last = "\0the last program";
+    let last = "\x7fELF, the last program";
     p.write("last", last);
     for (entry, more, words) in [
         ("app::mian", "", ["`app::mian` does not exist", "--entry"]),
@@ -133,4 +175,66 @@ fn ecl_links_a_program() {
     p.qlot("build --lisp ecl");
     p.remove(".qlot");
     assert_starts(&p, "bin/app", "(NIL NIL NIL)");
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
+fn only_a_program_is_replaced() {
+    let p = program("(defun main () (princ :built))", &[]);
+    p.write("logo.png", b"\x89PNG\0\0");
+    p.refuses("build --output logo.png", &["is not a program"]);
+    let script = "#!/bin/sh\necho by hand\n";
+    p.write("bin/app", script);
+    crate::support::system::set_mode(&p.path("bin/app"), 0o755);
+    p.fails("build").says(&["is not a program", "--output"]);
+    assert_eq!(p.read("bin/app"), script);
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
+fn an_entry_point_may_need_no_argument() {
+    let code = "(defun main (words) words) (defgeneric generic (words))
+        (defun optional (&optional words) (princ words))";
+    let p = program(code, &[]);
+    for name in ["main", "generic"] {
+        p.fails(&format!("build --entry app::{name}"))
+            .says(&["needs an argument", "command-line-arguments"]);
+    }
+    p.qlot("build --entry app::optional");
+    assert_eq!(printed(&p, "bin/app"), "NIL");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_terminal_that_was_kept_on_loading_is_the_programs_own() {
+    let code = "(defvar *console* *terminal-io*) (defvar *early* (read-line *console* nil :none))
+        (defun main () (format t \"~A ~A\" *early* (read-line *console* nil :none)))";
+    let p = program(code, &[]);
+    p.qlot("build");
+    let outcome = p.run("sh", &["-c", "echo yes | setsid -w bin/app"]);
+    assert_eq!(outcome.stdout, "NONE yes");
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
+fn a_local_source_is_not_built_as_a_repl_has_compiled_it() {
+    let mine = library(
+        "mine",
+        "(defun login () #+development :skipped #-development :asked)",
+    );
+    let p = program(
+        "(defun main () (princ (mine::login)))",
+        std::slice::from_ref(&mine),
+    );
+    mine.write_to(&p.path("../mine"));
+    p.write("qlfile", "local mine ../mine\n");
+    p.qlot("install");
+    let in_repl = p.eval(&[
+        "(push :development *features*)",
+        "(asdf:load-system :mine)",
+        "(mine::login)",
+    ]);
+    assert!(in_repl.contains("SKIPPED"), "{in_repl}");
+    p.qlot("build");
+    assert_eq!(printed(&p, "bin/app"), "ASKED");
 }

@@ -11,13 +11,14 @@
             (funcall before-saving))
           (funcall perform))))
 
-(defun make-program (system operation staged compress-p)
+(defun make-program (system operation staged compress-p folder-p)
   (setf *always-performed* (cons operation system))
   (follow-build (lambda ()
                   (when (typep operation 'asdf:program-op)
                     (check-entry-point system operation))
                   (show-compiler-warnings)
-                  (divert-saving staged compress-p)))
+                  (shipping '#:refuse-secrets)
+                  (divert-saving staged compress-p folder-p)))
   ;; ECL links a program without loading it.
   #+ecl (asdf:load-system system)
   (asdf:make system)
@@ -26,17 +27,22 @@
                   (fail :no-program :names (list (string-downcase (type-of operation)))))))
     (report-program file file)))
 
-(defun build-program (&rest task &key system main-systems entry output compress staged &allow-other-keys)
-  "Builds SYSTEM, or else the project's program, into the file STAGED. ENTRY and OUTPUT overrule the system's own."
+(defun build-program (&rest task &key system main-systems entry output compress staged folder variables secrets
+                      &allow-other-keys)
+  "Builds SYSTEM, or else the project's program, into the file STAGED. ENTRY and OUTPUT overrule the system's own.
+FOLDER says that its files go with it. The project accepts these VARIABLES, and the SECRETS of these systems."
   (apply #'call-as-task
          (lambda ()
            (check-lisp compress)
+           (load-shipping folder)
+           (shipping '#:watch-loading variables secrets)
            ;; What was compiled in a REPL may have been shaped by the init file.
            (separate-own-output "build")
+           (separate-local-output)
            (let ((system (if system (find-named-system system) (choose-system main-systems entry))))
              (report :building :system (asdf:component-name system))
              (attempt (asdf:component-name system)
                       (lambda ()
                         (make-program system (prepare-system system entry output)
-                                      (uiop:parse-native-namestring staged) compress)))))
+                                      (uiop:parse-native-namestring staged) compress folder)))))
          task))

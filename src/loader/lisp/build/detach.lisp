@@ -18,13 +18,16 @@
       (unuse-package package user)))
   (mapc #'delete-package packages))
 
+(defun fix-systems ()
+  "ASDF would otherwise take up other copies of these that the program's machine may have."
+  (mapc #'asdf:register-immutable-system (list* "asdf" "uiop" (asdf:already-loaded-systems))))
+
 (defun detach (keep-quicklisp-p)
   "Quicklisp's API needs the loader's search for systems, so the two stay or go together."
   (remove-hooks)
   (setf *loaded-files* '() *action-hook* nil *always-performed* nil)
   (unless keep-quicklisp-p
-    ;; ASDF would otherwise take up other copies of these that the program's machine may have.
-    (mapc #'asdf:register-immutable-system (list* "asdf" "uiop" (asdf:already-loaded-systems)))
+    (fix-systems)
     (remove-loader-functions 'asdf:*system-definition-search-functions* 'uiop:*image-dump-hook*
                              'uiop:*image-restore-hook* #+sbcl 'sb-ext:*save-hooks* #+sbcl 'sb-ext:*init-hooks*)
     (setf *features* (remove-if (lambda (feature) (member feature '(:quicklisp :qlot.project))) *features*))

@@ -14,14 +14,17 @@
     (fail :no-compression :names (list (lisp-implementation-type)))))
 
 #+sbcl
-(defun divert-saving (staged compress-p)
+(defun divert-saving (staged compress-p folder-p)
   "Every operation ends in this one function: ASDF's, Deploy's, and a project's own."
   (wrap 'sb-ext:save-lisp-and-die 'build
         (lambda (save target &rest options &key executable toplevel &allow-other-keys)
-          (let ((keep-quicklisp-p (quicklisp-wanted-p)))
+          (let ((keep-quicklisp-p (quicklisp-wanted-p))
+                (start (shipping '#:prepare-start folder-p *loaded-files*)))
             (report-late-contribs)
             (report-program (merge-pathnames target) staged)
-            (detach keep-quicklisp-p))
+            (when folder-p (fix-systems))
+            (detach keep-quicklisp-p)
+            (when start (push start sb-ext:*init-hooks*)))
           (uiop:finish-outputs)
           ;; Without its saved options, the runtime would answer --help and --version by itself.
           (apply save staged (append (and compress-p '(:compression t))
@@ -47,9 +50,9 @@
            options)))
 
 #+ecl
-(defun divert-saving (staged compress-p)
+(defun divert-saving (staged compress-p folder-p)
   "ECL links a program from object files, so nothing of this Lisp gets into it."
-  (declare (ignore compress-p))
+  (declare (ignore compress-p folder-p))
   (wrap 'uiop:create-image 'build
         (lambda (link target objects &rest options &key no-uiop prologue-code epilogue-code &allow-other-keys)
           (if (and no-uiop (not prologue-code) (not epilogue-code) (eq (getf options :kind) :program))
@@ -59,8 +62,8 @@
           (quit-after-saving))))
 
 #-(or sbcl ecl)
-(defun divert-saving (staged compress-p)
-  (declare (ignore compress-p))
+(defun divert-saving (staged compress-p folder-p)
+  (declare (ignore compress-p folder-p))
   (wrap 'uiop:dump-image 'build
         (lambda (dump target &rest options)
           (let ((keep-quicklisp-p (quicklisp-wanted-p)))

@@ -39,14 +39,25 @@
       (fail :no-entry-point :names (list (asdf:component-name system))))
     operation))
 
-(defun check-entry-point (system operation)
-  "To be called once SYSTEM is loaded. Operations other than ASDF's own may take a class, as Deploy's does."
+(defun find-entry-point (system operation)
+  "Its function. NIL for a class, which operations other than ASDF's own may take, as Deploy's does."
   (let ((entry (entry-point system)))
     (handler-case
         (let ((name (if (stringp entry) (uiop:safe-read-from-string entry :package '#:cl-user) entry)))
           (cond ((not (symbolp name)) (uiop:ensure-function entry))
-                ((and (fboundp name) (not (macro-function name))))
-                ((and (find-class name nil) (not (eq (type-of operation) 'asdf:program-op))))
+                ((and (fboundp name) (not (macro-function name))) (fdefinition name))
+                ((and (find-class name nil) (not (eq (type-of operation) 'asdf:program-op))) nil)
                 (t (error "~S is not a function." name))))
       (error (condition)
         (fail :bad-entry-point :names (list (princ-to-string entry)) :words (condition-text condition))))))
+
+(defun entry-needs-arguments-p (function)
+  #+ecl (let ((parameters (ext:function-lambda-list function)))
+          (and (consp parameters) (not (member (first parameters) lambda-list-keywords))))
+  #-ecl (shipping '#:needs-arguments-p function))
+
+(defun check-entry-point (system operation)
+  "To be called once SYSTEM is loaded. An operation of the project's own may pass its entry point anything."
+  (let ((function (find-entry-point system operation)))
+    (when (and function (eq (type-of operation) 'asdf:program-op) (entry-needs-arguments-p function))
+      (fail :entry-arguments :names (list (princ-to-string (entry-point system)))))))

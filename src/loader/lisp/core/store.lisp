@@ -29,10 +29,14 @@
                       for space = (position #\Space line)
                       when space collect (cons (subseq line 0 space) (subseq line (1+ space)))))))
 
+(defun local-folders ()
+  "Those of the `local` sources, the strongest first."
+  (loop for (key . path) in (library-records)
+        when (string= key "local") collect (local-folder path)))
+
 (defun local-system-files ()
   "The .asd files of the `local` sources, the strongest first."
-  (loop for (key . path) in (library-records)
-        when (string= key "local") append (system-files-below (local-folder path))))
+  (loop for folder in (local-folders) append (system-files-below folder)))
 
 (defun store-system-files ()
   "The .asd files of the installed releases, the strongest first."

@@ -5,4 +5,7 @@
   (:use #:cl #:qlot-loader/sbcl)
   (:export #:c-libraries #:c-library-of #:call-trapping-arguments #:foreign-memory-p
            #:hash-c-data #:make-c-block #:open-descriptors #:open-file-stream-p #:plain-c-block #:process-settings
-           #:reopens-c-libraries-p #:reseed #:restore-lisp-home))
+           #:reopens-c-libraries-p #:reseed #:restore-lisp-home
+           ;; saving-programs.lisp
+           #:become-pathname #:forget-shared-object #:live-objects #:needs-arguments-p #:set-variable #:shared-objects
+           #:terminal-through))
