@@ -96,13 +96,14 @@ fn the_user_chooses_the_lisp_and_a_project_may_not() {
 }
 
 #[test]
-fn it_needs_a_store_and_renews_an_old_loader() {
+fn it_renews_an_old_loader_and_installs_where_nothing_is() {
     let p = using(&[Library::new("plain", "", &[])]);
-    p.checkout("empty").refuses("compile", &["qlot install"]);
     p.write(".qlot/setup.lisp", "(error \"An earlier loader.\")");
     let pins = p.pins();
     p.qlot("compile").says(&["1 system compiled"]);
     assert_eq!(p.pins(), pins);
+    let empty = p.checkout("empty");
+    empty.qlot("compile").says(&["Installing first"]);
 }
 
 #[test]
