@@ -89,15 +89,3 @@ fn a_variable_that_is_read_on_loading_is_refused_until_it_is_accepted() {
         .is_silent_on("UNSET_OPTION");
     assert_eq!(printed(&p.with("LATE", "late"), "bin/app"), "hush late");
 }
-
-#[test]
-#[cfg_attr(windows, ignore = "it needs SBCL")]
-fn a_variable_that_is_compiled_in_is_refused_at_every_build() {
-    let p = program(r#"(defun main () (princ #.(uiop:getenv "API_KEY")))"#, &[]);
-    for _ in 0..2 {
-        let with_key = p.with("API_KEY", "hush");
-        with_key.fails("build").says(&["`app.lisp`", "`API_KEY`"]);
-    }
-    p.qlot("build");
-    assert_eq!(printed(&p, "bin/app"), "NIL");
-}

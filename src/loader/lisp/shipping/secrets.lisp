@@ -63,9 +63,6 @@
   "The default state gives a library the same numbers in any Lisp, so only the project can mistake them for a secret."
   (let ((default-state (and (own-system-p (asdf:component-system component)) (mark-state *random-state*))))
     (note-load (call-tracing-load perform) component)
-    (dolist (name (variables-compiled-in component))
-      (unless (find name *findings* :key #'cddr :test #'equal)
-        (note-variable name component)))
     (when (and default-state (drawn-from-p default-state))
       (note-secret :secret component))))
 

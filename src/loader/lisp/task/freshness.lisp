@@ -103,20 +103,10 @@
    (with-open-file (in (compiled-file-of component) :element-type '(unsigned-byte 8))
      (list (file-write-date in) (file-length in)))))
 
-(defun read-note (component)
-  (ignore-errors
-   (with-standard-io-syntax
-     (let ((*read-eval* nil))
-       (uiop:read-file-form (note-file-of component) :external-format uiop:*utf-8-external-format*)))))
-
-(defun variables-compiled-in (component)
-  "The names of the variables that were set, and had been read by the time that COMPONENT was compiled."
-  (loop for (kind name hash) in (and (noted-file-p component) (third (read-note component)))
-        when (and (eq kind :variable) hash) collect name))
-
 (defun compiled-from-todays-p (component)
   (ignore-errors
-   (destructuring-bind (sources mark reads) (read-note component)
+   (destructuring-bind (sources mark reads)
+       (uiop:safe-read-file-form (note-file-of component) :external-format uiop:*utf-8-external-format*)
      (and (equal mark (output-mark component))
           (equal sources (sources-of component))
           (loop for (kind name hash) in reads always (eql hash (read-hash kind name)))))))

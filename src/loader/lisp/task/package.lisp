@@ -5,4 +5,4 @@
   (:use #:cl #:qlot-loader/hooks #:qlot-loader/protocol)
   (:export #:*action-hook* #:*always-performed* #:*shows-all-p* #:always-performed-p #:attempt #:call-as-task #:fail
            #:definition-file #:find-named-system #:known-system #:own-file-p #:own-system-p #:own-systems
-           #:separate-own-output #:show-compiler-warnings #:silence-unwinding #:variables-compiled-in))
+           #:separate-own-output #:show-compiler-warnings #:silence-unwinding))
