@@ -15,6 +15,7 @@
 (defvar *c-methods* (make-hash-table :test 'equal) "For each generic function's name, a list of (METHOD . C-NAMES).")
 (defvar *unwatched-code* '() "That which has been loaded with C names, and is no function's that could be wrapped.")
 (defvar *linking* nil "While code is being linked, a list whose rest has its C names.")
+(defvar *linking-own* '() "The Lisp's own functions that the same code calls.")
 (defvar *on-c-call* '() "Functions that get the C names that some code is about to use.")
 
 (defun note-c-call (names)
@@ -33,11 +34,18 @@
     (pushnew name (rest *linking*) :test #'string=))
   (funcall original name variable-p))
 
+(defun note-own-link (permanent-p name)
+  (let ((answer (funcall permanent-p name)))
+    (when (and answer *linking*) (pushnew name *linking-own* :test #'equal))
+    answer))
+
 (defun linking-hook (position in-memory-p)
   "The code is the argument at POSITION. What is compiled in memory is mostly run at once."
   (lambda (original &rest arguments)
-    (let ((*linking* (list nil)) (code (nth position arguments)))
+    (let ((*linking* (list nil)) (*linking-own* '()) (code (nth position arguments)))
       (multiple-value-prog1 (apply original arguments)
+        (when *linking-own*
+          (setf (gethash code *linked-own-callees*) *linking-own*))
         (when (rest *linking*)
           (setf (gethash code *c-names*) (rest *linking*))
           (if in-memory-p (note-c-call (rest *linking*)) (push code *unwatched-code*)))))))
@@ -82,6 +90,8 @@
 It gets (\"?\") where interpreted code calls C. UNWATCHED-C-NAMES is for all other code."
   (pushnew function *on-c-call*)
   (wrap 'sb-impl::ensure-alien-linkage-index 'c-calls #'note-link)
+  (unless *cross-references-own-names-p*
+    (wrap (internal #:sb-int #:permanent-fname-p) 'c-calls #'note-own-link))
   (wrap 'sb-c::apply-fasl-fixups 'c-calls (linking-hook 4 nil))
   (wrap 'sb-c::apply-core-fixups 'c-calls (linking-hook 3 t))
   (wrap 'sb-impl::%defun 'c-calls #'watch-definition)

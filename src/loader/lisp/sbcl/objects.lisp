@@ -70,9 +70,14 @@
                                        references)
             (setf complete-p nil))))))
 
+(defparameter *cross-references-own-names-p* (and (find :sb-xref-for-internals sb-impl:+internal-features+) t)
+  "An SBCL that was built with no options leaves the Lisp's own functions and variables out of them.")
+(defvar *linked-own-callees* (make-hash-table :test 'eq :weakness :key :synchronized t)
+  "In such a build, the Lisp's own functions that each piece of code was linked to under WATCH-C-CALLS.")
+
 (defun cross-referenced-callees (code)
   "The list of places leaves out some of the Lisp's own functions."
-  (let ((names '()))
+  (let ((names (gethash code *linked-own-callees*)))
     (map-cross-references (lambda (kind name) (when (eq kind :calls) (push name names))) code)
     names))
 
@@ -93,7 +98,7 @@
 (defun code-variables (function)
   "Returns the global variables that the compiled FUNCTION uses, whether it can use no other that it names, and
 whether it looks one up by its symbol."
-  (let ((variables '()) (by-name-p nil))
+  (let ((variables '()) (by-name-p (not *cross-references-own-names-p*)))
     (flet ((note (kind name)
              (cond ((member kind '(:references :binds :sets)) (pushnew name variables))
                    ((member name '(boundp symbol-value set progv)) (setf by-name-p t)))))
