@@ -77,7 +77,8 @@
 
 (defun cross-referenced-callees (code)
   "The list of places leaves out some of the Lisp's own functions."
-  (let ((names (gethash code *linked-own-callees*)))
+  (let ((names (append (and (not *cross-references-own-names-p*) '(fboundp make-instance)) ; They leave no call.
+                       (gethash code *linked-own-callees*))))
     (map-cross-references (lambda (kind name) (when (eq kind :calls) (push name names))) code)
     names))
 
