@@ -25,7 +25,7 @@
   :depends-on ("qlot-loader/parts" "qlot-loader/scan")
   :pathname "core"
   :serial t
-  :components ((:file "package") (:file "store") (:file "lock") (:file "registry") (:file "stale")
+  :components ((:file "package") (:file "systems") (:file "store") (:file "lock") (:file "registry") (:file "stale")
                (:file "watching") (:file "search") (:file "trees") (:file "binary") (:file "activate")))
 
 (defsystem "qlot-loader/quicklisp"
@@ -123,7 +123,7 @@
   :depends-on ("qlot-loader/tracing")
   :pathname "residue"
   :serial t
-  :components ((:file "package") (:file "generators") (:file "holdings")))
+  :components ((:file "package") (:file "generators") (:file "holdings") (:file "held")))
 
 (defsystem "qlot-loader/image"
   :description "Saves a Lisp with the libraries loaded, and starts it again"

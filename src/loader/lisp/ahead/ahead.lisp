@@ -11,9 +11,7 @@
     (not kind)))
 
 (defun needs-of (system)
-  (loop for spec in (asdf:system-depends-on system)
-        for needed = (asdf/find-component:resolve-dependency-spec system spec)
-        when needed collect (asdf:component-name needed)))
+  (mapcar #'asdf:component-name (qlot-loader:declared-needs system :strict t)))
 
 (defun needed-systems (names)
   "NAMES and all that they need, in the order of loading, each as (NAME OWN-P NAMES-NEEDED)."

@@ -53,11 +53,8 @@
   (forget-files))
 
 (defun forget-systems (primary-names)
-  (let ((systems '()))
-    (asdf:map-systems (lambda (system)
-                        (when (member (asdf:primary-system-name system) primary-names :test #'equalp)
-                          (push system systems))))
-    (dolist (system systems)
+  (dolist (system (known-systems))
+    (when (member (asdf:primary-system-name system) primary-names :test #'equalp)
       ;; A search that is under way still holds the system. ABCL has a date for a missing file, and would load it.
       (setf (asdf:system-source-file system) nil)
       (asdf:clear-system system))))

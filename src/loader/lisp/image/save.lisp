@@ -56,17 +56,11 @@
   (declare (ignore hook))
   (report-failure condition (failing-library condition)))
 
-(defun component-files (component)
-  (typecase component
-    (asdf:parent-component (mapcan #'component-files (asdf:component-children component)))
-    (asdf:file-component (list (native (asdf:component-pathname component))))))
-
 (defun note-held-systems ()
   (let ((files '()))
     (dolist (system (mapcar #'asdf:registered-system (asdf:already-loaded-systems)))
-      (when (definition-file system)
-        (setf files (append (list (native (definition-file system))) (component-files system) files))
-        (when (library-p system) (setf (gethash system *held*) t))))
+      (setf files (append (qlot-loader:system-files system) files))
+      (when (library-p system) (hold-system system)))
     (setf *held-files* (loop for name in (remove-duplicates files :test #'equal)
                              do (note-file name)
                              collect (cons name (file-date name))))))

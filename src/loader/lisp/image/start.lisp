@@ -2,13 +2,11 @@
 
 (in-package #:qlot-loader/image)
 
-(defvar *held* (make-hash-table :test 'eq) "The systems of the libraries that this image holds.")
-(defvar *held-files* '() "Their sources and definitions, each as (NATIVE-NAME . DATE).")
+(defvar *held-files* '() "The sources and definitions of the libraries that this image holds, each as (NATIVE-NAME . DATE).")
 (defvar *loaded-at-each-start* '() "The libraries that could not be saved, for LOAD-LIBRARIES.")
 (defvar *features-as-loaded* '() "Those that the libraries were loaded with, and those that were warned of since.")
 (defvar *lisp-home* nil)
 (defvar *user-caches* '() "ASDF's folder for compiled files before and after loading, as a newer UIOP names it anew.")
-(defvar *skips-held-p* nil "True while ASDF need not look whether the held libraries are up to date.")
 
 (defun restore ()
   "Runs before anything else in a new process, and not in a program that is saved from that."
@@ -34,30 +32,17 @@
 (defun held-files-unchanged-p ()
   (loop for (name . date) in *held-files* always (eql date (file-date name))))
 
-(defun operate-in-image (original operation component &rest keys)
-  "ASDF takes half a second to find that a hundred systems need nothing, where looking at their files takes none."
-  (let* ((name (if (typep operation 'asdf:operation) (type-of operation) operation))
-         (*skips-held-p* (case name
-                           ((asdf:load-op asdf:test-op)
-                            (and (not (getf keys :force)) (or *skips-held-p* (held-files-unchanged-p))))
-                           (asdf:define-op *skips-held-p*))))
-    (warn-of-late-features)
-    (multiple-value-prog1 (apply original operation component keys)
-      (warn-of-late-features))))
-
-(defun skip-held (original forcing operation component)
-  "Immutable systems would do as much, but could never be tested, forced or edited."
-  (or (and *skips-held-p*
-           (typep operation '(or asdf:load-op asdf:compile-op asdf:prepare-op asdf:define-op))
-           (gethash (asdf:component-system component) *held*))
-      (funcall original forcing operation component)))
+(defun operate-in-image (original &rest arguments)
+  (warn-of-late-features)
+  (multiple-value-prog1 (apply original arguments)
+    (warn-of-late-features)))
 
 (defun resume ()
   "Runs once the init file and the store's setup.lisp are loaded."
   (asdf:ensure-output-translations)
   (setf uiop:*user-cache* (second *user-caches*))
   (wrap 'asdf:operate 'image #'operate-in-image)
-  (wrap 'asdf/forcing:action-forced-not-p 'image #'skip-held)
+  (skip-held-systems #'held-files-unchanged-p)
   (warn-of-late-features)
   (when *loaded-at-each-start*
     (load-libraries *loaded-at-each-start*)))

@@ -3,12 +3,10 @@
 
 (in-package #:qlot-loader/image)
 
-(defun declared-needs (system)
+(defun needs-of (system)
   "One that is missing is for ASDF to complain of, if it is ever loaded."
-  (loop for spec in (append (asdf:system-defsystem-depends-on system) (asdf:system-depends-on system))
-        for need = (handler-case (asdf/find-component:resolve-dependency-spec system spec)
-                     (asdf:missing-component () nil))
-        when (and need (not (built-in-p need))) collect need))
+  (let ((specs (append (asdf:system-defsystem-depends-on system) (asdf:system-depends-on system))))
+    (remove-if #'built-in-p (qlot-loader:declared-needs system :specs specs))))
 
 (defun needed-libraries (roots)
   "Those below the systems named ROOTS that need only other libraries, in the order of loading, each as a plist."
@@ -16,7 +14,7 @@
     (labels ((visit (system)
                (unless (nth-value 1 (gethash system fit))
                  (setf (gethash system fit) nil)
-                 (let ((needs (declared-needs system)))
+                 (let ((needs (needs-of system)))
                    (mapc #'visit needs)
                    (when (and (library-p system) (every (lambda (need) (gethash need fit)) needs))
                      (setf (gethash system fit) t)

@@ -84,7 +84,7 @@
     (or (gethash name *origins*)
         (setf (gethash name *origins*) 0 ; In case of a circle.
               (gethash name *origins*)
-              (reduce #'mix (mapcar #'origin-hash (direct-needs system))
+              (reduce #'mix (mapcar #'origin-hash (declared-needs system))
                       :initial-value (mix (text-hash (if file (namestring file) ""))
                                           (or (and (editable-p system) (file-hash file)) 0)))))))
 

@@ -10,21 +10,6 @@
         *own-definitions* (loop for file in own-files
                                 when (probe-file (uiop:parse-native-namestring file)) collect it)))
 
-(defun known-systems ()
-  (let ((systems '()))
-    (asdf:map-systems (lambda (system) (push system systems)))
-    systems))
-
-(defun known-system (name)
-  "The system NAME, if ASDF has it already. ECL's ASDF is too old for REGISTERED-SYSTEM."
-  (find name (known-systems) :key #'asdf:component-name :test #'string=))
-
-(defun definition-file (system)
-  "The files of a package-inferred system go by the primary system's."
-  (or (asdf:system-source-file system)
-      (let ((primary (known-system (asdf:primary-system-name system))))
-        (and primary (asdf:system-source-file primary)))))
-
 (defun own-system-p (system)
   "Whether one of the project's .asd files defines SYSTEM."
   (and (member (definition-file system) *own-definitions* :test #'equal) t))
@@ -48,11 +33,6 @@
 (defun lisps-own-p (file)
   (let ((home (uiop:lisp-implementation-directory :truename t)))
     (and home (uiop:subpathp file home))))
-
-(defun direct-needs (system)
-  "The systems that SYSTEM depends on, as far as they can be found."
-  (loop for spec in (asdf:system-depends-on system)
-        when (ignore-errors (asdf/find-component:resolve-dependency-spec system spec)) collect it))
 
 (defun report-library (system)
   "qlot checks that it is the lock's."

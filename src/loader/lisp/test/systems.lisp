@@ -61,11 +61,10 @@
   "The names of the frameworks that SYSTEM depends on, directly or through the project's other systems."
   (let ((seen '()))
     (labels ((visit (system)
-               (dolist (spec (asdf:system-depends-on system))
-                 (let ((other (ignore-errors (asdf/find-component:resolve-dependency-spec system spec))))
-                   (when (and other (not (member other seen)))
-                     (push other seen)
-                     (when (own-system-p other) (visit other)))))))
+               (dolist (other (qlot-loader:declared-needs system))
+                 (unless (member other seen)
+                   (push other seen)
+                   (when (own-system-p other) (visit other))))))
       (visit system))
     (loop for framework in *frameworks*
           when (intersection (framework-systems framework)

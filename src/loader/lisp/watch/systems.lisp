@@ -2,12 +2,6 @@
 
 (in-package #:qlot-loader/watch)
 
-(defun definition-file (system)
-  "Its .asd file. The files of a package-inferred system go by the primary system's."
-  (or (asdf:system-source-file system)
-      (let ((primary (asdf:registered-system (asdf:primary-system-name system))))
-        (and primary (asdf:system-source-file primary)))))
-
 (defun built-in-p (system)
   "Whether SYSTEM comes with the Lisp."
   (or (typep system 'asdf:require-system)
