@@ -205,6 +205,26 @@ fn an_entry_point_may_need_no_argument() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
+fn an_entry_point_as_buildapp_calls_it_gets_the_whole_command_line() {
+    let p = program("(defun main (argv) (prin1 argv) nil)", &[]);
+    p.qlot("build");
+    let outcome = p.run(p.path("bin/app"), &["--help"]);
+    let line = format!("({:?} \"--help\")", p.path("bin/app"));
+    assert_eq!(
+        (
+            outcome.code,
+            outcome
+                .stdout
+                .split_whitespace()
+                .collect::<Vec<_>>()
+                .join(" ")
+        ),
+        (Some(0), line)
+    );
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_terminal_that_was_kept_on_loading_is_the_programs_own() {
     let code = "(defvar *console* *terminal-io*) (defvar *early* (read-line *console* nil :none))

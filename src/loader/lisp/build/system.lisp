@@ -51,13 +51,20 @@
       (error (condition)
         (fail :bad-entry-point :names (list (princ-to-string entry)) :words (condition-text condition))))))
 
-(defun entry-needs-arguments-p (function)
-  #+ecl (let ((parameters (ext:function-lambda-list function)))
-          (and (consp parameters) (not (member (first parameters) lambda-list-keywords))))
-  #-ecl (shipping '#:needs-arguments-p function))
+(defun required-parameters (function)
+  (loop with parameters = #+ecl (ext:function-lambda-list function) #-ecl (shipping '#:parameters-of function)
+        for parameter in (and (consp parameters) parameters)
+        until (member parameter lambda-list-keywords)
+        collect (string parameter)))
 
 (defun check-entry-point (system operation)
   "To be called once SYSTEM is loaded. An operation of the project's own may pass its entry point anything."
-  (let ((function (find-entry-point system operation)))
-    (when (and function (eq (type-of operation) 'asdf:program-op) (entry-needs-arguments-p function))
-      (fail :entry-arguments :names (list (princ-to-string (entry-point system)))))))
+  (let* ((function (find-entry-point system operation))
+         (required (and function (eq (type-of operation) 'asdf:program-op) (required-parameters function))))
+    (cond ((null required))
+          ;; As buildapp calls it. Any other name leaves open whether the program's own name is wanted first.
+          ((and (equal required '("ARGV")) (uiop:featurep :sbcl))
+           (reinitialize-instance system :entry-point (lambda ()
+                                                        (funcall function (uiop:raw-command-line-arguments))
+                                                        t)))
+          (t (fail :entry-arguments :names (list (princ-to-string (entry-point system))))))))

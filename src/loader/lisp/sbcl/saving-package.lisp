@@ -7,5 +7,5 @@
            #:hash-c-data #:make-c-block #:open-descriptors #:open-file-stream-p #:plain-c-block #:process-settings
            #:reopens-c-libraries-p #:reseed #:restore-lisp-home
            ;; saving-programs.lisp
-           #:become-pathname #:forget-shared-object #:live-objects #:needs-arguments-p #:set-variable #:shared-objects
+           #:become-pathname #:forget-shared-object #:live-objects #:parameters-of #:set-variable #:shared-objects
            #:terminal-through))

@@ -2,13 +2,13 @@
 
 (in-package #:qlot-loader/sbcl-saving)
 
-(defun needs-arguments-p (function)
-  "Whether FUNCTION has a required parameter. Code that is compiled with (DEBUG 0) does not tell."
+(defun parameters-of (function)
+  "The lambda list of FUNCTION, or NIL. Code that is compiled with (DEBUG 0) does not tell."
   (declare (type function function))
   (let* ((code (underlying-function function))
          (parameters (cond ((typep function 'generic-function) (sb-mop:generic-function-lambda-list function))
                            ((sb-kernel:simple-fun-p code) (sb-kernel:%simple-fun-arglist code)))))
-    (and (consp parameters) (not (member (first parameters) lambda-list-keywords)))))
+    (and (consp parameters) parameters)))
 
 (defun terminal-through (stream)
   "A stream that stands for STREAM in this process, and for its own terminal in a saved Lisp."

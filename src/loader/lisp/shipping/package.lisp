@@ -5,4 +5,4 @@
   (:use #:cl #:qlot-loader/hooks #:qlot-loader/protocol #:qlot-loader/sbcl #:qlot-loader/sbcl-saving
         #:qlot-loader/inputs #:qlot-loader/tracing #:qlot-loader/residue)
   (:import-from #:qlot-loader/task #:own-file-p #:own-system-p)
-  (:export #:needs-arguments-p #:prepare-start #:refuse-secrets #:watch-loading))
+  (:export #:parameters-of #:prepare-start #:refuse-secrets #:watch-loading))
