@@ -45,6 +45,8 @@ pub enum Kind {
     Damaged,
     /// The server's certificate is not trusted.
     Untrusted,
+    /// The user has ended a command that never ends by itself, so there is nothing to tell.
+    Stopped,
 }
 
 /// A line of a file.

@@ -15,6 +15,7 @@ pub mod redact;
 pub mod reporter;
 #[cfg(test)]
 pub mod seeded;
+pub mod seen;
 pub mod suggest;
 pub mod text;
 

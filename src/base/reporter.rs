@@ -1,5 +1,7 @@
 //! How the lower modules tell the user what is going on, without printing.
 
+use std::sync::Arc;
+
 use super::Error;
 
 pub trait Reporter: Send + Sync {
@@ -15,6 +17,51 @@ pub trait Reporter: Send + Sync {
     fn is_interactive(&self) -> bool;
     /// Runs `work` alone on the terminal, so that its prompts can be read.
     fn lend_terminal(&self, work: &mut dyn FnMut());
+}
+
+/// A reporter that may change or hold back what another is told.
+pub struct Relay<W, S> {
+    pub to: Arc<dyn Reporter>,
+    pub warning: W,
+    /// Whether a line with this verb is shown. The others are for `--debug`.
+    pub shows: S,
+}
+
+impl<W, S> Reporter for Relay<W, S>
+where
+    W: Fn(&Error) -> Option<Error> + Send + Sync,
+    S: Fn(&str) -> bool + Send + Sync,
+{
+    fn warn(&self, warning: &Error) {
+        (self.warning)(warning).inspect(|warning| self.to.warn(warning));
+    }
+
+    fn status(&self, verb: &str, rest: &str) {
+        match (self.shows)(verb) {
+            true => self.to.status(verb, rest),
+            false => self.to.debug(&format!("{verb} {rest}")),
+        }
+    }
+
+    fn debug(&self, message: &str) {
+        self.to.debug(message);
+    }
+
+    fn transfer(&self, label: &str, size: Option<u64>) -> Box<dyn Transfer + '_> {
+        self.to.transfer(label, size)
+    }
+
+    fn tally(&self, verb: &'static str) -> Box<dyn Tally + '_> {
+        self.to.tally(verb)
+    }
+
+    fn is_interactive(&self) -> bool {
+        self.to.is_interactive()
+    }
+
+    fn lend_terminal(&self, work: &mut dyn FnMut()) {
+        self.to.lend_terminal(work);
+    }
 }
 
 pub trait Transfer {

@@ -107,7 +107,7 @@ pub enum Command {
         caching: Caching,
     },
     /// Run the project's tests, and fail if one fails or none runs
-    #[command(after_help = examples!("qlot test", "qlot test --locked", "qlot test myapp/tests --lisp sbcl@2.4.8 --lisp ecl", "qlot test --coverage coverage"))]
+    #[command(after_help = examples!("qlot test", "qlot test -k parse --watch", "qlot test --failed", "qlot test --locked --timeout 60 --junit report.xml", "qlot test myapp/tests --lisp sbcl@2.4.8 --lisp ecl", "qlot test --coverage coverage"))]
     Test {
         #[command(flatten)]
         testing: Testing,
@@ -153,6 +153,7 @@ pub enum Command {
     #[command(after_help = examples!(
         "qlot add alexandria cl-ppcre",
         "qlot add https://github.com/fukamachi/sxql",
+        "qlot add --to myapp/tests fiveam",
         "qlot add ../mylib",
         "qlot add fukamachi/mito --branch master",
         "qlot add git mylib https://example.org/mylib.git --tag v1.0",
@@ -160,6 +161,9 @@ pub enum Command {
     Add {
         #[command(flatten)]
         line: Line,
+        /// Also add to this system's `:depends-on`
+        #[arg(long, value_name = "SYSTEM")]
+        to: Option<String>,
         /// Only edit the qlfile
         #[arg(long)]
         no_install: bool,

@@ -17,8 +17,8 @@ use clap::{CommandFactory, FromArgMatches};
 use self::args::{CacheCommand, Cli, Command, LispCommand, LoaderCommand, TreeFormat};
 use self::output::Output;
 use self::terminal::Terminal;
-use crate::base::{Error, Result, platform};
-use crate::commands::{self, Context, reports};
+use crate::base::{Error, Kind, Result, platform};
+use crate::commands::{self, Context, reports, test};
 use crate::resolve::ReleaseId;
 use crate::runtime::{self, guard};
 
@@ -47,7 +47,11 @@ pub fn run() -> ExitCode {
     platform::keep_statuses_of_children();
     let result =
         enter(cli.global.dir.as_deref()).and_then(|()| dispatch(cli.command, &context, &output));
-    let result = result.inspect_err(|error| terminal.error(error));
+    if let Err(error) = &result
+        && error.kind() != Kind::Stopped
+    {
+        terminal.error(error);
+    }
     platform::end_if_stopped();
     result.map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }
@@ -90,10 +94,17 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
             false => output.show(&commands::compile::run(context, &systems)?),
         },
         Command::Test { testing, lisp, .. } => {
-            let options = testing.options(output.is_json());
-            match lisp.len() {
-                0 | 1 => output.show(&commands::test::run(context, &options)?),
-                _ => output.show(&commands::test_several::run(context, &lisp, &options)?),
+            let (watch, options) = (testing.watch, testing.options(output.is_json()));
+            match (watch, lisp.len()) {
+                (false, 0 | 1) => output.show(&test::run(context, &options)?),
+                (false, _) => output.show(&test::several::run(context, &lisp, &options)?),
+                (true, 0 | 1) => match test::watch::run(context, &options, &mut |attempt, time| {
+                    output.show_next(attempt, time)
+                })? {},
+                (true, _) => Err(Error::new(
+                    "`--watch` keeps one Lisp",
+                    "give it with one `--lisp`",
+                )),
             }
         }
         Command::Build { building, .. } => {
@@ -119,8 +130,16 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
             output.show(&commands::update::run(context, names, no_deps, dry_run)?)
         }
         Command::Add {
-            line, no_install, ..
-        } => output.show(&commands::add::run(context, &line.words(), !no_install)?),
+            line,
+            to,
+            no_install,
+            ..
+        } => output.show(&commands::add::run(
+            context,
+            &line.words(),
+            to.as_deref(),
+            !no_install,
+        )?),
         Command::Remove {
             names, no_install, ..
         } => output.show(&commands::remove::run(context, &names, !no_install)?),

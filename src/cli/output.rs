@@ -69,7 +69,22 @@ impl<'a> Output<'a> {
                 &report.text(),
             )?;
         }
-        if let Some(remark) = report.remark(self.started.elapsed()) {
+        self.comment(report, self.started.elapsed())
+    }
+
+    /// For one of a series, which goes on whatever the verdict. Its JSON is one line.
+    pub fn show_next(&self, report: &impl Report, elapsed: Duration) -> Result<()> {
+        if self.as_json {
+            self.write_json(&serde_json::to_string(report)?)?;
+        }
+        if let Err(error) = self.comment(report, elapsed) {
+            self.terminal.error(&error);
+        }
+        Ok(())
+    }
+
+    fn comment(&self, report: &impl Report, elapsed: Duration) -> Result<()> {
+        if let Some(remark) = report.remark(elapsed) {
             self.terminal.say(&remark);
         }
         if let Some(evidence) = report.evidence() {
@@ -79,6 +94,10 @@ impl<'a> Output<'a> {
     }
 
     pub fn json(&self, value: &impl Serialize) -> Result<()> {
+        self.write_json(&serde_json::to_string_pretty(value)?)
+    }
+
+    fn write_json(&self, json: &str) -> Result<()> {
         // JSON escapes the controls of ASCII, but terminals obey some others too.
         let escape = |c: char| match c {
             c if c.is_ascii() || without_controls(c.encode_utf8(&mut [0; 4])).starts_with(c) => {
@@ -86,13 +105,7 @@ impl<'a> Output<'a> {
             }
             c => format!("\\u{:04x}", u32::from(c)),
         };
-        self.write(
-            &(serde_json::to_string_pretty(value)?
-                .chars()
-                .map(escape)
-                .collect::<String>()
-                + "\n"),
-        )
+        self.write(&(json.chars().map(escape).collect::<String>() + "\n"))
     }
 
     pub fn write(&self, text: &str) -> Result<()> {

@@ -26,7 +26,7 @@ pub fn run(context: &Context, dist: Option<&str>) -> Result<()> {
             .status("Created", &format!("`{}`", qlfile.display()));
     }
     if let Some(arguments) = dist_line {
-        add::run(context, &arguments, false)?;
+        add::run(context, &arguments, None, false)?;
     }
     if project
         .root

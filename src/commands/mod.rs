@@ -20,7 +20,6 @@ mod roots;
 mod task;
 pub mod team;
 pub mod test;
-pub mod test_several;
 pub mod update;
 
 use std::path::Path;
@@ -33,6 +32,7 @@ use crate::project::Project;
 use crate::project::settings::Flags;
 
 /// What every command is given.
+#[derive(Clone)]
 pub struct Context {
     pub flags: Flags,
     pub reporter: Arc<dyn Reporter>,

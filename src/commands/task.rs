@@ -13,7 +13,9 @@ use crate::cache::Cache;
 use crate::loader::entry_points::EntryPoint;
 use crate::project::Project;
 use crate::project::settings::LockMode;
-use crate::runtime::{Environment, InitFile, Invocation, Lisp, Output, Run, Script};
+use crate::runtime::{
+    Environment, Failure, InitFile, Invocation, Lisp, LoadedLibrary, Output, Run, Script,
+};
 use crate::store::Store;
 use crate::syntax::{Definitions, is_system_file};
 
@@ -103,18 +105,34 @@ impl<'a> Task<'a> {
         output: Output,
     ) -> Result<Run<E>> {
         let (script, invocation) = self.script(start, arguments)?;
-        let mut run = script.run(&invocation, output)?;
-        let strays = loaded::check(self.context, &self.project, &self.store, &run.libraries);
+        Ok(self.examine(script.run(&invocation, output)?))
+    }
+
+    /// Adds to a run's failures what only the project can tell.
+    pub fn examine<E>(&self, mut run: Run<E>) -> Run<E> {
         // They come first, as they may be the cause of the others.
-        run.failures.splice(..0, strays);
+        run.failures.splice(..0, self.strays(&run.libraries));
         for failure in &mut run.failures {
             failure.suggest_among(self.definitions.systems.keys().map(String::as_str));
         }
-        Ok(run)
+        run
+    }
+
+    pub fn strays(&self, libraries: &[LoadedLibrary]) -> Vec<Failure> {
+        loaded::check(self.context, &self.project, &self.store, libraries)
     }
 
     pub fn script(
         &self,
+        start: &Start,
+        arguments: &impl Serialize,
+    ) -> Result<(Script, Invocation)> {
+        self.script_in(&self.scratch, start, arguments)
+    }
+
+    pub fn script_in(
+        &self,
+        folder: &Path,
         start: &Start,
         arguments: &impl Serialize,
     ) -> Result<(Script, Invocation)> {
@@ -126,12 +144,7 @@ impl<'a> Task<'a> {
             identify: !self.lisp.can_start_with(start.init_file),
             command: arguments,
         };
-        let script = Script::write(
-            &self.scratch,
-            &self.store.setup_file(),
-            start.entry,
-            &arguments,
-        )?;
+        let script = Script::write(folder, &self.store.setup_file(), start.entry, &arguments)?;
         let words = self.lisp.arguments(&script.path, start.init_file);
         let invocation = self.environment.invoke(&self.lisp.program, &words);
         let mut invocation = invocation.started_in(&self.project.root);
@@ -158,7 +171,7 @@ fn wait_for_turn(context: &Context, store: &Store) -> Result<Option<FolderLock>>
 }
 
 /// A submodule or a clone is a library, though it is found as the project's systems are.
-fn is_in_nested_repository(root: &Path, file: &Path) -> bool {
+pub fn is_in_nested_repository(root: &Path, file: &Path) -> bool {
     let mut folders = file.ancestors().skip(1);
     folders.any(|folder| folder != "" && root.join(folder).join(".git").exists())
 }

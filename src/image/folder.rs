@@ -7,11 +7,12 @@ use std::time::{Duration, SystemTime};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::inputs::{Inputs, Likeness, SeenFile};
+use super::inputs::Inputs;
 use super::recipe::{Exclusion, Recipe};
 use super::request::Request;
 use super::saving::Saved;
 use crate::base::digest::Sha256;
+use crate::base::seen::{Likeness, SeenFile};
 use crate::base::{Error, Result, files, platform};
 use crate::cache;
 

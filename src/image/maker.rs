@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::inputs::{Marks, Reads};
+use super::inputs::Reads;
 use super::recipe::Recipe;
 use super::request::Request;
+use crate::base::seen::Marks;
 use crate::base::{Error, Result, files};
 use crate::loader::entry_points::EntryPoint;
 use crate::runtime::{Failure, InitFile, Output, Script};
@@ -87,7 +88,6 @@ impl<'a> Maker<'a> {
     ) -> Result<Ending> {
         let setup_file = self.request.store.setup_file();
         let script = Script::write(&self.work.join("lisp"), &setup_file, entry, arguments)?;
-        let began = Marks::of(&script.path);
         let mut words = self.request.start.options(init_file);
         words.extend((init_file == InitFile::Loaded).then(|| "--non-interactive".into()));
         words.extend(["--load".into(), script.path.clone().into()]);
@@ -99,7 +99,7 @@ impl<'a> Maker<'a> {
         invocation.set("QLOT_IMAGE", "0");
         let mut run = script.run(&invocation, Output::Nowhere)?;
         let event = run.failures.pop().map(Err).or(run.events.pop().map(Ok));
-        let ending = event.zip(began).filter(|_| run.status.success());
+        let ending = event.zip(run.began).filter(|_| run.status.success());
         ending.map(|(event, began)| Ending { event, began }).ok_or_else(|| {
             let hint = "check that the disk has room, and that SBCL starts; `QLOT_IMAGE=0` skips the attempt";
             Error::new(format!("the Lisp that makes it ended early, with {}", run.status), hint)

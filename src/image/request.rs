@@ -4,29 +4,12 @@ use std::path::PathBuf;
 
 use crate::base::digest::{Hasher, Sha256};
 use crate::base::reporter::Reporter;
-use crate::base::{Result, files, platform};
+use crate::base::{Result, platform};
 use crate::loader::REVISION;
 use crate::project::Project;
-use crate::runtime::{Invocation, SbclStart};
+use crate::runtime::{Invocation, SbclStart, VARIABLES_OF_ANY_LOAD};
 use crate::store::Store;
 use crate::syntax::is_system_file;
-
-/// Those that SBCL, ASDF or the C library read for a library, where no hook sees it.
-const VARIABLES_OF_ANY_LOAD: [&str; 13] = [
-    "HOME",
-    "LANG",
-    "LC_ALL",
-    "LC_CTYPE",
-    "TZ",
-    "LD_LIBRARY_PATH",
-    "DYLD_LIBRARY_PATH",
-    "SBCL_HOME",
-    "XDG_CACHE_HOME",
-    "XDG_CONFIG_HOME",
-    "ASDF_OUTPUT_TRANSLATIONS",
-    "QLOT_COMPILE",
-    "QUICKLISP_HOME",
-];
 
 pub struct Request<'a> {
     pub project: &'a Project,
@@ -84,9 +67,7 @@ impl Request<'_> {
         let options = self.start.init_options.iter();
         let named = options.filter(|word| !word.as_encoded_bytes().starts_with(b"--"));
         let mut paths: Vec<_> = named.flat_map(std::path::absolute).collect();
-        paths.extend(std::env::home_dir().map(|home| home.join(".sbclrc")));
-        paths.extend(["/etc/sbclrc".into(), self.store.libraries_file()]);
-        paths.extend(files::children(&self.store.path.join("local-init")));
+        paths.extend(self.store.start_files());
         paths
     }
 }

@@ -31,6 +31,13 @@ pub struct Move {
 }
 
 impl Summary {
+    /// Adds what a second install has done.
+    pub fn extend(&mut self, later: Self) {
+        self.pins.extend(later.pins);
+        self.changes.extend(later.changes);
+        self.libraries = later.libraries;
+    }
+
     pub(super) fn new(plan: &Plan, gathered: &Gathered, new: &State, dry_run: bool) -> Self {
         Self {
             pins: moved_pins(plan, &gathered.entries),

@@ -83,6 +83,17 @@ pub fn lisp_files(root: &Path) -> Vec<PathBuf> {
 }
 
 pub fn lisp_files_except(root: &Path, ignored: &Ignored) -> Vec<PathBuf> {
+    lisp_tree(root, ignored).files
+}
+
+/// Paths from a root.
+pub struct Tree {
+    pub files: Vec<PathBuf>,
+    /// All that were searched.
+    pub folders: Vec<PathBuf>,
+}
+
+pub fn lisp_tree(root: &Path, ignored: &Ignored) -> Tree {
     let is_skipped = |name: &OsStr| {
         name.as_encoded_bytes().starts_with(b".")
             || SKIPPED
@@ -113,6 +124,7 @@ pub fn all_files(root: &Path) -> Vec<PathBuf> {
     walk(root, &Ignored::default(), &is_skipped, &|path| {
         path.extension().is_none_or(|extension| extension != "fasl")
     })
+    .files
 }
 
 /// Whether ASDF's own search of this tree could enter a store, a bundle or a worktree.
@@ -165,14 +177,14 @@ fn walk(
     ignored: &Ignored,
     is_skipped: &dyn Fn(&OsStr) -> bool,
     is_wanted: &dyn Fn(&Path) -> bool,
-) -> Vec<PathBuf> {
+) -> Tree {
     let true_root = files::canonical(root).unwrap_or_else(|_| root.to_owned());
     let mut visited: HashSet<_> = true_root
         .ancestors()
         .skip(1)
         .filter_map(platform::identity)
         .collect();
-    let mut found = Vec::new();
+    let (mut found, mut folders) = (Vec::new(), Vec::new());
     // Links go to the back, so that a folder is found under its own name first.
     let mut unvisited = VecDeque::from([PathBuf::new()]);
     while let Some(folder) = unvisited.pop_front() {
@@ -211,6 +223,7 @@ fn walk(
                 _ => {}
             }
         }
+        folders.push(folder);
     }
     if Rules::HERE == Rules::Windows {
         found = found
@@ -219,5 +232,8 @@ fn walk(
             .collect();
     }
     found.sort_unstable_by(|one, other| one.as_os_str().cmp(other.as_os_str()));
-    found
+    Tree {
+        files: found,
+        folders,
+    }
 }

@@ -126,7 +126,7 @@ pub struct Compiling {
 }
 
 /// What a program may hold of its builder's.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Accepted {
     pub variables: Vec<String>,
     /// The systems that may draw one as they are loaded.

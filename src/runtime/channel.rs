@@ -12,8 +12,8 @@ const MARK: &[u8] = b"qlot-message ";
 const LONGEST_LINE: u64 = 32 << 20;
 
 /// Hands each message of a Lisp to `receive`, until the stream ends or a message cannot be read. The Lisp may then be
-/// waiting for an answer, so it must be able to tell that none will come.
-pub fn listen<T: DeserializeOwned>(stream: impl Read, mut receive: impl FnMut(T)) {
+/// waiting for an answer, so it must be able to tell that none will come. Returns whether all could be read.
+pub fn listen<T: DeserializeOwned>(stream: impl Read, mut receive: impl FnMut(T)) -> bool {
     let (mut stream, mut line) = (BufReader::new(stream), Vec::new());
     while let Ok(1..) = (&mut stream)
         .take(LONGEST_LINE)
@@ -21,11 +21,12 @@ pub fn listen<T: DeserializeOwned>(stream: impl Read, mut receive: impl FnMut(T)
     {
         match line.strip_prefix(MARK).map(serde_json::from_slice) {
             Some(Ok(message)) => receive(message),
-            Some(Err(_)) => return,
+            Some(Err(_)) => return false,
             None => {}
         }
         line.clear();
     }
+    true
 }
 
 /// A Lisp that has gone is noticed by the end of its own output.

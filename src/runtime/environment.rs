@@ -21,7 +21,24 @@ const USERS_REGISTRY: &str = "QLOT_USER_SOURCE_REGISTRY";
 const OUR_SBCL: &str = "QLOT_SBCL";
 const HOME: &str = "QUICKLISP_HOME";
 
-#[derive(Clone)]
+/// Those that SBCL, ASDF or the C library read for a library, where no hook sees it.
+pub const VARIABLES_OF_ANY_LOAD: [&str; 13] = [
+    "HOME",
+    "LANG",
+    "LC_ALL",
+    "LC_CTYPE",
+    "TZ",
+    "LD_LIBRARY_PATH",
+    "DYLD_LIBRARY_PATH",
+    "SBCL_HOME",
+    "XDG_CACHE_HOME",
+    "XDG_CONFIG_HOME",
+    "ASDF_OUTPUT_TRANSLATIONS",
+    "QLOT_COMPILE",
+    "QUICKLISP_HOME",
+];
+
+#[derive(Clone, PartialEq)]
 pub struct Environment {
     variables: Variables,
     /// `PATH` without the store's own `sbcl`.

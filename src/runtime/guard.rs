@@ -22,6 +22,10 @@ impl Guard {
             .stderr(Stdio::null());
         command.spawn().ok().map(Self)
     }
+
+    pub fn id(&self) -> u32 {
+        self.0.id()
+    }
 }
 
 impl Drop for Guard {

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::kind::Kind;
+use crate::base::digest::Sha256;
 use crate::base::{Error, child, files, platform};
 
 #[derive(Clone)]
@@ -64,6 +65,11 @@ impl Invocation {
             Some(value) => value.clone(),
             None => child::inherited_variable(name),
         }
+    }
+
+    /// Of a variable's value, to be kept in its place.
+    pub fn hash_of(&self, name: &str) -> Option<Sha256> {
+        Some(Sha256::of(self.variable(name)?.as_encoded_bytes()))
     }
 
     /// With links resolved.

@@ -7,7 +7,7 @@ use super::kind::Kind;
 use super::sbcl::InitFile;
 use crate::base::{Error, Result, files};
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Lisp {
     pub program: PathBuf,
     options: Vec<OsString>,

@@ -3,6 +3,7 @@
 //! ```text
 //! Lisp + Environment ─► Invocation ─┬─► become_process          `exec`, `run`
 //!                                   └─► Script::start ─► Run    `compile`, `test`, `build`, images
+//!                                         └─► Resident ─► Run   `test --watch`
 //! CleanLisp ─► start                                            workers
 //! ```
 //!
@@ -21,15 +22,19 @@ pub mod guard;
 mod invocation;
 mod kind;
 mod lisp;
+mod resident;
+mod run;
 mod sbcl;
 mod script;
 
 pub use self::choice::{Need, Sbcl};
 pub use self::clean::CleanLisp;
-pub use self::environment::{COMPILE_SWITCH, Environment, sbcl_with_loader};
+pub use self::environment::{COMPILE_SWITCH, Environment, VARIABLES_OF_ANY_LOAD, sbcl_with_loader};
 pub use self::failure::Failure;
 pub use self::invocation::Invocation;
 pub use self::kind::Kind;
 pub use self::lisp::Lisp;
+pub use self::resident::{Resident, Settled};
+pub use self::run::{LoadedLibrary, Run, Supervisor};
 pub use self::sbcl::{InitFile, SbclStart};
-pub use self::script::{LoadedLibrary, Output, Run, Script};
+pub use self::script::{Output, Script};

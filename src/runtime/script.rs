@@ -1,27 +1,24 @@
 //! A Lisp that works unattended, from its script to what it has said.
-//!
-//! Its streams belong to the code that it loads, so it writes its events to a file. Any Lisp on any system can do that,
-//! and the file outlasts a Lisp that dies.
 
 use std::path::{Path, PathBuf};
-use std::process::{Child, ExitStatus, Stdio};
+use std::process::{Child, Stdio};
 
 use fs_err::File;
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
-use super::channel::{listen, to_lisp};
-use super::failure::{Failure, Place};
+use super::channel::to_lisp;
 use super::guard::Guard;
 use super::invocation::Invocation;
+use super::run::{EventFile, Run, Supervisor};
 use crate::base::platform::{GentleStop, InheritedPipes};
-use crate::base::{Error, Result, files, platform};
+use crate::base::{Result, files, platform};
 use crate::loader::entry_points::EntryPoint;
 
 pub struct Script {
     pub path: PathBuf,
     folder: PathBuf,
-    events: File,
+    events: EventFile,
 }
 
 /// Where the Lisp's standard output goes.
@@ -36,48 +33,25 @@ pub enum Output<'a> {
 }
 
 pub struct Running {
-    lisp: Child,
+    pub(super) child: Child,
     guard: Option<Guard>,
     stop: Option<GentleStop>,
-    events: File,
-}
-
-/// What a Lisp has said by the time it ended. `E` is the type of the command's own events.
-pub struct Run<E> {
-    pub events: Vec<E>,
-    pub failures: Vec<Failure>,
-    pub libraries: Vec<LoadedLibrary>,
-    /// Whether it ended because its task was done.
-    pub is_finished: bool,
-    pub status: ExitStatus,
-    last_place: Place,
-}
-
-/// A system that is neither the project's nor the Lisp's own.
-#[derive(Deserialize)]
-pub struct LoadedLibrary {
-    pub system: String,
-    /// Its `.asd` file.
-    pub file: PathBuf,
-    pub needs: Vec<String>,
+    pub(super) events: EventFile,
+    pub(super) folder: PathBuf,
 }
 
 #[derive(Serialize)]
-struct Arguments<'a, A> {
+pub(super) struct Arguments<'a, A> {
     events: String,
     #[serde(flatten)]
     command: &'a A,
 }
 
-#[derive(Deserialize)]
-#[serde(rename_all = "kebab-case")]
-enum Event<E> {
-    Acting(Place),
-    Failure(Failure),
-    Library(LoadedLibrary),
-    Finished {},
-    #[serde(untagged)]
-    Command(E),
+impl<'a, A> Arguments<'a, A> {
+    pub fn new(events: &Path, command: &'a A) -> Self {
+        let events = files::slashed(events);
+        Self { events, command }
+    }
 }
 
 impl Script {
@@ -89,21 +63,17 @@ impl Script {
         arguments: &impl Serialize,
     ) -> Result<Self> {
         let (path, events) = (folder.join("script.lisp"), folder.join("events"));
-        let arguments = to_lisp(&Arguments {
-            events: files::slashed(&events),
-            command: arguments,
-        });
+        let arguments = to_lisp(&Arguments::new(&events, arguments));
         files::remove(folder)?;
         files::write_new(
             &path,
             entry.script(setup_file, &arguments).as_bytes(),
             false,
         )?;
-        platform::create_new(&events, false)?;
         Ok(Self {
             path,
             folder: folder.to_owned(),
-            events: File::open(events)?,
+            events: EventFile::create(&events)?,
         })
     }
 
@@ -142,50 +112,51 @@ impl Script {
         Ok(Running {
             guard: Guard::start(lisp.id(), &self.folder),
             stop: Some(GentleStop::of(lisp.id())),
-            lisp,
+            child: lisp,
             events: self.events,
+            folder: self.folder,
         })
     }
 }
 
 impl Running {
-    pub fn wait<E: DeserializeOwned>(mut self) -> Result<Run<E>> {
-        let status = self.lisp.wait()?;
-        (self.stop, self.guard) = (None, None);
-        let mut run = Run {
-            events: Vec::new(),
-            failures: Vec::new(),
-            libraries: Vec::new(),
-            is_finished: false,
-            status,
-            last_place: Place::default(),
-        };
-        listen(&mut self.events, |event| match event {
-            Event::Acting(place) => run.last_place = place,
-            Event::Failure(failure) => run.failures.push(failure),
-            Event::Library(library) => run.libraries.push(library),
-            Event::Finished {} => run.is_finished = true,
-            Event::Command(event) => run.events.push(event),
+    pub fn wait<E: DeserializeOwned>(self) -> Result<Run<E>> {
+        self.finish(Run::default())
+    }
+
+    /// `run` has what was read before.
+    pub fn supervise<E: DeserializeOwned>(
+        mut self,
+        mut run: Run<E>,
+        supervisor: Supervisor<E>,
+    ) -> Result<Run<E>> {
+        let id = self.child.id();
+        self.events.follow(&mut run, id, supervisor, |pause| {
+            std::thread::sleep(pause);
+            self.child.try_wait().transpose()
         });
-        if platform::is_stopped() {
-            let message = format!("stopped while at work on {}", run.last_place);
-            return Err(Error::new(message, "run the command again for a result"));
-        }
-        Ok(run)
+        self.finish(run)
+    }
+
+    fn finish<E: DeserializeOwned>(mut self, run: Run<E>) -> Result<Run<E>> {
+        let status = self.child.wait()?;
+        (self.stop, self.guard) = (None, None);
+        self.events.finish(run, status)
+    }
+
+    pub(super) fn process_ids(&self) -> Vec<u32> {
+        self.guard
+            .iter()
+            .map(Guard::id)
+            .chain([self.child.id()])
+            .collect()
     }
 }
 
 impl Drop for Running {
     fn drop(&mut self) {
-        if matches!(self.lisp.try_wait(), Ok(None)) {
-            platform::end_with_children(&mut self.lisp);
+        if matches!(self.child.try_wait(), Ok(None)) {
+            platform::end_with_children(&mut self.child);
         }
-    }
-}
-
-impl<E> Run<E> {
-    /// For a Lisp that has ended before its time, while it worked for the system `goal`.
-    pub fn early_end(&self, goal: Option<&str>) -> Failure {
-        Failure::early_end(goal, self.last_place.clone(), self.status)
     }
 }

@@ -59,6 +59,24 @@ impl Store {
         self.path.join(SETUP)
     }
 
+    /// Those that have a say in an SBCL with this store, before it reads any `.asd` file.
+    pub fn start_files(&self) -> Vec<PathBuf> {
+        let mut paths = Vec::from_iter(std::env::home_dir().map(|home| home.join(".sbclrc")));
+        paths.push("/etc/sbclrc".into());
+        [paths, self.loader_inputs()].concat()
+    }
+
+    /// Those of [`Self::start_files`] that count without an init file too, and the folders that could bring more.
+    pub fn loader_inputs(&self) -> Vec<PathBuf> {
+        let local_init = self.path.join("local-init");
+        let inits = files::children(&local_init);
+        [
+            vec![self.libraries_file(), self.local_projects(), local_init],
+            inits,
+        ]
+        .concat()
+    }
+
     /// `false` for a store that an earlier qlot wrote.
     pub fn has_current_loader(&self) -> bool {
         std::fs::read_to_string(self.setup_file()).is_ok_and(|text| text.contains(loader::REVISION))

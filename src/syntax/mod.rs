@@ -3,6 +3,7 @@
 mod asd;
 mod datum;
 mod definitions;
+mod depends_on;
 mod features;
 mod macros;
 mod mentions;
@@ -15,6 +16,7 @@ mod version;
 pub use self::asd::About;
 pub use self::datum::{Certainty, Datum};
 pub use self::definitions::{Definitions, System, is_lisp_source, is_system_file, primary_name};
+pub use self::depends_on::add_dependency;
 pub use self::mentions::{Mentions, UIOP};
 pub use self::needs::Need;
 pub use self::reader::Reader;

@@ -10,8 +10,7 @@ impl ProcessGroup {
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(command, 0);
         // What it forks would otherwise be left to the first process, which in a container may never wait for it.
-        #[cfg(target_os = "linux")]
-        let _ = rustix::process::set_child_subreaper(Some(rustix::process::getpid()));
+        super::adopt_orphans();
         command.spawn().map(Self)
     }
 }

@@ -23,6 +23,7 @@ static ENDS_AT_ONCE: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
     }
     ends_at_once
 });
+static GENTLE_STOPS: AtomicUsize = AtomicUsize::new(0);
 static CAUGHT: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
 /// Passes a request to stop on to a child, until it is dropped, which should follow the child's end.
@@ -33,6 +34,7 @@ pub struct GentleStop {
 
 impl GentleStop {
     pub fn of(child: u32) -> Self {
+        GENTLE_STOPS.fetch_add(1, Ordering::SeqCst);
         ENDS_AT_ONCE.store(false, Ordering::SeqCst);
         let (done, has_ended) = mpsc::channel();
         let outlasts = move |time| has_ended.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
@@ -44,13 +46,7 @@ impl GentleStop {
             }
             // A second request is for at once. The guard then ends the child.
             ENDS_AT_ONCE.store(true, Ordering::SeqCst);
-            let mut left = family(child);
-            send_signal(child, Signal::TERM);
-            if outlasts(TIME_TO_CLEAN_UP) {
-                left = family(child);
-            }
-            left.into_iter()
-                .for_each(|id| send_signal(id, Signal::KILL));
+            end_gently(child, || !outlasts(TIME_TO_CLEAN_UP));
         };
         Self {
             done: Some(done),
@@ -63,8 +59,21 @@ impl Drop for GentleStop {
     fn drop(&mut self) {
         self.done = None;
         let _ = self.thread.take().map(JoinHandle::join);
-        ENDS_AT_ONCE.store(true, Ordering::SeqCst);
+        if GENTLE_STOPS.fetch_sub(1, Ordering::SeqCst) == 1 {
+            ENDS_AT_ONCE.store(true, Ordering::SeqCst);
+        }
     }
+}
+
+/// Asks a process to end, and kills what is left of it and its own once `wait` has said whether it did.
+pub fn end_gently(id: u32, wait: impl FnOnce() -> bool) {
+    let mut left = family(id);
+    send_signal(id, Signal::TERM);
+    if !wait() {
+        left = family(id);
+    }
+    left.into_iter()
+        .for_each(|id| send_signal(id, Signal::KILL));
 }
 
 /// Whether a request to stop has been put off.

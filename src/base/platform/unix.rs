@@ -177,10 +177,47 @@ pub fn end_family(id: u32) {
 }
 
 pub(super) fn family(id: u32) -> Vec<u32> {
-    let children = std::fs::read_to_string(format!("/proc/{id}/task/{id}/children"));
-    let children = children.iter().flat_map(|ids| ids.split_whitespace());
-    let below = children.flat_map(str::parse).flat_map(family);
-    std::iter::once(id).chain(below).collect()
+    std::iter::once(id)
+        .chain(children(id).into_iter().flat_map(family))
+        .collect()
+}
+
+/// Linux lists them for each thread.
+fn children(id: u32) -> Vec<u32> {
+    let threads = std::fs::read_dir(format!("/proc/{id}/task"))
+        .into_iter()
+        .flatten()
+        .flatten();
+    let lists = threads.flat_map(|thread| std::fs::read_to_string(thread.path().join("children")));
+    String::from_iter(lists)
+        .split_whitespace()
+        .flat_map(str::parse)
+        .collect()
+}
+
+/// Makes a descendant whose parent has gone a child of this process, where the system can.
+pub fn adopt_orphans() {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::set_child_subreaper(Some(rustix::process::getpid()));
+}
+
+/// Kills and reaps this process's children, where the system lists them. Nothing else may be waiting for those.
+pub fn end_children_except(spared: &[u32]) {
+    let mut seen = spared.to_vec();
+    while let Some(id) = (children(std::process::id()).into_iter()).find(|id| !seen.contains(id)) {
+        seen.push(id);
+        // One that belongs to another user would be waited for for ever.
+        if let Some(pid) = id.try_into().ok().and_then(Pid::from_raw)
+            && kill_process(pid, Signal::KILL).is_ok()
+        {
+            let _ = rustix::process::waitpid(Some(pid), rustix::process::WaitOptions::empty());
+        }
+    }
+}
+
+/// From what `waitpid` gives.
+pub fn exit_status(raw: i32) -> std::process::ExitStatus {
+    std::os::unix::process::ExitStatusExt::from_raw(raw)
 }
 
 pub(super) fn send_signal(id: u32, signal: Signal) {

@@ -249,3 +249,15 @@ pub fn is_stopped() -> bool {
 pub fn end_if_stopped() {}
 
 pub fn keep_statuses_of_children() {}
+
+pub fn end_gently(id: u32, _: impl FnOnce() -> bool) {
+    end_family(id);
+}
+
+pub fn adopt_orphans() {}
+
+pub fn end_children_except(_: &[u32]) {}
+
+pub fn exit_status(raw: i32) -> std::process::ExitStatus {
+    std::os::windows::process::ExitStatusExt::from_raw(raw.cast_unsigned())
+}

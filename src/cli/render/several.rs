@@ -7,14 +7,12 @@ use crate::base::suggest::quoted;
 use crate::base::{Error, Result};
 use crate::cli::output::Report;
 use crate::cli::terminal::{RED, paint, safe};
-use crate::commands::test_several::{Attempt, TestedOn, TestedOnSeveral};
+use crate::commands::test::Attempt;
+use crate::commands::test::several::{TestedOn, TestedOnSeveral};
 
 impl TestedOn {
     fn failure(&self) -> Option<Error> {
-        match &self.result {
-            Attempt::Tested(tested) => tested.verdict().err(),
-            Attempt::NotRun { error, .. } => Some(error.clone()),
-        }
+        self.result.verdict().err()
     }
 
     fn line(&self) -> String {
@@ -40,12 +38,8 @@ impl Report for TestedOnSeveral {
 
     /// The verdicts come last, where they are seen.
     fn evidence(&self) -> Option<String> {
-        let words = self.lisps.iter().filter_map(|on| match &on.result {
-            Attempt::Tested(tested) => {
-                Some(format!("On {}:\n{}", safe(&on.lisp), tested.evidence()?))
-            }
-            Attempt::NotRun { .. } => None,
-        });
+        let words = (self.lisps.iter())
+            .filter_map(|on| Some(format!("On {}:\n{}", safe(&on.lisp), on.result.evidence()?)));
         let lines = words.chain(self.lisps.iter().map(TestedOn::line));
         (!self.ok).then(|| Vec::from_iter(lines).join("\n"))
     }

@@ -11,7 +11,7 @@ use crate::base::{Error, Result};
 use crate::cli::output::Report;
 use crate::cli::terminal::{RED, paint, safe, shortened};
 use crate::commands::build::Built;
-use crate::commands::test::{Outcome, SystemTests, Tested};
+use crate::commands::test::{Attempt, Outcome, Tested};
 use crate::runtime::failure::{Cause, Failure};
 
 const MOST_NAMED: usize = 10;
@@ -21,11 +21,6 @@ const MOST_LINES: usize = 20;
 const LONGEST_LINE: usize = 200;
 
 impl Tested {
-    fn with_outcome(&self, outcome: Outcome) -> impl Iterator<Item = &SystemTests> {
-        let systems = self.systems.iter();
-        systems.filter(move |tests| tests.outcome == outcome)
-    }
-
     fn counts(&self) -> Vec<String> {
         let mut counts = Vec::new();
         if self.passed + self.failed + self.skipped > 0 {
@@ -33,6 +28,9 @@ impl Tested {
         }
         if self.skipped > 0 {
             counts.push(format!("{} skipped", self.skipped));
+        }
+        if self.deselected > 0 && !counts.is_empty() {
+            counts.push(format!("{} deselected", self.deselected));
         }
         let uncounted = self.with_outcome(Outcome::Uncounted);
         let uncounted = quoted(uncounted.map(|tests| &tests.system), ", ");
@@ -54,50 +52,21 @@ impl Tested {
         }
         let tests = if self.failed == 1 { "test" } else { "tests" };
         let systems = quoted(failing().map(|tests| &tests.system), ", ");
-        Error::new(
-            format!("{} {tests} of {systems} failed: {names}", self.failed),
-            "see what the test framework says above",
-        )
-    }
-
-    fn no_verdict(&self) -> Option<Error> {
-        let tests = self.with_outcome(Outcome::NoVerdict).next()?;
-        let system = tests.silent.as_ref().unwrap_or(&tests.system);
-        Some(Error::new(
-            format!(
-                "nothing shows that the tests of `{system}` passed: no known framework ran, and its `test-op` gave no verdict of `T`"
+        let message = format!("{} {tests} of {systems} failed: {names}", self.failed);
+        match quoted(
+            failing()
+                .flat_map(|tests| &tests.timed_out)
+                .take(MOST_NAMED),
+            ", ",
+        ) {
+            late if late.is_empty() => Error::new(
+                message,
+                "see what the test framework says above; `qlot test --failed` runs only these",
             ),
-            "see above whether a test failed; if none did, assert a call that is true only when all pass: `:perform (test-op (o c) (assert (symbol-call :my-tests :run-all)))`",
-        ))
-    }
-
-    fn no_tests(&self) -> Error {
-        let define = "give a system a `test-op`, as in `:perform (test-op (o c) (symbol-call :fiveam :run! :my-suite))`";
-        let Some(tests) = self.with_outcome(Outcome::NoTests).next() else {
-            return Error::new(
-                "no tests were found: none of the project's systems has a `test-op`",
-                define,
-            );
-        };
-        let (system, frameworks) = (&tests.system, Vec::from_iter(tests.frameworks.clone()));
-        if tests.skipped > 0 {
-            Error::new(
-                format!("no tests ran in `{system}`: all were skipped or made no check"),
-                "see why the test framework skips them, and give each test one of its checks",
-            )
-        } else if frameworks.is_empty() {
-            Error::new(
-                format!("no tests were found: `{system}` has no `test-op`"),
-                define,
-            )
-        } else {
-            Error::new(
-                format!(
-                    "no tests ran in `{system}`, which uses {}",
-                    frameworks.join(" and ")
-                ),
-                "check that its `test-op` runs a suite, and that the tests are in that suite",
-            )
+            late => Error::new(
+                format!("{message}; stopped at the timeout: {late}"),
+                "see what that waits for, or give `--timeout` more seconds",
+            ),
         }
     }
 }
@@ -128,8 +97,22 @@ impl Report for Tested {
             _ if self.ok => Ok(()),
             _ if self.failed > 0 => Err(self.failed_tests()),
             Some(failure) => Err(failure.error()),
-            None => Err(self.no_verdict().unwrap_or_else(|| self.no_tests())),
+            None => self.lack().map_or(Ok(()), Err),
         }
+    }
+}
+
+impl Report for Attempt {
+    fn remark(&self, elapsed: Duration) -> Option<String> {
+        self.tested().ok()?.remark(elapsed)
+    }
+
+    fn evidence(&self) -> Option<String> {
+        self.tested().ok()?.evidence()
+    }
+
+    fn verdict(&self) -> Result<()> {
+        self.tested().map_err(Error::clone)?.verdict()
     }
 }
 
@@ -143,7 +126,13 @@ impl Report for Built {
 
     fn remark(&self, elapsed: Duration) -> Option<String> {
         let system = self.path.as_ref().and(self.system.as_ref())?;
-        Some(status("Built", &format!("{system} in {}", time(elapsed))))
+        Some(match self.up_to_date {
+            true => status(
+                "Kept",
+                &format!("the program of {system}, as nothing has changed"),
+            ),
+            false => status("Built", &format!("{system} in {}", time(elapsed))),
+        })
     }
 
     fn evidence(&self) -> Option<String> {

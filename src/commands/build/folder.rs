@@ -9,6 +9,7 @@ use walkdir::WalkDir;
 
 use super::needs::Needs;
 use super::program;
+use super::stamp::Input;
 use crate::base::reporter::Reporter;
 use crate::base::suggest::quoted;
 use crate::base::{Error, Result, files, platform};
@@ -102,13 +103,14 @@ impl Folder {
         Ok(place.to_owned())
     }
 
-    /// Returns the program's path. `target` gives it its name.
+    /// Returns the program's path. `target` gives it its name. Adds to `inputs` what it has copied, and the copies.
     pub fn write(
         &self,
         written: &Path,
         target: &Path,
         needs: &Needs,
         reporter: &dyn Reporter,
+        inputs: &mut Vec<Input>,
     ) -> Result<PathBuf> {
         self.check_replaceable()?;
         let name = Path::new(target.file_name().unwrap_or(OsStr::new("program")));
@@ -137,6 +139,9 @@ impl Folder {
         fs::write(staged.join(LIST), list)?;
         self.keep_others_files(&staged)?;
         files::swap(&staged, &self.path)?;
+        for (place, source) in contents {
+            inputs.extend([Input::Written(self.path.join(place)), Input::File(source)]);
+        }
         Ok(self.path.join(name))
     }
 

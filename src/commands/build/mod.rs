@@ -3,22 +3,29 @@
 mod folder;
 mod needs;
 mod program;
+mod stamp;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use fs_err as fs;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use self::folder::Folder;
 use self::needs::Needs;
+use self::stamp::{Input, Stamps};
 use super::task::{Start, Task};
 use super::{Context, Summary};
+use crate::base::reporter::Relay;
+use crate::base::seen::Marks;
 use crate::base::{Error, Result, files};
 use crate::loader::entry_points;
 use crate::resolve::is_auxiliary;
 use crate::runtime::failure::{Cause, Failure};
 use crate::runtime::{InitFile, Output, Run};
 
+#[derive(Default, Serialize)]
 pub struct Options {
     pub system: Option<String>,
     pub entry: Option<String>,
@@ -30,7 +37,7 @@ pub struct Options {
     pub include: Vec<PathBuf>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Built {
     pub system: Option<String>,
     /// The program. `None` if the build has failed.
@@ -42,6 +49,9 @@ pub struct Built {
     /// The builder's files and folders that the program refers to, and is without.
     pub unmoved_paths: Vec<PathBuf>,
     pub errors: Vec<Failure>,
+    /// Whether nothing had changed, so that the last program was kept.
+    pub up_to_date: bool,
+    #[serde(skip_deserializing)]
     pub install: Summary,
 }
 
@@ -69,10 +79,25 @@ enum Event {
     UnsetVariable { name: String, file: Option<String> },
     Unwatched { lisp: String },
     Needs(Needs),
+    Input(Input),
+    InputsKnown {},
     Program { target: PathBuf, written: PathBuf },
 }
 
 pub fn run(context: &Context, options: &Options) -> Result<Built> {
+    let warnings = Arc::new(Mutex::new(Vec::new()));
+    let noted = warnings.clone();
+    let context = &Context {
+        reporter: Arc::new(Relay {
+            to: context.reporter.clone(),
+            warning: move |warning: &Error| {
+                noted.lock().push(warning.clone());
+                Some(warning.clone())
+            },
+            shows: |_: &str| true,
+        }),
+        ..context.clone()
+    };
     let output = options.output.as_deref().map(program::checked_target);
     let output = output.transpose()?;
     let folder = match &options.folder {
@@ -80,6 +105,44 @@ pub fn run(context: &Context, options: &Options) -> Result<Built> {
         None => None,
     };
     let (mut task, install) = Task::after_install(context)?;
+    let here = std::env::current_dir()?;
+    let key = (options, &here);
+    if let Some(built) = Stamps::of(&task, &key)?.and_then(|stamps| stamps.current::<Built>()) {
+        return Ok(Built {
+            up_to_date: true,
+            install,
+            ..built
+        });
+    }
+    // Those of the install are given each time anyway.
+    warnings.lock().clear();
+    let mut evidence = Evidence::default();
+    let built = build(&mut task, options, output, folder.as_ref(), &mut evidence)?;
+    if let (Some(stamps), Some(program), Some(began)) =
+        (Stamps::of(&task, &key)?, built.path.clone(), evidence.began)
+    {
+        let warnings = std::mem::take(&mut *warnings.lock());
+        stamps.keep(evidence.inputs, program, began, warnings, &built);
+    }
+    Ok(Built { install, ..built })
+}
+
+/// What a build has gone by.
+#[derive(Default)]
+struct Evidence {
+    inputs: Vec<Input>,
+    /// The marks of a file that was written just before the Lisp started. `None` unless that has told of all inputs.
+    began: Option<Marks>,
+}
+
+fn build(
+    task: &mut Task,
+    options: &Options,
+    output: Option<PathBuf>,
+    folder: Option<&Folder>,
+    evidence: &mut Evidence,
+) -> Result<Built> {
+    let context = task.context;
     let accepted = task.project.settings.accepted.clone();
     let primary_systems = task.definitions.asd_files.keys();
     let wanted = Wanted {
@@ -96,7 +159,7 @@ pub fn run(context: &Context, options: &Options) -> Result<Built> {
         variables: &accepted.variables,
         secrets: &accepted.secrets,
     };
-    let mut run = run_without_init_file(&mut task, &wanted)?;
+    let mut run = run_without_init_file(task, &wanted)?;
 
     let (mut system, mut files, mut needs) = (None, None, Needs::default());
     for event in std::mem::take(&mut run.events) {
@@ -104,6 +167,8 @@ pub fn run(context: &Context, options: &Options) -> Result<Built> {
             Event::Building { system: name } => system = Some(name),
             Event::Program { target, written } => files = Some((target, written)),
             Event::Needs(found) => needs = found,
+            Event::Input(input) => evidence.inputs.push(input),
+            Event::InputsKnown {} => evidence.began = run.began,
             Event::LateContrib { module, file } => {
                 let file = file.strip_prefix(&task.project.root).unwrap_or(&file);
                 context.reporter.warn(&late_contrib(&module, file));
@@ -119,10 +184,16 @@ pub fn run(context: &Context, options: &Options) -> Result<Built> {
     let (mut path, mut size, mut unmoved_paths) = (None, None, Vec::new());
     if let Some((target, written)) = files.filter(|(_, written)| is_whole && written.is_file()) {
         let program = match &folder {
-            Some(folder) => folder.write(&written, &target, &needs, &*context.reporter)?,
+            Some(folder) => folder.write(
+                &written,
+                &target,
+                &needs,
+                &*context.reporter,
+                &mut evidence.inputs,
+            )?,
             None => program::put_in_place(&written, &target).map(|()| target)?,
         };
-        let shipped = folder.as_ref().map(Folder::path);
+        let shipped = folder.map(Folder::path);
         unmoved_paths = needs.tell(shipped, &task.project.root, &*context.reporter);
         (size, path) = (Some(fs::metadata(&program)?.len()), Some(program));
     }
@@ -140,7 +211,8 @@ pub fn run(context: &Context, options: &Options) -> Result<Built> {
         c_libraries: needs.c_libraries(),
         unmoved_paths,
         errors: run.failures,
-        install,
+        up_to_date: false,
+        install: Summary::default(),
     })
 }
 

@@ -3,50 +3,12 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::ending::Ending;
+use super::event::{Event, Status, Test};
 use crate::runtime::Run;
 use crate::runtime::failure::{Cause, Failure, Place};
-
-#[derive(Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Event {
-    /// All that follows is for this system, even if it leaves its tests to others.
-    Testing {
-        system: String,
-    },
-    TestOp {
-        system: String,
-        /// Whether the system says what its `test-op` does.
-        defined: bool,
-        /// Whether it has a method of its own, and does not just name other systems.
-        performs: bool,
-        /// Its `.asd` file.
-        file: Option<PathBuf>,
-        /// Those that it depends on.
-        frameworks: Vec<String>,
-        /// Whether nothing is left to test after it.
-        last: bool,
-    },
-    TestOpFinished {
-        #[serde(rename = "returned-t")]
-        returned_t: bool,
-    },
-    RunStarted {
-        framework: String,
-    },
-    RunFinished {},
-    Counted {
-        framework: String,
-        passed: usize,
-        skipped: usize,
-        failed: Vec<String>,
-    },
-    Coverage {
-        index: PathBuf,
-    },
-}
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -57,6 +19,10 @@ pub enum Outcome {
     Uncounted,
     /// A `test-op` has ended with nothing to show that its tests passed.
     NoVerdict,
+    /// None of its tests was chosen.
+    Deselected,
+    /// All its tests ran, though only some were wanted.
+    CannotChoose,
     #[default]
     NoTests,
 }
@@ -69,7 +35,18 @@ pub struct SystemTests {
     pub passed: usize,
     pub failed: usize,
     pub skipped: usize,
+    pub deselected: usize,
     pub failed_tests: Vec<String>,
+    /// Those among `failed_tests` that have taken too long.
+    pub timed_out: Vec<String>,
+    #[serde(skip)]
+    pub tests: Vec<Test>,
+    /// Whether an error has kept some of its tests from running.
+    #[serde(skip)]
+    pub is_cut_short: bool,
+    /// A framework that has run, and always runs all tests.
+    #[serde(skip)]
+    pub cannot_choose: Option<String>,
     /// The first system whose `test-op` has shown nothing: this one, or one that it leaves tests to.
     #[serde(skip)]
     pub silent: Option<String>,
@@ -107,6 +84,41 @@ struct OpenTestOp {
 }
 
 impl SystemTests {
+    /// A test that has caught the error of its timeout has still failed.
+    fn count(&mut self) {
+        for name in &self.timed_out {
+            let known = self.tests.iter().position(|test| test.name == *name);
+            let mut test = known
+                .map(|index| self.tests.remove(index))
+                .unwrap_or_else(|| Test {
+                    name: name.clone(),
+                    status: Status::Failed,
+                    milliseconds: None,
+                    reason: None,
+                    system: self.system.clone(),
+                });
+            test.status = Status::Failed;
+            test.reason
+                .get_or_insert_with(|| "It has taken longer than the timeout.".to_owned());
+            self.tests.push(test);
+        }
+        let with = |status| self.tests.iter().filter(move |test| test.status == status);
+        (self.passed, self.skipped) = (with(Status::Passed).count(), with(Status::Skipped).count());
+        self.failed_tests = with(Status::Failed).map(|test| test.name.clone()).collect();
+        self.failed = self.failed_tests.len();
+    }
+
+    fn time_out(&mut self, name: String) {
+        if !self.timed_out.contains(&name) {
+            self.timed_out.push(name);
+        }
+    }
+
+    fn note_counts(&mut self, open: &mut [OpenTestOp]) {
+        self.has_early_counts |= open.is_empty();
+        open.iter_mut().for_each(|op| op.has_counts = true);
+    }
+
     fn weigh(&mut self, test_op: OpenTestOp, returned_t: bool) {
         let vouches = match test_op.ending {
             Ending::Assertion => true,
@@ -130,7 +142,8 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub fn add(&mut self, mut run: Run<Event>) -> Progress {
+    /// `overdue` is what the Lisp was stopped for, if it was.
+    pub fn add(&mut self, mut run: Run<Event>, overdue: Option<String>) -> Progress {
         let tested_before = self.tested.len();
         let mut open = Vec::new();
         for event in std::mem::take(&mut run.events) {
@@ -138,13 +151,25 @@ impl Tally {
         }
         let has_reported = !run.failures.is_empty();
         self.errors.append(&mut run.failures);
+        if let Some((name, tests)) = overdue.zip(self.systems.last_mut()) {
+            tests.time_out(name);
+            tests.running.clear();
+            tests.is_cut_short = true;
+            return match open.last().is_some_and(|test_op| !test_op.is_last)
+                && self.tested.len() > tested_before
+            {
+                true => Progress::NeedsAnotherLisp,
+                false => Progress::Done,
+            };
+        }
         if run.is_finished || has_reported {
             return Progress::Done;
         }
         // Many a `test-op` ends by quitting with its verdict. That is no crash if the verdict fits the counts.
         let current = self.systems.last();
         let is_verdict = current.is_some_and(|tests| {
-            let has_failed = tests.failed > 0 && run.status.code().is_some();
+            let mut statuses = tests.tests.iter().map(|test| test.status);
+            let has_failed = statuses.any(|it| it == Status::Failed) && run.status.code().is_some();
             tests.running.is_empty() && (run.status.success() || has_failed)
         });
         match open.as_slice() {
@@ -174,7 +199,20 @@ impl Tally {
                     });
                 }
             }
-            (_, None) => {}
+            (_, None)
+            | (
+                Event::Clock { .. }
+                | Event::Read { .. }
+                | Event::Written { .. }
+                | Event::Outdated {},
+                _,
+            ) => {}
+            (Event::TimedOut { name }, Some(tests)) => tests.time_out(name),
+            (Event::Deselected { count }, Some(tests)) => {
+                if std::mem::replace(&mut tests.deselected, count) != count {
+                    tests.note_counts(open);
+                }
+            }
             (
                 Event::TestOp {
                     system,
@@ -211,25 +249,29 @@ impl Tally {
             (
                 Event::Counted {
                     framework,
-                    passed,
-                    skipped,
-                    failed,
+                    chooses,
+                    tests: counted,
                 },
                 Some(tests),
             ) => {
+                if !chooses {
+                    tests.cannot_choose = Some(framework.clone());
+                }
                 tests.frameworks.insert(framework);
-                tests.passed += passed;
-                tests.skipped += skipped;
-                tests.failed += failed.len();
-                tests.failed_tests.extend(failed);
-                tests.has_early_counts |= open.is_empty();
-                open.iter_mut().for_each(|op| op.has_counts = true);
+                let system = open.last().map_or(&tests.system, |test_op| &test_op.system);
+                let own = |test| Test {
+                    system: system.clone(),
+                    ..test
+                };
+                tests.tests.extend(counted.into_iter().map(own));
+                tests.note_counts(open);
             }
         }
     }
 
-    pub fn finish(mut self) -> (Vec<SystemTests>, Vec<Failure>) {
+    pub fn finish(mut self, is_choosing: bool) -> (Vec<SystemTests>, Vec<Failure>) {
         for tests in &mut self.systems {
+            tests.count();
             let goal = Some(tests.system.as_str());
             let mut has_error = self
                 .errors
@@ -248,8 +290,15 @@ impl Tally {
             if tests.frameworks.is_empty() && !is_uncounted {
                 tests.frameworks = std::mem::take(&mut tests.needed_frameworks);
             }
+            tests.is_cut_short |= has_error;
+            let is_unchosen =
+                tests.cannot_choose.is_some() || is_uncounted && tests.deselected == 0;
             tests.outcome = match tests {
                 _ if has_error || tests.failed > 0 => Outcome::Failed,
+                _ if is_choosing && is_unchosen => Outcome::CannotChoose,
+                _ if tests.deselected > 0 && tests.tests.is_empty() && tests.silent.is_none() => {
+                    Outcome::Deselected
+                }
                 _ if tests.silent.is_some() && (tests.passed > 0 || is_uncounted) => {
                     Outcome::NoVerdict
                 }

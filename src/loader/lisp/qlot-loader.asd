@@ -6,7 +6,8 @@
   :depends-on ("qlot-loader/quicklisp" "qlot-loader/adopt" "qlot-loader/bundle" "qlot-loader/ahead"
                "qlot-loader/test" "qlot-loader/build"
                (:feature :sbcl "qlot-loader/session") (:feature :sbcl "qlot-loader/worker")
-               (:feature :sbcl "qlot-loader/image") (:feature :sbcl "qlot-loader/shipping")))
+               (:feature :sbcl "qlot-loader/image") (:feature :sbcl "qlot-loader/shipping")
+               (:feature :sbcl "qlot-loader/resident")))
 
 (defsystem "qlot-loader/parts"
   :description "Loads the other parts from a store"
@@ -72,11 +73,11 @@
                (:file "processes")))
 
 (defsystem "qlot-loader/sbcl-saving"
-  :description "The internals that only an image or a program needs, apart so that no other load has to compile them"
+  :description "The internals that only an image, a program or a fork needs, apart so that no other load has to compile them"
   :depends-on ("qlot-loader/sbcl")
   :pathname "sbcl"
   :serial t
-  :components ((:file "saving-package") (:file "saving") (:file "saving-programs")))
+  :components ((:file "saving-package") (:file "saving") (:file "saving-programs") (:file "saving-forks")))
 
 (defsystem "qlot-loader/inputs"
   :description "What a compilation has read, and whether that is still the same"
@@ -145,18 +146,26 @@
   :depends-on ("qlot-loader/core" "qlot-loader/hooks" "qlot-loader/protocol")
   :pathname "task"
   :serial t
-  :components ((:file "package") (:file "project") (:file "compiler") (:file "freshness") (:file "sbcl")
-               (:file "actions") (:file "output") (:file "backtrace") (:file "failure") (:file "task")))
+  :components ((:file "package") (:file "project") (:file "compiler") (:file "reads") (:file "freshness")
+               (:file "sbcl") (:file "actions") (:file "output") (:file "backtrace") (:file "failure") (:file "task")))
 
 (defsystem "qlot-loader/test"
   :description "Runs a project's tests and counts them, for `qlot test`"
   :depends-on ("qlot-loader/task")
   :pathname "test"
   :serial t
-  :components ((:file "package") (:file "frameworks") (:file "fiveam") (:file "rove") (:file "parachute")
+  :components ((:file "package") (:file "choice") (:file "clock") (:file "frameworks")
+               (:file "fiveam") (:file "rove") (:file "parachute")
                (:file "fiasco") (:file "prove") (:file "lisp-unit2") (:file "try") (:file "clunit") (:file "rt")
                (:file "stefil") (:file "lift") (:file "lisp-unit") (:file "jingoh") (:file "1am") (:file "ptester")
                (:file "systems") (:file "coverage") (:file "test")))
+
+(defsystem "qlot-loader/resident"
+  :description "Keeps the libraries loaded between runs, for `qlot test --watch`"
+  :depends-on ("qlot-loader/task" "qlot-loader/residue" "qlot-loader/sbcl-saving")
+  :pathname "resident"
+  :serial t
+  :components ((:file "package") (:file "pause") (:file "resident")))
 
 (defsystem "qlot-loader/shipping"
   :description "Keeps the builder's secrets and paths out of a program that SBCL saves"
@@ -171,4 +180,4 @@
   :pathname "build"
   :serial t
   :components ((:file "package") (:file "shipping") (:file "system") (:file "locals") (:file "words") (:file "needs")
-               (:file "detach") (:file "save") (:file "build")))
+               (:file "inputs") (:file "detach") (:file "save") (:file "build")))

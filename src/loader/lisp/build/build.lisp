@@ -35,6 +35,7 @@ FOLDER says that its files go with it. The project accepts these VARIABLES, and 
          (lambda ()
            (check-lisp compress)
            (load-shipping folder)
+           (watch-inputs)
            (shipping '#:watch-loading variables secrets)
            ;; What was compiled in a REPL may have been shaped by the init file.
            (separate-own-output "build")

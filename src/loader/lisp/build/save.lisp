@@ -21,6 +21,7 @@
           (let ((keep-quicklisp-p (quicklisp-wanted-p))
                 (start (shipping '#:prepare-start folder-p *loaded-files*)))
             (report-late-contribs)
+            (report-loaded-inputs)
             (report-program (merge-pathnames target) staged)
             (when folder-p (fix-systems))
             (detach keep-quicklisp-p)

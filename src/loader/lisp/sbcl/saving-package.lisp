@@ -8,4 +8,6 @@
            #:reopens-c-libraries-p #:reseed #:restore-lisp-home
            ;; saving-programs.lisp
            #:become-pathname #:forget-shared-object #:live-objects #:parameters-of #:set-variable #:shared-objects
-           #:terminal-through))
+           #:terminal-through
+           ;; saving-forks.lisp
+           #:fork-for-exit #:other-threads-p #:start-finalizer #:wait-for-exit))

@@ -5,6 +5,7 @@
 
 (defvar *reads* '() "What such files have read so far, each as (KIND NAME HASH). A later macro may use any of it.")
 (defvar *noting-p* nil)
+(defvar *compiling-p* nil "Whether this Lisp has begun to compile such files.")
 (defvar *environment* '()
   "Each variable as the task found it, as (NAME . HASH). What the project sets itself follows from its code.")
 (defvar *origins* (make-hash-table :test 'equal) "For each system's name, the result of ORIGIN-HASH.")
@@ -21,7 +22,7 @@
 (defun file-hash (file)
   "NIL if FILE cannot be read."
   (ignore-errors
-   (let ((*noting-p* nil) (hash 0) (buffer (make-array 8192 :element-type '(unsigned-byte 8))))
+   (let ((*noting-p* nil) (*skimming-p* t) (hash 0) (buffer (make-array 8192 :element-type '(unsigned-byte 8))))
      (declare (type hash hash) (optimize (speed 1)))
      (with-open-file (in file :element-type '(unsigned-byte 8))
        ;; A device has no length, and may have no end.
@@ -33,7 +34,8 @@
 (defun read-hash (kind name)
   (ecase kind
     (:file (file-hash (uiop:parse-native-namestring name)))
-    (:variable #+sbcl (cdr (assoc name *environment* :test #'string=))
+    (:variable (tell-of-read :variable name)
+               #+sbcl (cdr (assoc name *environment* :test #'string=))
                #-sbcl (let* ((*noting-p* nil) (value (uiop:getenv name)))
                         (and value (text-hash value))))))
 
@@ -68,12 +70,6 @@
     (loop for (name . wrapper) in readers do (wrap name 'freshness wrapper))
     (unwind-protect (funcall function)
       (when outermost-p (unwrap-all 'freshness)))))
-
-(defun editable-p (system)
-  "Whether SYSTEM is neither the store's nor the Lisp's own."
-  (let ((file (definition-file system)))
-    (and file (not (qlot-loader:store-file-p file)) (not (lisps-own-p file))
-         (not (uiop:subpathp file (uiop:subpathname qlot-loader:*home* "dists/"))))))
 
 (defun noted-file-p (component)
   (and (typep component 'asdf:cl-source-file) (editable-p (asdf:component-system component))))
@@ -111,10 +107,25 @@
           (equal sources (sources-of component))
           (loop for (kind name hash) in reads always (eql hash (read-hash kind name)))))))
 
+(defun compiling-mark ()
+  "A file that is as new as the last compiled one."
+  (uiop:subpathname qlot-loader:*home* "latest.qlot-source"))
+
+(defun wait-for-new-second ()
+  "ASDF's dates are whole seconds. In the second of the last run, a new macro would not outdate the files that use it."
+  (unless (shiftf *compiling-p* t)
+    (loop with last = (ignore-errors (file-write-date (compiling-mark)))
+          while (eql last (get-universal-time))
+          do (sleep 0.01))
+    ;; A file's date comes from a clock that may lag by one tick.
+    (when (eql (ignore-errors (file-write-date (compiling-mark))) (1- (get-universal-time)))
+      (sleep 0.01))))
+
 (defun perform-noting (operation component perform)
   "For a COMPONENT that is NOTED-FILE-P."
   (typecase operation
     (asdf:compile-op
+     (wait-for-new-second)
      ;; An edit while it is compiled must not pass for compiled.
      (let ((sources (sources-of component)))
        (multiple-value-prog1 (call-noting-reads perform)
@@ -123,6 +134,7 @@
             (with-open-file (out (note-file-of component) :direction :output :if-exists :supersede
                                                           :external-format uiop:*utf-8-external-format*)
               (with-standard-io-syntax
-                (prin1 (list sources (output-mark component) *reads*) out))))))))
+                (prin1 (list sources (output-mark component) *reads*) out)))
+            (close (open (compiling-mark) :direction :output :if-exists :supersede)))))))
     (asdf:load-op (call-noting-reads perform))
     (t (funcall perform))))

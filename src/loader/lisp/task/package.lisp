@@ -6,4 +6,6 @@
   (:import-from #:qlot-loader #:declared-needs #:definition-file #:known-system #:known-systems)
   (:export #:*action-hook* #:*always-performed* #:*shows-all-p* #:always-performed-p #:attempt #:call-as-task #:fail
            #:definition-file #:find-named-system #:known-system #:own-file-p #:own-system-p #:own-systems
-           #:separate-own-output #:show-compiler-warnings #:silence-unwinding))
+           #:separate-own-output #:show-compiler-warnings #:silence-unwinding
+           #:*skimming-p* #:editable-p #:origin-hash #:stop-on-signals #:systems-defined-in #:watch-own-questions
+           #:watch-reads))

@@ -21,11 +21,16 @@
 (defun in-project-p (pathname)
   (and (uiop:subpathp pathname *root*) (not (uiop:subpathp pathname qlot-loader:*home*))))
 
-(defun own-systems ()
-  "Loads the project's .asd files, and returns the systems that they define, sorted by name."
-  (dolist (file *own-definitions*)
+(defun systems-defined-in (files)
+  "Loads the .asd FILES, which are true names, and returns the systems that they define, sorted by name."
+  (dolist (file files)
     (asdf:find-system (pathname-name file) nil))
-  (sort (remove-if-not #'own-system-p (known-systems)) #'string< :key #'asdf:component-name))
+  (sort (remove-if-not (lambda (system) (member (definition-file system) files :test #'equal)) (known-systems))
+        #'string< :key #'asdf:component-name))
+
+(defun own-systems ()
+  "Those that the project's .asd files define."
+  (systems-defined-in *own-definitions*))
 
 (defun shown-file (pathname)
   (and pathname (uiop:native-namestring (uiop:enough-pathname pathname *root*))))
@@ -33,6 +38,12 @@
 (defun lisps-own-p (file)
   (let ((home (uiop:lisp-implementation-directory :truename t)))
     (and home (uiop:subpathp file home))))
+
+(defun editable-p (system)
+  "Whether SYSTEM is neither the store's nor the Lisp's own."
+  (let ((file (definition-file system)))
+    (and file (not (qlot-loader:store-file-p file)) (not (lisps-own-p file))
+         (not (uiop:subpathp file (uiop:subpathname qlot-loader:*home* "dists/"))))))
 
 (defun report-library (system)
   "qlot checks that it is the lock's."

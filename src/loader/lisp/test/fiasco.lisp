@@ -17,7 +17,7 @@
 (defun fiasco-outcome (context)
   (let* ((test (call :fiasco '#:test-of context))
          (name (call :fiasco '#:name-of test)))
-    (cond ((call :fiasco '#:failures-of context) (outcome name :failed))
+    (cond ((call :fiasco '#:failures-of context) (outcome name :failed (mapcar #'description (call :fiasco '#:failures-of context))))
           ((fiasco-suite-p test) nil)
           ((call :fiasco '#:skipped-p context) (outcome name :skipped))
           (t (unfailed-outcome name (fiasco-checked-p context))))))
@@ -28,5 +28,18 @@
                  (lambda (context) (reverse (call :fiasco '#:children-contexts-of context)))
                  #'fiasco-outcome))
 
+(defun run-fiasco-test (original test function)
+  (funcall (counting "Fiasco" #'fiasco-outcomes)
+           (lambda ()
+             (call-if-chosen (call :fiasco '#:name-of test) (lambda () (funcall original test function))
+                             (fiasco-suite-p test)))))
+
+(defun print-fiasco-test (original test function)
+  "It would say OK of a test that has not run."
+  (if (or (fiasco-suite-p test) (chosen-p (call :fiasco '#:name-of test)))
+      (funcall original test function)
+      (values)))
+
 (define-framework ("Fiasco" :systems ("fiasco") :package :fiasco)
-  (attach :fiasco '#:run-test-body-in-handlers (counting "Fiasco" #'fiasco-outcomes)))
+  (attach :fiasco '#:run-test-body-in-handlers 'run-fiasco-test)
+  (attach :fiasco '#:pretty-run-test 'print-fiasco-test))

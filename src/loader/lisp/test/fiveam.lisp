@@ -1,37 +1,41 @@
-;;;; FiveAM keeps a result for each check. Every way to run tests goes through %RUN.
+;;;; FiveAM keeps a result for each check. Every way to run tests goes through %RUN, but for a test's dependencies.
 
 (in-package #:qlot-loader/test)
 
 (defvar *fiveam-tests* '() "The tests of the current run, with those that make no check.")
 
+(defun fiveam-outcome (test results)
+  (flet ((those (predicate) (remove-if-not (named :fiveam predicate) results)))
+    (let ((name (call :fiveam '#:name test)) (failures (those '#:test-failure-p)))
+      (if failures
+          (outcome name :failed (loop for failure in failures collect (call :fiveam '#:reason failure)))
+          (unfailed-outcome name (< (length (those '#:test-skipped-p)) (length results)))))))
+
 (defun fiveam-outcomes ()
-  (let ((statuses (make-hash-table :test 'eq))
-        (tests (reverse *fiveam-tests*)))
-    (dolist (result (value :fiveam '#:result-list))
-      (let ((test (call :fiveam '#:test-case result)))
-        (unless (gethash test statuses)
-          (pushnew test tests))
-        (pushnew (cond ((call :fiveam '#:test-failure-p result) :failed)
-                       ((call :fiveam '#:test-skipped-p result) :skipped)
-                       (t :passed))
-                 (gethash test statuses))))
-    (loop for test in tests
-          for found = (or (gethash test statuses) '(:skipped))
-          collect (outcome (call :fiveam '#:name test)
-                           (find-if (lambda (status) (member status found)) '(:failed :passed :skipped))))))
+  (let ((results (make-hash-table :test 'eq)) (tests '()) (test-of (named :fiveam '#:test-case)))
+    (flet ((note (test)
+             (unless (nth-value 1 (gethash test results))
+               (push test tests)
+               (setf (gethash test results) '()))))
+      (mapc #'note (reverse *fiveam-tests*))
+      (dolist (result (value :fiveam '#:result-list))
+        (note (funcall test-of result))
+        (push result (gethash (funcall test-of result) results))))
+    (loop for test in (nreverse tests) collect (fiveam-outcome test (gethash test results)))))
 
 (defun run-fiveam (next tests)
-  (if *running*
-      (funcall next tests)
-      (let ((*fiveam-tests* '()))
-        (call-as-run "FiveAM"
-                     (lambda () (funcall next tests))
-                     (lambda (&rest values) (declare (ignore values)) (fiveam-outcomes))))))
+  (flet ((run ()
+           (when (or (not (choosing-p)) (not (is-a tests :fiveam '#:test-case)) (chosen-p (call :fiveam '#:name tests)))
+             (funcall next tests))))
+    (if *running*
+        (run)
+        (let ((*fiveam-tests* '()))
+          (call-as-run "FiveAM" #'run (lambda (&rest values) (declare (ignore values)) (fiveam-outcomes)))))))
 
 (defun run-fiveam-test (next test)
-  (pushnew test *fiveam-tests*)
+  (push test *fiveam-tests*)
   (let ((*fiveam-tests* '()))
-    (funcall next test)))
+    (call-as-test (call :fiveam '#:name test) (lambda () (funcall next test)))))
 
 (define-framework ("FiveAM" :systems ("fiveam") :package '#:it.bese.fiveam)
   (attach '#:it.bese.fiveam '#:%run 'run-fiveam '(tests))

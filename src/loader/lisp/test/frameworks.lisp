@@ -2,16 +2,17 @@
 
 (in-package #:qlot-loader/test)
 
-(defstruct framework name systems package attach)
+(defstruct framework name systems package attach chooses-p)
 
 (defvar *frameworks* '())
 (defvar *running* nil "The framework whose run is under way.")
 (defvar *counted-p* nil "True once that run has been counted.")
 
-(defmacro define-framework ((name &key systems package) &body attach)
-  "SYSTEMS are the framework's ASDF systems. Once PACKAGE exists, ATTACH is run again and again to wrap its functions."
+(defmacro define-framework ((name &key systems package (chooses-p t)) &body attach)
+  "SYSTEMS are the framework's ASDF systems. Once PACKAGE exists, ATTACH is run again and again to wrap its functions.
+CHOOSES-P is NIL for one that always runs all its tests."
   `(setf *frameworks* (cons (make-framework :name ,name :systems ',systems :package ,package
-                                            :attach (lambda () ,@attach))
+                                            :chooses-p ,chooses-p :attach (lambda () ,@attach))
                             (remove ,name *frameworks* :key #'framework-name :test #'string=))))
 
 (defun attach-frameworks ()
@@ -20,7 +21,7 @@
       (funcall (framework-attach framework)))))
 
 (defun named (package name)
-  (uiop:find-symbol* name package nil))
+  (and (find-package package) (uiop:find-symbol* name package nil)))
 
 (defun attach (package name wrapper &optional parameters)
   "Wraps a function of a framework, if this version has it. PARAMETERS are those of a generic one."
@@ -35,25 +36,32 @@
 (defun is-a (object package name)
   (typep object (uiop:find-symbol* name package)))
 
-(defun outcome (name status)
-  "One test's result. STATUS is :PASSED, :FAILED or :SKIPPED."
-  (cons status name))
+(defun outcome (name status &optional reasons)
+  "One test's result. STATUS is :PASSED, :FAILED or :SKIPPED. REASONS are objects that tell why it has failed."
+  (list status name reasons))
 
 (defun unfailed-outcome (name checked-p)
   "For a test that has not failed. One that has made no check shows nothing, and so counts as skipped."
   (outcome name (if checked-p :passed :skipped)))
 
-(defun test-name (name)
-  (let ((*print-case* :downcase) (*print-pretty* nil) (*print-readably* nil) (*print-length* 5) (*print-level* 3))
-    (princ-to-string name)))
+(defun description (object)
+  (or (ignore-errors (with-output-to-string (stream) (describe object stream))) ""))
+
+(defun reasons-text (reasons)
+  (let ((text (format nil "~{~A~^~%~}" (loop for reason in reasons repeat 10 collect (condition-text reason)))))
+    (string-trim '(#\Newline #\Space) (subseq text 0 (min (length text) 4000)))))
 
 (defun count-outcomes (framework outcomes)
   "Tells qlot of OUTCOMES."
-  (report :counted :framework framework
-                   :passed (count :passed outcomes :key #'car)
-                   :skipped (count :skipped outcomes :key #'car)
-                   :failed (array-of (loop for (status . name) in outcomes
-                                           when (eq status :failed) collect (test-name name)))))
+  (report-deselected)
+  (report :counted
+          :framework framework
+          :chooses (flag (framework-chooses-p (find framework *frameworks* :key #'framework-name :test #'string=)))
+          :tests (array-of (loop for (status name reasons) in outcomes
+                                 unless (and (deselected-p name) (not (eq status :failed)))
+                                   collect (vector (test-name name) status (gethash name *durations*)
+                                                   (and reasons (reasons-text reasons))))))
+  (restart-clock))
 
 (defun finish-run (framework outcomes)
   "Counts the run that is under way, unless that has been done."

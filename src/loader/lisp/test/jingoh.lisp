@@ -5,10 +5,10 @@
 (defun check-jingoh-requirement (original requirement)
   (declare (type function original) (type list requirement))
   (call-as-run "jingoh"
-               (lambda () (funcall original requirement))
+               (lambda () (call-as-test (first requirement) (lambda () (funcall original requirement))))
                (lambda (&optional issues &rest more)
                  (declare (ignore more))
-                 (list (outcome (first requirement) (if issues :failed :passed))))))
+                 (list (outcome (first requirement) (if issues :failed :passed) issues)))))
 
-(define-framework ("jingoh" :systems ("jingoh") :package '#:jingoh.tester)
+(define-framework ("jingoh" :systems ("jingoh") :package '#:jingoh.tester :chooses-p nil)
   (attach '#:jingoh.tester '#:check 'check-jingoh-requirement))

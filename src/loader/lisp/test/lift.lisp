@@ -24,6 +24,10 @@
       (loop for (status . tests) in `((:failed . ,failed) (:skipped . ,skipped) (:passed . ,passed))
             append (loop for (suite name) in tests collect (outcome (or name suite) status))))))
 
+(defun run-lift-test (original suite name result)
+  (call-if-chosen name (lambda () (funcall original suite name result))))
+
 (define-framework ("LIFT" :systems ("lift") :package :lift)
+  (attach :lift '#:run-test-internal 'run-lift-test '(suite name result))
   (dolist (name '(#:run-tests #:run-test #:run-tests-from-file))
     (attach :lift name (counting "LIFT" #'lift-outcomes))))

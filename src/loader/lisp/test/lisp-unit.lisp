@@ -6,7 +6,8 @@
   (append (loop for name in (call :lisp-unit '#:missing-tests results) collect (outcome name :failed))
           (loop for name being the hash-keys of (call :lisp-unit '#:database results) using (hash-value result)
                 collect (if (or (call :lisp-unit '#:fail result) (call :lisp-unit '#:exerr result))
-                            (outcome name :failed)
+                            (outcome name :failed (remove nil (cons (call :lisp-unit '#:exerr result)
+                                                                    (call :lisp-unit '#:fail result))))
                             (unfailed-outcome name (plusp (call :lisp-unit '#:pass result)))))))
 
 (defvar *lisp-unit-depth* 0 "How many of its runs are under way, one within the other.")
@@ -24,8 +25,12 @@
                  (lambda () (handler-bind ((condition #'count-signalled-results)) (apply original arguments)))
                  (lambda (&optional results) (and results (lisp-unit-outcomes results))))))
 
+(defun run-lisp-unit-test (original name &rest more)
+  (call-if-chosen name (lambda () (apply original name more))))
+
 (define-framework ("lisp-unit" :systems ("lisp-unit") :package :lisp-unit)
   ;; The copies of its first version that some projects hold keep no results.
   (when (named :lisp-unit '#:test-results-db)
+    (attach :lisp-unit '#:record-result 'run-lisp-unit-test)
     (attach :lisp-unit '#:run-tests 'run-lisp-unit)
     (attach :lisp-unit '#:run-tags 'run-lisp-unit)))

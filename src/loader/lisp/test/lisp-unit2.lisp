@@ -13,12 +13,13 @@
   (map 'list #'lisp-unit2-outcome (call :lisp-unit2 '#:results results)))
 
 (defun run-lisp-unit2-test (original name &rest options)
-  (call-as-run "lisp-unit2"
-               (lambda () (apply original name options))
-               (lambda (&rest values)
-                 (declare (ignore values))
-                 (loop for test in (call :lisp-unit2 '#:get-tests :tests name)
-                       collect (lisp-unit2-outcome (call :lisp-unit2 '#:most-recent-result test))))))
+  (when (chosen-p name)
+    (call-as-run "lisp-unit2"
+                 (lambda () (call-as-test name (lambda () (apply original name options))))
+                 (lambda (&rest values)
+                   (declare (ignore values))
+                   (loop for test in (call :lisp-unit2 '#:get-tests :tests name)
+                         collect (lisp-unit2-outcome (call :lisp-unit2 '#:most-recent-result test)))))))
 
 (define-framework ("lisp-unit2" :systems ("lisp-unit2") :package :lisp-unit2)
   (attach :lisp-unit2 '#:run-tests (counting "lisp-unit2" #'lisp-unit2-outcomes))

@@ -15,22 +15,47 @@
         ((is-a result :parachute '#:parent-result) (some #'parachute-checked-p (call :parachute '#:results result)))
         (t (eq (call :parachute '#:status result) :passed))))
 
+(defun parachute-reasons (result)
+  (cond ((not (eq (call :parachute '#:status result) :failed)) '())
+        ((and (is-a result :parachute '#:parent-result) (mapcan #'parachute-reasons
+                                                                (coerce (call :parachute '#:results result) 'list))))
+        (t (ignore-errors (list (call :parachute '#:format-result result :extensive))))))
+
 (defun parachute-outcome (result)
   (let* ((test (call :parachute '#:expression result))
          (name (call :parachute '#:name test))
          (status (call :parachute '#:status result)))
-    (cond ((eq status :failed) (outcome name :failed))
+    (cond ((eq status :failed) (outcome name :failed (parachute-reasons result)))
           ((call :parachute '#:tests test)
            (unfailed-outcome name (and (not (eq status :skipped)) (parachute-checked-p result)))))))
 
 (defun parachute-outcomes (report)
   "A report lists the results of all depths, and a test may be below several."
-  (let* ((results (remove-duplicates (parachute-tests report)))
-         (known (mapcar (lambda (result) (cons result (parachute-outcome result))) results))
-         (outcomes (remove-duplicates
-                    (loop for result in results
-                          append (tree-outcomes result #'parachute-tests (lambda (node) (cdr (assoc node known))))))))
-    (with-failure (and (eq (call :parachute '#:status report) :failed) "the report") outcomes)))
+  (let ((known (make-hash-table :test 'eq)))
+    (flet ((outcome-of (result)
+             (or (gethash result known) (setf (gethash result known) (parachute-outcome result)))))
+      (with-failure (and (eq (call :parachute '#:status report) :failed) "the report")
+                    (remove-duplicates (loop for result in (remove-duplicates (parachute-tests report))
+                                             append (tree-outcomes result #'parachute-tests #'outcome-of)))))))
+
+(defun parachute-whole-p (test)
+  "Whether TEST or one around it is chosen."
+  (and test (or (name-matches-p (call :parachute '#:name test)) (parachute-whole-p (call :parachute '#:parent test)))))
+
+(defun chosen-parachute-tests (original subject)
+  "A test around a chosen one runs too, as it has the fixtures. Dependencies do not come this way."
+  (flet ((wanted-p (test)
+           (or (parachute-whole-p test) (call :parachute '#:children test) (deselect (call :parachute '#:name test)))))
+    (if (and *running* (choosing-p))
+        (remove-if-not #'wanted-p (funcall original subject))
+        (funcall original subject))))
+
+(defun evaluate-parachute (next context thing)
+  (if (and (is-a thing :parachute '#:test-result) (eq (call :parachute '#:status thing) :unknown))
+      (let ((test (call :parachute '#:expression thing)))
+        (call-as-test (call :parachute '#:name test) (lambda () (funcall next context thing))
+                      :whole-p (or (parachute-whole-p test) (null (call :parachute '#:children test)))))
+      (funcall next context thing)))
 
 (defun summarize-parachute (next report)
   (multiple-value-prog1 (funcall next report)
@@ -39,4 +64,7 @@
 
 (define-framework ("Parachute" :systems ("parachute") :package '#:org.shirakumo.parachute)
   (attach :parachute '#:test (counting "Parachute" (constantly '())))
-  (attach :parachute '#:summarize 'summarize-parachute '(report)))
+  (attach :parachute '#:summarize 'summarize-parachute '(report))
+  (attach :parachute '#:resolve-tests 'chosen-parachute-tests)
+  (attach :parachute '#:children 'chosen-parachute-tests '(test))
+  (attach :parachute '#:eval-in-context 'evaluate-parachute '((context standard-object) (thing standard-object))))

@@ -22,7 +22,7 @@
         (count-outcomes "ptester" (list (outcome (subseq log start end) :failed))))))
   (funcall original))
 
-(define-framework ("ptester" :systems ("ptester") :package '#:ptester)
+(define-framework ("ptester" :systems ("ptester") :package '#:ptester :chooses-p nil)
   (unless (eq *error-output* *ptester-stream*)
     (setf *ptester-stream* (make-broadcast-stream *ptester-log* *error-output*)
           *error-output* *ptester-stream*))

@@ -16,6 +16,12 @@
          :skipped)
         (t :passed)))
 
+(defun rove-reasons (result)
+  (cond ((not (eq (rove-status result) :failed)) '())
+        ((is-a result '#:rove/core/result '#:test) (mapcan #'rove-reasons (rove-children result)))
+        (t (loop for reader in '(#:assertion-description #:assertion-reason)
+                 when (ignore-errors (call '#:rove/core/result reader result)) collect it))))
+
 (defun rove-outcomes (result &optional (within "an assertion"))
   "A test is named by a symbol. Outside one, as in a Rove from before 2023, each assertion counts."
   (let* ((group-p (is-a result '#:rove/core/result '#:test))
@@ -23,7 +29,7 @@
     (if (and group-p (not (symbolp name)))
         (with-failure (and (eq (rove-status result) :failed) name)
                       (loop for child in (rove-children result) append (rove-outcomes child name)))
-        (list (outcome name (rove-status result))))))
+        (list (outcome name (rove-status result) (rove-reasons result))))))
 
 (defun rove-run-outcomes (stats)
   (let ((passedp (named '#:rove/core/stats '#:passedp)))
@@ -37,8 +43,22 @@
   (run-rove reporter (lambda () (funcall next reporter function))))
 
 (defun run-rove-suite (next suite)
-  (run-rove (value '#:rove/core/stats '#:*stats*) (lambda () (funcall next suite))))
+  "One with no chosen test needs no setup."
+  (if (and (choosing-p) (is-a suite '#:rove/core/suite/package '#:suite)
+           (notany #'chosen-p (call '#:rove/core/suite/package '#:suite-tests suite)))
+      t
+      (run-rove (value '#:rove/core/stats '#:*stats*) (lambda () (funcall next suite)))))
+
+(defun chosen-rove-tests (original suite)
+  "Rove runs its hooks around each that it lists."
+  (remove-if-not #'chosen-p (funcall original suite)))
+
+(defun find-rove-test (original name)
+  (let ((test (funcall original name)))
+    (and test (lambda () (call-if-chosen name test)))))
 
 (define-framework ("Rove" :systems ("rove") :package '#:rove/reporter)
   (attach '#:rove/reporter '#:invoke-reporter 'run-rove-reporter '(reporter function))
-  (attach '#:rove/core/suite '#:run-suite 'run-rove-suite '(suite)))
+  (attach '#:rove/core/suite '#:run-suite 'run-rove-suite '(suite))
+  (attach '#:rove/core/suite/package '#:suite-tests 'chosen-rove-tests '(suite))
+  (attach '#:rove/core/suite/package '#:get-test 'find-rove-test))

@@ -48,7 +48,10 @@
 (defun attach-stefil (framework package)
   (attach package '#:run-test-body
           (lambda (original test &rest more)
-            (run-stefil-test framework package test (lambda () (apply original test more))))))
+            (flet ((run ()
+                     (call-if-chosen (call package '#:name-of test) (lambda () (apply original test more))
+                                     (plusp (hash-table-count (call package '#:children-of test))))))
+              (run-stefil-test framework package test #'run)))))
 
 (define-framework ("Stefil" :systems ("stefil") :package '#:stefil)
   ;; It may be only a nickname of the other.

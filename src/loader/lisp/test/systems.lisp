@@ -48,13 +48,16 @@
         for other = (asdf:find-system (concatenate 'string (asdf:component-name system) suffix) nil)
         when (and other (eq (own-system-p other) (own-system-p system))) collect other))
 
-(defun systems-to-test (names)
-  "Those that NAMES mean, or without names all that the project has."
-  (let* ((chosen (if names (mapcar #'find-named-system names) (own-systems)))
-         (systems (loop for system in chosen
+(defun systems-to-test (names files)
+  "Those that NAMES mean and the .asd FILES define, or with neither all that the project has."
+  (let* ((named (mapcar #'find-named-system names))
+         (found (if (or names files)
+                    (systems-defined-in (mapcar (lambda (file) (truename (uiop:parse-native-namestring file))) files))
+                    (own-systems)))
+         (systems (loop for system in (append named found)
                         append (cond ((has-test-op-p system) (list system))
                                      ((systems-named-for-testing system))
-                                     (names (list system))))))
+                                     ((member system named) (list system))))))
     (remove-duplicates systems :from-end t)))
 
 (defun frameworks-of (system)

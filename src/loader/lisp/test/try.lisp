@@ -11,7 +11,15 @@
     (setf (gethash (ignore-errors (call :try '#:current-trial)) *try-checked*) t))
   (apply original check-p status more))
 
+(defun time-try-trial (trial)
+  (if trial (set-clock (test-name (call :try '#:test-name trial)) t) (restart-clock)))
+
+(defun start-try-trial (original trial)
+  (time-try-trial trial)
+  (funcall original trial))
+
 (defun end-try-trial (original trial)
+  (time-try-trial (call :try '#:parent trial))
   (when *try-children*
     (pushnew trial (gethash (call :try '#:parent trial) *try-children*)))
   (funcall original trial))
@@ -32,8 +40,10 @@
         (*try-checked* (or *try-checked* (make-hash-table :test 'eq))))
     (apply (counting "Try" #'try-outcomes) original arguments)))
 
-(define-framework ("Try" :systems ("try") :package :try)
+;;; A suite is any test that calls others, so nothing tells which to enter for a chosen one.
+(define-framework ("Try" :systems ("try") :package :try :chooses-p nil)
   (when (named :try '#:end-trial)
+    (attach :try '#:start-trial 'start-try-trial)
     (attach :try '#:end-trial 'end-try-trial)
     (attach :try '#:signal-outcome 'note-try-check)
     (attach :try '#:try 'run-try)

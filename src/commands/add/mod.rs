@@ -1,20 +1,69 @@
 //! `qlot add`
 
-use super::{Context, Summary};
-use crate::base::Result;
+mod system;
+
+use self::system::{Added, Dependent};
+use super::{Context, Summary, install};
+use crate::base::suggest::quoted;
+use crate::base::{Error, Result};
 use crate::install::{Installer, merge, plan};
 use crate::project::entry::{Entry, Source, same_dist};
 use crate::project::pasted::{self, Pasted};
-use crate::project::qlfile;
+use crate::project::{Project, qlfile};
+use crate::store::Store;
 
-/// Returns no summary if nothing was to be installed.
-pub fn run(context: &Context, arguments: &[String], install: bool) -> Result<Option<Summary>> {
+/// Returns no summary if nothing was to be installed. `to` names the system that is to need the libraries.
+pub fn run(
+    context: &Context,
+    arguments: &[String],
+    to: Option<&str>,
+    install: bool,
+) -> Result<Option<Summary>> {
     let project = context.project()?;
-    let installer = Installer::begin(&project, &context.reporter)?;
-    let (original, lock) = (project.qlfile()?, merge::lock(&project)?);
+    let dependent = to.map(|name| Dependent::find(&project, name)).transpose()?;
+    let (mut summary, added) = add_lines(context, &project, arguments, install)?;
+    let state = install.then(|| Store::of(&project).state()).flatten();
+    let Some(dependent) = dependent else {
+        let hint = state.and_then(|state| system::hint_for_unused(&added, &state));
+        hint.inspect(|hint| context.reporter.status("hint:", hint));
+        return Ok(summary);
+    };
+    let needs = Vec::from_iter(added.iter().filter_map(|it| it.system(state.as_ref())));
+    if needs.is_empty() {
+        let message = "that line brings no system, so `--to` has added none";
+        context.reporter.warn(&Error::new(
+            message,
+            "name a library of that dist, with `--to` again",
+        ));
+    } else if dependent.add(&needs)? {
+        let file = dependent.file.display();
+        (context.reporter).status(
+            "Added",
+            &format!("{} to `:depends-on` in `{file}`", quoted(&needs, ", ")),
+        );
+        if let Some(summary) = &mut summary {
+            summary.extend(install::if_needed(context, &project)?);
+        }
+    }
+    Ok(summary)
+}
+
+fn add_lines(
+    context: &Context,
+    project: &Project,
+    arguments: &[String],
+    install: bool,
+) -> Result<(Option<Summary>, Vec<Added>)> {
+    let installer = Installer::begin(project, &context.reporter)?;
+    let (original, lock) = (project.qlfile()?, merge::lock(project)?);
     let mut qlfile = original.clone().unwrap_or_default();
     let mut news: Vec<(&str, String)> = Vec::new();
+    let mut added = Vec::new();
     for pasted in pasted::lines(arguments, &project.root)? {
+        let word = match &pasted {
+            Pasted::Name(word, _) => Some(word.clone()),
+            Pasted::Line(_) => None,
+        };
         let (line, entry) = compose(pasted, install.then_some(&installer))?;
         let slots = plan::slots(&qlfile, lock.as_ref(), None)?;
         let namesakes = slots
@@ -33,6 +82,7 @@ pub fn run(context: &Context, arguments: &[String], install: bool) -> Result<Opt
                 line,
             ));
         }
+        added.push(Added { entry, word });
     }
     let summary = installer.save_qlfile(original.as_ref(), qlfile, install)?;
     for (verb, line) in news {
@@ -40,7 +90,7 @@ pub fn run(context: &Context, arguments: &[String], install: bool) -> Result<Opt
             .reporter
             .status(verb, &format!("`{line}` in the qlfile"));
     }
-    Ok(summary)
+    Ok((summary, added))
 }
 
 /// Only with an installer may the network be asked for names.

@@ -2,9 +2,11 @@
 
 use serde::Serialize;
 
-use super::test::{self, Options, Tested};
-use super::{Context, Summary, install};
+use super::junit::Junit;
+use super::once::{self, Options};
+use super::tested::Attempt;
 use crate::base::{Error, Result};
+use crate::commands::{Context, Summary, install, task};
 use crate::project::settings::Flags;
 
 #[derive(Serialize)]
@@ -22,18 +24,6 @@ pub struct TestedOn {
     pub result: Attempt,
 }
 
-#[derive(Serialize)]
-#[serde(untagged)]
-pub enum Attempt {
-    Tested(Box<Tested>),
-    /// The Lisp could not be fetched or started.
-    NotRun {
-        ok: bool,
-        #[serde(serialize_with = "in_words")]
-        error: Error,
-    },
-}
-
 impl TestedOn {
     pub fn is_ok(&self) -> bool {
         matches!(&self.result, Attempt::Tested(tested) if tested.ok)
@@ -48,8 +38,15 @@ pub fn run(context: &Context, lisps: &[String], options: &Options) -> Result<Tes
             "give `--coverage` with one `--lisp`",
         ));
     }
+    if options.only_failed {
+        return Err(Error::new(
+            "each Lisp's failures would replace those of the last",
+            "give `--failed` with one `--lisp`",
+        ));
+    }
+    let junit = options.junit.as_deref().map(Junit::begin).transpose()?;
     let install = install::if_needed(context, &context.project()?)?;
-    super::task::tell_of_install(context, &install);
+    task::tell_of_install(context, &install);
     let test_on = |lisp: &String| {
         context.reporter.status("Testing", &format!("on {lisp}"));
         let own = Context {
@@ -59,19 +56,16 @@ pub fn run(context: &Context, lisps: &[String], options: &Options) -> Result<Tes
             },
             reporter: context.reporter.clone(),
         };
-        let not_run = |error| Attempt::NotRun { ok: false, error };
         TestedOn {
             lisp: lisp.clone(),
-            result: test::run(&own, options)
-                .map(Box::new)
-                .map_or_else(not_run, Attempt::Tested),
+            result: once::install_and_run(&own, options).into(),
         }
     };
     let lisps: Vec<_> = lisps.iter().map(test_on).collect();
+    if let Some(mut junit) = junit {
+        (lisps.iter()).for_each(|on| junit.add(on.result.tested(), Some(&on.lisp)));
+        junit.write()?;
+    }
     let ok = lisps.iter().all(TestedOn::is_ok);
     Ok(TestedOnSeveral { ok, lisps, install })
-}
-
-fn in_words<S: serde::Serializer>(error: &Error, to: S) -> std::result::Result<S::Ok, S::Error> {
-    to.serialize_str(&crate::base::redact::redact(&error.to_string()))
 }
