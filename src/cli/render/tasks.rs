@@ -1,5 +1,6 @@
 //! The reports of `qlot test` and `qlot build`.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Duration;
 
@@ -53,12 +54,8 @@ impl Tested {
         let tests = if self.failed == 1 { "test" } else { "tests" };
         let systems = quoted(failing().map(|tests| &tests.system), ", ");
         let message = format!("{} {tests} of {systems} failed: {names}", self.failed);
-        match quoted(
-            failing()
-                .flat_map(|tests| &tests.timed_out)
-                .take(MOST_NAMED),
-            ", ",
-        ) {
+        let late = BTreeSet::from_iter(failing().flat_map(|tests| &tests.timed_out));
+        match quoted(late.iter().take(MOST_NAMED), ", ") {
             late if late.is_empty() => Error::new(
                 message,
                 "see what the test framework says above; `qlot test --failed` runs only these",

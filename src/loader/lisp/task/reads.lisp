@@ -39,7 +39,9 @@
                 (wrap 'open 'reads 'watch-open)))
 
 (defun own-action-p ()
-  (and *action* (not *skimming-p*) (editable-p (asdf:component-system (cdr *action*)))))
+  "Finding that out asks about files too."
+  (and *action* (not *skimming-p*)
+       (let ((*skimming-p* t)) (editable-p (asdf:component-system (cdr *action*))))))
 
 (defun watch-own-questions ()
   "After WATCH-READS, adds all variables, and what else the project's own code asks: whether a file is there (:PRESENCE),

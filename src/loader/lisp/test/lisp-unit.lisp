@@ -2,12 +2,15 @@
 
 (in-package #:qlot-loader/test)
 
+(defun lisp-unit-reasons (result)
+  (remove nil (list (call :lisp-unit '#:exerr result)
+                    (ignore-errors (with-output-to-string (stream) (call :lisp-unit '#:print-failures result stream))))))
+
 (defun lisp-unit-outcomes (results)
   (append (loop for name in (call :lisp-unit '#:missing-tests results) collect (outcome name :failed))
           (loop for name being the hash-keys of (call :lisp-unit '#:database results) using (hash-value result)
                 collect (if (or (call :lisp-unit '#:fail result) (call :lisp-unit '#:exerr result))
-                            (outcome name :failed (remove nil (cons (call :lisp-unit '#:exerr result)
-                                                                    (call :lisp-unit '#:fail result))))
+                            (outcome name :failed (lisp-unit-reasons result))
                             (unfailed-outcome name (plusp (call :lisp-unit '#:pass result)))))))
 
 (defvar *lisp-unit-depth* 0 "How many of its runs are under way, one within the other.")

@@ -7,9 +7,10 @@
 
 (defun stefil-outcomes (package failures)
   (declare (type sequence failures))
-  (let ((statuses (make-hash-table :test 'eq)))
+  (let ((statuses (make-hash-table :test 'eq)) (reasons (make-hash-table :test 'eq)))
     (map nil (lambda (failure)
                (let ((test (call package '#:test-of (first (call package '#:test-context-backtrace-of failure)))))
+                 (push (description failure) (gethash test reasons))
                  (unless (eq (gethash test statuses) :failed)
                    (setf (gethash test statuses)
                          (if (and (named package '#:expected-p) (call package '#:expected-p failure))
@@ -19,7 +20,7 @@
     (loop for test being the hash-keys of *stefil-checked* using (hash-value checked-p)
           for name = (call package '#:name-of test)
           if (gethash test statuses)
-            collect (outcome name (gethash test statuses))
+            collect (outcome name (gethash test statuses) (reverse (gethash test reasons)))
           else if (zerop (hash-table-count (call package '#:children-of test)))
                  collect (unfailed-outcome name checked-p))))
 
