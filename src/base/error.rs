@@ -104,6 +104,17 @@ impl Error {
         self
     }
 
+    /// For one about a file that qlot has made line for line from `original`.
+    pub fn moved(mut self, file: &str, original: &str) -> Self {
+        if let Some(place) = self.0.place.as_mut().filter(|place| place.file == file) {
+            place.file = original.to_owned();
+        }
+        for message in &mut self.0.messages {
+            *message = message.replace(&format!("at {file}:"), &format!("at {original}:"));
+        }
+        self
+    }
+
     pub fn with_hint(mut self, hint: impl Into<String>) -> Self {
         self.0.hint = hint.into();
         self

@@ -35,6 +35,15 @@ pub fn children(folder: &Path) -> Vec<PathBuf> {
     paths
 }
 
+/// The time since `path` itself was last written, or none if that is not known.
+pub fn age(path: &Path) -> Duration {
+    let modified = path.symlink_metadata().and_then(|it| it.modified());
+    modified
+        .ok()
+        .and_then(|time| time.elapsed().ok())
+        .unwrap_or_default()
+}
+
 /// `path` and all that can be listed below it, with no link followed.
 pub fn walk(path: &Path) -> impl Iterator<Item = DirEntry> + use<> {
     let walk = WalkDir::new(path).follow_root_links(false);

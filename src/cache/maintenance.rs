@@ -4,13 +4,15 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::{BLOBS, COMPILED, IMAGES, LOGS, NOTES, SCRATCH, STORES, TREES, VERSION};
+use super::{BLOBS, COMPILED, IMAGES, LOGS, NOTES, SCRATCH, SCRIPTS, STORES, TREES, VERSION};
 use crate::base::digest::Sha256;
 use crate::base::folder_lock::{Access, FolderLock};
 use crate::base::reporter::Reporter;
 use crate::base::{Result, files, platform};
 
-const BUCKETS: [&str; 8] = [BLOBS, COMPILED, IMAGES, LOGS, NOTES, TREES, STORES, SCRATCH];
+const BUCKETS: [&str; 9] = [
+    BLOBS, COMPILED, IMAGES, LOGS, NOTES, SCRIPTS, TREES, STORES, SCRATCH,
+];
 
 /// The part of [`size`] that is compiled Lisp.
 pub fn compiled_size(base: &Path) -> u64 {
@@ -20,6 +22,11 @@ pub fn compiled_size(base: &Path) -> u64 {
 /// The part of [`size`] that is images.
 pub fn image_size(base: &Path) -> u64 {
     size_of(&super::images_folder(base))
+}
+
+/// The part of [`size`] that is scripts' libraries and code, without their images.
+pub fn script_size(base: &Path) -> u64 {
+    size_of(&base.join(VERSION).join(SCRIPTS))
 }
 
 /// The bytes that our part of the cache under `base` holds.
@@ -37,7 +44,7 @@ pub fn clean(base: &Path, reporter: &dyn Reporter) -> Result<u64> {
     })
 }
 
-/// Removes what has been unused for `max_age`, leftovers of killed runs, images of checkouts that are gone, and
+/// Removes what has been unused for `max_age`, leftovers of killed runs, what was kept for checkouts and scripts that are gone, and
 /// trees that no store links to.
 pub fn prune(
     base: &Path,
@@ -45,15 +52,18 @@ pub fn prune(
     trees_of_store: impl Fn(&Path) -> Vec<Sha256>,
     reporter: &dyn Reporter,
 ) -> Result<u64> {
-    remove_chosen(base, reporter, |root| {
+    // These go first, since their images and trees are then of nothing.
+    let of_scripts = remove_chosen(base, reporter, |root| {
+        let folders = files::children(&root.join(SCRIPTS));
+        folders
+            .iter()
+            .flat_map(|it| super::scripts::prunable(it, max_age))
+            .collect()
+    })?;
+    let rest = remove_chosen(base, reporter, |root| {
         let entries = |bucket: &str| files::children(&root.join(bucket));
         let mut chosen = entries(SCRATCH);
-        let is_recent = |path: &Path| {
-            let modified = path
-                .symlink_metadata()
-                .and_then(|metadata| metadata.modified());
-            modified.is_ok_and(|time| time.elapsed().unwrap_or_default() < max_age)
-        };
+        let is_recent = |path: &Path| files::age(path) < max_age;
         chosen.extend(
             [BLOBS, COMPILED, IMAGES, LOGS, NOTES]
                 .into_iter()
@@ -84,7 +94,8 @@ pub fn prune(
                 .filter(|tree| !linked.contains(tree)),
         );
         chosen
-    })
+    })?;
+    Ok(of_scripts + rest)
 }
 
 fn remove_chosen(

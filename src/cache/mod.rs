@@ -4,12 +4,14 @@
 //! - `notes/KEY` holds small facts, such as which blob a URL gave, each with its own checksum.
 //! - `compiled/SHA256` holds compiled Lisp files, checked in the same way.
 //! - `images/KEY` holds one user's saved Lisps for one project.
+//! - `scripts/KEY` holds one user's project for one script.
 //! - `logs/SYSTEM.log` holds what a Lisp printed when a system last failed.
 //! - `trees/KEY` holds unpacked releases for `link-mode = "shared"`, and `stores/` says who links to them.
 //!
 //! Whatever is damaged counts as absent, so nothing here needs to be synced to disk.
 
 pub mod maintenance;
+pub mod scripts;
 
 use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
@@ -32,6 +34,7 @@ const BLOBS: &str = "blobs";
 const COMPILED: &str = "compiled";
 const IMAGES: &str = "images";
 const LOGS: &str = "logs";
+const SCRIPTS: &str = "scripts";
 const NOTES: &str = "notes";
 const TREES: &str = "trees";
 const STORES: &str = "stores";
@@ -255,9 +258,30 @@ pub fn images_folder(base: &Path) -> PathBuf {
 /// In a project's folder of images, the file with the path of that project.
 pub const IMAGE_OWNER: &str = "project";
 
+/// This user's folder in `bucket` for the thing at `owner`, whose path is kept in the file `owner_file` there.
+/// It holds code that will be run, so nobody else may read it or plant one.
+pub fn open_own_folder(bucket: &Path, owner: &Path, owner_file: &str) -> Result<PathBuf> {
+    let (user, owner) = (platform::user_id().to_string(), platform::path_bytes(owner));
+    let path = bucket.join(Sha256::of_parts([user.as_bytes(), &owner]).to_string());
+    let made = files::create_parent(&path).and_then(|()| platform::create_private_folder(&path));
+    made.map_err(|error| {
+        let hint = "delete that folder, or name another cache with `QLOT_CACHE_DIRECTORY`";
+        Error::from(error).with_hint(hint)
+    })?;
+    if !path.join(owner_file).exists() {
+        files::write_whole(&path.join(owner_file), &owner)?;
+    }
+    let _ = platform::set_modified(&path, SystemTime::now());
+    Ok(path)
+}
+
 /// Whether the checkout is gone that the images in `folder` were made for.
 pub fn are_images_of_nothing(folder: &Path) -> bool {
-    let owner = std::fs::read(folder.join(IMAGE_OWNER));
+    names_nothing(&folder.join(IMAGE_OWNER))
+}
+
+fn names_nothing(owner_file: &Path) -> bool {
+    let owner = std::fs::read(owner_file);
     owner.is_ok_and(|bytes| matches!(platform::path_from_bytes(&bytes).try_exists(), Ok(false)))
 }
 

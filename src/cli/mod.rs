@@ -1,24 +1,23 @@
 //! The command line: arguments in, reports and errors out.
 
 mod args;
-mod flags;
 mod manual;
 mod output;
 mod render;
-mod task_args;
 mod terminal;
 
+use std::ffi::OsString;
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
 
 use clap::{CommandFactory, FromArgMatches};
 
-use self::args::{CacheCommand, Cli, Command, LispCommand, LoaderCommand, TreeFormat};
+use self::args::{CacheCommand, Cli, Command, LispCommand, LoaderCommand, ToolCommand, TreeFormat};
 use self::output::Output;
 use self::terminal::Terminal;
 use crate::base::{Error, Kind, Result, platform};
-use crate::commands::{self, Context, reports, test};
+use crate::commands::{self, Context, reports, script, test, tool};
 use crate::resolve::ReleaseId;
 use crate::runtime::{self, guard};
 
@@ -26,9 +25,10 @@ const WRONG_USAGE: u8 = 2;
 
 /// Runs the `qlot` command on this process's arguments, and returns its exit status.
 pub fn run() -> ExitCode {
-    let cli = match Cli::command()
-        .color(args::color_for_help())
-        .try_get_matches()
+    let command = Cli::command().color(args::color_for_help());
+    let words = args::with_script_command(&command);
+    let cli = match command
+        .try_get_matches_from(words)
         .and_then(|matches| Cli::from_arg_matches(&matches))
     {
         Ok(cli) => cli,
@@ -43,6 +43,7 @@ pub fn run() -> ExitCode {
     let context = Context {
         flags: cli.flags(),
         reporter: terminal.clone(),
+        root: None,
     };
     platform::keep_statuses_of_children();
     let result =
@@ -75,6 +76,7 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
             no_deps,
             reinstall,
             compile,
+            script: file,
             ..
         } => {
             let options = commands::install::Options {
@@ -82,9 +84,11 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
                 no_deps,
                 reinstall,
             };
-            match compile {
-                true => output.show(&commands::compile::after_install(context, &options)?),
-                false => output.show(&commands::install::run(context, &options)?),
+            let install = |context: &Context| commands::install::run(context, &options);
+            match (file, compile) {
+                (Some(file), _) => output.show(&script::install(context, &file, install)?),
+                (None, true) => output.show(&commands::compile::after_install(context, &options)?),
+                (None, false) => output.show(&install(context)?),
             }
         }
         Command::Compile {
@@ -107,14 +111,20 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
                 )),
             }
         }
-        Command::Build { building, .. } => {
-            output.show(&commands::build::run(context, &building.options())?)
-        }
+        Command::Build {
+            building,
+            script: file,
+            ..
+        } => output.show(&match file {
+            Some(file) => script::build(context, &file, building.options())?,
+            None => commands::build::run(context, &building.options())?,
+        }),
         Command::Update {
             names,
             project,
             no_deps,
             dry_run,
+            script: file,
             ..
         } => {
             // A stray comma is forgiven, but an empty `--project` must not come to mean every pin.
@@ -127,30 +137,56 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
                         .filter(|name| is_blank || !name.is_empty()),
                 )
                 .collect();
-            output.show(&commands::update::run(context, names, no_deps, dry_run)?)
+            let update =
+                |context: &Context| commands::update::run(context, names, no_deps, dry_run);
+            output.show(&match file {
+                Some(file) => script::update(context, &file, update)?,
+                None => update(context)?,
+            })
         }
         Command::Add {
             line,
             to,
+            script: file,
             no_install,
             ..
-        } => output.show(&commands::add::run(
-            context,
-            &line.words(),
-            to.as_deref(),
-            !no_install,
-        )?),
+        } => output.show(&match file {
+            Some(file) => script::add(context, &file, &line.words(), !no_install)?,
+            None => commands::add::run(context, &line.words(), to.as_deref(), !no_install)?,
+        }),
         Command::Remove {
-            names, no_install, ..
-        } => output.show(&commands::remove::run(context, &names, !no_install)?),
+            names,
+            script: file,
+            no_install,
+            ..
+        } => output.show(&match file {
+            Some(file) => script::remove(context, &file, &names, !no_install)?,
+            None => commands::remove::run(context, &names, !no_install)?,
+        }),
         Command::Exec { command, .. } => {
-            let (program, arguments) = command
-                .split_first()
-                .map_or((Path::new(""), &[][..]), |(program, rest)| {
-                    (Path::new(program), rest)
-                });
+            let (program, arguments) = program_and_arguments(&command);
             match commands::exec::run(context, program, arguments)? {}
         }
+        Command::Script { command, .. } => {
+            let (file, arguments) = program_and_arguments(&command);
+            match script::run(context, file, arguments)? {}
+        }
+        Command::Tool { command } => match command {
+            ToolCommand::Install {
+                line,
+                system,
+                force,
+            } => output.show(&tool::install(
+                context,
+                &line.words(),
+                &tool::Options { system, force },
+            )?),
+            ToolCommand::List => output.show(&tool::list()?),
+            ToolCommand::Upgrade { names, force } => {
+                output.show(&tool::upgrade(context, &names, force)?)
+            }
+            ToolCommand::Remove { names } => output.show(&tool::remove(context, &names)?),
+        },
         Command::Run { arguments } => match commands::exec::repl(context, &arguments)? {},
         Command::Bundle {
             output: folder,
@@ -171,8 +207,14 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
             depth,
             invert,
             format,
+            script: file,
         } => {
-            let tree = reports::tree::run(context, name.as_deref(), depth, invert)?;
+            let tree =
+                |context: &Context| reports::tree::run(context, name.as_deref(), depth, invert);
+            let tree = match file {
+                Some(file) => script::report(context, &file, tree)?,
+                None => tree(context)?,
+            };
             match format {
                 TreeFormat::Text => output.show(&render::TreeText {
                     tree: &tree,
@@ -212,6 +254,14 @@ fn dispatch(command: Command, context: &Context, output: &Output) -> Result<()> 
         Command::Man { folder } => manual::write_pages(&folder),
         Command::Loader { command } => serve_loader(command, context, output),
     }
+}
+
+fn program_and_arguments(words: &[OsString]) -> (&Path, &[OsString]) {
+    let (program, arguments) = words.split_first().unzip();
+    (
+        program.map_or(Path::new(""), Path::new),
+        arguments.unwrap_or_default(),
+    )
 }
 
 fn serve_loader(command: LoaderCommand, context: &Context, output: &Output) -> Result<()> {

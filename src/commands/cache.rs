@@ -23,6 +23,8 @@ pub struct Size {
     pub compiled_bytes: u64,
     /// The part that is images.
     pub image_bytes: u64,
+    /// The part that is scripts' libraries and code.
+    pub script_bytes: u64,
 }
 
 #[derive(Serialize)]
@@ -46,6 +48,7 @@ pub fn size(context: &Context) -> Result<Size> {
         bytes: maintenance::size(&path),
         compiled_bytes: maintenance::compiled_size(&path),
         image_bytes: maintenance::image_size(&path),
+        script_bytes: maintenance::script_size(&path),
     })
 }
 

@@ -47,9 +47,10 @@ pub(super) fn if_chosen(
             start,
             roots_name: purpose.name(),
             roots: &|| purpose.roots(project, store),
+            part: None,
         };
-        match image::command_from_image(&request) {
-            Ok(Some(from_image)) => return from_image,
+        match image::core_for(&request) {
+            Ok(Some(core)) => return command.with_core(&core),
             Ok(None) => {}
             Err(error) => reporter.warn(&error.context("starting without an image")),
         }

@@ -1,6 +1,5 @@
 //! One user's surveys and images for one project. An image is `NAME.core`, and counts once `NAME.image` describes it.
 
-use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
@@ -13,7 +12,7 @@ use super::request::Request;
 use super::saving::Saved;
 use crate::base::digest::Sha256;
 use crate::base::seen::{Likeness, SeenFile};
-use crate::base::{Error, Result, files, platform};
+use crate::base::{Result, files, platform};
 use crate::cache;
 
 pub const WORK: &str = "work";
@@ -44,22 +43,9 @@ pub struct Image {
 }
 
 impl Folder {
-    /// An image holds all that its libraries have read, so nobody else may read it. Nor may anybody else plant one.
     pub fn open(cache: &Path, project: &Path) -> Result<Self> {
-        let user = platform::user_id().to_string();
-        let name = Sha256::of_parts([user.as_bytes(), &platform::path_bytes(project)]);
-        let path = cache::images_folder(cache).join(name.to_string());
-        let made =
-            files::create_parent(&path).and_then(|()| platform::create_private_folder(&path));
-        made.map_err(|error| {
-            let hint = "delete that folder, or name another cache with `QLOT_CACHE_DIRECTORY`";
-            Error::from(error).with_hint(hint)
-        })?;
-        let owner = path.join(cache::IMAGE_OWNER);
-        if !owner.exists() {
-            files::write_whole(&owner, &platform::path_bytes(project))?;
-        }
-        mark_used(&path);
+        let path =
+            cache::open_own_folder(&cache::images_folder(cache), project, cache::IMAGE_OWNER)?;
         Ok(Self { path })
     }
 
@@ -131,11 +117,11 @@ impl Folder {
         let images = usable.into_iter().skip(MOST_IMAGES - 1);
         let surveys = self.latest_first("survey").into_iter().skip(MOST_SURVEYS);
         let projects = self.path.parent().into_iter().flat_map(files::children);
-        let old = (images.filter(|path| unused_for(path) > SPARED_AFTER_USE))
+        let old = (images.filter(|path| files::age(path) > SPARED_AFTER_USE))
             .chain(outdated)
             .chain(surveys)
             .chain(projects.filter(|path| {
-                unused_for(path) > PROJECT_KEPT_UNUSED || cache::are_images_of_nothing(path)
+                files::age(path) > PROJECT_KEPT_UNUSED || cache::are_images_of_nothing(path)
             }));
         let cores = self.latest_first("core").into_iter();
         let undescribed = cores.filter(|core| !core.with_extension("image").exists());
@@ -147,7 +133,7 @@ impl Folder {
     fn latest_first(&self, extension: &str) -> Vec<PathBuf> {
         let mut paths = files::children(&self.path);
         paths.retain(|path| path.extension() == Some(extension.as_ref()));
-        paths.sort_by_cached_key(|path| Reverse(last_use(path)));
+        paths.sort_by_cached_key(|path| files::age(path));
         paths
     }
 }
@@ -185,13 +171,4 @@ fn renew(path: &Path, description: &impl Serialize, likeness: Likeness) {
 
 fn mark_used(path: &Path) {
     let _ = platform::set_modified(path, SystemTime::now());
-}
-
-fn last_use(path: &Path) -> Option<SystemTime> {
-    path.symlink_metadata().ok()?.modified().ok()
-}
-
-fn unused_for(path: &Path) -> Duration {
-    let time = last_use(path).and_then(|time| time.elapsed().ok());
-    time.unwrap_or_default()
 }

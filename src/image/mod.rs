@@ -13,6 +13,8 @@ mod recipe;
 mod request;
 mod saving;
 
+use std::path::PathBuf;
+
 use self::folder::{Folder, Image, Survey};
 use self::inputs::Inputs;
 use self::maker::{Event, Maker};
@@ -21,10 +23,10 @@ use crate::base::digest::Sha256;
 use crate::base::folder_lock::{Access, FolderLock};
 use crate::base::{Error, Result};
 use crate::loader::entry_points;
-use crate::runtime::{InitFile, Invocation};
+use crate::runtime::InitFile;
 
-/// The request's command with an image as its core, which is made if need be. `None` if none would help.
-pub fn command_from_image(request: &Request) -> Result<Option<Invocation>> {
+/// The core of an image for the request's command, which is made if need be. `None` if none would help.
+pub fn core_for(request: &Request) -> Result<Option<PathBuf>> {
     let base = request.project.settings.cache.as_ref().ok_or_else(|| {
         Error::new(
             "images are kept in the cache, which is turned off",
@@ -34,7 +36,7 @@ pub fn command_from_image(request: &Request) -> Result<Option<Invocation>> {
     let folder = Folder::open(base, &request.project.root)?;
     let keys = Keys::of(request);
     let image = match folder.survey(keys.survey, request) {
-        Some(survey) if survey.recipe.libraries.is_empty() => None,
+        Some(survey) if request.has_nothing_to_hold(&survey.recipe) => None,
         Some(survey) => match folder.image(keys.image(&survey)?, request) {
             Ok(image) => Some(image),
             Err(_) => make(request, &folder, &keys)?,
@@ -52,7 +54,7 @@ pub fn command_from_image(request: &Request) -> Result<Option<Invocation>> {
     for (verb, rest) in recipe::statuses(&image.exclusions) {
         request.reporter.status(verb, &rest);
     }
-    Ok(Some(request.command.with_core(&core.path)))
+    Ok(Some(core.path))
 }
 
 struct Keys {
@@ -89,7 +91,7 @@ fn make(request: &Request, folder: &Folder, keys: &Keys) -> Result<Option<Image>
             survey
         }
     };
-    if survey.recipe.libraries.is_empty() {
+    if request.has_nothing_to_hold(&survey.recipe) {
         return Ok(None);
     }
     let key = keys.image(&survey)?;

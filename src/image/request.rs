@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::recipe::Recipe;
 use crate::base::digest::{Hasher, Sha256};
 use crate::base::reporter::Reporter;
 use crate::base::{Result, platform};
@@ -22,9 +23,15 @@ pub struct Request<'a> {
     pub roots_name: &'static str,
     /// The systems whose libraries are wanted.
     pub roots: &'a dyn Fn() -> Result<Vec<String>>,
+    /// One more of the loader's parts to hold, for a start that does without `setup.lisp`.
+    pub part: Option<&'static str>,
 }
 
 impl Request<'_> {
+    pub(super) fn has_nothing_to_hold(&self, recipe: &Recipe) -> bool {
+        recipe.libraries.is_empty() && self.part.is_none()
+    }
+
     /// Of what any image for this command depends on, whatever it holds.
     pub(super) fn lisp_key(&self) -> Sha256 {
         let mut hasher = Hasher::default();

@@ -83,6 +83,7 @@ impl Saving<'_> {
             "recipe": self.held,
             "at-each-start": self.whole.loaded_at_each_start(&self.exclusions),
             "may-compile": may_compile,
+            "part": self.maker.request.part,
         });
         let ending = self.maker.run(SAVE, &arguments, InitFile::Skipped, None)?;
         match ending.event {

@@ -1,5 +1,6 @@
 //! Every Lisp function that the binary calls, each as the text that calls it.
 
+use std::ffi::OsString;
 use std::path::Path;
 
 use crate::base::files;
@@ -23,6 +24,26 @@ pub const SURVEY: EntryPoint = EntryPoint::new("image", "survey");
 pub const SAVE: EntryPoint = EntryPoint::new("image", "save").without_local_init();
 /// Has a clean SBCL, or one from an image, say how long it takes to have all libraries loaded.
 pub const TRY_START: EntryPoint = EntryPoint::new("image", "try-start").without_local_init();
+
+pub const SCRIPT_PART: &str = "script";
+pub const COMPILE_SCRIPT: EntryPoint = EntryPoint::new(SCRIPT_PART, "compile-script");
+/// Runs the Roswell script that is named on SBCL's command line.
+pub const LAUNCH_FORMS: [&str; 2] = [
+    "(qlot-loader:load-part \"script\")",
+    "(qlot-loader/script:launch)",
+];
+
+/// SBCL's options for a start with no image.
+pub fn loading_script_part(setup_file: &Path) -> Vec<OsString> {
+    ["--eval", &loading(setup_file), "--eval", LAUNCH_FORMS[0]]
+        .map(OsString::from)
+        .into()
+}
+
+/// The form that runs a script. `arguments` is a plist.
+pub fn starting_script(arguments: &Datum) -> String {
+    format!("(apply 'qlot-loader/script:start '{arguments})")
+}
 
 impl EntryPoint {
     const fn new(part: &'static str, function: &'static str) -> Self {

@@ -1,6 +1,7 @@
 //! A project's folder and the files in it that are ours to read and write.
 
 pub mod entry;
+pub mod header;
 mod line;
 pub mod lisp;
 pub mod lock;

@@ -232,7 +232,7 @@ pub fn find<'a>(word: &str, entries: impl Iterator<Item = &'a Entry> + Clone) ->
 }
 
 /// Each line with its end, which is LF, CRLF or CR.
-fn line_spans(text: &str) -> impl Iterator<Item = Range<usize>> {
+pub(super) fn line_spans(text: &str) -> impl Iterator<Item = Range<usize>> {
     let mut start = 0;
     std::iter::from_fn(move || {
         let rest = Some(&text[start..]).filter(|rest| !rest.is_empty())?;

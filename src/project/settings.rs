@@ -81,6 +81,8 @@ pub struct Flags {
     pub jobs: Option<usize>,
     pub lisp: Option<String>,
     pub image: bool,
+    /// For a script or a tool, which is always SBCL's and ignores the project around it.
+    pub stands_alone: bool,
 }
 
 pub struct Settings {
@@ -105,6 +107,7 @@ pub struct Settings {
     pub team: Team,
     /// Whether SBCL starts with the libraries loaded.
     pub uses_image: bool,
+    pub stands_alone: bool,
 }
 
 /// A team's cache of compiled files. What is wrong in a value is told only when the cache is needed.
@@ -179,7 +182,8 @@ impl Settings {
             &project.lisp,
             &user.lisp,
         ];
-        let lisp = LispSettings::new(lisps.map(Option::as_deref))?;
+        let is_possible = |lisp: &&str| !flags.stands_alone || lisp.starts_with("sbcl");
+        let lisp = LispSettings::new(lisps.map(|it| it.as_deref().filter(is_possible)))?;
         let compile = Compiling::load(flags, &project, &user)?;
         for (key, value) in [
             ("ignore", &user.ignore),
@@ -232,6 +236,7 @@ impl Settings {
             .or(parsed("QLOT_LINK_MODE", "`copy` or `shared`")?);
         let lock_mode = match flags.lock_mode {
             Some(mode) => mode,
+            None if flags.stands_alone => LockMode::Free,
             None if switch("QLOT_FROZEN") => LockMode::Frozen,
             None if switch("QLOT_LOCKED") => LockMode::Locked,
             None => LockMode::Free,
@@ -243,7 +248,8 @@ impl Settings {
                 .or(user.link_mode)
                 .unwrap_or_default(),
             lock_mode,
-            requires_sums: flags.requires_sums || switch("QLOT_REQUIRE_SUMS"),
+            requires_sums: flags.requires_sums
+                || (switch("QLOT_REQUIRE_SUMS") && !flags.stands_alone),
             store_dir: checked_store_dir(store_dir.as_deref().unwrap_or(DEFAULT_STORE))?,
             bundle_dir: bundle_dirs.into_iter().find_map(|(path, set_by_project)| {
                 Some(BundleDir {
@@ -265,6 +271,7 @@ impl Settings {
             compile,
             team,
             uses_image: flags.image || uses_image.unwrap_or(false),
+            stands_alone: flags.stands_alone,
             ignored,
             accepted: Accepted {
                 variables: [user.build_variables, project.build_variables].concat(),

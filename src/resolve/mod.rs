@@ -15,6 +15,7 @@ use std::collections::{BTreeMap, BTreeSet};
 pub use self::catalog::{Catalog, Listing, Role, Supplier};
 pub use self::graph::{Graph, Group, Node, Provider, ReleaseId, Root};
 pub use self::selection::{Selection, systems_matching};
+pub use self::walk::is_built_in;
 use self::walk::walk;
 
 #[derive(Debug, Default)]

@@ -176,6 +176,6 @@ impl Walk<'_> {
     }
 }
 
-fn is_built_in(name: &str) -> bool {
+pub fn is_built_in(name: &str) -> bool {
     name.starts_with("sb-") || IMPLEMENTATION_MODULES.contains(&primary_name(name))
 }

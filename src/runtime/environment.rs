@@ -55,7 +55,11 @@ impl Environment {
         libraries: &Libraries,
         own_files: Vec<PathBuf>,
     ) -> Result<Self> {
-        let users = users_registry();
+        let users = if project.settings.stands_alone {
+            String::new()
+        } else {
+            users_registry()
+        };
         let registry = (libraries.places(store)).source_registry(project, own_files, &users)?;
         let mut environment = Self {
             variables: Variables::from([(OUR_SBCL, None)]),
@@ -148,6 +152,23 @@ impl Environment {
             folder: None,
         }
     }
+}
+
+/// Leaves the variables that show a project as they were, so that the programs which a script starts see the user's.
+pub fn without_project(mut invocation: Invocation) -> Invocation {
+    let showing = [
+        "PATH",
+        HOME,
+        REGISTRY,
+        OUR_REGISTRY,
+        USERS_REGISTRY,
+        OUR_SBCL,
+        "QLOT_LOCKED",
+    ];
+    invocation
+        .variables
+        .retain(|name, _| !showing.contains(name));
+    invocation
 }
 
 /// What the `sbcl` in the folder `loader` of a store stands for.

@@ -29,7 +29,9 @@ mod script;
 
 pub use self::choice::{Need, Sbcl};
 pub use self::clean::CleanLisp;
-pub use self::environment::{COMPILE_SWITCH, Environment, VARIABLES_OF_ANY_LOAD, sbcl_with_loader};
+pub use self::environment::{
+    COMPILE_SWITCH, Environment, VARIABLES_OF_ANY_LOAD, sbcl_with_loader, without_project,
+};
 pub use self::failure::Failure;
 pub use self::invocation::Invocation;
 pub use self::kind::Kind;

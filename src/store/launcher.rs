@@ -1,6 +1,7 @@
 //! The files in the store's `bin/`, each of which runs a library's script.
 
 use crate::base::names::Rules;
+use crate::loader::entry_points::LAUNCH_FORMS;
 
 pub const MARK: &str = "Written by qlot, and replaced by the next install.";
 
@@ -41,6 +42,19 @@ impl Script<'_> {
         // Roswell scripts are shell scripts at heart, and often lack the executable bit.
         let runs_itself = self.is_executable && !self.is_roswells();
         let shell = if runs_itself { "" } else { guarded };
+        let [loading, launching] = LAUNCH_FORMS;
+        // Only one with Roswell's header would ask for `ros`.
+        let without_roswell = match self.is_roswells() {
+            true => format!(
+                r#"if ! command -v ros >/dev/null 2>&1 && head -n 20 {base}'{script}' | grep -Eq '(^|[ /])ros( |$)'; then
+  exec sbcl --noinform --disable-ldb --end-runtime-options --no-sysinit --no-userinit --non-interactive \
+    --load "${{QUICKLISP_HOME}}setup.lisp" --eval '{loading}' --eval '{launching}' \
+    --end-toplevel-options {base}'{script}' "$@"
+fi
+"#
+            ),
+            false => String::new(),
+        };
         format!(
             r#"#!/bin/sh
 # {MARK}
@@ -51,7 +65,7 @@ while [ -L "$self" ]; do
 done
 QUICKLISP_HOME=$(CDPATH='' cd -- "$(dirname -- "$self")/.." && pwd)/
 export QUICKLISP_HOME
-exec {shell}{base}'{script}' "$@"
+{without_roswell}exec {shell}{base}'{script}' "$@"
 "#
         )
     }

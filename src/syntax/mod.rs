@@ -11,6 +11,7 @@ mod needs;
 mod package;
 mod pruning;
 mod reader;
+mod roswell;
 mod version;
 
 pub use self::asd::About;
@@ -20,4 +21,5 @@ pub use self::depends_on::add_dependency;
 pub use self::mentions::{Mentions, UIOP};
 pub use self::needs::Need;
 pub use self::reader::Reader;
+pub use self::roswell::needs_of_roswell_script;
 pub use self::version::{StatedVersion, Version};

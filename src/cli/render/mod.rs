@@ -8,6 +8,7 @@ mod listings;
 mod several;
 mod tasks;
 mod team;
+mod tools;
 
 use anstyle::Style;
 

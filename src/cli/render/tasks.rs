@@ -150,7 +150,7 @@ fn from_here(path: &Path) -> String {
 }
 
 /// The Lisp's words for each failure, cut so that all fit on a screen.
-fn evidence(failures: &[Failure]) -> Option<String> {
+pub(super) fn evidence(failures: &[Failure]) -> Option<String> {
     let with_words = failures.iter().filter(|failure| !failure.words.is_empty());
     let shown: Vec<_> = with_words.take(MOST_FAILURES).collect();
     let mut lines = Vec::new();

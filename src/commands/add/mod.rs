@@ -2,7 +2,8 @@
 
 mod system;
 
-use self::system::{Added, Dependent};
+pub(super) use self::system::Added;
+use self::system::Dependent;
 use super::{Context, Summary, install};
 use crate::base::suggest::quoted;
 use crate::base::{Error, Result};
@@ -60,16 +61,12 @@ fn add_lines(
     let mut news: Vec<(&str, String)> = Vec::new();
     let mut added = Vec::new();
     for pasted in pasted::lines(arguments, &project.root)? {
-        let word = match &pasted {
-            Pasted::Name(word, _) => Some(word.clone()),
-            Pasted::Line(_) => None,
-        };
-        let (line, entry) = compose(pasted, install.then_some(&installer))?;
+        let (line, new) = compose(pasted, install.then_some(&installer))?;
         let slots = plan::slots(&qlfile, lock.as_ref(), None)?;
         let namesakes = slots
             .iter()
             .map(|slot| &slot.entry)
-            .filter(|old| is_replaced(old, &entry));
+            .filter(|old| is_replaced(old, &new.entry));
         let replaced: Vec<_> = namesakes.flat_map(|old| qlfile.lines_of(old)).collect();
         qlfile = qlfile.with_line(&line, &replaced)?;
         if !news.iter().any(|(_, earlier)| *earlier == line) {
@@ -82,7 +79,7 @@ fn add_lines(
                 line,
             ));
         }
-        added.push(Added { entry, word });
+        added.push(new);
     }
     let summary = installer.save_qlfile(original.as_ref(), qlfile, install)?;
     for (verb, line) in news {
@@ -94,7 +91,11 @@ fn add_lines(
 }
 
 /// Only with an installer may the network be asked for names.
-fn compose(pasted: Pasted, installer: Option<&Installer>) -> Result<(String, Entry)> {
+pub(super) fn compose(pasted: Pasted, installer: Option<&Installer>) -> Result<(String, Added)> {
+    let word = match &pasted {
+        Pasted::Name(word, _) => Some(word.clone()),
+        Pasted::Line(_) => None,
+    };
     let (line, mut entry) = match pasted {
         Pasted::Line(words) => qlfile::compose(&words)?,
         Pasted::Name(name, options) => {
@@ -109,10 +110,10 @@ fn compose(pasted: Pasted, installer: Option<&Installer>) -> Result<(String, Ent
     if let Some(installer) = installer.filter(|_| !entry.is_named()) {
         entry.name = plan::own_name(&entry, &installer.sources)?;
     }
-    Ok((line, entry))
+    Ok((line, Added { entry, word }))
 }
 
-fn is_replaced(old: &Entry, new: &Entry) -> bool {
+pub(super) fn is_replaced(old: &Entry, new: &Entry) -> bool {
     let is_same_dist = matches!((&old.source, &new.source), (Source::Dist { url, .. }, Source::Dist { url: other, .. }) if same_dist(url, other));
     old.name.eq_ignore_ascii_case(&new.name) || is_same_dist
 }

@@ -24,6 +24,7 @@ use crate::loader::entry_points;
 use crate::resolve::is_auxiliary;
 use crate::runtime::failure::{Cause, Failure};
 use crate::runtime::{InitFile, Output, Run};
+use crate::syntax::Datum;
 
 #[derive(Default, Serialize)]
 pub struct Options {
@@ -35,6 +36,27 @@ pub struct Options {
     pub folder: Option<PathBuf>,
     /// The project's files that go into `folder`.
     pub include: Vec<PathBuf>,
+    pub script: Option<Embedded>,
+    pub tool: Option<Tool>,
+}
+
+/// A project that is only being installed.
+#[derive(Serialize)]
+pub struct Tool {
+    pub name: String,
+    /// A folder around the project that stays on this machine. The program and all compiled files go there.
+    pub home: PathBuf,
+}
+
+/// In [`Tool::home`].
+pub const PROGRAMS: &str = "programs";
+
+/// A script that the program is to run. The paths have slashes.
+#[derive(Serialize)]
+pub struct Embedded {
+    pub source: String,
+    pub compiled: Option<String>,
+    pub roswell: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -69,6 +91,8 @@ struct Wanted<'a> {
     folder: bool,
     variables: &'a [String],
     secrets: &'a [String],
+    script: Option<&'a Embedded>,
+    tool: Option<&'a str>,
 }
 
 #[derive(Deserialize)]
@@ -143,6 +167,13 @@ fn build(
     evidence: &mut Evidence,
 ) -> Result<Built> {
     let context = task.context;
+    if let Some(Tool { home, .. }) = &options.tool {
+        // A library may build a shared object beside its compiled files, and the cache may be deleted.
+        let [from, to] = [&task.project.root, &home.join("compiled")]
+            .map(|it| Datum::string(files::slashed(it) + "/"));
+        let rule = format!("(:output-translations ({from} {to}) :inherit-configuration)");
+        task.environment.set("ASDF_OUTPUT_TRANSLATIONS", rule);
+    }
     let accepted = task.project.settings.accepted.clone();
     let primary_systems = task.definitions.asd_files.keys();
     let wanted = Wanted {
@@ -158,6 +189,8 @@ fn build(
         folder: folder.is_some(),
         variables: &accepted.variables,
         secrets: &accepted.secrets,
+        script: options.script.as_ref(),
+        tool: options.tool.as_ref().map(|tool| tool.name.as_str()),
     };
     let mut run = run_without_init_file(task, &wanted)?;
 
@@ -183,6 +216,9 @@ fn build(
     let is_whole = run.status.success() && run.failures.is_empty();
     let (mut path, mut size, mut unmoved_paths) = (None, None, Vec::new());
     if let Some((target, written)) = files.filter(|(_, written)| is_whole && written.is_file()) {
+        let name = target.file_name().unwrap_or_default();
+        let target = (options.tool.as_ref())
+            .map_or(target.clone(), |tool| tool.home.join(PROGRAMS).join(name));
         let program = match &folder {
             Some(folder) => folder.write(
                 &written,
@@ -194,7 +230,9 @@ fn build(
             None => program::put_in_place(&written, &target).map(|()| target)?,
         };
         let shipped = folder.map(Folder::path);
-        unmoved_paths = needs.tell(shipped, &task.project.root, &*context.reporter);
+        if options.tool.is_none() {
+            unmoved_paths = needs.tell(shipped, &task.project.root, &*context.reporter);
+        }
         (size, path) = (Some(fs::metadata(&program)?.len()), Some(program));
     }
     if path.is_none() && run.failures.is_empty() {

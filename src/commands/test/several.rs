@@ -54,7 +54,7 @@ pub fn run(context: &Context, lisps: &[String], options: &Options) -> Result<Tes
                 lisp: Some(lisp.clone()),
                 ..context.flags.clone()
             },
-            reporter: context.reporter.clone(),
+            ..context.clone()
         };
         TestedOn {
             lisp: lisp.clone(),

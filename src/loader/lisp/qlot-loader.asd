@@ -7,7 +7,7 @@
                "qlot-loader/test" "qlot-loader/build"
                (:feature :sbcl "qlot-loader/session") (:feature :sbcl "qlot-loader/worker")
                (:feature :sbcl "qlot-loader/image") (:feature :sbcl "qlot-loader/shipping")
-               (:feature :sbcl "qlot-loader/resident")))
+               (:feature :sbcl "qlot-loader/resident") (:feature :sbcl "qlot-loader/script")))
 
 (defsystem "qlot-loader/parts"
   :description "Loads the other parts from a store"
@@ -166,6 +166,14 @@
   :pathname "resident"
   :serial t
   :components ((:file "package") (:file "pause") (:file "resident")))
+
+(defsystem "qlot-loader/script"
+  :description "Runs a script: for `qlot script`, for a launcher without Roswell, and in a program"
+  :depends-on ("qlot-loader/core" "qlot-loader/protocol" "qlot-loader/sbcl-saving")
+  :pathname "script"
+  :serial t
+  :components ((:file "package") (:file "sbcl") (:file "forms") (:file "roswell") (:file "compiling") (:file "running")
+               (:file "program")))
 
 (defsystem "qlot-loader/shipping"
   :description "Keeps the builder's secrets and paths out of a program that SBCL saves"

@@ -4,6 +4,8 @@
 
 (defvar *loaded-files* '() "The Lisp files that have been loaded, as components.")
 
+(defvar *script* nil "The plist for a script that the program is to run.")
+
 (defun quicklisp-name-p (name)
   (or (member name '("ql" "quicklisp" "quicklisp-client") :test #'string-equal)
       (and (uiop:string-prefix-p "ql-" (string-downcase name))
@@ -40,7 +42,11 @@
 
 (defun quicklisp-wanted-p ()
   (let ((packages (quicklisp-packages)))
-    (or (some #'known-system '("quicklisp" "qlot"))
+    (or (getf *script* :roswell)
+        (and *script*
+             (some #'quicklisp-symbol-p
+                   (file-words (uiop:parse-native-namestring (getf *script* :source)) '("ql" "quicklisp"))))
+        (some #'known-system '("quicklisp" "qlot"))
         (some (lambda (package) (set-difference (package-used-by-list package) packages)) packages)
         (some #'uses-quicklisp-p *loaded-files*))))
 

@@ -23,7 +23,7 @@
             (report-late-contribs)
             (report-loaded-inputs)
             (report-program (merge-pathnames target) staged)
-            (when folder-p (fix-systems))
+            (when (or folder-p *script*) (fix-systems))
             (detach keep-quicklisp-p)
             (when start (push start sb-ext:*init-hooks*)))
           (uiop:finish-outputs)

@@ -11,10 +11,20 @@
          (operation (and designator (asdf/operation:find-operation nil designator))))
     (and (not (typep operation 'asdf:load-op)) operation)))
 
-(defun choose-system (main-names entry)
-  "The project's one system that says how it is built. With ENTRY, its one main system will do, of MAIN-NAMES."
-  (let* ((all (own-systems))
-         (programs (remove-if-not (lambda (system) (or (entry-point system) (declared-operation system))) all))
+(defun programs-among (systems)
+  (remove-if-not (lambda (system) (or (entry-point system) (declared-operation system))) systems))
+
+(defun likely-systems ()
+  "Those of the .asd files that speak of a program. Another file may be a test's fixture, and not even load."
+  (systems-defined-in (remove-if-not (lambda (file) (file-words file '("entry-point" "build-operation")))
+                                     *own-definitions*)))
+
+(defun choose-system (main-names entry tool)
+  "The project's one system that says how it is built. With ENTRY, its one main system will do, of MAIN-NAMES.
+TOOL is the name of a project that is only being installed."
+  (let* ((all (or (and (not entry) (programs-among (likely-systems))) (and (not tool) (own-systems))))
+         (programs (or (remove tool (programs-among all) :key #'asdf:primary-system-name :test-not #'equalp)
+                       (programs-among all)))
          (package (and entry (subseq entry 0 (position #\: entry)))))
     (flet ((among (names systems)
              (remove-if-not (lambda (system) (member (asdf:component-name system) names :test #'string-equal))

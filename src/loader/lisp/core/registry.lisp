@@ -2,9 +2,11 @@
 
 (in-package #:qlot-loader)
 
+(defvar *users-registry-p* t "NIL in a script, which sees only what its header names.")
+
 (defun users-registry ()
   "CL_SOURCE_REGISTRY without what `qlot exec` has put in it."
-  (let* ((value (or (uiop:getenv "CL_SOURCE_REGISTRY") ""))
+  (let* ((value (or (and *users-registry-p* (uiop:getenv "CL_SOURCE_REGISTRY")) ""))
          (ours (uiop:getenvp "QLOT_SOURCE_REGISTRY"))
          (start (and ours (search ours value))))
     (if start

@@ -14,3 +14,10 @@
 #+sbcl
 (defun take-off (name key)
   (sb-int:unencapsulate name key))
+
+(defun call-without-outer-handlers (function)
+  "Around the file that it is started with, SBCL remarks on each error, and ECL quits. So does UIOP around a program."
+  (declare (type function function))
+  (let (#+sbcl (sb-kernel:*handler-clusters* (last sb-kernel:*handler-clusters*))
+        #+ecl (si::*handler-clusters* '()))
+    (funcall function)))

@@ -102,10 +102,12 @@
   (prog1 (set-difference (keywords start-features) *features*)
     (setf *features* (append (keywords features) (remove-if #'keywordp *features*)))))
 
-(defun save (&key events image recipe at-each-start may-compile)
+(defun save (&key events image recipe at-each-start may-compile part)
   "Loads the libraries of RECIPE, and saves this Lisp as the file IMAGE or tells qlot why not, in the file EVENTS.
-The image loads the libraries AT-EACH-START by itself. With MAY-COMPILE, having to compile is no library's fault."
+The image loads the libraries AT-EACH-START by itself. With MAY-COMPILE, having to compile is no library's fault.
+PART is one more of the loader's to hold."
   (open-events events)
+  (when part (qlot-loader:load-part part))
   (setf *loaded-at-each-start* at-each-start
         *user-caches* (list uiop:*user-cache*)
         *features* (remove :qlot.saving *features*)

@@ -7,5 +7,5 @@
   (:export #:*action-hook* #:*always-performed* #:*shows-all-p* #:always-performed-p #:attempt #:call-as-task #:fail
            #:definition-file #:find-named-system #:known-system #:own-file-p #:own-system-p #:own-systems
            #:separate-own-output #:show-compiler-warnings #:silence-unwinding
-           #:*skimming-p* #:editable-p #:origin-hash #:stop-on-signals #:systems-defined-in #:watch-own-questions
+           #:*own-definitions* #:*skimming-p* #:editable-p #:origin-hash #:stop-on-signals #:systems-defined-in #:watch-own-questions
            #:watch-reads))

@@ -14,10 +14,3 @@
   #+(and sbcl unix)
   (dolist (signal (list sb-unix:sigint sb-unix:sigterm))
     (sb-sys:enable-interrupt signal #'stop)))
-
-(defun call-without-outer-handlers (function)
-  "Around the file that it is started with, SBCL remarks on each error, and ECL quits."
-  (declare (type function function))
-  (let (#+sbcl (sb-kernel:*handler-clusters* (last sb-kernel:*handler-clusters*))
-        #+ecl (si::*handler-clusters* '()))
-    (funcall function)))

@@ -1,19 +1,25 @@
 //! Every command and option. Help, completions and man pages are all made from these.
 
+macro_rules! examples {
+    ($($line:literal),+ $(,)?) => { concat!("Examples:", $("\n  ", $line),+) };
+}
+
+mod flags;
+mod groups;
+mod options;
+mod tasks;
+mod usage;
+
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum};
 
-use super::task_args::{Building, Testing};
-use crate::base::digest::Md5;
-use crate::project::settings::LinkMode;
-
-macro_rules! examples {
-    ($($line:literal),+ $(,)?) => { concat!("Examples:", $("\n  ", $line),+) };
-}
+pub use self::groups::{CacheCommand, LispCommand, LoaderCommand, ToolCommand};
+use self::options::{Caching, Downloading, Installing, Line};
+use self::tasks::{Building, Testing};
+pub use self::usage::{color_for_help, with_our_name, with_script_command};
 
 /// A project-local dependency installer for Common Lisp
 #[derive(Parser)]
@@ -73,6 +79,9 @@ pub enum Command {
     Install {
         /// A project's folder, or its qlfile
         path: Option<PathBuf>,
+        /// Install a script's libraries, and write `FILE.lock`
+        #[arg(long, value_name = "FILE", conflicts_with_all = ["path", "no_deps", "compile"])]
+        script: Option<PathBuf>,
         /// Install the entries alone, without what they or the project need
         #[arg(long)]
         no_deps: bool,
@@ -125,6 +134,9 @@ pub enum Command {
     Build {
         #[command(flatten)]
         building: Building,
+        /// Work on this script, and not on the project
+        #[arg(long, value_name = "FILE", conflicts_with_all = ["system", "entry", "include"])]
+        script: Option<PathBuf>,
         /// The Lisp to build with, as `sbcl@VERSION` or a command [default: the pin, or sbcl]
         #[arg(long, value_name = "COMMAND")]
         lisp: Option<String>,
@@ -143,6 +155,9 @@ pub enum Command {
         /// Install the entries alone, without what they or the project need
         #[arg(long)]
         no_deps: bool,
+        /// Work on this script, and not on the project
+        #[arg(long, value_name = "FILE", conflicts_with = "no_deps")]
+        script: Option<PathBuf>,
         /// Show what would move, and change nothing
         #[arg(long)]
         dry_run: bool,
@@ -164,6 +179,9 @@ pub enum Command {
         /// Also add to this system's `:depends-on`
         #[arg(long, value_name = "SYSTEM")]
         to: Option<String>,
+        /// Work on this script, and not on the project
+        #[arg(long, value_name = "FILE", conflicts_with = "to")]
+        script: Option<PathBuf>,
         /// Only edit the qlfile
         #[arg(long)]
         no_install: bool,
@@ -176,6 +194,9 @@ pub enum Command {
         /// The entries to remove
         #[arg(value_name = "NAME", required = true)]
         names: Vec<String>,
+        /// Work on this script, and not on the project
+        #[arg(long, value_name = "FILE")]
+        script: Option<PathBuf>,
         /// Only edit the qlfile
         #[arg(long)]
         no_install: bool,
@@ -191,6 +212,22 @@ pub enum Command {
         /// The program and its arguments
         #[arg(required = true, trailing_var_arg = true, value_hint = clap::ValueHint::CommandWithArguments)]
         command: Vec<OsString>,
+    },
+    /// Run one file with the libraries that its header names
+    #[command(after_help = examples!("qlot script report.lisp --month 2026-12", "qlot ./report.lisp", "qlot add --script report.lisp cl-ppcre"))]
+    Script {
+        /// Fail unless `FILE.lock` has all that the header needs
+        #[arg(long)]
+        locked: bool,
+        /// The script, and its own arguments
+        #[arg(required = true, trailing_var_arg = true, value_name = "FILE", value_hint = clap::ValueHint::CommandWithArguments)]
+        command: Vec<OsString>,
+    },
+    /// Install Lisp programs as commands
+    #[command(after_help = examples!("qlot tool install fukamachi/mallet", "qlot tool list"))]
+    Tool {
+        #[command(subcommand)]
+        command: ToolCommand,
     },
     /// Start a REPL: Roswell's, or else SBCL's
     #[command(after_help = examples!("qlot run", "qlot run --eval '(ql:quickload :myapp)'"))]
@@ -231,6 +268,9 @@ pub enum Command {
         /// How to print the graph
         #[arg(long, default_value = "text")]
         format: TreeFormat,
+        /// Work on this script, and not on the project
+        #[arg(long, value_name = "FILE")]
+        script: Option<PathBuf>,
     },
     /// Show how the project comes to need a library, and which line provides it
     #[command(after_help = examples!("qlot why alexandria"))]
@@ -312,247 +352,9 @@ pub enum Command {
     },
 }
 
-#[derive(Subcommand)]
-pub enum LispCommand {
-    /// Fetch an SBCL, and write its version to `qlot.toml` and its sums to `qlfile.sum`
-    #[command(after_help = examples!("qlot lisp pin", "qlot lisp pin sbcl@2.6.5"))]
-    Pin {
-        /// `sbcl@VERSION`, or `sbcl` for the newest
-        #[arg(default_value = "sbcl")]
-        lisp: String,
-    },
-    /// Fetch an SBCL, without starting it
-    #[command(after_help = examples!("qlot lisp install", "qlot lisp install sbcl@2.4.8 sbcl@2.6.5"))]
-    Install {
-        /// `sbcl@VERSION`, or `sbcl` for the newest; without any, the project's, or else the newest
-        #[arg(value_name = "LISP")]
-        lisps: Vec<String>,
-    },
-    /// Show the SBCLs on this machine, and mark the project's
-    #[command(after_help = examples!("qlot lisp list", "qlot lisp list --json"))]
-    List,
-    /// Delete an SBCL that qlot has fetched
-    #[command(after_help = examples!("qlot lisp remove sbcl@2.4.8"))]
-    Remove {
-        /// `sbcl@VERSION`
-        #[arg(value_name = "LISP", required = true)]
-        lisps: Vec<String>,
-    },
-    /// Print the path of the project's SBCL
-    #[command(after_help = examples!("qlot lisp path", "qlot lisp path sbcl@2.4.8"))]
-    Path {
-        /// `sbcl@VERSION`, instead of the project's
-        lisp: Option<String>,
-    },
-}
-
-#[derive(Subcommand)]
-pub enum CacheCommand {
-    /// Print the cache's folder
-    #[command(after_help = examples!("qlot cache dir"))]
-    Dir,
-    /// Print how much the cache holds
-    #[command(after_help = examples!("qlot cache size --json"))]
-    Size,
-    /// Remove everything from the cache
-    #[command(after_help = examples!("qlot cache clean"))]
-    Clean,
-    /// Remove old downloads and compiled files, and shared trees that no project links to
-    #[command(after_help = examples!("qlot cache prune --days 7"))]
-    Prune {
-        /// Keep what was used within this many days
-        #[arg(long, value_name = "N", default_value_t = 30)]
-        days: u32,
-    },
-    /// Make a key for a team's cache: write the secret to a file, and print the public key
-    #[command(after_help = examples!("qlot cache keygen ci.key"))]
-    Keygen {
-        /// A new file, which only you will be able to read
-        file: PathBuf,
-    },
-    /// Sign this project's compiled libraries with QLOT_SIGNING_KEY, and send them to QLOT_REMOTE_CACHE
-    #[command(after_help = examples!("qlot cache push", "qlot cache push --json"))]
-    Push,
-}
-
-/// Stores that earlier versions wrote call these too, so they only ever grow.
-#[derive(Subcommand)]
-pub enum LoaderCommand {
-    Fetch {
-        #[arg(long)]
-        store: PathBuf,
-        #[arg(long)]
-        system: Vec<String>,
-        #[arg(long, requires = "release")]
-        dist: Option<String>,
-        #[arg(long, requires = "dist")]
-        release: Option<String>,
-    },
-    Compile {
-        #[arg(long)]
-        store: PathBuf,
-        /// A loader that speaks another gets no answer, and leaves compiling to ASDF
-        #[arg(long, value_parser = ["3"])]
-        protocol: String,
-    },
-    Download {
-        url: String,
-        file: PathBuf,
-        #[arg(long)]
-        md5: Option<Md5>,
-    },
-    /// End a Lisp and remove a folder, once the input is closed
-    Guard {
-        lisp: u32,
-        scratch: PathBuf,
-    },
-    /// Become SBCL, with the loader in this folder
-    Sbcl {
-        loader: PathBuf,
-        arguments: Vec<OsString>,
-    },
-    /// Write the system `qlot` to a folder
-    Package {
-        folder: PathBuf,
-    },
-    Gunzip {
-        from: PathBuf,
-        to: PathBuf,
-    },
-    Unpack {
-        archive: PathBuf,
-        folder: PathBuf,
-    },
-}
-
 #[derive(Clone, Copy, ValueEnum)]
 pub enum TreeFormat {
     Text,
     Json,
     Dot,
-}
-
-#[derive(Args)]
-pub struct Line {
-    /// Projects or systems of Quicklisp, OWNER/REPO on GitHub, URLs or paths; or one whole qlfile line
-    #[arg(value_name = "WORD", required = true)]
-    words: Vec<String>,
-    /// Follow this branch
-    #[arg(long, conflicts_with = "tag")]
-    branch: Option<String>,
-    /// Use this tag
-    #[arg(long)]
-    tag: Option<String>,
-    /// Use this commit
-    #[arg(long = "ref", value_name = "REF")]
-    reference: Option<String>,
-    /// Use the repository that Quicklisp takes the project from
-    #[arg(long, conflicts_with = "latest")]
-    upstream: bool,
-    /// Use the latest dist
-    #[arg(long)]
-    latest: bool,
-    /// Pin the whole dist, as in `qlot add ql --all 2024-10-12`
-    #[arg(long, hide = true)]
-    all: bool,
-}
-
-impl Line {
-    pub fn words(mut self) -> Vec<String> {
-        if self.all {
-            let after_kind = usize::from(
-                self.words
-                    .first()
-                    .is_some_and(|word| ["ql", "ultralisp"].contains(&word.as_str())),
-            );
-            self.words.insert(after_kind, ":all".to_owned());
-        }
-        let flags = [(":upstream", self.upstream), (":latest", self.latest)]
-            .into_iter()
-            .filter(|(_, is_set)| *is_set);
-        let options = [
-            (":ref", self.reference),
-            (":branch", self.branch),
-            (":tag", self.tag),
-        ];
-        let options = options
-            .into_iter()
-            .filter_map(|(keyword, value)| Some([keyword.to_owned(), value?]))
-            .flatten();
-        self.words
-            .into_iter()
-            .chain(flags.map(|(keyword, _)| keyword.to_owned()))
-            .chain(options)
-            .collect()
-    }
-}
-
-#[derive(Args)]
-pub struct Installing {
-    /// Fail if `qlfile.lock` would change, or if there is a `qlfile.sum` and it lacks a library
-    #[arg(long, conflicts_with = "frozen")]
-    pub locked: bool,
-    /// Install from `qlfile.lock` as it stands, and write neither it nor `qlfile.sum`
-    #[arg(long)]
-    pub frozen: bool,
-    /// Refuse a release that `qlfile.sum` has no sum for
-    #[arg(long)]
-    pub require_sums: bool,
-    /// Copy libraries into the store, or link to trees that all projects share
-    #[arg(long, value_name = "MODE", value_parser = PossibleValuesParser::new(["copy", "shared"]).try_map(|mode| mode.parse::<LinkMode>()))]
-    pub link_mode: Option<LinkMode>,
-    #[command(flatten)]
-    pub downloading: Downloading,
-}
-
-#[derive(Args)]
-pub struct Downloading {
-    /// How many downloads run at once, and how many Lisps under `test`, `build` and `install --compile`
-    #[arg(long, value_name = "N")]
-    pub jobs: Option<NonZeroUsize>,
-    #[command(flatten)]
-    pub caching: Caching,
-}
-
-#[derive(Args)]
-pub struct Caching {
-    /// The cache's folder
-    #[arg(long, value_name = "DIR")]
-    pub cache: Option<PathBuf>,
-    /// Neither read nor fill the cache
-    #[arg(long)]
-    pub no_cache: bool,
-}
-
-/// Help and usage errors come before the options are known, so those about colour are looked for by hand.
-pub fn color_for_help() -> ColorChoice {
-    let words: Vec<_> = std::env::args_os()
-        .map(|word| word.to_string_lossy().into_owned())
-        .collect();
-    let says = |when: &str| {
-        words.contains(&format!("--color={when}"))
-            || words.windows(2).any(|pair| pair == ["--color", when])
-    };
-    match (
-        says("never") || words.iter().any(|word| word == "--no-color"),
-        says("always"),
-    ) {
-        (true, _) => ColorChoice::Never,
-        (false, true) => ColorChoice::Always,
-        (false, false) => ColorChoice::Auto,
-    }
-}
-
-/// Points from `uninstall`, which clap would take for a slip of `install`, to `remove`.
-pub fn with_our_name(mut error: clap::Error) -> clap::Error {
-    use clap::error::{ContextKind, ContextValue};
-    if error.get(ContextKind::InvalidSubcommand)
-        == Some(&ContextValue::String("uninstall".to_owned()))
-    {
-        error.insert(
-            ContextKind::SuggestedSubcommand,
-            ContextValue::Strings(vec!["remove".to_owned()]),
-        );
-    }
-    error
 }

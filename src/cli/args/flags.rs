@@ -1,6 +1,6 @@
 //! The settings that a command's options stand for.
 
-use super::args::{Cli, Command};
+use super::{Cli, Command};
 use crate::project::settings::{Flags, LockMode};
 
 impl Cli {
@@ -46,6 +46,10 @@ impl Cli {
                     cache: cache.clone(),
                     ..flags
                 };
+            }
+            Command::Script { locked, .. } => {
+                flags.lock_mode = locked.then_some(LockMode::Locked);
+                return flags;
             }
             Command::Check { require_sums } => {
                 return Flags {

@@ -88,6 +88,7 @@ impl Building {
             compress: self.compress,
             folder: self.folder,
             include: self.include,
+            ..build::Options::default()
         }
     }
 }
