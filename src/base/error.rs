@@ -104,14 +104,19 @@ impl Error {
         self
     }
 
-    /// For one about a file that qlot has made line for line from `original`.
-    pub fn moved(mut self, file: &str, original: &str) -> Self {
-        if let Some(place) = self.0.place.as_mut().filter(|place| place.file == file) {
-            place.file = original.to_owned();
-        }
-        for message in &mut self.0.messages {
-            *message = message.replace(&format!("at {file}:"), &format!("at {original}:"));
-        }
+    /// Changes its messages, its hint and the name of its file.
+    pub fn reworded(mut self, change: impl Fn(&str) -> String) -> Self {
+        let Details {
+            messages,
+            hint,
+            place,
+            ..
+        } = &mut *self.0;
+        let texts = messages
+            .iter_mut()
+            .chain([hint])
+            .chain(place.as_mut().map(|it| &mut it.file));
+        texts.for_each(|text| *text = change(text));
         self
     }
 

@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use super::lisp::SbclVersion;
 use super::qlfile::{Qlfile, line_spans};
-use super::{QLFILE, line};
+use super::{LOCK, QLFILE, SUMS, line};
 use crate::base::limits::Limit;
 use crate::base::text::{Text, is_blank};
 use crate::base::{Error, Place, Result, suggest};
@@ -114,7 +114,7 @@ impl Header {
             qlfile.push('\n');
         }
         let qlfile = Qlfile::parse(Text::decode(qlfile.into_bytes()))
-            .map_err(|it| it.moved(QLFILE, shown))?;
+            .map_err(|it| about_script(it, shown))?;
         Ok(Self {
             close: body.map(|it| it.end),
             text,
@@ -220,6 +220,26 @@ impl Header {
             .for_each(|(span, new)| text.content.replace_range(span, &new));
         Self::parse(text, &self.shown, self.limit)
     }
+}
+
+/// For an error about the project that qlot has made of the script `shown`, whose qlfile is the header line for line.
+pub fn about_script(error: Error, shown: &str) -> Error {
+    let option = format!("--script {}", shlex::try_quote(shown).unwrap_or_default());
+    error.reworded(|text| {
+        if text == QLFILE {
+            return shown.to_owned();
+        }
+        let mut text = (text.replace(&format!("at {QLFILE}:"), &format!("at {shown}:")))
+            .replace("the qlfile", "the header")
+            .replace(&format!("`{SUMS}`"), "the script's sums")
+            .replace(&format!("`{LOCK}`"), "the script's lock");
+        for command in ["`qlot install", "`qlot update", "`qlot add"] {
+            if !text.contains("--script") {
+                text = text.replace(command, &format!("{command} {option}"));
+            }
+        }
+        text
+    })
 }
 
 /// What lies between `#| qlot` and `|#`. One within a form, as in a string, is none.

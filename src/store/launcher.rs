@@ -43,10 +43,15 @@ impl Script<'_> {
         let runs_itself = self.is_executable && !self.is_roswells();
         let shell = if runs_itself { "" } else { guarded };
         let [loading, launching] = LAUNCH_FORMS;
-        // Only one with Roswell's header would ask for `ros`.
         let without_roswell = match self.is_roswells() {
             true => format!(
-                r#"if ! command -v ros >/dev/null 2>&1 && head -n 20 {base}'{script}' | grep -Eq '(^|[ /])ros( |$)'; then
+                r#"asks_for_roswell() {{
+  while read -r line; do
+    case $line in *[\ /]ros | *[\ /]ros\ *) return 0 ;; esac
+  done <{base}'{script}'
+  return 1
+}}
+if ! command -v ros >/dev/null 2>&1 && asks_for_roswell; then
   exec sbcl --noinform --disable-ldb --end-runtime-options --no-sysinit --no-userinit --non-interactive \
     --load "${{QUICKLISP_HOME}}setup.lisp" --eval '{loading}' --eval '{launching}' \
     --end-toplevel-options {base}'{script}' "$@"

@@ -206,7 +206,7 @@ mod tests {
             ),
         ] {
             let asd = |options| {
-                format!("(defsystem :app/é)\n#+sbcl (asdf:defsystem #:app{options}) ; end")
+                format!("(defsystem :app/é) #+sbcl (asdf:defsystem #:app{options}) ; end")
             };
             assert_eq!(edited(&asd(before)), Ok(asd(after)));
         }

@@ -13,7 +13,7 @@ use crate::base::{Error, Result, files, platform};
 use crate::cache::{Cache, scripts};
 use crate::commands::{Context, Summary, install, lisp};
 use crate::project::entry::Source;
-use crate::project::header::Header;
+use crate::project::header::{Header, about_script};
 use crate::project::settings::{Flags, Settings};
 use crate::project::{CONFIG, LOCK, QLFILE, SUMS, expand};
 use crate::resolve::is_built_in;
@@ -87,7 +87,7 @@ impl Home {
                     noted.lock().push(warning.clone());
                     return None;
                 }
-                Some(warning.clone().moved(QLFILE, &name))
+                Some(about_script(warning.clone(), &name))
             },
             shows: |verb: &str| !ROUTINE.contains(&verb),
         });
@@ -120,7 +120,7 @@ impl Home {
 
     /// Has errors name the script's lines, and lets go of the folder afterwards.
     pub fn work<T>(self, work: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
-        work(&self).map_err(|error| error.moved(QLFILE, &self.shown))
+        work(&self).map_err(|error| about_script(error, &self.shown))
     }
 
     pub fn is_roswells(&self) -> bool {
@@ -208,9 +208,7 @@ impl Home {
         let warning = warnings
             .iter()
             .find(|it| it.to_string().starts_with(&message));
-        let hint = warning
-            .map_or("add a line for it to the header", Error::hint)
-            .replace("the qlfile", "the header");
+        let hint = warning.map_or("add a line for it to the header", Error::hint);
         Err(Error::new(message, hint).at(need.place.clone()))
     }
 

@@ -13,17 +13,21 @@
 (defmacro defsuite (name parents)
   `(setf (get ',name 'tests) ',parents))
 
+(defclass test-case () ((name :initarg :name) (body :initarg :body) (dependencies :initform '())))
+
 (defmacro deftest (name (suite) &body body)
-  `(push (cons ',name (lambda () ,@body)) (get ',suite 'tests)))
+  `(push (make-instance 'test-case :name ',name :body (lambda () ,@body)) (get ',suite 'tests)))
 
 (defmacro assert-true (form)
   `(progn (push ',form (slot-value *test* 'assertion-conditions))
           (unless ,form (setf (slot-value *test* 'passed-p) nil))))
 
+(defun execute-test-case (test)
+  (let ((*test* (make-instance 'test-report :name (slot-value test 'name))))
+    (push *test* (slot-value *last-clunit-report* 'test-reports))
+    (handler-case (funcall (slot-value test 'body)) (error () (setf (slot-value *test* 'passed-p) nil)))))
+
 (defun run-suite (suite)
   (setf *last-clunit-report* (make-instance 'report))
-  (loop for (name . body) in (get suite 'tests)
-        do (let ((*test* (make-instance 'test-report :name name)))
-             (push *test* (slot-value *last-clunit-report* 'test-reports))
-             (handler-case (funcall body) (error () (setf (slot-value *test* 'passed-p) nil)))))
+  (mapc 'execute-test-case (get suite 'tests))
   *last-clunit-report*)

@@ -15,10 +15,13 @@
 (defmacro assert-true (form)
   `(if ,form (incf (pass *result*)) (push ',form (fail *result*))))
 
+(defun record-result (name code results)
+  (let ((*result* (setf (gethash name (database results)) (make-result))))
+    (handler-case (funcall code)
+      (error (condition) (setf (exerr *result*) condition)))))
+
 (defun run-tests (names package)
   (declare (ignore package))
   (let ((results (make-test-results-db)))
     (dolist (name names results)
-      (let ((*result* (setf (gethash name (database results)) (make-result))))
-        (handler-case (funcall (get name 'test))
-          (error (condition) (setf (exerr *result*) condition)))))))
+      (record-result name (get name 'test) results))))

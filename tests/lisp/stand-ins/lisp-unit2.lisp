@@ -8,6 +8,7 @@
 (defstruct (run (:conc-name nil)) results)
 
 (defvar *result*)
+(defvar *results*)
 
 (defmacro define-test (name options &body body)
   (declare (ignore options))
@@ -16,10 +17,13 @@
 (defmacro assert-true (form)
   `(setf (status *result*) (if (and ,form (not (eq (status *result*) 'failed))) 'passed 'failed)))
 
+(defun %run-test-name (name)
+  (let ((*result* (make-result :unit-test (get name 'test))))
+    (push *result* *results*)
+    (handler-case (funcall (body (unit-test *result*)))
+      (error () (setf (status *result*) 'errors)))))
+
 (defun run-tests (&key tests)
-  (flet ((run (name)
-           (let ((*result* (make-result :unit-test (get name 'test))))
-             (handler-case (funcall (body (unit-test *result*)))
-               (error () (setf (status *result*) 'errors)))
-             *result*)))
-    (make-run :results (map 'vector #'run tests))))
+  (let ((*results* '()))
+    (mapc '%run-test-name tests)
+    (make-run :results (coerce (reverse *results*) 'vector))))

@@ -3,7 +3,7 @@
 (defpackage #:org.shirakumo.parachute (:nicknames #:parachute) (:use #:cl) (:export #:define-test #:true #:skip #:test))
 (in-package #:parachute)
 
-(defstruct (definition (:conc-name nil)) name tests)
+(defstruct (definition (:conc-name nil)) name tests parent children)
 (defclass result () ((expression :initarg :expression :reader expression)
                      (status :initarg :status :initform :passed :accessor status)))
 (defclass parent-result (result) ((results :initform (make-array 0 :adjustable t :fill-pointer t) :reader results)))
@@ -36,8 +36,16 @@
 (defgeneric summarize (report)
   (:method (report) report))
 
+(defun resolve-tests (names)
+  (loop for name in names collect (get name 'test)))
+
+(defgeneric eval-in-context (context result)
+  (:method (context (result test-result))
+    (declare (ignore context))
+    (setf (status result) :passed)
+    (call-within result (first (tests (expression result))))))
+
 (defun test (names)
-  (flet ((run (name)
-           (let ((test (get name 'test)))
-             (call-within (add (make-instance 'test-result :expression test)) (first (tests test))))))
-    (summarize (call-within (make-instance 'parent-result) (lambda () (mapc #'run names))))))
+  (flet ((run (test)
+           (eval-in-context *parent* (add (make-instance 'test-result :expression test :status :unknown)))))
+    (summarize (call-within (make-instance 'parent-result) (lambda () (mapc #'run (resolve-tests names)))))))

@@ -20,8 +20,8 @@
 
 (defpackage #:prove.asdf (:use #:cl))
 
-(defpackage #:prove (:use #:cl) (:export #:ok #:skip))
-(in-package #:prove)
+(defpackage #:prove.test (:nicknames #:prove) (:use #:cl) (:export #:ok #:skip #:subtest))
+(in-package #:prove.test)
 
 (defvar *suite* (make-instance 'prove.suite::package-suite))
 
@@ -33,3 +33,9 @@
 
 (defun skip (count reason)
   (dotimes (index count) (add 'prove.report::skipped-test-report reason)))
+
+(defun %subtest (description body)
+  (ok (ignore-errors (funcall body)) description))
+
+(defmacro subtest (description &body body)
+  `(%subtest ,description (lambda () ,@body)))

@@ -3,8 +3,10 @@
 (defpackage #:rove/core/result (:use #:cl) (:export #:test #:passed #:failed #:pending #:test-name))
 (defpackage #:rove/core/stats (:use #:cl))
 (defpackage #:rove/core/suite (:use #:cl))
+(defpackage #:rove/core/suite/package (:use #:cl) (:export #:get-test))
 (defpackage #:rove/reporter (:use #:cl) (:export #:invoke-reporter))
-(defpackage #:rove (:use #:cl #:rove/core/result #:rove/reporter) (:export #:deftest #:ok #:run))
+(defpackage #:rove (:use #:cl #:rove/core/result #:rove/core/suite/package #:rove/reporter)
+  (:export #:deftest #:ok #:run))
 (in-package #:rove)
 
 (defclass passed () ())
@@ -35,6 +37,9 @@
          (handler-case (funcall body) (error () (ok nil)))
          (change-class *parent* (if (slot-value *parent* 'failed) 'failed-test 'passed-test)))))
 
+(defun get-test (name)
+  (lambda () (run-test name (third (find name *tests* :key #'second)))))
+
 (defgeneric invoke-reporter (reporter function)
   (:method (reporter function)
     (let ((*parent* reporter)) (funcall function))))
@@ -43,5 +48,5 @@
   (let ((files (mapcar #'asdf:component-pathname (asdf:component-children (asdf:find-system system)))))
     (invoke-reporter (make-instance 'test)
                      (lambda ()
-                       (loop for (source name body) in *tests*
-                             when (member source files :test #'uiop:pathname-equal) do (run-test name body))))))
+                       (loop for (source name) in *tests*
+                             when (member source files :test #'uiop:pathname-equal) do (funcall (get-test name)))))))

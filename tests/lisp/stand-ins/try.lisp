@@ -14,6 +14,8 @@
   (declare (ignore check-p initargs))
   (when (eq status 'failure) (setf (passedp *trial*) nil)))
 
+(defun start-trial (trial) trial)
+
 (defun end-trial (trial)
   (when (and (parent trial) (not (passedp trial)))
     (setf (passedp (parent trial)) nil))
@@ -21,6 +23,7 @@
 
 (defun call-trial (body &rest options)
   (let ((*trial* (apply #'make-trial :parent *trial* options)))
+    (start-trial *trial*)
     (handler-case (funcall body) (error () (setf (passedp *trial*) nil)))
     (end-trial *trial*)))
 

@@ -3,4 +3,4 @@
 
 (defun run ()
   (prove:skip 1 "not yet")
-  (when (app:checks-p) (prove:ok (ignore-errors (= 3 (app:sum))) "adding")))
+  (when (app:checks-p) (prove:subtest "adding" (= 3 (app:sum)))))

@@ -4,7 +4,7 @@
 
 (defvar *loaded-files* '() "The Lisp files that have been loaded, as components.")
 
-(defvar *script* nil "The plist for a script that the program is to run.")
+(defvar *script* nil "The plist for a script that the program is to run. It has the loader, as under qlot.")
 
 (defun quicklisp-name-p (name)
   (or (member name '("ql" "quicklisp" "quicklisp-client") :test #'string-equal)
@@ -42,10 +42,7 @@
 
 (defun quicklisp-wanted-p ()
   (let ((packages (quicklisp-packages)))
-    (or (getf *script* :roswell)
-        (and *script*
-             (some #'quicklisp-symbol-p
-                   (file-words (uiop:parse-native-namestring (getf *script* :source)) '("ql" "quicklisp"))))
+    (or *script*
         (some #'known-system '("quicklisp" "qlot"))
         (some (lambda (package) (set-difference (package-used-by-list package) packages)) packages)
         (some #'uses-quicklisp-p *loaded-files*))))

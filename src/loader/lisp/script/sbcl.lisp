@@ -15,7 +15,8 @@
     (sb-int:broken-pipe (and (member (stream-error-stream condition) (list sb-sys:*stdout* sb-sys:*stderr*)) 141))))
 
 (defun standard-input-p (stream)
-  (eq stream sb-sys:*stdin*))
+  (or (eq stream sb-sys:*stdin*)
+      (and (typep stream 'synonym-stream) (standard-input-p (symbol-value (synonym-stream-symbol stream))))))
 
 (defun call-with-output-aside (function)
   "Standard output is the script's. A library that keeps *STANDARD-OUTPUT* still gets the real one later."

@@ -37,6 +37,15 @@
   (let ((*fiveam-tests* '()))
     (call-as-test (call :fiveam '#:name test) (lambda () (funcall next test)))))
 
+(defun register-fiveam-test (original name description body suite depends-on compile-at &rest more)
+  "FiveAM compiles each test as its file is loaded, which is most of a large suite's time. One that is not chosen is
+compiled only if it comes to run, as a dependency."
+  (if (and (choosing-p) (not (name-matches-p name)))
+      (let (#+sbcl (sb-ext:*evaluator-mode* (if (find-package '#:sb-eval) :interpret :compile)))
+        (apply original name description body suite depends-on :run-time more))
+      (apply original name description body suite depends-on compile-at more)))
+
 (define-framework ("FiveAM" :systems ("fiveam") :package '#:it.bese.fiveam)
+  (attach '#:it.bese.fiveam '#:register-test 'register-fiveam-test)
   (attach '#:it.bese.fiveam '#:%run 'run-fiveam '(tests))
   (attach '#:it.bese.fiveam '#:run-test-lambda 'run-fiveam-test '(test)))
