@@ -171,3 +171,28 @@ fn a_first_install_says_where_it_made_a_qlfile() {
         .qlot("install")
         .says(&[&format!("Created `{}`", p.path("qlfile").display())]);
 }
+
+#[test]
+fn add_can_edit_a_system_too_and_otherwise_says_that_none_needs_the_library() {
+    let p = Project::new();
+    let asd = |needs| {
+        format!(
+            ";;; Ours\r\n(defsystem \"app\")\r\n(defsystem \"app/tests\"\r\n  :depends-on ({needs}))\r\n"
+        )
+    };
+    p.write("qlfile", "");
+    p.write("app.asd", asd(":app"));
+    p.qlot("add steady")
+        .says(&["hint: no system needs `steady`", "`--to app`"]);
+    let library = crate::support::Library::new("inner", "", &["echo"]);
+    crate::support::Repository::new(&p.server, "acme/cl-inner").commit(&library);
+    p.qlot("add --to app/tests acme/cl-inner steady")
+        .is_silent_on("hint");
+    assert_eq!(p.read("app.asd"), asd(":app :inner :steady"));
+    p.qlot("check");
+    p.qlot("add echo").is_silent_on("hint");
+    p.refuses("add --to app/test greeter", &["`app/tests`"]);
+    p.refuses("add --to app no-such-library", &["no-such-library"]);
+    p.write("app.asd", "(defsystem \"app\"\n :depends-on #.(list))");
+    p.refuses("add --to app greeter", &["app.asd:2", "not a plain list"]);
+}

@@ -82,6 +82,44 @@ fn gives_true_verdicts(p: &Project, frameworks: &[(&str, &str)]) {
     }
     let idle = p.with("IDLE", "1").fails("test --json");
     assert_eq!(columns(&idle, &fields), rows("no-tests", 0, 0));
+    chooses_and_stops_tests(p, frameworks);
+}
+
+fn chooses_and_stops_tests(p: &Project, frameworks: &[(&str, &str)]) {
+    let outcomes = |choosing: &str, others: &str| {
+        let row = |(_, name): &(&str, &str)| match ["jingoh", "ptester", "Try"].contains(name) {
+            true => json!([others]),
+            false => json!([choosing]),
+        };
+        Value::from_iter(frameworks.iter().map(row))
+    };
+    let chosen = p.fails("test --json -k ADD");
+    assert_eq!(
+        columns(&chosen, &["outcome"]),
+        outcomes("passed", "cannot-choose")
+    );
+    let left_out = p.with("SUM", "4").fails("test --json -k subtracting");
+    assert_eq!(
+        columns(&left_out, &["outcome"]),
+        outcomes("deselected", "failed")
+    );
+    let late = p
+        .with("SUM", "(sleep 600)")
+        .fails("test --json --timeout 0.5");
+    for (names, (system, _)) in columns(&late, &["timed_out"])
+        .as_array()
+        .unwrap()
+        .iter()
+        .zip(frameworks)
+    {
+        // It has no tests but its checks.
+        let name = if *system == "ptester" {
+            "app/ptester"
+        } else {
+            "adding"
+        };
+        assert!(names.to_string().contains(name), "{system}: {late:?}");
+    }
 }
 
 #[test]

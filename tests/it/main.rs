@@ -6,6 +6,7 @@ mod build;
 mod bundle;
 mod cache;
 mod certificates;
+mod choosing;
 mod command_line;
 // Compiled files are not shared on Windows.
 #[cfg(unix)]
@@ -43,6 +44,9 @@ mod precedence;
 mod repl;
 mod reports;
 mod resolving;
+// They run SBCL, and send signals.
+#[cfg(unix)]
+mod scripts;
 mod shipping;
 mod store;
 mod sums;
@@ -57,6 +61,11 @@ mod team;
 #[cfg(unix)]
 mod tasks;
 mod testing;
+#[cfg(unix)]
+mod tools;
 mod versions;
+// It looks for processes in `/proc`.
+#[cfg(target_os = "linux")]
+mod watching;
 #[cfg(windows)]
 mod windows;

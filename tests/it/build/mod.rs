@@ -2,6 +2,7 @@
 
 mod folder;
 mod secrets;
+mod unchanged;
 
 use crate::support::{Library, Project};
 

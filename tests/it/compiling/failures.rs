@@ -1,9 +1,9 @@
 //! A failure leaves nothing wrong behind, and no worker alive.
 
 use std::process::Stdio;
-use std::time::Duration;
 
 use super::{logged, pair, using};
+use crate::support::eventually;
 use crate::support::{Project, files_below};
 
 #[test]
@@ -107,11 +107,6 @@ fn a_second_server_does_not_end_the_workers_that_the_first_is_still_starting() {
     p.qlot("compile --jobs 18")
         .says(&["18 systems compiled"])
         .is_silent_on("Not shared");
-}
-
-/// Waits until `condition` holds, for at most a minute.
-fn eventually(condition: impl Fn() -> bool) -> bool {
-    (0..600).any(|_| condition() || (std::thread::sleep(Duration::from_millis(100)), false).1)
 }
 
 #[test]

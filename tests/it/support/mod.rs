@@ -22,3 +22,16 @@ pub use outcome::Outcome;
 pub use project::{Project, files_below};
 pub use server::Fault;
 pub use system::{slashed, symlink};
+
+/// Waits until `condition` holds, for at most a minute.
+#[cfg(unix)]
+pub fn eventually(condition: impl Fn() -> bool) -> bool {
+    (0..600).any(|_| {
+        condition()
+            || (
+                std::thread::sleep(std::time::Duration::from_millis(100)),
+                false,
+            )
+                .1
+    })
+}

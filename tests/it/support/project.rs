@@ -25,8 +25,8 @@ fn compiled_loader() -> &'static BTreeMap<PathBuf, Vec<u8>> {
         }
         let p = Project::on_new_machine();
         p.install("", &[]);
-        let parts =
-            r#"(mapc 'qlot-loader:load-part '("session" "worker" "image" "ahead" "test" "build"))"#;
+        let parts = r#"(mapc 'qlot-loader:load-part
+            '("session" "worker" "image" "ahead" "test" "build" "shipping" "resident" "script"))"#;
         p.eval(&[parts]);
         let mut files = files_below(&p.home.join(ASDF_OUTPUT));
         files.retain(|_, content| !content.is_empty());
