@@ -250,7 +250,7 @@ fn a_change_to_the_code_that_writes_records_is_weighed() {
     assert!(build.contains(r#"const RECORD_VERSION: &str = "records-3";"#));
     assert_eq!(
         &hex::encode(hasher.finalize())[..16],
-        "a340e770c8ec95fb",
+        "838e51d4d12e1f52",
         "If a record now means something else, raise RECORD_VERSION in src/build.rs. Then put the new hash here."
     );
 }

@@ -9,7 +9,7 @@ const JOB_COST: u64 = 3_000;
 /// About how many times faster the client loads a system than a worker compiles it.
 const LOADING_SPEEDUP: u64 = 25;
 /// How many systems are compared by what a worker would have to load for them.
-const MOST_COMPARED: usize = 3;
+const MOST_COMPARED: usize = 32;
 
 pub struct Schedule {
     /// The length of the longest chain that begins at each system, in bytes of source. Each ends with the client
@@ -54,7 +54,7 @@ impl Schedule {
         ready: &[Id],
         remaining: impl Iterator<Item = Id>,
         workers: usize,
-        left_to_load: impl Fn(Id) -> usize,
+        left_to_load: impl Fn(Id) -> u64,
     ) -> Option<Id> {
         let longest = *ready
             .iter()

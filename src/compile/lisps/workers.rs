@@ -17,8 +17,29 @@ const MEMORY_OF_ONE: u64 = 500 << 20;
 const HIGHEST_STACK: usize = 24;
 /// How many workers may wait beside those that work, so that what they have loaded is kept.
 const SPARE_WORKERS: usize = 2;
-/// A worker that has loaded this many systems is kept for a job that needs them, if another can be started.
-const WORTH_KEEPING: usize = 40;
+/// A worker whose systems cost this much is kept for a job that needs them, if another can be started.
+const WORTH_KEEPING: u64 = 40;
+/// The bytes of source that take as long to load as any system does, however small.
+const BYTES_OF_ONE_COST: u64 = 10_000;
+
+/// A compiled system, as a worker holds it.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Load {
+    hash: Sha256,
+    cost: u64,
+}
+
+impl Load {
+    pub fn new(hash: Sha256, source_size: u64) -> Self {
+        let cost = 1 + source_size / BYTES_OF_ONE_COST;
+        Self { hash, cost }
+    }
+}
+
+/// Of those after the first `held`.
+fn cost_beyond(loads: &[Load], held: usize) -> u64 {
+    loads.iter().skip(held).map(|load| load.cost).sum()
+}
 
 /// Never used twice, so that a late message of a dismissed worker finds no other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,7 +63,7 @@ pub enum Keep {
 struct Worker<Job> {
     process: WorkerProcess,
     /// A hash for each system that its top process holds, in the order of loading.
-    loaded: Vec<Sha256>,
+    loaded: Vec<Load>,
     /// For each process above the first, how many of those its parent holds.
     forks: Vec<usize>,
     is_worth_keeping: bool,
@@ -87,7 +108,7 @@ impl<Job> Worker<Job> {
     }
 
     /// How many systems the highest process holds that has loaded nothing but the beginning of `loads`.
-    fn reusable(&self, loads: &[Sha256]) -> usize {
+    fn reusable(&self, loads: &[Load]) -> usize {
         let common = self
             .loaded
             .iter()
@@ -133,27 +154,25 @@ impl<Job> Workers<Job> {
         !self.are_all_busy() && self.idle().next().is_none()
     }
 
-    /// How many of `loads` the idle worker that is best for them holds.
-    pub fn held(&self, loads: &[Sha256]) -> usize {
-        self.idle()
-            .map(|(_, worker)| worker.reusable(loads))
-            .max()
-            .unwrap_or(0)
+    /// The cost of what the idle worker that is best for `loads` lacks of them.
+    pub fn left_to_load(&self, loads: &[Load]) -> u64 {
+        let held = self.idle().map(|(_, worker)| worker.reusable(loads)).max();
+        cost_beyond(loads, held.unwrap_or(0))
     }
 
     /// The idle worker for which `loads` mean least to load now and to load again later. `None` asks for a new one.
-    pub fn best_for(&self, loads: &[Sha256]) -> Option<WorkerId> {
+    pub fn best_for(&self, loads: &[Load]) -> Option<WorkerId> {
         let with_counts = self.idle().map(|(id, worker)| {
             let held = worker.reusable(loads);
             let lost = if worker.is_worth_keeping {
-                worker.loaded.len() - held
+                cost_beyond(&worker.loaded, held)
             } else {
                 0
             };
             (id, held, lost)
         });
         let (id, _, lost) =
-            with_counts.min_by_key(|(_, held, lost)| loads.len() - held + lost / 2)?;
+            with_counts.min_by_key(|(_, held, lost)| cost_beyond(loads, *held) + lost / 2)?;
         let has_room = self.live.len() < self.most_live;
         (lost < WORTH_KEEPING || !has_room).then_some(id)
     }
@@ -185,7 +204,7 @@ impl<Job> Workers<Job> {
     pub fn load<'a>(
         &mut self,
         id: WorkerId,
-        loads: &[Sha256],
+        loads: &[Load],
         describe: impl Fn(usize) -> WorkerSystem<'a>,
         is_slow_to_load: impl Fn(usize) -> bool,
         keep: Keep,
@@ -198,10 +217,10 @@ impl<Job> Workers<Job> {
             worker.say(&ToWorker::Exit(()));
         }
         worker.loaded.truncate(kept);
-        for (place, hash) in loads.iter().enumerate().skip(kept) {
+        for (place, load) in loads.iter().enumerate().skip(kept) {
             let is_stage = place == kept || is_slow_to_load(place - 1);
             worker.fork_if(keep == Keep::Stages && is_stage);
-            worker.loaded.push(*hash);
+            worker.loaded.push(*load);
             worker.say(&ToWorker::Load(describe(place)));
         }
     }
@@ -224,19 +243,19 @@ impl<Job> Workers<Job> {
         worker.job = Some(job);
     }
 
-    /// Has a worker write the records of what it has just compiled. It then holds that system, as `hash`.
+    /// Has a worker write the records of what it has just compiled. It then holds that system, as `load`.
     pub fn check(
         &mut self,
         id: WorkerId,
         system: WorkerSystem,
         ids: Vec<(&Path, Sha256)>,
-        hash: Sha256,
+        load: Load,
     ) {
         let Some(worker) = self.live.get_mut(&id) else {
             return;
         };
         worker.say(&ToWorker::Check { system, ids });
-        worker.loaded.push(hash);
+        worker.loaded.push(load);
     }
 
     /// Frees a worker, and returns what it was busy with.

@@ -10,6 +10,7 @@ use crate::base::files;
 use crate::compile::deciding::graph::Id;
 use crate::compile::deciding::loads::Loads;
 use crate::compile::lisps::protocol::{Compiled, FromWorker};
+use crate::compile::lisps::workers::Load;
 use crate::compile::lisps::workers::WorkerId;
 use crate::compile::stored::embedded_paths::EmbeddedPath;
 use crate::compile::stored::fasl::Origin;
@@ -172,7 +173,7 @@ impl Session<'_> {
             worker,
             for_worker(node, Some(&target.staged)),
             ids,
-            identity.0,
+            Load::new(identity.0, node.source_size),
         );
         job.checking = Some((fingerprint, output));
         Ok(())

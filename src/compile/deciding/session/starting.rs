@@ -6,11 +6,10 @@ use std::time::Instant;
 use super::Session;
 use super::job::{Job, Target, for_worker};
 use super::state::{Loading, Stage, State};
-use crate::base::digest::Sha256;
 use crate::compile::deciding::graph::Id;
 use crate::compile::deciding::loads::{Loads, are_quick_to_load, is_slow_to_load};
 use crate::compile::lisps::protocol::WorkerSetup;
-use crate::compile::lisps::workers::{Keep, WorkerId};
+use crate::compile::lisps::workers::{Keep, Load, WorkerId};
 use crate::compile::stored::contents::hash_sources;
 use crate::compile::stored::fasl::Origin;
 use crate::compile::stored::staging::Staged;
@@ -79,8 +78,7 @@ impl Session<'_> {
             if are_quick_to_load(&self.graph, &loads) {
                 return 0;
             }
-            let hashes = self.hashes_of(&loads);
-            hashes.len() - self.workers.held(&hashes)
+            self.workers.left_to_load(&self.hashes_of(&loads))
         };
         self.schedule.choose(
             &self.graph,
@@ -103,12 +101,15 @@ impl Session<'_> {
         loads
     }
 
-    fn hashes_of(&self, systems: &[Id]) -> Vec<Sha256> {
-        systems
-            .iter()
-            .map(|id| &self.states[id.0])
-            .filter_map(|state| state.variant.or(Some(state.identity?.0)))
-            .collect()
+    fn hashes_of(&self, systems: &[Id]) -> Vec<Load> {
+        let load = |id: &Id| {
+            let state = &self.states[id.0];
+            Some(Load::new(
+                state.variant.or(Some(state.identity?.0))?,
+                self.graph[*id].source_size,
+            ))
+        };
+        systems.iter().filter_map(load).collect()
     }
 
     fn start_worker(&mut self) -> Result<WorkerId, String> {
@@ -149,7 +150,7 @@ impl Session<'_> {
         })
     }
 
-    fn assign(&mut self, worker: WorkerId, id: Id, loads: &[Id], hashes: &[Sha256]) {
+    fn assign(&mut self, worker: WorkerId, id: Id, loads: &[Id], hashes: &[Load]) {
         let Stage::Ready(kind) = std::mem::replace(&mut self.states[id.0].stage, Stage::Running)
         else {
             return;

@@ -50,6 +50,8 @@
         (warm-up)
         (install-guards)
         (install-secret-watch)
+        ;; Each fork would otherwise copy the garbage of all this, and then collect it again.
+        (sb-ext:gc :full t)
         (stop-finalizer)
         (fork-workers descriptors)
         (work)))))
