@@ -1,6 +1,7 @@
 //! What cannot be compared is not shared.
 
 use super::{NOTHING, logged, using};
+use crate::support::Project;
 
 const PARENT: &str =
     r#"(sb-alien:alien-funcall (sb-alien:extern-alien "getppid" (function sb-alien:int)))"#;
@@ -47,6 +48,26 @@ const SHARED: &[(&str, &str)] = &[
 
 #[test]
 fn a_file_that_asks_what_no_record_can_hold_is_compiled_in_each_checkout_and_no_other_is() {
+    sorts_the_cases(|p| p);
+}
+
+#[test]
+fn an_sbcl_that_was_built_with_no_options_shares_the_same_files() {
+    sorts_the_cases(|p| {
+        let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/lisp/plain-build.lisp");
+        let saved = p.within("../plain").run("sbcl", &["--script", script]);
+        assert_eq!(saved.code, Some(0), "{saved:?}");
+        p.remove(p.home.join(".cache/common-lisp"));
+        let p = p.with("SBCL_HOME", p.dir.with_file_name("plain"));
+        assert_eq!(
+            p.eval(&["(find :sb-xref-for-internals sb-impl:+internal-features+)"]),
+            "NIL"
+        );
+        p
+    });
+}
+
+fn sorts_the_cases(with_lisp: impl FnOnce(Project) -> Project) {
     let cases = Vec::from_iter(
         (UNSHARED.iter().map(|(base, form, _)| (*base, *form))).chain(SHARED.iter().copied()),
     );
@@ -64,7 +85,7 @@ fn a_file_that_asks_what_no_record_can_hold_is_compiled_in_each_checkout_and_no_
             ),
         ]
     });
-    let p = using(&Vec::from_iter(libraries));
+    let p = with_lisp(using(&Vec::from_iter(libraries)));
     let report = p.qlot("compile --json").json();
     let reason = |number| {
         let mut unshared = report["unshared"].as_array().unwrap().iter();
