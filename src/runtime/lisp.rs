@@ -10,7 +10,7 @@ use crate::base::{Error, Result, files};
 #[derive(Clone, PartialEq)]
 pub struct Lisp {
     pub program: PathBuf,
-    options: Vec<OsString>,
+    pub options: Vec<OsString>,
     /// For a command of an unknown name, this may be what it has turned out to start.
     kind: Kind,
 }

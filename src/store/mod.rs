@@ -92,6 +92,13 @@ impl Store {
         };
     }
 
+    /// Writes a file in the store that only saves time, so that a failure does not matter.
+    pub fn keep_note(&self, path: &Path, bytes: &[u8]) {
+        let _ = files::write_whole(path, bytes);
+        let made = path.ancestors().take_while(|it| *it != self.path).last();
+        platform::give_to_owner_of(&self.path, made.unwrap_or(path));
+    }
+
     pub fn bin(&self) -> PathBuf {
         self.path.join(BIN)
     }

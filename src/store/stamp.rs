@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::{BIN, LOCAL_PROJECTS, Store};
 use crate::base::digest::{Hasher, Sha256};
 use crate::base::text::read_bytes;
-use crate::base::{Error, files, platform};
+use crate::base::{Error, platform};
 use crate::loader;
 use crate::project::settings::LockMode;
 use crate::project::{LOCK, Project, QLFILE, SUMS};
@@ -170,9 +170,7 @@ impl Stamp {
             .ok()
             .filter(|_| !self.folders.iter().any(|folder| folder.is_too_young))
         {
-            let path = store.path.join(STAMP);
-            let _ = files::write_whole(&path, &bytes);
-            platform::give_to_owner_of(&store.path, &path);
+            store.keep_note(&store.path.join(STAMP), &bytes);
         }
     }
 }

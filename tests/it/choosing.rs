@@ -87,7 +87,8 @@ fn tests_that_cannot_be_chosen_are_no_pass_for_a_word_and_run_whole_after_a_fail
 #[cfg_attr(not(target_os = "linux"), ignore = "it needs Debian's Lisp libraries")]
 fn the_report_for_ci_has_each_test_as_text_and_never_shows_an_earlier_run() {
     let p = with_fiveam();
-    p.fails("test --junit out/report.xml");
+    p.fails("test --junit out/report.xml")
+        .says(&["\nFAIL app/tests rounds <up>"]);
     let report = p.read("out/report.xml");
     for part in [
         r#"<testsuite name="app/tests" tests="4""#,

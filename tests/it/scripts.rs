@@ -36,6 +36,11 @@ fn eight_first_runs_work_and_a_later_one_is_silent_and_alone() {
         }
     });
     assert_eq!(files_below(&p.dir).len(), 1);
+    for (path, _) in files_below(&p.cache().join("v1/scripts")) {
+        if path.extension() == Some("fasl".as_ref()) {
+            p.write(p.cache().join("v1/scripts").join(path), "cut off");
+        }
+    }
     // Neither the project around it, nor the user's registry or init file, has a say.
     Library::new("greeter", "the project's", &[]).write_to(&p.dir);
     p.write(p.home.join(".sbclrc"), "(princ :init)");

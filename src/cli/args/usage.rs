@@ -1,6 +1,8 @@
 //! What is done to the arguments before clap reads them, and to its errors afterwards.
 
 use std::ffi::OsString;
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use clap::ColorChoice;
@@ -9,10 +11,21 @@ use clap::ColorChoice;
 pub fn with_script_command(command: &clap::Command) -> Vec<OsString> {
     let mut words = Vec::from_iter(std::env::args_os());
     let is_script = |word: &OsString| {
-        let path = Path::new(word);
-        !word.as_encoded_bytes().starts_with(b"-")
-            && (path.components().count() > 1
-                || (path.is_file() && word != "help" && command.find_subcommand(word).is_none()))
+        let (path, mut start) = (Path::new(word), [0; 2]);
+        let mut has_first_line = || {
+            path.is_file()
+                && File::open(path)
+                    .and_then(|mut it| it.read_exact(&mut start))
+                    .is_ok()
+                && &start == b"#!"
+        };
+        let is_lisp = path
+            .extension()
+            .is_some_and(|it| it == "lisp" || it == "ros");
+        let is_ours = word.as_encoded_bytes().starts_with(b"-")
+            || word == "help"
+            || command.find_subcommand(word).is_some();
+        !is_ours && (path.components().count() > 1 || is_lisp || has_first_line())
     };
     if words.get(1).is_some_and(is_script) {
         words.insert(1, "script".into());

@@ -85,8 +85,19 @@ impl Report for Tested {
         (!lines.is_empty()).then(|| lines.join("\n"))
     }
 
+    /// A long run's failures are otherwise far apart.
     fn evidence(&self) -> Option<String> {
-        evidence(&self.errors)
+        let tests = self.systems.iter().flat_map(|system| &system.tests);
+        let reasons = tests.filter_map(|test| {
+            let reason = Vec::from_iter(test.reason.as_ref()?.split_whitespace()).join(" ");
+            let line = shortened(
+                safe(&format!("{} {}: {reason}", test.system, test.name)),
+                LONGEST_LINE,
+            );
+            Some(format!("{} {line}", paint(RED.bold(), "FAIL")))
+        });
+        let lines = Vec::from_iter(reasons.take(MOST_NAMED).chain(evidence(&self.errors)));
+        (!lines.is_empty()).then(|| lines.join("\n"))
     }
 
     fn verdict(&self) -> Result<()> {

@@ -129,8 +129,8 @@ pub fn run(context: &Context, options: &Options) -> Result<Built> {
         None => None,
     };
     let (mut task, install) = Task::after_install(context)?;
-    let here = std::env::current_dir()?;
-    let key = (options, &here);
+    let has_paths = options.output.is_some() || options.folder.is_some();
+    let key = (options, has_paths.then(std::env::current_dir).transpose()?);
     if let Some(built) = Stamps::of(&task, &key)?.and_then(|stamps| stamps.current::<Built>()) {
         return Ok(Built {
             up_to_date: true,

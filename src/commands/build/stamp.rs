@@ -49,12 +49,14 @@ pub struct Stamps<'a> {
 impl<'a> Stamps<'a> {
     /// `None` for a command such as `ros`, which may start another Lisp tomorrow.
     pub fn of(task: &'a Task, options: &impl Serialize) -> Result<Option<Self>> {
-        let lisp = task.environment.invoke(&task.lisp.program, &[]);
+        let lisp =
+            (task.environment.invoke(&task.lisp.program, &[])).started_in(&task.project.root);
         let settings = &task.project.settings;
         let folders = [&task.project.root, &lisp.program_file()]
             .map(|it| platform::path_bytes(it).into_owned());
         let choices = format!(
-            "{REVISION} {} {} {:?} {:?} {:?}",
+            "{REVISION} {} {} {} {:?} {:?} {:?}",
+            env!("CARGO_PKG_VERSION"),
             serde_json::to_string(options)?,
             settings.lisp.command,
             settings.lock_mode,
@@ -117,7 +119,19 @@ impl<'a> Stamps<'a> {
         let mut read = BTreeSet::from_iter(self.task.store.loader_inputs());
         let mut written = BTreeSet::new();
         let usual = VARIABLES_OF_ANY_LOAD.map(|name| Input::Variable(name.to_owned()));
-        for input in inputs.into_iter().chain(usual) {
+        // These have their say before the Lisp can tell of it.
+        let early = [
+            Input::Variable("CL_SOURCE_REGISTRY".to_owned()),
+            Input::Lisp(self.lisp.program_file()),
+        ];
+        let named = self
+            .task
+            .lisp
+            .options
+            .iter()
+            .map(|word| self.task.project.root.join(word));
+        read.extend(named.filter(|path| path.is_file()));
+        for input in inputs.into_iter().chain(usual).chain(early) {
             match input {
                 Input::File(path) => drop(read.insert(path)),
                 Input::Written(path) => drop(written.insert(path)),
@@ -152,10 +166,9 @@ impl<'a> Stamps<'a> {
         self.write(&stamp);
     }
 
-    /// A failure only costs the next build its time.
     fn write<T: Serialize>(&self, stamp: &Stamp<T>) {
         if let Ok(bytes) = serde_json::to_vec(stamp) {
-            let _ = files::write_whole(&self.path, &bytes);
+            self.task.store.keep_note(&self.path, &bytes);
         }
     }
 }

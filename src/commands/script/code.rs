@@ -9,6 +9,7 @@ use serde_json::json;
 
 use super::home::{Home, SYSTEM};
 use crate::base::digest::Sha256;
+use crate::base::seen::hash_content;
 use crate::base::{Error, Result, files, platform};
 use crate::cache::scripts;
 use crate::commands::task::tell_of_install;
@@ -103,7 +104,16 @@ pub fn prepare(home: &Home) -> Result<Code> {
             .concat(),
         ),
     };
-    if !source.exists() {
+    // It comes last, and so also says that the others are whole.
+    let (seal, sealed) = (source.with_extension("sum"), || {
+        String::from_iter(
+            [&source, &compiled]
+                .iter()
+                .filter_map(|it| Some(hash_content(it)?.to_string())),
+        )
+    });
+    if !std::fs::read_to_string(&seal).is_ok_and(|sums| sums == sealed()) {
+        files::remove(&compiled)?;
         remove_old(&home.folder.join(scripts::CODE));
         // The macros of a `local` source may change at any time.
         let has_local = home
@@ -116,6 +126,7 @@ pub fn prepare(home: &Home) -> Result<Code> {
             compile(home, &lisp, &store, &text, &compiled)?;
         }
         files::write_whole(&source, text.as_bytes())?;
+        files::write_whole(&seal, sealed().as_bytes())?;
     }
     Ok(Code {
         lisp,
@@ -178,6 +189,6 @@ fn remove_old(folder: &Path) {
     paths.sort_by_key(|path| files::age(path));
     // The latest may be running, and the others are for the script's other images.
     for path in paths.iter().skip(3) {
-        let _ = files::remove(path).and_then(|()| files::remove(&path.with_extension("fasl")));
+        let _ = ["sum", "fasl", "lisp"].map(|ending| files::remove(&path.with_extension(ending)));
     }
 }

@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 
 use super::event::Status;
 use super::tally::{Outcome, SystemTests};
-use crate::base::files;
 use crate::store::Store;
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -75,7 +74,7 @@ impl Failed {
         if new != *self
             && let Ok(bytes) = serde_json::to_vec(&new)
         {
-            let _ = files::write_whole(&path(store), &bytes);
+            store.keep_note(&path(store), &bytes);
         }
     }
 }

@@ -82,3 +82,18 @@ fn a_folder_is_kept_with_its_warnings_and_a_load_that_runs_a_program_is_always_r
     );
     assert_eq!([is_kept(&p, "build"), is_kept(&p, "build")], [false; 2]);
 }
+
+#[test]
+#[cfg_attr(windows, ignore = "it needs SBCL")]
+fn the_loaders_own_work_within_a_definition_does_not_count_and_neither_does_the_current_folder() {
+    let p = program("(defun main ())", &[]);
+    p.write(
+        "app.asd",
+        p.read("app.asd")
+            .replace(":depends-on ()", ":defsystem-depends-on (\"greeter\")"),
+    );
+    assert_eq!(
+        [is_kept(&p, "build"), is_kept(&p.within("bin"), "build")],
+        [false, true]
+    );
+}

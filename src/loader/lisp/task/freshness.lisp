@@ -109,7 +109,7 @@
 
 (defun compiling-mark ()
   "A file that is as new as the last compiled one."
-  (uiop:subpathname qlot-loader:*home* "latest.qlot-source"))
+  (asdf:apply-output-translations (uiop:subpathname qlot-loader:*home* "latest.qlot-source")))
 
 (defun wait-for-new-second ()
   "ASDF's dates are whole seconds. In the second of the last run, a new macro would not outdate the files that use it."
@@ -135,6 +135,6 @@
                                                           :external-format uiop:*utf-8-external-format*)
               (with-standard-io-syntax
                 (prin1 (list sources (output-mark component) *reads*) out)))
-            (close (open (compiling-mark) :direction :output :if-exists :supersede)))))))
+            (close (open (ensure-directories-exist (compiling-mark)) :direction :output :if-exists :supersede)))))))
     (asdf:load-op (call-noting-reads perform))
     (t (funcall perform))))

@@ -43,6 +43,15 @@
   (and *action* (not *skimming-p*)
        (let ((*skimming-p* t)) (editable-p (asdf:component-system (cdr *action*))))))
 
+(defun tell-of-listing (pattern)
+  (let* ((folder (uiop:pathname-directory-pathname pattern))
+         (listed (if (eq (first (last (pathname-directory folder))) :wild)
+                     (make-pathname :directory (butlast (pathname-directory folder)) :defaults folder)
+                     folder)))
+    (if (wild-pathname-p listed)
+        (tell-of-read :unknown "a tree of folders")
+        (tell-of-file :file listed))))
+
 (defun watch-own-questions ()
   "After WATCH-READS, adds all variables, and what else the project's own code asks: whether a file is there (:PRESENCE),
 what a folder holds (:FILE), and whatever cannot be asked again (:UNKNOWN)."
@@ -51,12 +60,10 @@ what a folder holds (:FILE), and whatever cannot be asked again (:UNKNOWN)."
                                (when (own-action-p) (funcall tell (first arguments)))
                                (apply original arguments)))))
     (when-own 'probe-file (lambda (file) (tell-of-file :presence file)))
-    (when-own 'directory (lambda (pattern)
-                           (let ((folder (uiop:pathname-directory-pathname pattern)))
-                             (if (wild-pathname-p folder)
-                                 (tell-of-read :unknown "a tree of folders")
-                                 (tell-of-file :file folder)))))
-    #+sbcl (progn (when-own 'sb-ext:run-program (lambda (name) (tell-of-read :unknown (princ-to-string name))))
+    (when-own 'directory 'tell-of-listing)
+    #+sbcl (progn (when-own 'sb-ext:run-program (lambda (name)
+                                                  (unless (equal name (first (qlot-loader:qlot-command)))
+                                                    (tell-of-read :unknown (princ-to-string name)))))
                   (when-own 'sb-ext:posix-environ (lambda (none) (tell-of-read :unknown (or none "the environment"))))
                   (wrap 'sb-ext:posix-getenv 'reads 'watch-variable))))
 
