@@ -26,6 +26,8 @@ const DEFINING_FORMS: [&str; 8] = [
     "defvar",
 ];
 const ASSIGNING_FORMS: [&str; 4] = ["push", "pushnew", "setf", "setq"];
+/// The words of a `defmethod` up to its second parameter's class.
+const METHOD_HEAD: usize = 7;
 /// What stands in one of these is at top level too.
 const GROUPING_FORMS: [&str; 2] = ["eval-when", "progn"];
 
@@ -45,6 +47,8 @@ pub struct Mentions {
     pub defined: BTreeSet<String>,
     /// The variables of other libraries that a top-level form sets, without their packages.
     pub assigned: BTreeSet<String>,
+    /// Whether it gives ASDF a method for compiling any Lisp file, as asdf-flv does for FiveAM.
+    pub surrounds_compiling: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -213,6 +217,10 @@ impl<'a> Scan<'a> {
     /// A form that looks at the features could do so by any symbol or string in it.
     fn end_form(&mut self) {
         let form = std::mem::take(&mut self.form);
+        let start = || form.iter().take(METHOD_HEAD).map(|word| bare(word));
+        self.mentions.surrounds_compiling |= start().take(2).eq(["defmethod", "perform"])
+            && start().any(|word| word == "compile-op")
+            && start().any(|word| ["cl-source-file", "source-file"].contains(&word));
         if form
             .iter()
             .any(|word| word.ends_with("*features*") || word.ends_with("featurep"))

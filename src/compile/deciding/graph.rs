@@ -42,6 +42,8 @@ pub struct Graph<'a> {
     definers: HashMap<&'a Path, HashMap<String, Id>>,
     /// For each variable that libraries set for another, those libraries.
     setters: BTreeMap<String, Vec<Id>>,
+    /// The libraries whose code runs around the compiler for all that come after them.
+    surrounders: Vec<Id>,
 }
 
 impl<'a> Index<Id> for Graph<'a> {
@@ -74,6 +76,7 @@ impl<'a> Graph<'a> {
             pushers: BTreeMap::new(),
             definers: HashMap::new(),
             setters: BTreeMap::new(),
+            surrounders: Vec::new(),
         };
         for (system, scanned) in systems.into_iter().zip(scans) {
             let library = system
@@ -123,6 +126,12 @@ impl<'a> Graph<'a> {
             .iter()
             .filter_map(|name| self.id(name))
             .collect();
+        // One that asks for such a library does so to set its options, which then count for every file too.
+        let surrounds = sources.surrounds_compiling
+            || more
+                .iter()
+                .any(|need| self.surrounders.first() == Some(need));
+        more.extend(&self.surrounders);
         // A newer UIOP replaces ASDF's own.
         more.extend(
             self.id(UIOP)
@@ -152,6 +161,7 @@ impl<'a> Graph<'a> {
             for name in sources.defined {
                 definers.entry(name).or_insert(id);
             }
+            self.surrounders.extend(surrounds.then_some(id));
             for variable in sources.assigned {
                 self.setters.entry(variable).or_default().push(id);
             }

@@ -432,6 +432,25 @@ fn an_option_or_a_siblings_type_that_the_sources_show_costs_no_second_compiling(
 }
 
 #[test]
+fn a_library_with_a_method_around_compiling_costs_the_later_ones_no_second_compiling() {
+    let around = "(defvar *mode* 'single-float) (defun choose (mode) (setf *mode* mode))
+                  (defmethod asdf:perform :around ((o asdf:compile-op) (c asdf:cl-source-file))
+                    (let ((*read-default-float-format* *mode*)) (call-next-method)))";
+    let p = using(&[
+        logged("around", &[], around, "1"),
+        logged(
+            "chooser",
+            &["around"],
+            "(around::choose 'double-float)",
+            "1",
+        ),
+        logged("later", &[], "", "(type-of 1.0)"),
+    ]);
+    assert_eq!(p.value_of("later", &[]), "DOUBLE-FLOAT");
+    assert_eq!(p.take_compiled(), ["around", "chooser", "later"]);
+}
+
+#[test]
 fn each_compilation_has_its_reason() {
     let p = using(&[base("1"), top(), server()]);
     p.qlot("compile")

@@ -61,9 +61,10 @@ what a folder holds (:FILE), and whatever cannot be asked again (:UNKNOWN)."
                                (apply original arguments)))))
     (when-own 'probe-file (lambda (file) (tell-of-file :presence file)))
     (when-own 'directory 'tell-of-listing)
-    #+sbcl (progn (when-own 'sb-ext:run-program (lambda (name)
-                                                  (unless (equal name (first (qlot-loader:qlot-command)))
-                                                    (tell-of-read :unknown (princ-to-string name)))))
+    #+sbcl (progn (when-own 'sb-ext:run-program (let ((qlot (first (qlot-loader:qlot-command))))
+                                                  (lambda (name)
+                                                    (unless (equal name qlot)
+                                                      (tell-of-read :unknown (princ-to-string name))))))
                   (when-own 'sb-ext:posix-environ (lambda (none) (tell-of-read :unknown (or none "the environment"))))
                   (wrap 'sb-ext:posix-getenv 'reads 'watch-variable))))
 
