@@ -56,10 +56,10 @@ pub fn add_dependency(text: &mut Text, system: &str, need: &str) -> Result<(), U
         _ if key.0.is_conditional() => {
             return refusal("its `:depends-on` is for some Lisps only", key.1.start);
         }
-        Some((datum, span)) if datum.is_nil() => {
+        Some((datum, span)) if datum.is_nil() && !content[span.clone()].starts_with(['(', '#']) => {
             (span.clone(), format!("({})", Datum::string(need)))
         }
-        Some((Datum::List(_), span)) => {
+        Some((_, span)) if content[span.clone()].starts_with('(') => {
             let needs = parts_of(content, span.clone());
             if needs.iter().any(|(datum, _)| names(datum, need)) {
                 return Ok(());
@@ -95,8 +95,13 @@ fn addition(
         Some(prefix) => format!("{prefix}{need}"),
         None => Datum::string(need).to_string(),
     };
+    let at_close =
+        |word: String| match text[..close].ends_with(|c: char| c.is_whitespace() || c == '(') {
+            true => (close, word),
+            false => (close, format!(" {word}")),
+        };
     let Some((_, last)) = needs.last() else {
-        return (close, word);
+        return at_close(word);
     };
     let rest = &text[last.end..close];
     let gap = match needs.len() > 1 || rest.contains(['\n', '\r']) {
@@ -106,8 +111,7 @@ fn addition(
     // A comment stays with the name that it follows.
     match rest.trim().is_empty() {
         true => (last.end, gap + &word),
-        false if text[..close].ends_with(char::is_whitespace) => (close, word),
-        false => (close, format!(" {word}")),
+        false => at_close(word),
     }
 }
 

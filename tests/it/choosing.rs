@@ -42,7 +42,7 @@ fn a_word_chooses_tests_with_their_fixtures_and_dependencies() {
     p.qlot("test -k small -k large")
         .says(&["3 passed, 0 failed, 1 deselected"]);
     p.fails("test -k subtracts")
-        .says(&["none of the 4 tests has `subtracts`"]);
+        .says(&["no test has `subtracts` in its name, so all 4"]);
 }
 
 #[test]

@@ -49,6 +49,14 @@ pub fn add(
         for system in &systems {
             header = header.with_need(system)?;
         }
+        if let Some(summary) = &mut summary {
+            let has_no_line = |name: &str| {
+                lines
+                    .iter()
+                    .any(|it| it.is_plain && it.added.entry.name == name)
+            };
+            summary.pins.retain(|pin| !has_no_line(&pin.name));
+        }
         let last = save(home, &header, install)?;
         let names = lines.iter().map(|new| &new.added.entry.name);
         (context.reporter).status(

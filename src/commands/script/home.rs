@@ -69,7 +69,10 @@ impl Home {
         };
         // No file lies below the script, so these are the user's own settings.
         let settings = Settings::load(&file, &flags)?;
-        let text = Text::read(named, settings.limits.file)?.ok_or_else(|| {
+        let text = named
+            .is_file()
+            .then(|| Text::read(named, settings.limits.file));
+        let text = text.transpose()?.flatten().ok_or_else(|| {
             Error::new(
                 format!("there is no script `{shown}`"),
                 "check its path; a new one may begin as an empty file",

@@ -127,9 +127,9 @@ impl Tested {
             if self.deselected > 0 {
                 return Error::new(
                     format!(
-                        "none of the {} tests has {} in its name",
-                        self.deselected,
-                        quoted(&self.words, " or ")
+                        "no test has {} in its name, so all {} were left out",
+                        quoted(&self.words, " or "),
+                        self.deselected
                     ),
                     "give `-k` a part of a test's own name, in any letter case",
                 );
