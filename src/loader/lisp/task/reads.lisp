@@ -34,6 +34,7 @@
   "Has FUNCTION called once for each file that is opened from here on. Returns NIL if this Lisp cannot tell."
   (declare (ignorable function))
   (setf *tells-of-skimming-p* skimming)
+  #-sbcl nil
   #+sbcl (progn (set-until-removal '*on-read* function)
                 (setf *reads-told* (make-hash-table :test 'equal :synchronized t))
                 (wrap 'open 'reads 'watch-open)))
