@@ -6,6 +6,7 @@
 mod code;
 mod edit;
 mod home;
+mod lock;
 mod run;
 
 use std::path::Path;
