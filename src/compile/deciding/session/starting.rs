@@ -26,13 +26,13 @@ impl Session<'_> {
             return true;
         }
         let loads = self.loads_of(id);
-        let hashes = self.hashes_of(&loads);
-        let worker = match self.workers.best_for(&hashes) {
+        let weighed = self.weighed(&loads);
+        let worker = match self.workers.best_for(&weighed) {
             Some(worker) => Ok(worker),
             None => self.start_worker(),
         };
         match worker {
-            Ok(worker) => self.assign(worker, id, &loads, &hashes),
+            Ok(worker) => self.assign(worker, id, &loads, &weighed),
             Err(reason) => self.leave(id, reason),
         }
         self.start_worker_ahead();
@@ -78,7 +78,7 @@ impl Session<'_> {
             if are_quick_to_load(&self.graph, &loads) {
                 return 0;
             }
-            self.workers.left_to_load(&self.hashes_of(&loads))
+            self.workers.left_to_load(&self.weighed(&loads))
         };
         self.schedule.choose(
             &self.graph,
@@ -101,7 +101,7 @@ impl Session<'_> {
         loads
     }
 
-    fn hashes_of(&self, systems: &[Id]) -> Vec<Load> {
+    fn weighed(&self, systems: &[Id]) -> Vec<Load> {
         let load = |id: &Id| {
             let state = &self.states[id.0];
             Some(Load::new(
