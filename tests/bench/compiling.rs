@@ -110,7 +110,7 @@ fn from_a_teams_cache(p: &Project) -> f64 {
     }))
 }
 
-fn qlot(p: &Project, arguments: &[&str]) -> f64 {
+pub fn qlot(p: &Project, arguments: &[&str]) -> f64 {
     time(p, &[], p.binary.to_str().unwrap(), arguments)
 }
 
@@ -125,7 +125,7 @@ fn load(p: &Project) -> f64 {
     )
 }
 
-fn load_with_asdf(p: &Project) -> f64 {
+pub fn load_with_asdf(p: &Project) -> f64 {
     let forms = [
         "--eval",
         "(require :asdf)",
@@ -136,7 +136,7 @@ fn load_with_asdf(p: &Project) -> f64 {
 }
 
 /// Libraries in a tree of needs with one library below all, a few large and most small.
-fn application() -> Project {
+pub fn application() -> Project {
     let p = Project::on_new_machine();
     let library = |n: usize| {
         let children = [3 * n + 1, 3 * n + 2, 3 * n + 3]

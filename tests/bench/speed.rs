@@ -1,6 +1,6 @@
 //! Times qlot against physical baselines from the same run. `docs/speed.md` has the method.
 //!
-//! `cargo bench`, or `cargo bench -- PATH` to time another qlot in turn. `cargo bench -- compiling` runs that part alone.
+//! `cargo bench`, or `cargo bench -- PATH` to time another qlot in turn. `installing`, `compiling` or `daily` runs one part.
 
 #[expect(
     dead_code,
@@ -11,6 +11,7 @@
 mod support;
 
 mod compiling;
+mod daily;
 
 use std::time::{Duration, Instant};
 
@@ -61,17 +62,25 @@ const CASES: [(&str, &[&str], &str, Baseline); 7] = [
 ];
 
 fn main() {
-    if !std::env::args().any(|argument| argument == "compiling") {
-        installing();
+    let parts: [(&str, fn()); 3] = [
+        ("installing", installing),
+        ("compiling", compiling::run),
+        ("daily", daily::run),
+    ];
+    let is_named = |name: &str| std::env::args().any(|argument| argument == name);
+    let runs_all = !parts.iter().any(|(name, _)| is_named(name));
+    for (name, run) in parts {
+        if runs_all || is_named(name) {
+            run();
+        }
     }
-    compiling::run();
 }
 
 fn installing() {
     let ours = application(53);
     let peer = std::env::args()
         .skip(1)
-        .find(|argument| !argument.starts_with('-'))
+        .find(|argument| std::path::Path::new(argument).is_file())
         .map(|path| {
             let mut peer = application(53);
             peer.binary = std::path::absolute(path).unwrap();
