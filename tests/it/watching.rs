@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::support::{Library, Project, eventually};
+use crate::support::{Library, Project, eventually, files_below};
 
 struct Watch {
     qlot: Child,
@@ -228,6 +228,41 @@ fn a_save_ends_a_test_that_hangs_and_no_process_outlives_its_run_or_qlot() {
         ["daemon", "fork", "resident"].map(|it| is_running(&p, it)),
         [false; 3]
     );
+}
+
+#[test]
+fn many_saves_leave_no_more_open_files_threads_processes_or_files() {
+    let p = project(r#"(uiop:run-program "echo $PPID > ~/resident")"#, "t");
+    p.write(p.home.join("tmp/kept"), "");
+    let p = p.with("TMPDIR", p.home.join("tmp"));
+    let watch = Watch::start(&p);
+    watch.says(true);
+    let save_all = |rounds: std::ops::Range<usize>| {
+        for round in rounds {
+            save(&p, &format!("(evenp {round})"));
+            watch.says(round % 2 == 0);
+        }
+    };
+    let held = || {
+        let resident = p.read(p.home.join("resident"));
+        let of_process = |id: &str| {
+            let count = |name| {
+                std::fs::read_dir(format!("/proc/{id}/{name}"))
+                    .unwrap()
+                    .count()
+            };
+            let children = p.read(format!("/proc/{id}/task/{id}/children"));
+            count("fd") + count("task") + children.split_whitespace().count()
+        };
+        of_process(&watch.qlot.id().to_string())
+            + of_process(resident.trim())
+            + files_below(&p.home).len()
+            + files_below(&p.dir).len()
+    };
+    save_all(0..3);
+    let before = held();
+    save_all(3..15);
+    assert!(eventually(|| held() <= before), "{before}, then {}", held());
 }
 
 #[test]
