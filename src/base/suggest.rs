@@ -48,3 +48,13 @@ pub fn quoted<T: AsRef<str>>(names: impl IntoIterator<Item = T>, separator: &str
         .collect::<Vec<_>>()
         .join(separator)
 }
+
+/// The first `most` of `names`, and how many others there are.
+pub fn some_of<T: AsRef<str>>(names: impl IntoIterator<Item = T>, most: usize) -> String {
+    let mut names = names.into_iter();
+    let named = quoted(names.by_ref().take(most), ", ");
+    match names.count() {
+        0 => named,
+        more => format!("{named} and {more} more"),
+    }
+}

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::{Context, Summary};
 use crate::base::gate::{map_in_parallel, processors};
-use crate::base::suggest::quoted;
+use crate::base::suggest::some_of;
 use crate::base::{Error, Result, files, platform};
 use crate::install::outdated;
 use crate::install::{self, Installer, Request, Scope, plan};
@@ -110,7 +110,7 @@ pub fn run(
     outdated::forget(&target)?;
     if let Some((parts, place)) = bundle.finish(&installer.store)? {
         platform::give_to_owner_of(&project.root, &installer.store.path);
-        let parts = some_of(&Vec::from_iter(parts.iter().map(files::slashed)));
+        let parts = some_of(parts.iter().map(files::slashed), MOST_NAMED);
         context.reporter.warn(&Error::new(
             format!(
                 "what may be your edits to the bundle was moved to `{}`: {parts}",
@@ -218,17 +218,9 @@ fn warn_of_files(context: &Context, name: &str, left_out: &[String]) {
         context.reporter.warn(&Error::new(
             format!(
                 "left out files of `{name}` that git ignores, that are credentials or that lead outside it: {}",
-                some_of(left_out)
+                some_of(left_out, MOST_NAMED)
             ),
             format!("if the bundle needs one, pass `--include {name}/PATH`"),
         ));
-    }
-}
-
-fn some_of(names: &[String]) -> String {
-    let named = quoted(names.iter().take(MOST_NAMED), ", ");
-    match names.len().saturating_sub(MOST_NAMED) {
-        0 => named,
-        more => format!("{named} and {more} more"),
     }
 }

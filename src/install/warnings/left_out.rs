@@ -2,7 +2,7 @@
 
 use crate::archive::Remark;
 use crate::base::Error;
-use crate::base::suggest::quoted;
+use crate::base::suggest::some_of;
 use crate::install::gather::Gathered;
 
 const MOST_PATHS_SHOWN: usize = 6;
@@ -52,10 +52,8 @@ fn of_remark(library: &str, remark: Remark, paths: &[String]) -> Error {
             "if it needs them, use an archive that holds them, or clone it with `git lfs` and name it in a `local` line",
         ),
     };
-    let (shown, others) = paths.split_at(paths.len().min(MOST_PATHS_SHOWN));
-    let others = match others.len() {
-        0 => String::new(),
-        count => format!(" and {count} more"),
-    };
-    Error::new(format!("{what}: {}{others}", quoted(shown, ", ")), hint)
+    Error::new(
+        format!("{what}: {}", some_of(paths, MOST_PATHS_SHOWN)),
+        hint,
+    )
 }

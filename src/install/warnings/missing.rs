@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::base::Error;
-use crate::base::suggest::{self, quoted};
+use crate::base::suggest::{self, some_of};
 use crate::install::gather::Gathered;
 use crate::project::scan;
 use crate::store::Store;
@@ -43,13 +43,9 @@ pub fn systems(store: &Store, gathered: &Gathered) -> Vec<Error> {
         ),
     };
     let warning = |(name, needers): (&String, &BTreeSet<String>)| {
-        let more = match needers.len().saturating_sub(MOST_NEEDERS) {
-            0 => String::new(),
-            more => format!(" and {more} more"),
-        };
-        let needers = quoted(needers.iter().take(MOST_NEEDERS), ", ");
+        let needers = some_of(needers, MOST_NEEDERS);
         Error::new(
-            format!("nothing provides the system `{name}`, needed by {needers}{more}"),
+            format!("nothing provides the system `{name}`, needed by {needers}"),
             hint(name),
         )
     };

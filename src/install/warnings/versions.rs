@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use crate::base::Error;
-use crate::base::suggest::quoted;
+use crate::base::suggest::some_of;
 use crate::install::gather::Gathered;
 use crate::project::Project;
 use crate::project::entry::Source;
@@ -35,13 +35,8 @@ pub fn too_old(project: &Project, gathered: &Gathered, unpinned: &Definitions) -
     let warning = |((name, least), needers): ((&str, &Version), BTreeSet<&str>)| {
         let provider = &gathered.resolution.graph.systems.get(name)?.provider;
         let found = shortfall(project, gathered, provider, name, least)?;
-        let more = match needers.len().saturating_sub(MOST_NEEDERS) {
-            0 => String::new(),
-            more => format!(" and {more} more"),
-        };
-        let needers = quoted(needers.iter().take(MOST_NEEDERS), ", ");
-        let message =
-            format!("`{name}` has {found}, but {least} or later is needed by {needers}{more}");
+        let needers = some_of(needers, MOST_NEEDERS);
+        let message = format!("`{name}` has {found}, but {least} or later is needed by {needers}");
         Some(Error::new(message, hint(gathered, provider)))
     };
     wanted
