@@ -158,9 +158,8 @@ impl<'a> Stamps<'a> {
                 .map(|path| SeenFile::of(path).unless_newer(began)),
         );
         let mut kept = Vec::from_iter(self.path.parent().into_iter().flat_map(files::children));
-        kept.sort_by_key(|path| path.metadata().and_then(|it| it.modified()).ok());
+        kept.sort_by_cached_key(|path| files::age(path));
         kept.iter()
-            .rev()
             .skip(MOST_KEPT)
             .for_each(|path| drop(files::remove(path)));
         self.write(&stamp);

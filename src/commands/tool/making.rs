@@ -35,22 +35,18 @@ pub fn programs(context: &Context, tool: &Fetched, system: Option<&str>) -> Resu
             ..options()
         },
     )?;
-    let failure = built.errors.first();
-    match failure.map(|it| it.kind) {
+    match built.errors.first().map(|it| (it.kind, it)) {
         None => return Ok(Ok(Vec::from_iter(built.path))),
-        Some(Cause::NoSystem | Cause::NoEntryPoint) if system.is_none() => {}
-        Some(Cause::SeveralSystems) => {
-            return failure.map_or(Ok(Ok(Vec::new())), |it| {
-                Err(it.error().with_hint("name one with `--system`"))
-            });
+        Some((Cause::NoSystem | Cause::NoEntryPoint, _)) if system.is_none() => {}
+        Some((Cause::SeveralSystems, failure)) => {
+            return Err(failure.error().with_hint("name one with `--system`"));
         }
         Some(_) => return Ok(Err(built.errors)),
     }
+    let limit = context.project()?.settings.limits.file;
     let mut programs = Vec::new();
     for file in roswell_scripts(&root, &tool.name)? {
-        let text = Text::read(&file, context.project()?.settings.limits.file)?
-            .unwrap_or_default()
-            .normalized();
+        let text = Text::read(&file, limit)?.unwrap_or_default().normalized();
         let (source, definition) = (
             folder.join("script.lisp"),
             script::system_definition(&needs_of_roswell_script(&text)),

@@ -150,7 +150,7 @@ impl Session<'_> {
         })
     }
 
-    fn assign(&mut self, worker: WorkerId, id: Id, loads: &[Id], hashes: &[Load]) {
+    fn assign(&mut self, worker: WorkerId, id: Id, loads: &[Id], weighed: &[Load]) {
         let Stage::Ready(kind) = std::mem::replace(&mut self.states[id.0].stage, Stage::Running)
         else {
             return;
@@ -200,7 +200,7 @@ impl Session<'_> {
             .iter()
             .map(|target| for_worker(&self.graph[target.id], Some(&target.staged)))
             .collect();
-        self.workers.load(worker, hashes, describe, is_slow, keep);
+        self.workers.load(worker, weighed, describe, is_slow, keep);
         self.workers.compile(worker, job, &targets, keep);
     }
 
