@@ -223,6 +223,19 @@ fn a_broken_connection_is_known_in_each_systems_words() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "it needs a Unix shell")]
+fn a_git_that_dies_of_a_broken_pipe_is_tried_again() {
+    let p = Project::new();
+    Repository::new(&p.server, "acme/lib").commit(&library(""));
+    let script = r#"case "$*" in *ls-remote*) mkdir ~/died 2>/dev/null && kill -PIPE $$ ;; esac
+                    PATH=${PATH#*:} exec git "$@""#;
+    let p = p.with_program("git", script);
+    p.install(&format!("git lib {URL}"), &[]);
+    assert!(p.home.join("died").exists());
+    assert_eq!(p.installed(), ["lib"]);
+}
+
+#[test]
 fn git_trusts_ssl_cert_file_too() {
     let p = Project::new().without("GIT_SSL_CAINFO");
     Repository::new(&p.server, "acme/lib").commit(&library(""));

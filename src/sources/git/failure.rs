@@ -106,6 +106,9 @@ pub fn explain(remote: &Remote, stderr: &[String]) -> Error {
     } else if mentions(PASSING) {
         let hint = "check the connection and the proxy variables, then run the command again";
         error(Kind::Passing(None), hint)
+    } else if said.is_empty() {
+        // Git dies without a word when it writes to a connection that has broken.
+        error(Kind::Passing(None), &access)
     } else {
         error(Kind::Other, &access)
     }

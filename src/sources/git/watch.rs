@@ -40,6 +40,7 @@ pub fn run(command: &mut Command, longest_silence: Duration) -> io::Result<Endin
     let (sender, arrivals) = sync_channel(LINES_KEPT);
     thread::spawn(move || lines(stderr).try_for_each(|line| sender.send(line)));
     let (mut said, mut silence) = (VecDeque::new(), Duration::ZERO);
+    let mut has_ended = false;
     loop {
         match arrivals.recv_timeout(POLL_TIME) {
             Ok(line) => {
@@ -54,6 +55,8 @@ pub fn run(command: &mut Command, longest_silence: Duration) -> io::Result<Endin
                     return Ok(Ending::Silence);
                 }
             }
+            // Its last words may have come just after that wait.
+            Err(RecvTimeoutError::Timeout) if !has_ended => has_ended = true,
             Err(_) => break,
         }
     }
